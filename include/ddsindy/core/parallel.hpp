@@ -1,0 +1,132 @@
+#pragma once
+
+#include <algorithm>
+#include <atomic>
+#include <condition_variable>
+#include <exception>
+#include <functional>
+#include <mutex>
+#include <thread>
+#include <vector>
+
+#include "ddsindy/core/error.hpp"
+
+namespace ddsindy::detail {
+
+/// A pool of threads for loops whose iterations are independent, so that no result depends on the thread count.
+class Workers {
+ public:
+  /// 0 threads means one per core.
+  explicit Workers(int threads) {
+    require_option(threads >= 0 && threads <= 1024, "threads must be from 1 to the limit of 1024, or 0 for every core");
+    if (threads == 0) threads = std::max(1, static_cast<int>(std::thread::hardware_concurrency()));
+    wanted_ = threads - 1;
+  }
+  Workers(const Workers&) = delete;
+  Workers(Workers&&) = delete;
+  Workers& operator=(const Workers&) = delete;
+  Workers& operator=(Workers&&) = delete;
+
+  ~Workers() {
+    {
+      const std::lock_guard lock(mutex_);
+      closing_ = true;
+    }
+    changed_.notify_all();
+    for (std::thread& thread : threads_) thread.join();
+  }
+
+  /// Calls body(0) .. body(size - 1), and rethrows the exception of the lowest index that threw.
+  /// Loops may nest: a thread with nothing to do helps with whichever loop has iterations left.
+  void for_each(int size, const std::function<void(int)>& body) {
+    if (wanted_ == 0 || size < 2) {
+      for (int i = 0; i < size; ++i) body(i);
+      return;
+    }
+    Loop loop{.body = &body, .size = size, .failed_at = size};
+    std::unique_lock lock(mutex_);
+    while (static_cast<int>(threads_.size()) < wanted_) threads_.emplace_back([this] { serve(); });
+    loop.id = ++started_;
+    open_.push_back(&loop);
+    signal();
+    while (loop.next < loop.size || loop.running > 0) {
+      if (loop.next < loop.size) {
+        step(loop, lock);
+      } else if (!open_.empty() && open_.back()->id > loop.id) {
+        step(*open_.back(), lock);
+      } else {
+        await(lock);
+      }
+    }
+    lock.unlock();
+    if (loop.failure) std::rethrow_exception(loop.failure);
+  }
+
+ private:
+  struct Loop {
+    const std::function<void(int)>* body = nullptr;
+    int size = 0;
+    int failed_at = 0;
+    int next = 0;
+    int running = 0;
+    long id = 0;
+    std::exception_ptr failure{};
+  };
+
+  void step(Loop& loop, std::unique_lock<std::mutex>& lock) {
+    const int index = loop.next++;
+    if (loop.next == loop.size) std::erase(open_, &loop);
+    if (index > loop.failed_at) return;
+    ++loop.running;
+    lock.unlock();
+    std::exception_ptr failure;
+    try {
+      (*loop.body)(index);
+    } catch (...) {
+      failure = std::current_exception();
+    }
+    lock.lock();
+    if (failure && index < loop.failed_at) {
+      loop.failed_at = index;
+      loop.failure = failure;
+    }
+    failure = nullptr;
+    if (--loop.running == 0) signal();
+  }
+
+  void serve() {
+    std::unique_lock lock(mutex_);
+    while (!closing_) {
+      if (open_.empty()) {
+        await(lock);
+      } else {
+        step(*open_.front(), lock);
+      }
+    }
+  }
+
+  void signal() {
+    ++events_;
+    changed_.notify_all();
+  }
+
+  /// Waking a sleeping thread takes as long as many an iteration, so yield for a moment first.
+  void await(std::unique_lock<std::mutex>& lock) {
+    const long seen = events_;
+    lock.unlock();
+    for (int spin = 0; spin < 400 && events_ == seen; ++spin) std::this_thread::yield();
+    lock.lock();
+    changed_.wait(lock, [&] { return closing_ || events_ != seen; });
+  }
+
+  int wanted_ = 0;
+  long started_ = 0;
+  bool closing_ = false;
+  std::atomic<long> events_ = 0;
+  std::mutex mutex_;
+  std::condition_variable changed_;
+  std::vector<Loop*> open_;
+  std::vector<std::thread> threads_;
+};
+
+}  // namespace ddsindy::detail
