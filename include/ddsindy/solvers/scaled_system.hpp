@@ -1,0 +1,105 @@
+#pragma once
+
+#include <Eigen/Core>
+#include <algorithm>
+#include <cmath>
+#include <limits>
+#include <string>
+#include <utility>
+
+#include "ddsindy/core/error.hpp"
+
+namespace ddsindy::detail {
+
+/// A unit column that lies closer than this to the span of others depends on them, to within rounding.
+inline constexpr double dependence_tolerance = 1e-13;
+
+/// A regression problem with columns and target of unit norm (or zero), on at most one row more than it has columns.
+/// Every choice of coefficients has the same residual norm as in the original problem, once the scales are undone.
+struct ScaledSystem {
+  Eigen::MatrixXd columns{};  ///< The library's columns, then the target.
+  Eigen::VectorXd scales{};   ///< What each was divided by; positive.
+
+  [[nodiscard]] Eigen::Index terms() const { return columns.cols() - 1; }
+
+  /// The coefficient of the original column `term`, given that of the scaled one.
+  [[nodiscard]] double raw(Eigen::Index term, double coefficient) const {
+    return coefficient * scales[terms()] / scales[term];
+  }
+};
+
+/// Replaces the upper triangle R by that of the QR factorisation of R stacked on `block`, which is overwritten.
+inline void absorb_rows(Eigen::MatrixXd& triangle, Eigen::MatrixXd& block) {
+  for (Eigen::Index j = 0; j < block.cols(); ++j) {
+    const double below = block.col(j).squaredNorm();
+    if (below < std::numeric_limits<double>::min() / std::numeric_limits<double>::epsilon()) continue;
+    // The Householder vector is (head, block.col(j)); its sign avoids cancellation.
+    const double diagonal = -std::copysign(std::sqrt(triangle(j, j) * triangle(j, j) + below), triangle(j, j));
+    const double head = triangle(j, j) - diagonal;
+    const double factor = 1 / (diagonal * head);
+    triangle(j, j) = diagonal;
+    for (Eigen::Index k = j + 1; k < block.cols(); ++k) {
+      const double step = factor * (head * triangle(j, k) + block.col(j).dot(block.col(k)));
+      triangle(j, k) += step * head;
+      block.col(k) += step * block.col(j);
+    }
+  }
+}
+
+/// The triangular factor of [library, target] with each column multiplied by its factor. Blocks of rows stay in the
+/// cache, and the tall matrix is never copied.
+inline Eigen::MatrixXd triangular_factor(const Eigen::MatrixXd& library, const Eigen::VectorXd& target,
+                                         const Eigen::VectorXd& factors) {
+  const Eigen::Index block_rows = 192;
+  const Eigen::Index terms = library.cols();
+  Eigen::MatrixXd triangle = Eigen::MatrixXd::Zero(terms + 1, terms + 1);
+  Eigen::MatrixXd block;
+  for (Eigen::Index first = 0; first < library.rows(); first += block_rows) {
+    const Eigen::Index rows = std::min(block_rows, library.rows() - first);
+    block.resize(rows, terms + 1);
+    for (Eigen::Index j = 0; j < terms; ++j) block.col(j) = factors[j] * library.col(j).segment(first, rows);
+    block.col(terms) = factors[terms] * target.segment(first, rows);
+    absorb_rows(triangle, block);
+  }
+  return triangle;
+}
+
+/// Throws an Error if the sizes disagree or an entry is not finite.
+inline ScaledSystem scaled_system(const Eigen::MatrixXd& library, const Eigen::VectorXd& target) {
+  const Eigen::Index terms = library.cols();
+  const Eigen::Index rows = library.rows();
+  if (rows != target.size()) {
+    throw Error("the library has " + std::to_string(rows) + " rows and the target " + std::to_string(target.size()) +
+                ": give one target value per row");
+  }
+  // Powers of two bring the entries near 1 without rounding, so that no square overflows or vanishes.
+  Eigen::VectorXd factors = Eigen::VectorXd::Ones(terms + 1);
+  for (Eigen::Index j = 0; j <= terms && rows > 0; ++j) {
+    const Eigen::Map<const Eigen::VectorXd> column(j < terms ? library.col(j).data() : target.data(), rows);
+    const double largest = column.cwiseAbs().maxCoeff();
+    if (!std::isfinite(largest) || std::isnan(column.cwiseAbs().sum())) {
+      throw Error((j < terms ? "column " + std::to_string(j + 1) + " of the library" : "the target") +
+                  " is not finite: leave out the rows or the term at fault");
+    }
+    if (largest > 0) factors[j] = std::ldexp(1.0, -std::max(std::ilogb(largest), -1000));
+  }
+
+  Eigen::MatrixXd columns;
+  if (rows > terms + 1) {
+    columns = triangular_factor(library, target, factors);
+  } else {
+    columns.resize(rows, terms + 1);
+    for (Eigen::Index j = 0; j < terms; ++j) columns.col(j) = factors[j] * library.col(j);
+    columns.col(terms) = factors[terms] * target;
+  }
+  Eigen::VectorXd scales = Eigen::VectorXd::Ones(terms + 1);
+  for (Eigen::Index j = 0; j <= terms; ++j) {
+    const double norm = columns.col(j).norm();
+    if (norm == 0) continue;
+    columns.col(j) *= 1 / norm;
+    scales[j] = norm / factors[j];
+  }
+  return {.columns = std::move(columns), .scales = std::move(scales)};
+}
+
+}  // namespace ddsindy::detail

@@ -1,0 +1,42 @@
+#pragma once
+
+#include <Eigen/Core>
+#include <cmath>
+#include <vector>
+
+#include "ddsindy/core/error.hpp"
+#include "ddsindy/solvers/scaled_system.hpp"
+#include "ddsindy/solvers/solver.hpp"
+
+namespace ddsindy {
+
+/// Settings of Stls.
+struct StlsOptions {
+  double threshold = 0.1;  ///< Terms whose coefficient is smaller in magnitude are dropped. 0 gives least squares.
+};
+
+/// Sequentially thresholded least squares: fit, drop the small coefficients, and repeat until none is small.
+/// The threshold applies to the raw coefficients, as published, so its effect depends on the data's units.
+class Stls {
+ public:
+  Stls() = default;
+  explicit Stls(StlsOptions options) : options_(options) {
+    detail::require_option(std::isfinite(options.threshold) && options.threshold >= 0,
+                           "the STLS threshold must be a finite number, 0 or more");
+  }
+
+  [[nodiscard]] Eigen::VectorXd solve(const Eigen::MatrixXd& library, const Eigen::VectorXd& target) const {
+    const detail::ScaledSystem system = detail::scaled_system(library, target);
+    std::vector<int> active = detail::all_terms(system);
+    while (true) {
+      Eigen::VectorXd coefficients = detail::least_squares_on(system, active);
+      const auto small = [&](int term) { return std::abs(coefficients[term]) < options_.threshold; };
+      if (std::erase_if(active, small) == 0) return coefficients;
+    }
+  }
+
+ private:
+  StlsOptions options_;
+};
+
+}  // namespace ddsindy
