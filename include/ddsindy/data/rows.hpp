@@ -1,0 +1,150 @@
+#pragma once
+
+#include <algorithm>
+#include <cstddef>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "ddsindy/core/error.hpp"
+#include "ddsindy/data/csv_options.hpp"
+#include "ddsindy/data/numbers.hpp"
+#include "ddsindy/data/scanning.hpp"
+
+namespace ddsindy::detail {
+
+/// The name of a file as messages give it. It is empty for text that came from no file.
+struct TableSource {
+  std::string name;
+
+  [[nodiscard]] std::string about(const std::string& what) const { return name.empty() ? what : name + ": " + what; }
+  [[nodiscard]] std::string at(int line, const std::string& what) const {
+    return (name.empty() ? "" : name + ", ") + "line " + std::to_string(line) + ": " + what;
+  }
+};
+
+/// How often something happened in a file, and where first.
+struct LineTally {
+  std::size_t count = 0;
+  int line = 0;
+
+  void add(int at) {
+    if (count++ == 0) line = at;
+  }
+  /// "1 row (line 5)", "3 rows (from line 5)".
+  [[nodiscard]] std::string text(std::string_view noun) const {
+    return counted(count, noun) + (count == 1 ? " (line " : " (from line ") + std::to_string(line) + ")";
+  }
+};
+
+/// One record. Its cells point into the table's text, without their quotes and outer spaces.
+struct TableRow {
+  std::vector<std::string_view> cells;  ///< At most two more than the limit. None for a blank line or a comment.
+  std::string_view text;
+  int line = 0;
+  bool comment = false;
+  bool spans_lines = false;
+
+  [[nodiscard]] std::string_view cell(std::size_t column) const {
+    return column < cells.size() ? cells[column] : std::string_view();
+  }
+  /// The number of cells up to the last that is not empty.
+  [[nodiscard]] std::size_t width() const {
+    std::size_t width = cells.size();
+    while (width > 0 && cells[width - 1].empty()) --width;
+    return width;
+  }
+};
+
+/// Splits text into rows and cells. A space as the separator stands for any run of spaces and tabs. A copy goes on
+/// from the same place.
+class RowReader {
+ public:
+  RowReader() = default;
+  RowReader(std::string_view text, char separator) : text_(text), separator_(separator) {}
+
+  [[nodiscard]] char separator() const { return separator_; }
+  [[nodiscard]] std::string_view rest() const { return text_.substr(at_); }
+
+  bool next(TableRow& row) {
+    if (at_ == text_.size()) return false;
+    const std::size_t start = at_;
+    row.cells.clear();
+    row.line = line_;
+    skip_spaces();
+    row.comment = at_comment();
+    if (row.comment) at_ = find_stop('\n');
+    if (!at_line_end()) split(row);
+    row.text = text_.substr(start, at_ - start);
+    row.spans_lines = line_ != row.line;
+    std::string_view after = rest();
+    if (!take_prefix(after, "\n") && !take_prefix(after, "\r\n") && !take_prefix(after, "\r\r\n"))
+      take_prefix(after, "\r");
+    at_ = text_.size() - after.size();
+    ++line_;
+    return true;
+  }
+
+ private:
+  [[nodiscard]] bool at_line_end() const { return at_ == text_.size() || text_[at_] == '\n' || text_[at_] == '\r'; }
+
+  [[nodiscard]] bool is_space(char c) const { return c == ' ' || (c == '\t' && separator_ != '\t'); }
+
+  void skip_spaces() {
+    while (at_ < text_.size() && is_space(text_[at_])) ++at_;
+  }
+
+  /// The position of the next `mark` or line end.
+  [[nodiscard]] std::size_t find_stop(char mark) const {
+    const char twin = mark == ' ' ? '\t' : mark;
+    std::size_t i = at_;
+    while (i < text_.size() && text_[i] != mark && text_[i] != twin && text_[i] != '\n' && text_[i] != '\r') ++i;
+    return i;
+  }
+
+  [[nodiscard]] bool at_comment() const {
+    const std::string_view line = rest();
+    if (line.starts_with('#')) return !is_missing_cell(strip_cell(line.substr(0, find_stop(separator_) - at_)));
+    return line.starts_with('%') || line.starts_with("//") || line.starts_with("```");
+  }
+
+  void split(TableRow& row) {
+    for (;; ++at_) {
+      skip_spaces();
+      if (separator_ == ' ' && at_line_end()) return;
+      const bool guarded = rest().starts_with("\"'");  // A guarded name keeps its spaces.
+      const std::string_view cell = take_cell();
+      if (row.cells.size() <= table_column_limit + 1) row.cells.push_back(guarded ? cell : strip_cell(cell));
+      if (at_line_end()) return;
+    }
+  }
+
+  /// Quotes count only if they enclose the whole cell, so that a stray one does not swallow the rows below it.
+  std::string_view take_cell() {
+    const std::size_t start = at_;
+    if (rest().starts_with('"')) {
+      std::size_t close = text_.find('"', start + 1);
+      while (close < text_.size() - 1 && text_[close + 1] == '"') close = text_.find('"', close + 2);
+      if (close != std::string_view::npos) {
+        at_ = close + 1;
+        if (separator_ != ' ') skip_spaces();
+        if (find_stop(separator_) == at_) {
+          for (std::size_t i = start; i < close; ++i) {
+            if (text_[i] == '\n' || (text_[i] == '\r' && text_[i + 1] != '\n')) ++line_;
+          }
+          return text_.substr(start + 1, close - start - 1);
+        }
+        at_ = start;
+      }
+    }
+    at_ = find_stop(separator_);
+    return text_.substr(start, at_ - start);
+  }
+
+  std::string_view text_;
+  char separator_ = ',';
+  std::size_t at_ = 0;
+  int line_ = 1;
+};
+
+}  // namespace ddsindy::detail
