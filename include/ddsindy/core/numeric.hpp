@@ -30,7 +30,8 @@ inline double quantile(std::vector<double> values, double fraction) {
 inline std::vector<int> ranking(const std::vector<double>& keys) {
   std::vector<int> order(keys.size());
   for (int i = 0; i < count(keys); ++i) order[i] = i;
-  std::sort(order.begin(), order.end(), [&](int a, int b) { return keys[a] < keys[b] || (keys[a] == keys[b] && a < b); });
+  std::sort(order.begin(), order.end(),
+            [&](int a, int b) { return keys[a] < keys[b] || (keys[a] == keys[b] && a < b); });
   return order;
 }
 

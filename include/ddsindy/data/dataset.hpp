@@ -69,7 +69,8 @@ struct Run {
 
   /// The signal of that name, or null.
   [[nodiscard]] const Signal* find(std::string_view signal) const {
-    const auto found = std::find_if(signals.begin(), signals.end(), [&](const Signal& s) { return s.name() == signal; });
+    const auto found =
+        std::find_if(signals.begin(), signals.end(), [&](const Signal& s) { return s.name() == signal; });
     return found == signals.end() ? nullptr : &*found;
   }
 };

@@ -1,0 +1,68 @@
+#pragma once
+
+#include <vector>
+
+#include "ddsindy/equations/node.hpp"
+
+namespace ddsindy::detail {
+
+/// present * weight(sigma) * past(x(t + sigma)): one part of a separable integrand.
+struct Separated {
+  Expr present = number(1);
+  Expr weight = number(1);
+  Expr past = number(1);
+};
+
+/// The integrand as a sum of separated parts; none if it does not separate.
+inline std::vector<Separated> separate(const Expr& e) {
+  if (!depends(e, uses::sigma | uses::column)) return {{.present = e}};
+  if (!depends(e, uses::column | uses::time)) return {{.weight = e}};
+  if (!depends(e, uses::sigma | uses::time)) return {{.past = e}};
+  if (e->args.empty()) return {};
+  std::vector<Separated> left = separate(e->args.front());
+  std::vector<Separated> right = e->args.size() == 2 ? separate(e->args.back()) : left;
+  if (left.empty() || right.empty() || left.size() * right.size() > 64) return {};
+  if (e->op == Op::negate || e->op == Op::subtract) {
+    for (Separated& part : right) part.present = negated(part.present);
+  }
+  if (e->op == Op::negate) return right;
+  if (e->op == Op::add || e->op == Op::subtract) {
+    left.insert(left.end(), right.begin(), right.end());
+    return left;
+  }
+  if (e->op != Op::multiply && (e->op != Op::divide || right.size() > 1)) return {};
+  const auto joined = [&](const Expr& a, const Expr& b) {
+    return e->op == Op::multiply || is_number(b, 1) ? times(a, b) : binary(Op::divide, a, b);
+  };
+  std::vector<Separated> parts;
+  for (const Separated& a : left) {
+    for (const Separated& b : right) {
+      parts.push_back({joined(a.present, b.present), joined(a.weight, b.weight), joined(a.past, b.past)});
+    }
+  }
+  return parts;
+}
+
+/// The same value in the form that is evaluated. Every lag holds a single column. The body of every integral that
+/// separates is exactly `weight * past`, and that of any other is `body + 0`, which marks it as general.
+inline Expr factored(const Expr& e) {
+  return rewrite(e, [](const Expr& node) {
+    if (node->op == Op::lag) {
+      const Expr& delay = node->args[1];
+      return rewrite(node->args[0], [&](const Expr& inner) {
+        if (inner->op == Op::sigma) return negated(delay);
+        return inner->op == Op::column ? binary(Op::lag, inner, delay) : inner;
+      });
+    }
+    if (node->op != Op::integral) return node;
+    const auto over_window = [&](const Expr& body) { return make(Op::integral, {body, node->args[1], node->args[2]}); };
+    Expr sum;
+    for (const Separated& part : separate(node->args[0])) {
+      const Expr term = times(part.present, over_window(binary(Op::multiply, part.weight, part.past)));
+      sum = sum ? binary(Op::add, sum, term) : term;
+    }
+    return sum ? sum : over_window(binary(Op::add, node->args[0], number(0)));
+  });
+}
+
+}  // namespace ddsindy::detail

@@ -1,0 +1,191 @@
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <bit>
+#include <cmath>
+#include <cstdint>
+#include <functional>
+#include <memory>
+#include <string>
+#include <string_view>
+#include <utility>
+#include <vector>
+
+#include "ddsindy/core/numeric.hpp"
+#include "ddsindy/core/text.hpp"
+#include "ddsindy/equations/function.hpp"
+
+namespace ddsindy::detail {
+
+// clang-format off
+enum class Op : std::uint8_t {
+  number, parameter, column, sigma, time,
+  add, subtract, multiply, divide, power, negate,
+  exp, log, sqrt, sin, cos, tanh, abs,
+  gamma, lognormal,
+  integral,  // Arguments: the body, the lower bound, the upper bound.
+  lag,       // Arguments: the body, the delay.
+  callable
+};
+// clang-format on
+
+struct Builtin {
+  std::string_view name;
+  Op op;
+  int arity;
+};
+
+inline constexpr std::array<Builtin, 9> builtins{{{"exp", Op::exp, 1},
+                                                  {"log", Op::log, 1},
+                                                  {"sqrt", Op::sqrt, 1},
+                                                  {"sin", Op::sin, 1},
+                                                  {"cos", Op::cos, 1},
+                                                  {"tanh", Op::tanh, 1},
+                                                  {"abs", Op::abs, 1},
+                                                  {"gamma", Op::gamma, 2},
+                                                  {"lognormal", Op::lognormal, 2}}};
+
+/// What an expression depends on, as bits. An integral or a lag binds the columns and the sigma in its body.
+namespace uses {
+inline constexpr unsigned column = 1, sigma = 2, time = 4, parameter = 8, memory = 16, callable = 32;
+inline constexpr unsigned data = column | memory;
+inline constexpr unsigned varying = column | sigma | time | memory;
+}  // namespace uses
+
+struct Node;
+/// An immutable expression tree. Subtrees are shared.
+using Expr = std::shared_ptr<const Node>;
+
+struct Node {
+  Op op = Op::number;
+  double value = 0;    ///< Of a number.
+  int index = 0;       ///< Of a parameter.
+  std::string name{};  ///< Of a column, a parameter or a callable.
+  std::vector<Expr> args{};
+  std::shared_ptr<const Function> function{};
+  unsigned depends = 0;
+  int depth = 1;
+  std::uint64_t hash = 0;
+};
+
+/// Fills in the derived fields.
+inline Expr finish(Node node) {
+  const auto mix = [&](std::uint64_t bits) { node.hash = (std::rotl(node.hash, 23) ^ bits) * 0x9e3779b97f4a7c15ULL; };
+  node.hash = static_cast<std::uint64_t>(node.op) + 1;
+  mix(std::bit_cast<std::uint64_t>(node.value));
+  mix(static_cast<std::uint64_t>(node.index));
+  for (const char c : node.name) mix(static_cast<unsigned char>(c));
+  node.depends = 0;
+  node.depth = 1;
+  for (const Expr& arg : node.args) {
+    node.depends |= arg->depends;
+    node.depth = std::max(node.depth, arg->depth + 1);
+    mix(arg->hash);
+  }
+  switch (node.op) {
+    case Op::parameter: node.depends |= uses::parameter; break;
+    case Op::column: node.depends |= uses::column; break;
+    case Op::time: node.depends |= uses::time; break;
+    case Op::callable: node.depends |= uses::callable; break;
+    case Op::sigma:
+    case Op::gamma:
+    case Op::lognormal: node.depends |= uses::sigma; break;
+    case Op::integral:
+    case Op::lag: {
+      const unsigned memory = (node.depends & uses::column) != 0 || node.op == Op::integral ? uses::memory : 0;
+      node.depends = (node.depends & ~(uses::column | uses::sigma)) | memory;
+      break;
+    }
+    default: break;
+  }
+  return std::make_shared<const Node>(std::move(node));
+}
+
+inline Expr make(Op op, std::vector<Expr> args = {}) { return finish({.op = op, .args = std::move(args)}); }
+inline Expr binary(Op op, const Expr& a, const Expr& b) { return make(op, {a, b}); }
+inline Expr number(double value) { return finish({.op = Op::number, .value = value}); }
+inline Expr column(std::string name) { return finish({.op = Op::column, .name = std::move(name)}); }
+inline Expr parameter(int index, std::string name = {}) {
+  return finish({.op = Op::parameter, .index = index, .name = std::move(name)});
+}
+
+inline bool depends(const Expr& e, unsigned mask) { return (e->depends & mask) != 0; }
+inline bool is_number(const Expr& e, double value) { return e->op == Op::number && e->value == value; }
+inline bool is_memory(const Expr& e) { return e->op == Op::integral || e->op == Op::lag; }
+
+inline Expr negated(const Expr& e) { return e->op == Op::number ? number(-e->value) : make(Op::negate, {e}); }
+
+/// The product, without factors of 1.
+inline Expr times(const Expr& a, const Expr& b) {
+  if (is_number(a, 1)) return b;
+  return is_number(b, 1) ? a : binary(Op::multiply, a, b);
+}
+
+inline bool same(const Expr& a, const Expr& b) {
+  if (a == b) return true;
+  return a->hash == b->hash && a->op == b->op && a->value == b->value && a->index == b->index && a->name == b->name &&
+         std::equal(a->args.begin(), a->args.end(), b->args.begin(), b->args.end(), same);
+}
+
+/// The position of `e` in `list`, to which it is added if it is new.
+inline int intern(std::vector<Expr>& list, const Expr& e) {
+  for (int i = 0; i < count(list); ++i) {
+    if (same(list[i], e)) return i;
+  }
+  list.push_back(e);
+  return count(list) - 1;
+}
+
+/// Calls `see` on every node, parents first.
+inline void visit(const Expr& e, const std::function<void(const Expr&)>& see) {
+  see(e);
+  for (const Expr& arg : e->args) visit(arg, see);
+}
+
+/// Rebuilds the tree from the leaves up, putting `change(node)` in each node's place.
+inline Expr rewrite(const Expr& e, const std::function<Expr(const Expr&)>& change) {
+  if (e->args.empty()) return change(e);
+  std::vector<Expr> args;
+  args.reserve(e->args.size());
+  for (const Expr& arg : e->args) args.push_back(rewrite(arg, change));
+  if (args == e->args) return change(e);
+  Node node = *e;
+  node.args = std::move(args);
+  return change(finish(std::move(node)));
+}
+
+inline void collect_columns(const Expr& e, std::vector<std::string>& names) {
+  if (e->op == Op::column) add_once(names, e->name);
+  for (const Expr& arg : e->args) collect_columns(arg, names);
+}
+
+/// Whether the present value of the column is used, outside every integral and lag.
+inline bool uses_present(const Expr& e, std::string_view name) {
+  if (e->op == Op::column) return e->name == name;
+  return !is_memory(e) &&
+         std::any_of(e->args.begin(), e->args.end(), [&](const Expr& arg) { return uses_present(arg, name); });
+}
+
+/// The indices of the parameters in the expressions, ascending.
+inline std::vector<int> parameters_of(const std::vector<Expr>& expressions) {
+  std::vector<int> found;
+  for (const Expr& e : expressions) {
+    visit(e, [&](const Expr& node) {
+      if (node->op != Op::parameter) return;
+      const auto at = std::lower_bound(found.begin(), found.end(), node->index);
+      if (at == found.end() || *at != node->index) found.insert(at, node->index);
+    });
+  }
+  return found;
+}
+
+/// How much there is to read: breaks ties between terms that the data cannot tell apart.
+inline double complexity(const Expr& e) {
+  double total = e->op == Op::number || e->op == Op::multiply ? 0 : 1;
+  for (const Expr& arg : e->args) total += complexity(arg);
+  if (e->op == Op::power && e->args[1]->op == Op::number) total += 0.25 * std::min(8.0, std::abs(e->args[1]->value));
+  return total;
+}
+
+}  // namespace ddsindy::detail

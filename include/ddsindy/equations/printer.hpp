@@ -1,0 +1,85 @@
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <numbers>
+#include <string>
+#include <string_view>
+
+#include "ddsindy/equations/node.hpp"
+
+namespace ddsindy::detail {
+
+/// Bytes beyond ASCII count as letters, so that names such as β need no quotes.
+inline bool starts_name(char c) {
+  return (c >= 'a' && c <= 'z') || (c >= 'A' && c <= 'Z') || c == '_' || static_cast<unsigned char>(c) >= 0x80;
+}
+inline bool is_digit(char c) { return c >= '0' && c <= '9'; }
+inline bool continues_name(char c) { return starts_name(c) || is_digit(c); }
+inline bool is_reserved(std::string_view name) { return name == "t" || name == "sigma" || name == "pi"; }
+
+/// A name as the language writes it: in backticks if it is odd. There a backtick is doubled.
+inline std::string name_text(std::string_view name) {
+  const bool plain = !name.empty() && starts_name(name[0]) && std::all_of(name.begin(), name.end(), continues_name);
+  if (plain && !is_reserved(name)) return std::string(name);
+  std::string text = "`";
+  for (const char c : name) text.append(c == '`' ? 2 : 1, c);
+  return text + '`';
+}
+
+enum class Binding { sum, product, sign, power, atom };
+
+inline Binding binding(const Expr& e) {
+  switch (e->op) {
+    case Op::add:
+    case Op::subtract: return Binding::sum;
+    case Op::multiply:
+    case Op::divide: return Binding::product;
+    case Op::negate: return Binding::sign;
+    case Op::power: return Binding::power;
+    case Op::number: return std::signbit(e->value) ? Binding::sign : Binding::atom;
+    default: return Binding::atom;
+  }
+}
+
+/// The first operand of a chain of products and quotients.
+inline const Expr& leading_factor(const Expr& e) {
+  return binding(e) == Binding::product ? leading_factor(e->args[0]) : e;
+}
+
+/// The name of a built-in function or a callable.
+inline std::string function_name(const Expr& e) {
+  for (const Builtin& builtin : builtins) {
+    if (builtin.op == e->op) return std::string(builtin.name);
+  }
+  return e->name;
+}
+
+/// The expression in the language, with numbers to `digits` digits. With 0, parsing the text gives the same tree.
+inline std::string expression_text(const Expr& e, int digits = 0) {
+  const auto arg = [&](int i, Binding least = Binding::sum) {
+    const std::string text = expression_text(e->args[i], digits);
+    return binding(e->args[i]) < least ? '(' + text + ')' : text;
+  };
+  switch (e->op) {
+    case Op::number: return e->value == std::numbers::pi ? "pi" : number_text(e->value, digits);
+    case Op::parameter:
+    case Op::column: return name_text(e->name);
+    case Op::sigma: return "sigma";
+    case Op::time: return "t";
+    case Op::add: return arg(0) + " + " + arg(1, Binding::product);
+    case Op::subtract: return arg(0) + " - " + arg(1, Binding::product);
+    case Op::multiply: return arg(0, Binding::product) + '*' + arg(1, Binding::power);
+    case Op::divide: return arg(0, Binding::product) + '/' + arg(1, Binding::power);
+    case Op::power: return arg(0, Binding::atom) + '^' + arg(1, Binding::atom);
+    case Op::negate: return '-' + arg(0, Binding::power);
+    case Op::integral: return "int[" + arg(1) + ", " + arg(2) + "](" + arg(0) + ')';
+    case Op::lag: return "lag[" + arg(1) + "](" + arg(0) + ')';
+    default: break;
+  }
+  std::string text = function_name(e) + '(';
+  for (int i = 0; i < count(e->args); ++i) text.append(i > 0 ? ", " : "").append(arg(i));
+  return text + ')';
+}
+
+}  // namespace ddsindy::detail

@@ -1,0 +1,111 @@
+#pragma once
+
+#include <algorithm>
+#include <string>
+#include <vector>
+
+#include "ddsindy/equations/factoring.hpp"
+#include "ddsindy/equations/tape.hpp"
+
+namespace ddsindy::detail {
+
+/// A tape with its column, sigma and time leaves looked up.
+struct BoundTape {
+  struct Read {
+    int column = 0;
+    int at = 0;
+  };
+
+  BoundTape() = default;
+  BoundTape(const std::vector<Expr>& expressions, const std::vector<std::string>& names) : tape(expressions) {
+    for (const Tape::Slot& leaf : tape.leaves()) {
+      const Expr& e = leaf.expression;
+      if (e->op == Op::column) columns.push_back({position(names, e->name), leaf.at});
+      if (e->op == Op::sigma) sigma = leaf.at;
+      if (e->op == Op::time) time = leaf.at;
+    }
+  }
+
+  static int position(const std::vector<std::string>& names, const std::string& name) {
+    return static_cast<int>(std::find(names.begin(), names.end(), name) - names.begin());
+  }
+
+  Tape tape;
+  std::vector<Read> columns;
+  int sigma = -1;  ///< The register of sigma, if it is used.
+  int time = -1;
+};
+
+/// Expressions compiled so that each distinct weight and each distinct function of the past is evaluated once.
+/// The library of candidates and the simulator both run one.
+struct Program {
+  /// The integral of one weight times one function of the past.
+  struct Integral {
+    int weight = 0;
+    int past = 0;
+    int at = 0;  ///< Its register in `outer`.
+  };
+  /// The separable integrals over one window.
+  struct Group {
+    Expr lower{};
+    Expr upper{};
+    std::vector<Expr> weight_terms{};
+    BoundTape weights{};
+    std::vector<Integral> integrals{};
+    std::vector<int> parameters{};  ///< Those that the window and the weights depend on.
+  };
+  /// An integral that does not separate.
+  struct General {
+    Expr lower;
+    Expr upper;
+    BoundTape body;
+    int at = 0;
+  };
+  struct Lag {
+    int column = 0;
+    Expr delay;
+    int at = 0;
+  };
+
+  /// `names` gives each column its index.
+  Program(std::vector<Expr> expressions, const std::vector<std::string>& names) {
+    for (Expr& e : expressions) e = factored(e);
+    outer = BoundTape(expressions, names);
+    for (const auto& [e, at] : outer.tape.leaves()) {
+      if (e->op == Op::lag) lags.push_back({BoundTape::position(names, e->args[0]->name), e->args[1], at});
+      if (e->op != Op::integral) continue;
+      const Expr& body = e->args[0];
+      if (body->op == Op::multiply) {
+        Group& group = group_for(e->args[1], e->args[2]);
+        group.integrals.push_back({intern(group.weight_terms, body->args[0]), intern(past_terms, body->args[1]), at});
+      } else {
+        generals.push_back({e->args[1], e->args[2], BoundTape({body->args[0]}, names), at});
+      }
+    }
+    pasts = BoundTape(past_terms, names);
+    for (Group& group : groups) {
+      group.weights = BoundTape(group.weight_terms, names);
+      std::vector<Expr> kernel = group.weight_terms;
+      kernel.insert(kernel.end(), {group.lower, group.upper});
+      group.parameters = parameters_of(kernel);
+    }
+  }
+
+  BoundTape outer;
+  BoundTape pasts;
+  std::vector<Expr> past_terms;
+  std::vector<Group> groups;
+  std::vector<General> generals;
+  std::vector<Lag> lags;
+
+ private:
+  Group& group_for(const Expr& lower, const Expr& upper) {
+    for (Group& group : groups) {
+      if (same(group.lower, lower) && same(group.upper, upper)) return group;
+    }
+    groups.push_back({.lower = lower, .upper = upper});
+    return groups.back();
+  }
+};
+
+}  // namespace ddsindy::detail

@@ -1,0 +1,73 @@
+#pragma once
+
+#include <map>
+#include <string>
+#include <vector>
+
+#include "ddsindy/equations/node.hpp"
+
+namespace ddsindy {
+
+enum class EquationKind {
+  differential,  ///< x' = ...
+  renewal        ///< x = ...
+};
+
+/// A number to be found within a range.
+struct Unknown {
+  std::string name{};
+  double lower = 0;
+  double upper = 1;
+  bool whole = false;
+};
+
+namespace detail {
+
+/// The version of saved models that this release writes. It reads every version up to this one.
+inline constexpr int format_version = 1;
+
+/// The line of one state.
+struct Statement {
+  std::string state{};
+  EquationKind kind = EquationKind::differential;
+  bool as_written = false;    ///< Written with `=`, and not with `~`.
+  std::vector<Expr> terms{};  ///< The candidates, or the parts of the written sum.
+  std::string place{};        ///< The file and line, for messages.
+};
+
+/// The contents of a text in the language. An unknown appears in the terms as the parameter with its index.
+struct Statements {
+  std::vector<Statement> equations{};
+  std::vector<Unknown> unknowns{};
+  std::map<std::string, Expr> history{};
+  std::map<std::string, double> start{};
+  std::vector<std::string> steps{};
+
+  /// The states in the order of their equations, then the inputs.
+  [[nodiscard]] std::vector<std::string> columns() const {
+    std::vector<std::string> names;
+    names.reserve(equations.size());
+    for (const Statement& equation : equations) names.push_back(equation.state);
+    for (const Statement& equation : equations) {
+      for (const Expr& term : equation.terms) collect_columns(term, names);
+    }
+    return names;
+  }
+};
+
+/// The sum of the terms, as a balanced tree when they are many, so that recursion stays shallow.
+inline Expr sum_of(const std::vector<Expr>& terms) {
+  if (terms.size() > 64) {
+    const auto middle = terms.begin() + count(terms) / 2;
+    return binary(Op::add, sum_of({terms.begin(), middle}), sum_of({middle, terms.end()}));
+  }
+  Expr sum = terms.empty() ? number(0) : terms[0];
+  for (int i = 1; i < count(terms); ++i) {
+    const Expr& term = terms[i];
+    sum = term->op == Op::negate ? binary(Op::subtract, sum, term->args[0]) : binary(Op::add, sum, term);
+  }
+  return sum;
+}
+
+}  // namespace detail
+}  // namespace ddsindy
