@@ -1,0 +1,67 @@
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <span>
+#include <utility>
+#include <vector>
+
+#include "ddsindy/core/numeric.hpp"
+
+namespace ddsindy::detail {
+
+/// The standard deviation of the values.
+inline double spread_of(const std::vector<double>& values) {
+  if (values.empty()) return 0;
+  double mean = 0;
+  for (const double value : values) mean += value - values[0];
+  mean = values[0] + mean / count(values);
+  double sum = 0;
+  for (const double value : values) sum += square(value - mean);
+  return std::sqrt(sum / count(values));
+}
+
+/// The weights of the highest divided difference on up to nine times, measured in `unit`.
+inline std::array<double, 9> difference_weights(std::span<const double> times, double unit) {
+  std::array<double, 9> weights{};
+  for (int j = 0; j < count(times); ++j) {
+    double product = 1;
+    for (int k = 0; k < count(times); ++k) product *= k == j ? 1 : (times[j] - times[k]) / unit;
+    weights[j] = 1 / product;
+  }
+  return weights;
+}
+
+/// The noise level that the differences of this order imply: their median size, scaled to be the standard deviation
+/// of white noise. A smooth signal leaves less and less as the order grows.
+inline double difference_level(const std::vector<double>& times, const std::vector<double>& values, int order) {
+  std::vector<double> sizes;
+  for (int i = 0; i + order < count(times); i += 1 + count(times) / 4000) {
+    const auto weights = difference_weights(std::span(times).subspan(i, order + 1), times[i + order] - times[i]);
+    double sum = 0;
+    double norm = 0;
+    for (int j = 0; j <= order; ++j) {
+      sum += weights[j] * (values[i + j] - values[i]);
+      norm += square(weights[j]);
+    }
+    sizes.push_back(std::abs(sum) / std::sqrt(norm));
+  }
+  return quantile(std::move(sizes), 0.5) / 0.6745;
+}
+
+struct NoiseEstimate {
+  double level = 0;    ///< The standard deviation of what is not smooth.
+  bool noisy = false;  ///< It is noise large enough to matter, and not just coarse sampling.
+};
+
+inline NoiseEstimate estimate_noise(const std::vector<double>& times, const std::vector<double>& values) {
+  const int order = std::min(8, count(times) / 2);
+  if (order < 4) return {};
+  const double high = difference_level(times, values, order);
+  const double low = difference_level(times, values, order / 2);
+  const double level = std::min(high, low);
+  return {level, high > 0.3 * low && level > 1e-4 * spread_of(values)};
+}
+
+}  // namespace ddsindy::detail

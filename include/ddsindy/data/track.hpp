@@ -1,0 +1,168 @@
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <cstdint>
+#include <functional>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "ddsindy/data/dataset.hpp"
+#include "ddsindy/data/interpolant.hpp"
+#include "ddsindy/data/smoothing.hpp"
+
+namespace ddsindy {
+
+/// How the past is read between samples.
+enum class Interpolation : std::uint8_t {
+  automatic,  ///< Up to degree 7, as the series allows.
+  linear,     ///< As published.
+  cubic,
+  quintic
+};
+
+namespace detail {
+
+struct TrackSettings {
+  double origin = 0;       ///< Subtracted from all times, so that calendar times keep their digits.
+  double last = infinity;  ///< Later samples are left out.
+  bool steps = false;
+  bool denoise = false;
+  Interpolation interpolation = Interpolation::automatic;
+};
+
+/// One column of one run, readable at any time: its history, then a curve through its samples.
+struct Track {
+  std::string name;
+  std::function<double(double)> history;
+  Interpolant curve;            ///< Through the samples, or through their smoothed values.
+  std::vector<double> samples;  ///< As measured, at the curve's times.
+  std::vector<double> rates;    ///< Measured rates at the same times, NaN where missing; empty if there are none.
+  int points = 2;               ///< See Interpolant.
+  NoiseEstimate noise;
+  double spread = 0;     ///< The standard deviation of the samples.
+  double magnitude = 0;  ///< Their largest size.
+  double bandwidth = 0;  ///< Of the smoothing, in samples.
+  double slack = 0;      ///< Times this close count as equal.
+
+  [[nodiscard]] const std::vector<double>& times() const { return curve.times(); }
+  [[nodiscard]] int size() const { return curve.size(); }
+  [[nodiscard]] double first() const { return size() > 0 ? times().front() : infinity; }
+  [[nodiscard]] double step() const { return size() > 1 ? (times().back() - first()) / (size() - 1) : 0; }
+  /// A stepped input holds its last value for one more interval.
+  [[nodiscard]] double last() const { return size() > 0 ? times().back() + (points == 1 ? step() : 0) : infinity; }
+  /// A typical size of the variation that is never 0.
+  [[nodiscard]] double scale() const { return magnitude > 0 ? std::max(spread, 1e-6 * magnitude) : 1; }
+
+  [[nodiscard]] bool reaches(double from, double to) const {
+    return (history || from >= first() - slack) && to <= last() + slack;
+  }
+
+  [[nodiscard]] bool has_gap(double from, double to) const {
+    const auto& gaps = curve.gaps();
+    const auto gap =
+        std::partition_point(gaps.begin(), gaps.end(), [&](int i) { return times()[i + 1] - slack <= from; });
+    return gap != gaps.end() && times()[*gap] + slack < to;
+  }
+
+  /// Whether the column is known from `from` to `to`. Elsewhere a Reader only repeats the nearest sample.
+  [[nodiscard]] bool covers(double from, double to) const { return reaches(from, to) && !has_gap(from, to); }
+
+  /// The largest amount by which a sample differs from what its neighbours predict, relative to the scale.
+  [[nodiscard]] double roughness() const {
+    double worst = 0;
+    for (int i = 0; i < size(); ++i) worst = std::max(worst, curve.miss(i, points));
+    return worst / scale();
+  }
+};
+
+/// Reads a track at nearby times one after another, keeping the last polynomial.
+class Reader {
+ public:
+  /// `coarser` lowers the degree by two. The difference that this makes estimates the error of interpolation.
+  explicit Reader(const Track& track, bool coarser = false)
+      : track_(&track), points_(coarser && track.points > 2 ? track.points - 2 : track.points) {}
+
+  double operator()(double t) {
+    if (t >= from_ && t < to_) return piece_.value(t);
+    const Track& track = *track_;
+    if (t < track.first() - track.slack) {
+      if (track.history) return track.history(t);
+      return track.size() > 0 ? track.curve.values().front() : 0;
+    }
+    const double slack = points_ == 1 ? track.slack : 0;
+    const int i = track.curve.locate(t + slack);
+    piece_ = track.curve.piece(i, points_);
+    from_ = track.times()[i] - slack;
+    to_ = i + 1 < track.size() ? track.times()[i + 1] - slack : infinity;
+    return piece_.value(t);
+  }
+
+ private:
+  const Track* track_;
+  int points_;
+  double from_ = 0;
+  double to_ = 0;
+  Piece piece_;
+};
+
+/// The values of `rate` at the first `size` times of `signal`.
+inline std::vector<double> aligned_rates(const Signal& signal, const Signal& rate, int size) {
+  std::vector<double> rates(size, not_a_number);
+  for (int i = 0, k = 0; i < size; ++i) {
+    while (k < rate.size() && rate.times()[k] < signal.times()[i]) ++k;
+    if (k < rate.size() && rate.times()[k] == signal.times()[i]) rates[i] = rate.values()[k];
+  }
+  return rates;
+}
+
+/// `rate` may be null.
+inline Track make_track(const Signal& signal, const Signal* rate, const TrackSettings& settings) {
+  Track track;
+  track.name = signal.name();
+  const auto end = std::upper_bound(signal.times().begin(), signal.times().end(), settings.last);
+  std::vector<double> times(signal.times().begin(), end);
+  if (times.empty()) return track;
+  track.slack = 8 * epsilon * std::max(std::abs(times.front()), std::abs(times.back()));
+  for (double& t : times) t -= settings.origin;
+  track.samples.assign(signal.values().begin(), signal.values().begin() + count(times));
+  track.spread = spread_of(track.samples);
+  for (const double value : track.samples) track.magnitude = std::max(track.magnitude, std::abs(value));
+  track.noise = estimate_noise(times, track.samples);
+  Smoothed smoothed = settings.denoise && track.noise.noisy ? smooth(times, track.samples) : Smoothed{track.samples};
+  track.bandwidth = smoothed.width;
+  track.curve = Interpolant(std::move(times), std::move(smoothed.values), !settings.steps);
+  track.slack += 1e-10 * track.step();
+
+  if (rate != nullptr) track.rates = aligned_rates(signal, *rate, track.size());
+  const auto missing = std::count_if(track.rates.begin(), track.rates.end(), [](double r) { return std::isnan(r); });
+  if (missing == track.size()) track.rates.clear();
+  const bool hermite =
+      !track.rates.empty() && missing == 0 && !track.noise.noisy && !estimate_noise(track.times(), track.rates).noisy;
+  if (hermite) track.curve.use_rates(track.rates);
+  if (settings.steps) {
+    track.points = 1;
+  } else if (settings.interpolation != Interpolation::automatic) {
+    track.points = 2 * static_cast<int>(settings.interpolation);
+  } else {
+    track.points = hermite ? 8 : track.curve.best_points();
+  }
+  return track;
+}
+
+/// A run made ready for one formula: a track for each of its columns, in the formula's order.
+struct Record {
+  double origin = 0;
+  std::vector<Track> tracks;
+
+  [[nodiscard]] std::vector<Reader> readers(bool coarser = false) const {
+    std::vector<Reader> all;
+    all.reserve(tracks.size());
+    for (const Track& track : tracks) all.emplace_back(track, coarser);
+    return all;
+  }
+};
+
+}  // namespace detail
+}  // namespace ddsindy

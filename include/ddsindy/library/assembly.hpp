@@ -1,0 +1,174 @@
+#pragma once
+
+#include <Eigen/Core>
+#include <algorithm>
+#include <memory>
+#include <utility>
+#include <vector>
+
+#include "ddsindy/library/convolution.hpp"
+#include "ddsindy/library/general_integral.hpp"
+
+namespace ddsindy::detail {
+
+/// The weighted library: the values of some terms at the times of a Sampling, as a function of the unknowns.
+class Assembly {
+ public:
+  Assembly(std::shared_ptr<const Program> program, std::shared_ptr<const Sampling> sampling)
+      : program_(std::move(program)), sampling_(std::move(sampling)) {
+    if (!sampling_->has_cells || !parameters_of(program_->past_terms).empty()) return;
+    for (const Sampling::Block& block : sampling_->blocks) fixed_pasts_.push_back(pasts_at_nodes(block, {}));
+  }
+
+  /// One row per time and one column per term. A term whose window or lag is impossible is NaN.
+  [[nodiscard]] Eigen::MatrixXd operator()(const Eigen::VectorXd& parameters, Workers& workers) const {
+    Eigen::MatrixXd library(count(sampling_->times), count(program_->outer.tape.outputs()));
+    if (library.size() == 0) return library;
+    std::vector<std::unique_ptr<Convolution>> convolutions(program_->groups.size());
+    for (int g = 0; g < count(convolutions) && sampling_->has_cells; ++g) {
+      Kernel kernel(program_->groups[g], parameters, sampling_->settings.negligible);
+      if (!kernel.valid() || !possible(kernel.window())) continue;
+      convolutions[g] = std::make_unique<Convolution>(*program_, program_->groups[g], std::move(kernel), *sampling_);
+    }
+    workers.for_each(count(sampling_->blocks), [&](int b) { fill(b, parameters, convolutions, library); });
+    return library;
+  }
+
+ private:
+  /// The values of one leaf of the outer tape at a block's times.
+  struct Source {
+    int at = 0;
+    const double* values = nullptr;
+  };
+
+  [[nodiscard]] bool possible(Window window) const {
+    return window.lower < window.upper && window.upper <= 0 && -window.lower <= sampling_->window * (1 + 1e-12);
+  }
+
+  [[nodiscard]] Eigen::MatrixXd pasts_at_nodes(const Sampling::Block& block, const Eigen::VectorXd& parameters) const {
+    const BoundTape& pasts = program_->pasts;
+    Registers registers = pasts.tape.bind(parameters);
+    Eigen::MatrixXd values(padded((count(block.edges) - 1L) * sampling_->settings.points), count(pasts.tape.outputs()));
+    for (Eigen::Index k = 0; k < values.rows() && values.cols() > 0; k += lanes) {
+      for (const BoundTape::Read& read : pasts.columns) registers[read.at] = block.nodes[read.column].segment<lanes>(k);
+      pasts.tape.run(registers);
+      for (int p = 0; p < values.cols(); ++p) values.col(p).segment<lanes>(k) = registers[pasts.tape.outputs()[p]];
+    }
+    return values;
+  }
+
+  void fill(int b, const Eigen::VectorXd& parameters, const std::vector<std::unique_ptr<Convolution>>& convolutions,
+            Eigen::MatrixXd& library) const {
+    const Sampling::Block& block = sampling_->blocks[b];
+    std::vector<Reader> readers = sampling_->record->readers(sampling_->settings.coarser);
+    const Eigen::MatrixXd fresh =
+        sampling_->has_cells && fixed_pasts_.empty() ? pasts_at_nodes(block, parameters) : Eigen::MatrixXd();
+    std::vector<Eigen::MatrixXd> memory;  // Moving a matrix keeps its data in place.
+    std::vector<Source> sources;
+    for (int g = 0; g < count(convolutions); ++g) {
+      const Program::Group& group = program_->groups[g];
+      memory.emplace_back(Eigen::MatrixXd::Constant(block.size, count(group.integrals), not_a_number));
+      if (convolutions[g])
+        convolutions[g]->evaluate(block, fixed_pasts_.empty() ? fresh : fixed_pasts_[b], memory.back());
+      if (sampling_->settings.rule) by_global_rule(group, block, parameters, readers, memory.back());
+      for (int k = 0; k < count(group.integrals); ++k) sources.push_back({group.integrals[k].at, &memory.back()(0, k)});
+    }
+    for (const Program::General& general : program_->generals) {
+      memory.push_back(general_column(general, block, parameters, readers));
+      sources.push_back({general.at, memory.back().data()});
+    }
+    for (const Program::Lag& lag : program_->lags) {
+      const double delay = value_of(lag.delay, parameters);
+      memory.emplace_back(block.size, 1);
+      for (int i = 0; i < block.size; ++i) {
+        memory.back()(i) = delay >= 0 ? readers[lag.column](sampling_->times[block.first + i] - delay) : not_a_number;
+      }
+      sources.push_back({lag.at, memory.back().data()});
+    }
+    const BoundTape& outer = program_->outer;
+    for (const BoundTape::Read& read : outer.columns)
+      sources.push_back({read.at, &sampling_->present[read.column][block.first]});
+    if (outer.time >= 0) sources.push_back({outer.time, &sampling_->times[block.first]});
+    run_outer(block, sources, parameters, library);
+  }
+
+  void run_outer(const Sampling::Block& block, const std::vector<Source>& sources, const Eigen::VectorXd& parameters,
+                 Eigen::MatrixXd& library) const {
+    const BoundTape& outer = program_->outer;
+    Registers registers = outer.tape.bind(parameters);
+    for (int first = 0; first < block.size; first += lanes) {
+      const int size = std::min(lanes, block.size - first);
+      for (const Source& source : sources) {
+        for (int i = 0; i < lanes; ++i) registers[source.at][i] = source.values[first + std::min(i, size - 1)];
+      }
+      if (outer.time >= 0) registers[outer.time] += sampling_->record->origin;
+      outer.tape.run(registers);
+      for (int term = 0; term < library.cols(); ++term) {
+        std::copy_n(registers[outer.tape.outputs()[term]].data(), size, &library(block.first + first, term));
+      }
+    }
+  }
+
+  [[nodiscard]] Nodes global_nodes(Window window) const {
+    Nodes nodes = sampling_->settings.rule(window);
+    const auto inside = [&](double sigma) {
+      return sigma >= window.lower * (1 + 1e-12) && sigma <= window.upper * (1 - 1e-12);
+    };
+    if (nodes.points.empty() || nodes.points.size() != nodes.weights.size() ||
+        !std::all_of(nodes.points.begin(), nodes.points.end(), inside)) {
+      throw OptionError("a quadrature rule must give at least one node, each inside the window and with one weight");
+    }
+    return nodes;
+  }
+
+  /// The paper's sum over nodes, with each weight and each function of the past evaluated once.
+  void by_global_rule(const Program::Group& group, const Sampling::Block& block, const Eigen::VectorXd& parameters,
+                      std::vector<Reader>& readers, Eigen::MatrixXd& out) const {
+    const Window window{value_of(group.lower, parameters), value_of(group.upper, parameters)};
+    if (!possible(window)) return;
+    const Nodes nodes = global_nodes(window);
+    Registers weights = group.weights.tape.bind(parameters);
+    Registers pasts = program_->pasts.tape.bind(parameters);
+    double time = 0;
+    const PastReader read = [&](int column, double sigma) { return readers[column](time + sigma); };
+    out.setZero();
+    for (int first = 0; first < count(nodes.points); first += lanes) {
+      const Pack rule = run_at_nodes(group.weights, weights, nodes, first, 0, read);
+      for (int i = 0; i < block.size; ++i) {
+        time = sampling_->times[block.first + i];
+        run_at_nodes(program_->pasts, pasts, nodes, first, 0, read);
+        for (int k = 0; k < count(group.integrals); ++k) {
+          const Pack& weight = weights[group.weights.tape.outputs()[group.integrals[k].weight]];
+          out(i, k) += (rule * weight * pasts[program_->pasts.tape.outputs()[group.integrals[k].past]]).sum();
+        }
+      }
+    }
+  }
+
+  [[nodiscard]] Eigen::MatrixXd general_column(const Program::General& general, const Sampling::Block& block,
+                                               const Eigen::VectorXd& parameters, std::vector<Reader>& readers) const {
+    Eigen::MatrixXd out = Eigen::MatrixXd::Constant(block.size, 1, not_a_number);
+    const Window window{value_of(general.lower, parameters), value_of(general.upper, parameters)};
+    if (!possible(window)) return out;
+    Registers registers = general.body.tape.bind(parameters);
+    Nodes nodes = sampling_->settings.rule ? global_nodes(window) : Nodes{};
+    for (int i = 0; i < block.size; ++i) {
+      const double time = sampling_->times[block.first + i];
+      if (sampling_->has_cells) {
+        std::vector<double> cuts(std::lower_bound(block.edges.begin(), block.edges.end(), time + window.lower),
+                                 std::lower_bound(block.edges.begin(), block.edges.end(), time + window.upper));
+        for (double& cut : cuts) cut -= time;
+        nodes = general_nodes(window, window, std::move(cuts), sampling_->settings.points);
+      }
+      out(i) = general_integral(general.body, registers, nodes, sampling_->record->origin + time,
+                                [&](int column, double sigma) { return readers[column](time + sigma); });
+    }
+    return out;
+  }
+
+  std::shared_ptr<const Program> program_;
+  std::shared_ptr<const Sampling> sampling_;
+  std::vector<Eigen::MatrixXd> fixed_pasts_;  ///< For each block, if no unknown touches them.
+};
+
+}  // namespace ddsindy::detail

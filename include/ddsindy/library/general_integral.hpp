@@ -1,0 +1,57 @@
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <functional>
+#include <vector>
+
+#include "ddsindy/equations/program.hpp"
+#include "ddsindy/quadrature/panels.hpp"
+
+namespace ddsindy::detail {
+
+/// Gives a column's value at the age -sigma.
+using PastReader = std::function<double(int column, double sigma)>;
+
+/// Puts sigma, the time and the columns at nodes `first` .. `first + 7` into the registers, and runs the tape.
+/// Returns the nodes' weights, which are 0 beyond the last node.
+inline Pack run_at_nodes(const BoundTape& body, Registers& registers, const Nodes& nodes, int first, double time,
+                         const PastReader& read) {
+  Pack sigma;
+  Pack weights;
+  for (int i = 0; i < lanes; ++i) {
+    const bool inside = first + i < count(nodes.points);
+    sigma[i] = nodes.points[inside ? first + i : first];
+    weights[i] = inside ? nodes.weights[first + i] : 0;
+  }
+  if (body.sigma >= 0) registers[body.sigma] = sigma;
+  if (body.time >= 0) registers[body.time].setConstant(time);
+  for (const BoundTape::Read& column : body.columns) {
+    for (int i = 0; i < lanes; ++i) registers[column.at][i] = read(column.column, sigma[i]);
+  }
+  body.tape.run(registers);
+  return weights;
+}
+
+/// The quadrature sum of an integrand that does not separate.
+inline double general_integral(const BoundTape& body, Registers& registers, const Nodes& nodes, double time,
+                               const PastReader& read) {
+  double sum = 0;
+  for (int first = 0; first < count(nodes.points); first += lanes) {
+    const Pack weights = run_at_nodes(body, registers, nodes, first, time, read);
+    sum += (weights * registers[body.tape.outputs()[0]]).sum();
+  }
+  return sum;
+}
+
+/// Nodes over `part` of a window for such an integrand. The panels end at `cuts`, are no wider than 1/32 of the
+/// window, and shrink toward sigma = 0, where kernels are often singular.
+inline Nodes general_nodes(Window window, Window part, std::vector<double> cuts, int points) {
+  const double width = (window.upper - window.lower) / 32;
+  for (int k = 1; k < 32; ++k) cuts.push_back(window.lower + k * width);
+  for (int k = 1; k <= 10 && window.upper == 0; ++k) cuts.push_back(-width * std::pow(3, -k));
+  std::sort(cuts.begin(), cuts.end());
+  return Panels(points).nodes({std::max(window.lower, part.lower), std::min(window.upper, part.upper)}, cuts);
+}
+
+}  // namespace ddsindy::detail

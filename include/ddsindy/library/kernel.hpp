@@ -1,0 +1,198 @@
+#pragma once
+
+#include <Eigen/Core>
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <span>
+#include <utility>
+#include <vector>
+
+#include "ddsindy/equations/program.hpp"
+#include "ddsindy/library/legendre.hpp"
+
+namespace ddsindy::detail {
+
+/// The weights w(sigma) of one window at given parameters, cut into panels on which each is smooth.
+///
+/// Its job is product integration: the past is a polynomial on each cell, and the weight is integrated against it.
+/// That stays accurate where a kernel is singular, narrower than a cell, or ends inside one.
+class Kernel {
+ public:
+  /// Tails that hold less than `negligible` of each weight's mass are left out.
+  Kernel(const Program::Group& group, const Eigen::VectorXd& parameters, double negligible)
+      : weights_(&group.weights),
+        registers_(group.weights.tape.bind(parameters)),
+        window_{value_of(group.lower, parameters), value_of(group.upper, parameters)},
+        mass_(group.weight_terms.size()) {
+    if (window_.lower < window_.upper && window_.upper <= 0) cut_into_panels(negligible);
+  }
+
+  /// False if the window is empty or reaches into the future, or a weight has no finite integral.
+  [[nodiscard]] bool valid() const { return !edges_.empty(); }
+  [[nodiscard]] int size() const { return count(mass_); }
+  [[nodiscard]] Window window() const { return window_; }
+  /// The window without its negligible tails.
+  [[nodiscard]] Window support() const { return {edges_.front(), edges_.back()}; }
+  /// The integral of |w|.
+  [[nodiscard]] double mass(int weight) const { return mass_[weight]; }
+
+  /// Nodes that integrate each weight times a smooth function.
+  [[nodiscard]] const std::vector<double>& panel_edges() const { return edges_; }
+
+  /// For the cells between `edges`, seen from `time`: out(cell * points + j, w) is the integral over the cell of
+  /// weight w times the j-th Lagrange polynomial of `basis`.
+  void cell_weights(std::span<const double> edges, double time, const LagrangeBasis& basis, Eigen::MatrixXd& out) {
+    const int points = basis.points();
+    const int cells = count(edges) - 1;
+    if (out.rows() < static_cast<Eigen::Index>(cells) * points || out.cols() != size()) {
+      out.resize(static_cast<Eigen::Index>(cells) * points, size());
+    }
+    Batch batch;
+    int panel =
+        static_cast<int>(std::upper_bound(edges_.begin() + 1, edges_.end() - 1, edges[0] - time) - edges_.begin()) - 1;
+    for (int cell = 0; cell < cells; ++cell) {
+      const double from = edges[cell] - time;
+      const double to = edges[cell + 1] - time;
+      while (panel + 2 < count(edges_) && edges_[panel + 1] <= from) ++panel;
+      if (!smooth_across(from, to, panel, points)) {
+        integrate_by_panels({from, to}, panel, basis, out, cell * points);
+        continue;
+      }
+      for (int j = 0; j < points; ++j) {
+        batch.sigma[batch.size] = from + (to - from) * basis.rule().points[j];
+        batch.weight[batch.size] = (to - from) * basis.rule().weights[j];
+        batch.row[batch.size] = cell * points + j;
+        if (++batch.size == lanes) flush(batch, out);
+      }
+    }
+    if (batch.size > 0) flush(batch, out);
+  }
+
+  /// Evaluates the weights. Read them with `value`.
+  void evaluate(const Pack& sigma) {
+    if (weights_->sigma >= 0) registers_[weights_->sigma] = sigma;
+    weights_->tape.run(registers_);
+  }
+  [[nodiscard]] const Pack& value(int weight) const { return registers_[weights_->tape.outputs()[weight]]; }
+
+ private:
+  struct Batch {
+    Pack sigma = Pack::Zero();
+    Pack weight = Pack::Zero();
+    std::array<int, lanes> row{};
+    int size = 0;
+  };
+
+  void flush(Batch& batch, Eigen::MatrixXd& out) {
+    for (int i = batch.size; i < lanes; ++i) batch.sigma[i] = batch.sigma[0];
+    evaluate(batch.sigma);
+    for (int w = 0; w < size(); ++w) {
+      const Pack products = value(w) * batch.weight;
+      for (int i = 0; i < batch.size; ++i) out(batch.row[i], w) = products[i];
+    }
+    batch.size = 0;
+  }
+
+  /// Whether the cell's own Gauss nodes are as dense as those of the panels that it meets.
+  [[nodiscard]] bool smooth_across(double from, double to, int panel, int points) const {
+    if (from < edges_.front() || to > edges_.back()) return false;
+    for (; panel + 1 < count(edges_) && edges_[panel] < to; ++panel) {
+      if ((to - from) * lanes > (edges_[panel + 1] - edges_[panel]) * points) return false;
+    }
+    return true;
+  }
+
+  void integrate_by_panels(Window cell, int panel, const LagrangeBasis& basis, Eigen::MatrixXd& out, int row) {
+    const GaussPack& gauss = gauss_pack();
+    out.middleRows(row, basis.points()).setZero();
+    std::array<Pack, lanes> parts;
+    for (; panel + 1 < count(edges_) && edges_[panel] < cell.upper; ++panel) {
+      const double from = std::max(cell.lower, edges_[panel]);
+      const double width = std::min(cell.upper, edges_[panel + 1]) - from;
+      if (width <= 0) continue;
+      const Pack sigma = from + width * gauss.nodes;
+      evaluate(sigma);
+      basis.evaluate((sigma - cell.lower) * (1 / (cell.upper - cell.lower)), width * gauss.weights, parts);
+      for (int w = 0; w < size(); ++w) {
+        for (int j = 0; j < basis.points(); ++j) out(row + j, w) += (parts[j] * value(w)).sum();
+      }
+    }
+  }
+
+  struct Panel {
+    double from = 0;
+    double to = 0;
+    std::vector<double> mass{};
+    std::vector<double> error{};  ///< 0 where the weight is resolved relative to its own size.
+  };
+
+  Panel measured(double from, double to) {
+    const GaussPack& gauss = gauss_pack();
+    evaluate(from + (to - from) * gauss.nodes);
+    Panel panel{from, to, std::vector<double>(size()), std::vector<double>(size())};
+    for (int w = 0; w < size(); ++w) {
+      const double mean = (value(w).abs() * gauss.weights).sum();
+      const double tail = gauss.tail(value(w));
+      panel.mass[w] = mean * (to - from);
+      panel.error[w] = tail <= 2e-5 * mean ? 0 : tail * (to - from);
+    }
+    return panel;
+  }
+
+  /// Halves panels, level by level, until each weight is resolved or too small to matter on each.
+  void cut_into_panels(double negligible) {
+    constexpr int deepest = 400;
+    std::vector<Panel> panels{measured(window_.lower, window_.upper)};
+    for (int level = 0;; ++level) {
+      for (int w = 0; w < size(); ++w) {
+        mass_[w] = 0;
+        for (const Panel& panel : panels) mass_[w] += panel.mass[w];
+        if (!std::isfinite(mass_[w])) return;
+      }
+      std::vector<Panel> finer;
+      const std::size_t before = panels.size();
+      for (Panel& panel : panels) {
+        const double middle = (panel.from + panel.to) / 2;
+        if (needs_halving(panel, level, negligible) && panel.to - panel.from > 1e3 * epsilon * std::abs(middle)) {
+          finer.push_back(measured(panel.from, middle));
+          finer.push_back(measured(middle, panel.to));
+        } else {
+          finer.push_back(std::move(panel));
+        }
+      }
+      panels = std::move(finer);
+      if (panels.size() == before) break;
+      if (level == deepest || panels.size() > 20'000) return;
+    }
+    const auto slight = [&](const Panel& panel) {
+      for (int w = 0; w < size(); ++w) {
+        if (panel.mass[w] > 0.1 * negligible * mass_[w]) return false;
+      }
+      return true;
+    };
+    while (panels.size() > 1 && slight(panels.back())) panels.pop_back();
+    const auto first = std::find_if_not(panels.begin(), panels.end() - 1, slight);
+    edges_.push_back(first->from);
+    for (auto panel = first; panel != panels.end(); ++panel) edges_.push_back(panel->to);
+  }
+
+  [[nodiscard]] bool needs_halving(const Panel& panel, int level, double negligible) const {
+    for (int w = 0; w < size(); ++w) {
+      // A peak may hide between the nodes: look closer for one that has not been seen, or that only a callable knows.
+      if (level < (mass_[w] > 0 ? first_level() : 10)) return true;
+      if (panel.error[w] > 0.1 * negligible * mass_[w]) return true;
+    }
+    return false;
+  }
+
+  [[nodiscard]] int first_level() const { return weights_->tape.has_callable() ? 6 : 0; }
+
+  const BoundTape* weights_;
+  Registers registers_;
+  Window window_;
+  std::vector<double> mass_;
+  std::vector<double> edges_;
+};
+
+}  // namespace ddsindy::detail

@@ -1,0 +1,108 @@
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <string>
+#include <vector>
+
+#include "ddsindy/data/track.hpp"
+#include "ddsindy/equations/program.hpp"
+#include "ddsindy/equations/statements.hpp"
+
+namespace ddsindy::detail {
+
+/// The ages at which a column is read.
+struct Ages {
+  double oldest = -infinity;
+  double youngest = infinity;
+
+  [[nodiscard]] bool used() const { return oldest >= youngest; }
+  void include(const Ages& other) {
+    oldest = std::max(oldest, other.oldest);
+    youngest = std::min(youngest, other.youngest);
+  }
+};
+
+/// What some terms read of each column, for any values of the unknowns.
+struct Reach {
+  std::vector<Ages> columns;
+  std::vector<char> integrated;  ///< Whether the column is read inside an integral.
+  double window = 0;             ///< The oldest age in any integral.
+
+  explicit Reach(int size = 0) : columns(size), integrated(size) {}
+
+  void include(const Reach& other) {
+    for (int c = 0; c < count(columns); ++c) {
+      columns[c].include(other.columns[c]);
+      integrated[c] = std::max(integrated[c], other.integrated[c]);
+    }
+    window = std::max(window, other.window);
+  }
+
+  [[nodiscard]] double oldest() const {
+    double age = 0;
+    for (const Ages& ages : columns) age = std::max(age, ages.oldest);
+    return age;
+  }
+
+  /// Whether every column has samples or a history wherever it is read for the times from `from` to `to`.
+  [[nodiscard]] bool known(const Record& record, double from, double to) const {
+    for (int c = 0; c < count(columns); ++c) {
+      const Ages& ages = columns[c];
+      if (ages.used() && !record.tracks[c].reaches(from - ages.oldest, to - ages.youngest)) return false;
+    }
+    return true;
+  }
+
+  [[nodiscard]] bool meets_gap(const Record& record, double from, double to) const {
+    for (int c = 0; c < count(columns); ++c) {
+      const Ages& ages = columns[c];
+      if (ages.used() && record.tracks[c].has_gap(from - ages.oldest, to - ages.youngest)) return true;
+    }
+    return false;
+  }
+};
+
+/// The least and greatest values of `sign * bound` at the corners of the unknowns' ranges, kept from being negative.
+inline Ages ages_of(const Expr& bound, double sign, const std::vector<Unknown>& unknowns) {
+  const std::vector<int> used = parameters_of({bound});
+  Eigen::VectorXd corner = Eigen::VectorXd::Zero(count(unknowns));
+  Ages ages;
+  for (unsigned bits = 0; bits < 1U << std::min<std::size_t>(used.size(), 12); ++bits) {
+    for (unsigned k = 0; k < used.size(); ++k) {
+      corner[used[k]] = ((bits >> (k % 12)) & 1U) != 0 ? unknowns[used[k]].upper : unknowns[used[k]].lower;
+    }
+    const double age = sign * value_of(bound, corner);
+    if (!std::isfinite(age))
+      throw Error("a window or a lag is not finite at an end of its unknowns' ranges: narrow them");
+    ages.include({std::max(age, 0.0), std::max(age, 0.0)});
+  }
+  return ages;
+}
+
+inline void extend_reach(const Expr& e, const Ages& ages, bool integrated, const std::vector<std::string>& names,
+                         const std::vector<Unknown>& unknowns, Reach& reach) {
+  if (e->op == Op::column) {
+    const int c = BoundTape::position(names, e->name);
+    reach.columns[c].include(ages);
+    if (integrated) reach.integrated[c] = 1;
+  } else if (e->op == Op::lag) {
+    extend_reach(e->args[0], ages_of(e->args[1], 1, unknowns), false, names, unknowns, reach);
+  } else if (e->op == Op::integral) {
+    Ages window = ages_of(e->args[1], -1, unknowns);
+    window.include(ages_of(e->args[2], -1, unknowns));
+    reach.window = std::max(reach.window, window.oldest);
+    extend_reach(e->args[0], window, true, names, unknowns, reach);
+  } else {
+    for (const Expr& arg : e->args) extend_reach(arg, ages, integrated, names, unknowns, reach);
+  }
+}
+
+inline Reach reach_of(const std::vector<Expr>& terms, const std::vector<std::string>& names,
+                      const std::vector<Unknown>& unknowns = {}) {
+  Reach reach(count(names));
+  for (const Expr& term : terms) extend_reach(term, {0, 0}, false, names, unknowns, reach);
+  return reach;
+}
+
+}  // namespace ddsindy::detail
