@@ -1,0 +1,97 @@
+#pragma once
+
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "ddsindy/data/dataset.hpp"
+#include "ddsindy/equations/model.hpp"
+
+namespace ddsindy {
+
+/// The value found for an unknown.
+struct Estimate {
+  std::string name{};
+  double value = 0;
+  std::optional<double> standard_error{};
+};
+
+/// The root mean square of an error on both parts of the data. A part that is absent has none.
+struct Errors {
+  std::optional<double> train{};
+  std::optional<double> validation{};
+};
+
+/// The regression's training error with the best terms of one number.
+struct SizeError {
+  int terms = 0;
+  double rmse = 0;
+};
+
+/// How often a term is chosen when the data are resampled.
+struct Inclusion {
+  Expression term{};
+  double probability = 0;
+};
+
+/// What is known about one equation of a fitted model.
+struct EquationFit {
+  std::vector<std::optional<double>> standard_errors{};  ///< Of its terms' coefficients.
+  Errors residual{};                                     ///< Left-hand side minus right-hand side, on the data.
+  Errors trajectory{};                 ///< Samples minus one simulation from the start. None where that blows up.
+  double noise = 0;                    ///< The estimated standard deviation of the noise on the state's samples.
+  int rows = 0;                        ///< Of the regression, on the training part.
+  int rows_in_gaps = 0;                ///< Left out because they would read from a long gap.
+  std::vector<SizeError> path{};       ///< By number of terms, ascending. Empty unless best subsets were searched.
+  std::vector<Inclusion> inclusion{};  ///< Empty unless a bootstrap was asked for.
+};
+
+/// The fitted model beside one run of the data. Each Run here has signals named after the states, or none.
+struct RunFit {
+  double train_end = 0;   ///< Later samples only validate.
+  Run residuals{};        ///< Of the regression, at the times of its rows.
+  Run simulated{};        ///< At the times of the samples, as far as the simulation came.
+  Run simulated_error{};  ///< The standard error of `simulated` that comes from the fitted numbers.
+};
+
+/// Another model that was fitted and lost.
+struct Rival {
+  Model model{};
+  double score_difference = 0;  ///< Its score minus the winner's. Below about 6, the data cannot decide.
+};
+
+/// The best values of the unknowns after one iteration of the search.
+struct SearchStep {
+  int calls = 0;  ///< Regressions so far.
+  double cost = 0;
+  std::vector<double> values{};  ///< In the order of Fit::unknowns.
+};
+
+/// A model found from data, and how far to trust it.
+struct Fit {
+  Model model{};
+  std::vector<EquationFit> equations{};  ///< In the order of the model's equations.
+  std::vector<Estimate> unknowns{};
+  std::vector<std::string> warnings{};
+  std::vector<std::string> notes{};  ///< Remarks on the model that call for no action.
+  std::vector<Rival> rivals{};       ///< Closest first.
+  std::vector<RunFit> runs{};        ///< In the order of the data's runs.
+  std::vector<SearchStep> iterations{};
+  std::vector<Model> draws{};  ///< The model with its numbers drawn at random within their standard errors.
+  std::string formula{};       ///< From `discover`: the winning terms with their unknowns, ready to edit and fit.
+  bool explained = true;       ///< False if no model explains the data. The right-hand sides are then trivial.
+  bool refined = false;        ///< The numbers come from fitting the simulation to the samples.
+  bool interrupted = false;    ///< It was stopped early, and this is the best so far.
+  double horizon = 0;          ///< The length of the simulations in refinement.
+
+  /// The estimate of the unknown of that name.
+  [[nodiscard]] const Estimate& unknown(std::string_view name) const {
+    for (const Estimate& estimate : unknowns) {
+      if (estimate.name == name) return estimate;
+    }
+    throw OptionError("the fit has no unknown '" + std::string(name) + "': its names are in Fit::unknowns");
+  }
+};
+
+}  // namespace ddsindy

@@ -1,0 +1,240 @@
+#pragma once
+
+#include <Eigen/Core>
+#include <algorithm>
+#include <vector>
+
+#include "ddsindy/library/general_integral.hpp"
+#include "ddsindy/simulate/given_past.hpp"
+
+namespace ddsindy::detail {
+
+/// The right-hand sides at the nodes of one step, as a function of the states there.
+/// `open` sums up what lies before the step once, so that each iteration pays only for the step itself.
+class RightSide {
+ public:
+  RightSide(const System& system, const Record& record)
+      : system_(&system), record_(&record), readers_(record.readers()), arcs_(system.states()) {
+    for (const Program::Group& group : program().groups) transfers_.emplace_back(group);
+  }
+
+  /// Binds the parameters. False if they make a window or a lag impossible.
+  bool bind(const Eigen::VectorXd& parameters, double unit, double negligible) {
+    outer_ = program().outer.tape.bind(parameters);
+    pasts_ = program().pasts.tape.bind(parameters);
+    windows_.clear();
+    delays_.clear();
+    generals_.clear();
+    for (Transfers& transfers : transfers_) {
+      transfers.bind(parameters, unit, negligible);
+      if (!transfers.kernel().valid()) return false;
+      windows_.push_back(transfers.kernel().support());
+    }
+    for (const Program::General& general : program().generals) {
+      windows_.push_back({value_of(general.lower, parameters), value_of(general.upper, parameters)});
+      generals_.push_back(general.body.tape.bind(parameters));
+      if (!(windows_.back().lower < windows_.back().upper && windows_.back().upper <= 0)) return false;
+    }
+    for (const Program::Lag& lag : program().lags) delays_.push_back(value_of(lag.delay, parameters));
+    return std::all_of(delays_.begin(), delays_.end(), [](double delay) { return delay >= 0; });
+  }
+
+  [[nodiscard]] const std::vector<double>& delays() const { return delays_; }
+
+  /// The ages at which a window ends before its kernel has died away.
+  [[nodiscard]] std::vector<double> window_ends() const {
+    std::vector<double> ages;
+    for (int k = 0; k < count(windows_); ++k) {
+      const Window whole = k < count(transfers_) ? transfers_[k].kernel().window() : windows_[k];
+      if (windows_[k].lower == whole.lower) ages.push_back(-whole.lower);
+      if (windows_[k].upper == whole.upper && whole.upper < 0) ages.push_back(-whole.upper);
+    }
+    return ages;
+  }
+
+  /// The oldest age that an integral reads.
+  [[nodiscard]] double window_reach() const {
+    double age = 0;
+    for (const Window& window : windows_) age = std::max(age, -window.lower);
+    return age;
+  }
+
+  /// Begins a simulation, whose steps go into `solution`.
+  void begin(Solution& solution, const std::vector<char>& rough, double tolerance) {
+    solution_ = &solution;
+    work_ = 0;
+    GivenPast(*system_, *record_, rough, solution.clock, tolerance)
+        .cover(window_reach() / solution.clock.unit, pasts_, cells_);
+  }
+
+  /// Prepares the step of `width` ticks from `tick`, where the states have the values `first`.
+  void open(double tick, double width, const std::vector<double>& first) {
+    tick_ = tick;
+    width_ = width;
+    first_ = &first;
+    const Pack ticks = tick + width * gauss_pack().nodes;
+    const Pack times = clock().start + clock().unit * ticks;
+    if (program().outer.time >= 0) outer_[program().outer.time] = times + record_->origin;
+    read_inputs(program().outer, outer_, times);
+    read_inputs(program().pasts, pasts_, times);
+    live_lags_.clear();
+    for (int k = 0; k < count(delays_); ++k) {
+      const Program::Lag& lag = program().lags[k];
+      const Pack then = ticks - delays_[k] / clock().unit;
+      if (lag.column < system_->states() && then[lanes - 1] > tick) live_lags_.push_back(k);
+      for (int i = 0; i < lanes; ++i) outer_[lag.at][i] = read(lag.column, then[i]);
+    }
+    live_.clear();
+    for (int g = 0; g < count(transfers_); ++g) open_group(g);
+    earlier_.clear();
+    for (int k = 0; k < count(generals_); ++k) {
+      earlier_.push_back(general_part(k, false));
+      outer_[program().generals[k].at] = earlier_.back();
+    }
+  }
+
+  /// From the states at the step's nodes to the right-hand sides there.
+  void evaluate(const std::vector<Pack>& states, std::vector<Pack>& out) {
+    put_states(program().outer, outer_, states);
+    if (!live_.empty()) run_pasts(states);
+    for (const Live& live : live_) outer_[live.at] = live.earlier + transformed(live.own, pasts_[live.past]);
+    if (!live_lags_.empty() || !generals_.empty()) fit_arcs(states);
+    for (const int k : live_lags_) {
+      const Program::Lag& lag = program().lags[k];
+      const Pack then = tick_ + width_ * gauss_pack().nodes - delays_[k] / clock().unit;
+      for (int i = 0; i < lanes; ++i) {
+        if (then[i] > tick_) outer_[lag.at][i] = read(lag.column, then[i]);
+      }
+    }
+    for (int k = 0; k < count(generals_); ++k) outer_[program().generals[k].at] = earlier_[k] + general_part(k, true);
+    program().outer.tape.run(outer_);
+    for (int state = 0; state < count(out); ++state) out[state] = outer_[program().outer.tape.outputs()[state]];
+  }
+
+  /// Works out what the step would leave behind: the states' polynomials and the functions of the past.
+  void settle(const std::vector<Pack>& states) {
+    fit_arcs(states);
+    run_pasts(states);
+  }
+  [[nodiscard]] const Arc& arc(int state) const { return arcs_[state]; }
+  [[nodiscard]] const Pack& past(int function) const { return pasts_[program().pasts.tape.outputs()[function]]; }
+
+  /// Keeps the settled step.
+  void close() {
+    cells_.add(tick_ + width_, program().pasts, pasts_);
+    solution_->edges.push_back(tick_ + width_);
+    solution_->arcs.insert(solution_->arcs.end(), arcs_.begin(), arcs_.end());
+  }
+
+  /// The pairs of a step and an earlier cell so far.
+  [[nodiscard]] double work() const { return work_; }
+
+ private:
+  /// An integral whose window reaches into the step.
+  struct Live {
+    PackMatrix own;
+    Pack earlier;
+    int past = 0;
+    int at = 0;
+  };
+
+  [[nodiscard]] const Program& program() const { return system_->program; }
+  [[nodiscard]] const Clock& clock() const { return solution_->clock; }
+
+  double read(int column, double tick) {
+    if (column >= system_->states() || tick < 0) return readers_[column](clock().time(tick));
+    if (tick >= tick_) return arcs_[column].value((tick - tick_) / width_);
+    hint_ = solution_->step_at(tick, hint_);
+    return solution_->in_step(hint_, column, tick);
+  }
+
+  void read_inputs(const BoundTape& tape, Registers& registers, const Pack& times) {
+    for (const BoundTape::Read& input : tape.columns) {
+      if (input.column < system_->states()) continue;
+      for (int i = 0; i < lanes; ++i) registers[input.at][i] = readers_[input.column](times[i]);
+    }
+  }
+
+  void put_states(const BoundTape& tape, Registers& registers, const std::vector<Pack>& states) const {
+    for (const BoundTape::Read& state : tape.columns) {
+      if (state.column < system_->states()) registers[state.at] = states[state.column];
+    }
+  }
+
+  void run_pasts(const std::vector<Pack>& states) {
+    put_states(program().pasts, pasts_, states);
+    program().pasts.tape.run(pasts_);
+  }
+
+  void fit_arcs(const std::vector<Pack>& states) {
+    for (int s = 0; s < count(arcs_); ++s) {
+      arcs_[s] = system_->differential(s) ? Arc::through((*first_)[s], states[s]) : Arc::through(states[s]);
+    }
+  }
+
+  void open_group(int g) {
+    const Program::Group& group = program().groups[g];
+    const double from = tick_ + windows_[g].lower / clock().unit;
+    const double to = tick_ + width_ + windows_[g].upper / clock().unit;
+    for (const Program::Integral& integral : group.integrals) outer_[integral.at].setZero();
+    for (int cell = cells_.after(from); cell < cells_.size() && cells_.edges[cell] < to; ++cell, ++work_) {
+      const double begin = cells_.edges[cell];
+      const PackMatrix* matrices = transfers_[g].matrices(width_, cells_.edges[cell + 1] - begin, tick_ - begin);
+      for (const Program::Integral& integral : group.integrals) {
+        outer_[integral.at] +=
+            transformed(matrices[integral.weight], cells_.values[cell * cells_.functions + integral.past]);
+      }
+    }
+    if (to <= tick_) return;
+    const PackMatrix* own = transfers_[g].matrices(width_, width_, 0);
+    for (const Program::Integral& integral : group.integrals) {
+      live_.push_back(
+          {own[integral.weight], outer_[integral.at], program().pasts.tape.outputs()[integral.past], integral.at});
+    }
+  }
+
+  /// The part of an integral that does not separate within the step, or the part before it.
+  Pack general_part(int k, bool within) {
+    const Window window = windows_[count(transfers_) + k];
+    const double unit = clock().unit;
+    Pack sums = Pack::Zero();
+    for (int i = 0; i < lanes; ++i) {
+      const double now = tick_ + width_ * gauss_pack().nodes[i];
+      const double joint = (tick_ - now) * unit;
+      if (within && window.upper <= joint) continue;
+      std::vector<double> cuts;
+      for (int cell = cells_.after(now + window.lower / unit); cell < cells_.size() && !within; ++cell) {
+        cuts.push_back((cells_.edges[cell] - now) * unit);
+      }
+      const Nodes nodes = general_nodes(window, within ? Window{joint, 0} : Window{-infinity, joint}, cuts, lanes);
+      work_ += count(nodes.points);
+      sums[i] = general_integral(program().generals[k].body, generals_[k], nodes, record_->origin + clock().time(now),
+                                 [&](int column, double sigma) { return read(column, now + sigma / unit); });
+    }
+    return sums;
+  }
+
+  const System* system_;
+  const Record* record_;
+  std::vector<Reader> readers_;
+  std::vector<Transfers> transfers_;
+  Registers outer_;
+  Registers pasts_;
+  std::vector<Registers> generals_;
+  std::vector<Window> windows_;  ///< Of the groups, then of the general integrals.
+  std::vector<double> delays_;
+  Solution* solution_ = nullptr;
+  Cells cells_;
+  double work_ = 0;
+
+  double tick_ = 0;
+  double width_ = 1;
+  const std::vector<double>* first_ = nullptr;
+  std::vector<Arc> arcs_;
+  std::vector<Live> live_;
+  std::vector<int> live_lags_;
+  std::vector<Pack> earlier_;
+  int hint_ = 0;
+};
+
+}  // namespace ddsindy::detail

@@ -1,0 +1,93 @@
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <utility>
+#include <vector>
+
+#include "ddsindy/library/legendre.hpp"
+
+namespace ddsindy::detail {
+
+/// The simulator counts time in ticks from its start, rounded so that sums and differences are exact.
+/// Steps are powers of two, so equal distances between steps are equal to the last bit, and can share their weights.
+struct Clock {
+  double start = 0;
+  double unit = 1;
+  double quantum = 0x1p-40;
+
+  Clock() = default;
+  /// `extent` is the longest time from the start, forward or back.
+  Clock(double start_time, double tick, double extent)
+      : start(start_time), unit(tick), quantum(std::ldexp(1.0, std::ilogb(std::max(extent / tick, 0x1p-20)) - 48)) {}
+
+  [[nodiscard]] double time(double ticks) const { return start + ticks * unit; }
+  [[nodiscard]] double rounded(double ticks) const {
+    const double whole = std::round(ticks);
+    return std::abs(ticks - whole) < 1e-10 + 4 * quantum ? whole : std::round(ticks / quantum) * quantum;
+  }
+  [[nodiscard]] double ticks(double at) const { return rounded((at - start) / unit); }
+};
+
+/// A polynomial of degree 8 on [0, 1], by its Legendre coefficients.
+struct Arc {
+  Pack low = Pack::Zero();
+  double top = 0;
+
+  /// Through values at the Gauss nodes.
+  static Arc through(const Pack& values) { return {transformed(gauss_pack().to_legendre, values)}; }
+
+  /// Through a value at 0 as well. The eighth Legendre polynomial vanishes at the nodes, and is 1 at 0.
+  static Arc through(double first, const Pack& values) {
+    Arc arc = through(values - first);
+    for (int k = 0; k < lanes; ++k) arc.top -= k % 2 == 0 ? arc.low[k] : -arc.low[k];
+    arc.low[0] += first;
+    return arc;
+  }
+
+  [[nodiscard]] double last() const { return low.sum() + top; }
+
+  /// Clenshaw's recurrence.
+  [[nodiscard]] double value(double u) const {
+    static constexpr std::array<double, 9> rise{1, 3. / 2, 5. / 3, 7. / 4, 9. / 5, 11. / 6, 13. / 7, 15. / 8, 17. / 9};
+    static constexpr std::array<double, 9> fall{0, 1. / 2, 2. / 3, 3. / 4, 4. / 5, 5. / 6, 6. / 7, 7. / 8, 8. / 9};
+    const double x = 2 * u - 1;
+    double later = 0;
+    double sum = top;
+    for (int k = lanes - 1; k >= 0; --k) later = std::exchange(sum, low[k] - fall[k + 1] * later + rise[k] * x * sum);
+    return sum;
+  }
+};
+
+/// The dense output of a simulation: one polynomial for each state and step.
+struct Solution {
+  Clock clock;
+  int states = 0;
+  std::vector<double> edges;  ///< In ticks.
+  std::vector<Arc> arcs;
+
+  [[nodiscard]] int steps() const { return count(edges) - 1; }
+
+  /// The step that holds this tick. Where a state jumps, the later value counts. `hint` is tried first.
+  [[nodiscard]] int step_at(double tick, int hint = 0) const {
+    for (int k = hint; k < std::min(steps(), hint + 2); ++k) {
+      if (edges[k] <= tick && tick < edges[k + 1]) return k;
+    }
+    return static_cast<int>(std::upper_bound(edges.begin() + 1, edges.end() - 1, tick) - edges.begin()) - 1;
+  }
+
+  [[nodiscard]] double in_step(int step, int state, double tick) const {
+    return arcs[step * states + state].value((tick - edges[step]) / (edges[step + 1] - edges[step]));
+  }
+
+  /// `hint` remembers the step, for reading at ascending times.
+  [[nodiscard]] double at(int state, double time, int& hint) const {
+    const double tick = (time - clock.start) / clock.unit;
+    hint = step_at(tick + 1e-10 + 4 * clock.quantum, hint);
+    if (tick < edges[hint] - 1e-3 * (edges[hint + 1] - edges[hint])) hint = step_at(tick);
+    return in_step(hint, state, tick);
+  }
+};
+
+}  // namespace ddsindy::detail

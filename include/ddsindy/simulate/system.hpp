@@ -1,0 +1,51 @@
+#pragma once
+
+#include <algorithm>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "ddsindy/equations/program.hpp"
+#include "ddsindy/equations/statements.hpp"
+
+namespace ddsindy::detail {
+
+/// Right-hand sides compiled for simulation. The columns begin with the states.
+struct System {
+  System(const std::vector<Expr>& right_sides, std::vector<EquationKind> equation_kinds,
+         const std::vector<std::string>& columns)
+      : program(right_sides, columns),
+        kinds(std::move(equation_kinds)),
+        remembered(columns.size()),
+        used(columns.size()) {
+    for (const BoundTape::Read& read : program.pasts.columns) remembered[read.column] = 1;
+    for (const Program::General& general : program.generals) {
+      for (const BoundTape::Read& read : general.body.columns) remembered[read.column] = 1;
+    }
+    used = remembered;
+    for (const BoundTape::Read& read : program.outer.columns) used[read.column] = 1;
+    for (const Program::Lag& lag : program.lags) used[lag.column] = 1;
+  }
+
+  [[nodiscard]] int states() const { return count(kinds); }
+  [[nodiscard]] bool differential(int state) const { return kinds[state] == EquationKind::differential; }
+  [[nodiscard]] bool all_differential() const {
+    return std::all_of(kinds.begin(), kinds.end(),
+                       [](EquationKind kind) { return kind == EquationKind::differential; });
+  }
+
+  /// Whether the states are plain functions of the inputs, so that there is nothing to step through.
+  [[nodiscard]] bool feeds_forward() const {
+    for (int state = 0; state < states(); ++state) {
+      if (differential(state) || used[state] != 0) return false;
+    }
+    return true;
+  }
+
+  Program program;
+  std::vector<EquationKind> kinds;
+  std::vector<char> remembered;  ///< Whether each column is read inside an integral.
+  std::vector<char> used;
+};
+
+}  // namespace ddsindy::detail
