@@ -12,6 +12,7 @@
 #include <utility>
 
 #include "ddsindy/core/error.hpp"
+#include "ddsindy/core/large_pages.hpp"
 
 namespace ddsindy::detail {
 
@@ -36,8 +37,10 @@ inline std::string read_stream(std::FILE* stream, const std::string& name, std::
                                std::size_t expected_bytes = 0) {
   std::string bytes;
   std::size_t step = expected_bytes > 0 ? expected_bytes + 1 : 65536;
+  reserve_on_large_pages(bytes, step);
   for (;; step = 65536) {
     const std::size_t held = bytes.size();
+    if (limit_bytes - held < step) step = limit_bytes - held + 1;
     bytes.resize(held + step);
     const std::size_t got = std::fread(bytes.data() + held, 1, step, stream);
     if (std::ferror(stream) != 0) throw Error("cannot read " + name + ": " + system_reason());

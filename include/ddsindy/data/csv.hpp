@@ -26,11 +26,15 @@ inline void check_csv_options(const CsvOptions& options) {
                  "--time names a time column and --sample-step says that there is none: give one of them");
 }
 
-inline TableData parse_table(std::string bytes, const TableSource& source, const CsvOptions& options) {
+/// Only a table that is `alone` must hold the run id itself.
+inline TableData parse_table(std::string bytes, const TableSource& source, const CsvOptions& options, bool alone) {
   std::string text = to_utf8(std::move(bytes));
   if (text.ends_with('\x1A')) text.pop_back();  // The end-of-file mark of DOS.
   const TableLayout layout = find_layout(text, source, options.decimal);
   const ColumnRoles roles(layout, options, source);
+  if (alone && !options.run_id.empty() && !roles.run_id) {
+    throw Error(source.about(no_such_column(options.run_id, "--run-id", roles.names)));
+  }
   Table table = TableReader(layout, roles, options, source).read();
   const std::vector<int> order = checked_order(table, layout, roles, options);
   std::string().swap(text);  // The text and the signals are never in memory together.
@@ -66,7 +70,7 @@ inline Dataset assemble_tables(const std::vector<TableData>& files, const CsvOpt
 inline Dataset parse_csv(std::string_view text, const CsvOptions& options = {}) {
   detail::check_csv_options(options);
   detail::require_size(text.size(), detail::table_byte_limit, "the table");
-  return detail::assemble_tables({detail::parse_table(std::string(text), {}, options)}, options);
+  return detail::assemble_tables({detail::parse_table(std::string(text), {}, options, true)}, options);
 }
 
 /// Reads several tables. Files with the same columns are separate runs of one system. Files with different columns
@@ -79,7 +83,7 @@ inline Dataset read_csv_files(const std::vector<std::filesystem::path>& paths, c
     const detail::TableSource source{path == "-" ? "standard input" : path.string()};
     std::string bytes = path == "-" ? detail::read_stream(stdin, source.name, detail::table_byte_limit)
                                     : detail::read_file(path, detail::table_byte_limit);
-    files.push_back(detail::parse_table(std::move(bytes), source, options));
+    files.push_back(detail::parse_table(std::move(bytes), source, options, paths.size() == 1));
   }
   return detail::assemble_tables(files, options);
 }

@@ -116,7 +116,10 @@ class LayoutFinder {
     return found;
   }
 
-  [[nodiscard]] bool holds_data(const SampledRow& sampled) const { return is_value(sampled.kind(key_)); }
+  [[nodiscard]] bool holds_data(const SampledRow& sampled) const {
+    if (sampled.kind(key_) != CellKind::missing) return is_value(sampled.kind(key_));
+    return count_in_value_columns(sampled, true) > count_in_value_columns(sampled, false);
+  }
 
   [[nodiscard]] bool is_clean(const SampledRow& sampled) const {
     return holds_data(sampled) && count_in_value_columns(sampled, false) == 0;
@@ -157,7 +160,8 @@ class LayoutFinder {
     for (std::size_t j = 0; j < sampled.kinds.size(); ++j) {
       const std::string_view cell = sampled.row.cells[j];
       if (is_value(sampled.kinds[j]) && (cell != "1" || j == key_)) return false;
-      if (!cell.empty()) ++filled;
+      if (sampled.kinds[j] != CellKind::text) continue;
+      ++filled;
       if (is_unit(cell)) ++units;
     }
     return units > 0 && 2 * units >= filled;
@@ -174,7 +178,6 @@ class LayoutFinder {
       if (sample_.separator == ' ' && date + 1 != kinds_.end() && date[1] == CellKind::clock) {
         names.emplace(names.begin() + (date - kinds_.begin()) + 1);
       } else if (row.text.starts_with('"') && sample_.body().front()->row.text.starts_with('"') &&
-                 !sample_.body().front()->row.text.ends_with('"') && time_hint(names[0]) == TimeHint::certain &&
                  kinds_[0] == CellKind::number) {
         names.emplace(names.begin());
       }
@@ -243,11 +246,6 @@ class LayoutFinder {
       const bool time_above = names_time(upper);
       const bool weak = holds_units(lower) || lower.values > 0 || variety(upper) > variety(lower);
       if (time_below ? time_above && weak : time_above || weak) best = i;
-    }
-    // Damaged data without a header: a word among numbers.
-    if (best && !names_time(sample_.rows[*best]) && sample_.rows[*best].kind(key_) == CellKind::missing &&
-        count_in_value_columns(sample_.rows[*best], true) > 0) {
-      return std::nullopt;
     }
     return best;
   }

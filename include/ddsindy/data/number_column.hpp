@@ -1,10 +1,12 @@
 #pragma once
 
+#include <charconv>
 #include <cmath>
 #include <cstddef>
 #include <optional>
 #include <string>
 #include <string_view>
+#include <system_error>
 #include <vector>
 
 #include "ddsindy/core/numeric.hpp"
@@ -35,24 +37,7 @@ class NumberColumn {
   LineTally missing;
 
   void add(std::string_view cell, int line) {
-    const std::optional<WrittenNumber> number = parse_written_number(cell);
-    values.push_back(number ? number->value : not_a_number);
-    if (number) {
-      ++numbers;
-      if (number->mark == 0) {
-        unmarked_ = true;
-      } else if (MarkUse& use = number->mark == '.' ? point_ : comma_; number->doubtful) {
-        use.doubtful.note(line, cell);
-        use.doubtful_rows.push_back(count(values) - 1);
-      } else {
-        use.certain.note(line, cell);
-      }
-    } else if (is_missing_cell(cell)) {
-      missing.add(line);
-    } else {
-      ++words;
-      word_.note(line, cell);
-    }
+    if (!add_plain(cell)) add_any(cell, line);
   }
 
   /// Whether this is a column of numbers with one that only `mark` explains.
@@ -102,6 +87,38 @@ class NumberColumn {
     CellWitness doubtful;
     std::vector<int> doubtful_rows;
   };
+
+  /// Once a column has proved its decimal point, a plain number has nothing more to tell.
+  bool add_plain(std::string_view cell) {
+    if (!point_.certain || comma_.certain || cell.empty() || !is_ascii_digit(cell.back())) return false;
+    double value = 0;
+    const auto [stop, failure] = std::from_chars(cell.data(), cell.data() + cell.size(), value);
+    if (failure != std::errc() || stop != cell.data() + cell.size()) return false;
+    values.push_back(value);
+    ++numbers;
+    return true;
+  }
+
+  void add_any(std::string_view cell, int line) {
+    const std::optional<WrittenNumber> number = parse_written_number(cell);
+    values.push_back(number ? number->value : not_a_number);
+    if (number) {
+      ++numbers;
+      if (number->mark == 0) {
+        unmarked_ = true;
+      } else if (MarkUse& use = number->mark == '.' ? point_ : comma_; number->doubtful) {
+        use.doubtful.note(line, cell);
+        use.doubtful_rows.push_back(count(values) - 1);
+      } else {
+        use.certain.note(line, cell);
+      }
+    } else if (is_missing_cell(cell)) {
+      missing.add(line);
+    } else {
+      ++words;
+      word_.note(line, cell);
+    }
+  }
 
   CellWitness word_;
   MarkUse point_;

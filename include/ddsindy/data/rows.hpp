@@ -1,7 +1,10 @@
 #pragma once
 
 #include <algorithm>
+#include <bit>
 #include <cstddef>
+#include <cstdint>
+#include <cstring>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -77,10 +80,11 @@ class RowReader {
     if (!at_line_end()) split(row);
     row.text = text_.substr(start, at_ - start);
     row.spans_lines = line_ != row.line;
-    std::string_view after = rest();
-    if (!take_prefix(after, "\n") && !take_prefix(after, "\r\n") && !take_prefix(after, "\r\r\n"))
-      take_prefix(after, "\r");
-    at_ = text_.size() - after.size();
+    if (at_ < text_.size() && text_[at_++] == '\r') {
+      std::string_view after = rest();
+      if (!take_prefix(after, "\n")) take_prefix(after, "\r\n");
+      at_ = text_.size() - after.size();
+    }
     ++line_;
     return true;
   }
@@ -98,12 +102,23 @@ class RowReader {
   [[nodiscard]] std::size_t find_stop(char mark) const {
     const char twin = mark == ' ' ? '\t' : mark;
     std::size_t i = at_;
+    // Eight bytes at a time: (w - n * ones) & ~w has a high bit set only if some byte of w is less than n.
+    constexpr std::uint64_t ones = 0x0101010101010101ULL;
+    for (std::uint64_t word = 0; std::endian::native == std::endian::little && i + 8 <= text_.size(); i += 8) {
+      std::memcpy(&word, text_.data() + i, 8);
+      const std::uint64_t marks = word ^ (ones * static_cast<unsigned char>(mark));
+      const std::uint64_t hits = (((word - ones * ('\r' + 1)) & ~word) | ((marks - ones) & ~marks)) & (ones << 7U);
+      if (hits == 0) continue;
+      i += static_cast<std::size_t>(std::countr_zero(hits)) / 8;
+      break;
+    }
     while (i < text_.size() && text_[i] != mark && text_[i] != twin && text_[i] != '\n' && text_[i] != '\r') ++i;
     return i;
   }
 
   [[nodiscard]] bool at_comment() const {
     const std::string_view line = rest();
+    if (line.empty() || is_ascii_digit(line.front())) return false;
     if (line.starts_with('#')) return !is_missing_cell(strip_cell(line.substr(0, find_stop(separator_) - at_)));
     return line.starts_with('%') || line.starts_with("//") || line.starts_with("```");
   }
@@ -112,33 +127,43 @@ class RowReader {
     for (;; ++at_) {
       skip_spaces();
       if (separator_ == ' ' && at_line_end()) return;
-      const bool guarded = rest().starts_with("\"'");  // A guarded name keeps its spaces.
-      const std::string_view cell = take_cell();
-      if (row.cells.size() <= table_column_limit + 1) row.cells.push_back(guarded ? cell : strip_cell(cell));
+      const std::size_t start = at_;
+      const bool quoted = at_ < text_.size() && text_[at_] == '"' && pass_quoted();
+      if (!quoted) at_ = find_stop(separator_);
+      const char* first = text_.data() + start;
+      std::size_t size = at_ - start;
+      if (size > 0 && !(is_plain(first[0]) && is_plain(first[size - 1]) && !quoted)) {
+        const std::string_view cell = quoted ? unquoted({first, size}) : strip_cell({first, size});
+        first = cell.data();
+        size = cell.size();
+      }
+      if (row.cells.size() <= table_column_limit + 1) row.cells.emplace_back(first, size);
       if (at_line_end()) return;
     }
   }
 
   /// Quotes count only if they enclose the whole cell, so that a stray one does not swallow the rows below it.
-  std::string_view take_cell() {
+  bool pass_quoted() {
     const std::size_t start = at_;
-    if (rest().starts_with('"')) {
-      std::size_t close = text_.find('"', start + 1);
-      while (close < text_.size() - 1 && text_[close + 1] == '"') close = text_.find('"', close + 2);
-      if (close != std::string_view::npos) {
-        at_ = close + 1;
-        if (separator_ != ' ') skip_spaces();
-        if (find_stop(separator_) == at_) {
-          for (std::size_t i = start; i < close; ++i) {
-            if (text_[i] == '\n' || (text_[i] == '\r' && text_[i + 1] != '\n')) ++line_;
-          }
-          return text_.substr(start + 1, close - start - 1);
-        }
-        at_ = start;
-      }
+    std::size_t close = text_.find('"', start + 1);
+    while (close < text_.size() - 1 && text_[close + 1] == '"') close = text_.find('"', close + 2);
+    if (close == std::string_view::npos) return false;
+    at_ = close + 1;
+    if (separator_ != ' ') skip_spaces();
+    if (find_stop(separator_) != at_) {
+      at_ = start;
+      return false;
     }
-    at_ = find_stop(separator_);
-    return text_.substr(start, at_ - start);
+    for (std::size_t i = start; i < close; ++i) {
+      if (text_[i] == '\n' || (text_[i] == '\r' && text_[i + 1] != '\n')) ++line_;
+    }
+    return true;
+  }
+
+  /// A name that is guarded by an apostrophe keeps its spaces.
+  static std::string_view unquoted(std::string_view cell) {
+    cell = cell.substr(1, cell.rfind('"') - 1);
+    return cell.starts_with('\'') ? cell : strip_cell(cell);
   }
 
   std::string_view text_;

@@ -52,19 +52,21 @@ inline Signal merged_signal(const Table& table, const TableColumn& column, std::
 inline void warn_of_fill_values(Table& table, const TableColumn& column) {
   LineTally fills;
   double fill = 0;
-  double largest = 0;
+  double lowest = 0;
+  double highest = 0;
   for (std::size_t i = 0; i < table.lines.size(); ++i) {
     const double value = column.cells.values[i];
     const double size = std::abs(value);
-    if (value == -99 || value == -99.9 || value == -99.99 || value == -999 || size == 999.9 || size == 9999 ||
-        size == 9999.9 || size == 99999) {
+    if (size >= 99 && (value == -99 || value == -99.9 || value == -99.99 || value == -999 || size == 999.9 ||
+                       size == 9999 || size == 9999.9 || size == 99999)) {
       fills.add(table.lines[i]);
       fill = value;
-    } else if ((value < 0 || fill > 0) && size > largest) {
-      largest = size;
+    } else if (!std::isnan(value)) {
+      lowest = std::min(lowest, value);
+      highest = std::max(highest, value);
     }
   }
-  if (fills.count == 0 || 2 * largest > std::abs(fill)) return;
+  if (fills.count == 0 || 2 * (fill < 0 ? -lowest : highest) > std::abs(fill)) return;
   table.warnings.push_back(table.source.about(excerpt(column.name) + " is " + number_text(fill) + " in " +
                                               fills.text("row") +
                                               ": if that marks a missing sample, empty those cells"));
@@ -115,8 +117,9 @@ inline TableData split_into_runs(Table table, const std::vector<int>& order) {
     if (same_instant(table, order[k - 1], order[k])) repeats.add(table.lines[row]);
   }
   if (repeats.count > 0) {
-    table.warnings.push_back(
-        table.source.about("merged " + repeats.text("row") + " with a repeated time, by the mean of the samples"));
+    table.warnings.push_back(table.source.about(
+        "merged " + repeats.text("row") +
+        " with a repeated time, by the mean of the samples: if they belong to different runs, give --run-id"));
   }
   std::vector<Run>& runs = result.data.runs;
   for (std::size_t r = 0; r < starts.size(); ++r)

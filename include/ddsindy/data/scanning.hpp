@@ -9,6 +9,10 @@
 namespace ddsindy::detail {
 
 inline bool is_ascii_digit(char c) { return c >= '0' && c <= '9'; }
+
+/// Whether a byte is a visible ASCII character.
+inline bool is_plain(char c) { return c > ' ' && c <= '~'; }
+
 inline bool is_ascii_letter(char c) { return (c >= 'a' && c <= 'z') || (c >= 'A' && c <= 'Z'); }
 
 /// Removes `prefix` from `text` if it is there.
@@ -45,8 +49,11 @@ inline bool take_space(std::string_view& text) {
 
 /// Without the spaces and invisible marks at its ends.
 inline std::string_view strip_cell(std::string_view text) {
-  const auto plain = [](char c) { return c > ' ' && c <= '~'; };
-  while (!text.empty() && !(plain(text.front()) && plain(text.back()))) {
+  while (!text.empty() && !(is_plain(text.front()) && is_plain(text.back()))) {
+    if (text.front() == ' ') {
+      text.remove_prefix(1);
+      continue;
+    }
     const std::size_t before = text.size();
     for (const std::string_view blank : {" ", "\t", "\r", "\n", "\xC2\xA0", "\xE2\x80\x8B", "\xEF\xBB\xBF"}) {
       take_prefix(text, blank);

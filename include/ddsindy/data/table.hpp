@@ -12,6 +12,7 @@
 #include <vector>
 
 #include "ddsindy/core/error.hpp"
+#include "ddsindy/core/large_pages.hpp"
 #include "ddsindy/data/column_roles.hpp"
 #include "ddsindy/data/csv_options.hpp"
 #include "ddsindy/data/layout.hpp"
@@ -85,7 +86,8 @@ class TableReader {
         if (!row.text.starts_with("```")) comments_.add(row.line);
       } else if (row.width() == 0) {
         hold_blank(row);
-      } else if (layout_->header.line > 0 && row.cells == layout_->header.cells) {
+      } else if (row.cells.size() == layout_->header.cells.size() && !is_ascii_digit(row.text.front()) &&
+                 row.cells == layout_->header.cells) {
         headers_.add(row.line);
       } else if (row.line > data_until_ && is_footnote(row) && only_footnotes_follow(reader)) {
         skip_footnotes(row, reader);
@@ -115,9 +117,9 @@ class TableReader {
                                       " pass the limit of " + std::to_string(table_cell_limit) +
                                       " cells: keep fewer with --columns, or thin the rows"));
     }
-    table_.lines.reserve(lines);
-    if (roles_->time && roles_->time_kind != CellKind::date) time_numbers_.values.reserve(lines);
-    for (TableColumn& column : table_.columns) column.cells.values.reserve(lines);
+    reserve_on_large_pages(table_.lines, lines);
+    if (roles_->time && roles_->time_kind != CellKind::date) reserve_on_large_pages(time_numbers_.values, lines);
+    for (TableColumn& column : table_.columns) reserve_on_large_pages(column.cells.values, lines);
   }
 
   /// Without a time column, a row of empty cells amid the data is a missing sample: to drop it would shift the rest.
@@ -277,8 +279,14 @@ class TableReader {
     } else {
       if (const std::string fault = settle_numbers(time_numbers_, table_.time_name); !fault.empty()) throw Error(fault);
       table_.times = std::move(time_numbers_.values);
-      table_.dated = roles_->time_kind == CellKind::number && convert_compact_dates(table_.times);
+      std::string_view name = table_.time_name;
+      const bool named_as_date = is_listed(take_word(name), " date dates datetime datum month yyyymm ");
+      table_.dated = roles_->time_kind == CellKind::number && convert_compact_dates(table_.times, named_as_date);
       if (table_.dated) warn("the times are read as dates, the first as " + date_text(table_.times.front()));
+      if (!table_.dated && named_as_date && table_.times.front() > 20000) {
+        warn(excerpt(table_.time_name) +
+             " holds plain numbers: if they are a spreadsheet's dates, save them as 2024-01-31");
+      }
       if (roles_->time_kind == CellKind::clock) warn("times are read as hours:minutes[:seconds], and count in seconds");
     }
     for (TableColumn& column : table_.columns) column.fault = settle_numbers(column.cells, column.name);

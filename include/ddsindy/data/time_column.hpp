@@ -98,7 +98,9 @@ inline std::optional<double> compact_date(double number) {
 }
 
 /// Turns the times into days if each of them spells a date. As plain numbers they would jump at every month's end.
-inline bool convert_compact_dates(std::vector<double>& times) {
+/// Six digits are common in plain times too, so they count only under the name of a date or across a year's end.
+inline bool convert_compact_dates(std::vector<double>& times, bool named_as_date) {
+  if (!named_as_date && times.front() < 1e6 && std::abs(times.back() - times.front()) < 12) return false;
   std::vector<double> days;
   for (const double time : times) {
     const std::optional<double> date = compact_date(time);

@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "ddsindy/core/error.hpp"
+#include "ddsindy/core/large_pages.hpp"
 #include "ddsindy/core/numeric.hpp"
 #include "ddsindy/data/column_roles.hpp"
 #include "ddsindy/data/layout.hpp"
@@ -17,7 +18,9 @@ namespace ddsindy::detail {
 
 /// The rows by run, then by time. Ties keep the file's order.
 inline std::vector<int> rows_in_order(const Table& table) {
-  std::vector<int> order(table.times.size());
+  std::vector<int> order;
+  reserve_on_large_pages(order, table.times.size());
+  order.resize(table.times.size());
   std::iota(order.begin(), order.end(), 0);
   const auto before = [&](int a, int b) {
     const auto i = static_cast<std::size_t>(a);
@@ -123,9 +126,9 @@ inline void check_repeats(const Table& table, const TableLayout& layout, const T
   const std::string repeat = "the time " + table.time_text(table.times[example]) + " comes again with other values";
   for (std::size_t j = 0; j < std::min<std::size_t>(table.columns.size(), 32); ++j) {
     if (!separates_repeats(table, layout, table.columns[j].position, order, most_repeats)) continue;
-    throw Error(
-        table.source.at(table.lines[example], repeat + ", once for each " + excerpt(table.columns[j].name) +
-                                                  ": give that column to --run-id to split the table into runs"));
+    throw Error(table.source.at(table.lines[example], repeat + ", once for each " + excerpt(table.columns[j].name) +
+                                                          ": give that column to --run-id to split the table into "
+                                                          "runs, or leave it out of --columns to average them"));
   }
   if (steps.falls.count > 0 && steps.falls.count < 2 * most_repeats && steps.stays.count < differing / 2 &&
       steps.rises.count > 2 * steps.falls.count) {
