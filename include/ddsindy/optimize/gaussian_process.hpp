@@ -1,6 +1,5 @@
 #pragma once
 
-#include <Eigen/Cholesky>
 #include <Eigen/Core>
 #include <algorithm>
 #include <cmath>
@@ -29,19 +28,22 @@ class GaussianProcess {
       : lengths_(covariance.lengths), points_(std::move(points)) {
     const Eigen::Index size = values.size();
     for (Eigen::Index d = 0; d < lengths_.size(); ++d) points_.row(d) /= lengths_[d];
-    Eigen::MatrixXd kernel = Eigen::MatrixXd::Zero(size, size);
+    // The Cholesky factor of the kernel matrix, written out because Eigen's adds seconds to every user's compile time.
+    factor_ = Eigen::MatrixXd::Zero(size, size);
     for (Eigen::Index j = 0; j < size; ++j) {
-      kernel(j, j) = 1 + covariance.nugget;
-      for (Eigen::Index i = j + 1; i < size; ++i) kernel(i, j) = matern((points_.col(i) - points_.col(j)).norm());
+      factor_(j, j) = 1 + covariance.nugget;
+      for (Eigen::Index i = j + 1; i < size; ++i) factor_(i, j) = matern((points_.col(i) - points_.col(j)).norm());
+      auto column = factor_.col(j).tail(size - j);
+      for (Eigen::Index k = 0; k < j; ++k) column -= factor_(j, k) * factor_.col(k).tail(size - j);
+      // Only rounding can take a pivot below the nugget.
+      factor_(j, j) = std::max(factor_(j, j), covariance.nugget);
+      column *= 1 / std::sqrt(factor_(j, j));
     }
-    const Eigen::LLT<Eigen::MatrixXd> cholesky(kernel);
-    factor_ = cholesky.matrixLLT();
     const Eigen::VectorXd ones = whiten(Eigen::VectorXd::Ones(size));
     whitened_ = whiten(values);
     mean_ = ones.dot(whitened_) / ones.squaredNorm();
     whitened_ -= mean_ * ones;
     variance_ = whitened_.squaredNorm() / static_cast<double>(size);
-    if (cholesky.info() != Eigen::Success) return;
     deviance_ = static_cast<double>(size) * std::log(variance_);
     for (Eigen::Index j = 0; j < size; ++j) deviance_ += 2 * std::log(factor_(j, j));
   }
@@ -80,7 +82,7 @@ class GaussianProcess {
   Eigen::VectorXd whitened_;
   double mean_ = 0;
   double variance_ = 0;
-  double deviance_ = infinity;
+  double deviance_ = 0;
 };
 
 /// Raises the likelihood by a compass search from `start`. A weak log-normal prior on the length scales keeps a few
