@@ -170,6 +170,7 @@ class LayoutFinder {
   /// The names in a row, adjusted to the data's columns.
   [[nodiscard]] std::vector<std::string> names_in(const TableRow& row) const {
     std::vector<std::string> names;
+    names.reserve(row.cells.size());
     for (const std::string_view cell : row.cells) names.push_back(heading_name(cell));
     if (sample_.separator == ' ' && names.size() > kinds_.size()) names = spaced_names(row);
     if (names.size() + 1 == filled_) {

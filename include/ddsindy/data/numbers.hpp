@@ -74,8 +74,9 @@ inline std::optional<WrittenNumber> parse_written_number(std::string_view text) 
   const bool negative =
       take_prefix(text, "-") || take_prefix(text, "\xE2\x88\x92") || take_prefix(text, "\xE2\x80\x93");
   if (!negative) take_prefix(text, "+");
-  if (text.empty() || !(is_ascii_digit(text.front()) || text.front() == '.' || text.front() == ','))
+  if (text.empty() || (!is_ascii_digit(text.front()) && text.front() != '.' && text.front() != ',')) {
     return std::nullopt;
+  }
   const double sign = negative ? -1 : 1;
 
   double value = 0;

@@ -132,7 +132,7 @@ class RowReader {
       if (!quoted) at_ = find_stop(separator_);
       const char* first = text_.data() + start;
       std::size_t size = at_ - start;
-      if (size > 0 && !(is_plain(first[0]) && is_plain(first[size - 1]) && !quoted)) {
+      if (size > 0 && (quoted || !is_plain(first[0]) || !is_plain(first[size - 1]))) {
         const std::string_view cell = quoted ? unquoted({first, size}) : strip_cell({first, size});
         first = cell.data();
         size = cell.size();
