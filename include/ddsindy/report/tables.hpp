@@ -1,0 +1,129 @@
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <initializer_list>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "ddsindy/identify/fit.hpp"
+#include "ddsindy/identify/kernels.hpp"
+#include "ddsindy/report/mathml.hpp"
+
+/// The tables of the HTML page. One with no rows is empty text.
+namespace ddsindy::detail {
+
+/// A dash stands for a number that is not known.
+inline std::string html_number(std::optional<double> value, int digits) {
+  if (!value || std::isnan(*value)) return "&#x2013;";
+  if (std::isinf(*value)) return *value < 0 ? "&#x2212;&#x221E;" : "&#x221E;";
+  const Scientific parts = scientific(number_text(*value + 0.0, digits));
+  if (parts.exponent.empty()) return with_minus(parts.mantissa);
+  return filled("@ &#xD7; 10<sup>@</sup>", {with_minus(parts.mantissa), with_minus(parts.exponent)});
+}
+
+/// An error to so many digits, with no power of ten where a few zeros do.
+inline std::string html_error(std::optional<double> error, int digits) {
+  if (!error || !(*error >= 1 && *error < 1e6)) return html_number(error, digits);
+  const double unit = std::pow(10.0, std::floor(std::log10(*error)) + 1 - digits);
+  return html_number(std::round(*error / unit) * unit, 7);
+}
+
+/// `words` hold markup and stand on the left; `numbers` are aligned on the right.
+inline std::string html_row(std::initializer_list<std::string_view> words,
+                            std::initializer_list<std::string_view> numbers, std::string_view cell = "td") {
+  std::string text = "<tr>";
+  for (const std::string_view markup : words) text += filled("<@>@</@>", {cell, markup, cell});
+  for (const std::string_view markup : numbers) text += filled(R"(<@ class="number">@</@>)", {cell, markup, cell});
+  return text + "</tr>\n";
+}
+
+inline std::string html_table(std::string_view id, std::initializer_list<std::string_view> words,
+                              std::initializer_list<std::string_view> numbers, const std::string& rows) {
+  if (rows.empty()) return {};
+  return filled("<div class=\"table\"><table id=\"@\"><thead>@</thead><tbody>\n@</tbody></table></div>\n",
+                {id, html_row(words, numbers, "th"), rows});
+}
+
+inline const EquationFit& equation_fit(const Fit& fit, int equation) {
+  static const EquationFit none;
+  return equation < count(fit.equations) ? fit.equations[equation] : none;
+}
+
+inline std::string coefficient_table(const Fit& fit) {
+  std::string rows;
+  for (int e = 0; e < count(fit.model.equations); ++e) {
+    const Equation& equation = fit.model.equations[e];
+    const std::vector<std::optional<double>>& errors = equation_fit(fit, e).standard_errors;
+    for (int k = 0; k < count(equation.terms); ++k) {
+      const Term& term = equation.terms[k];
+      const std::optional<double> error = k < count(errors) ? errors[k] : std::nullopt;
+      // An equation that was taken as written has no coefficient of its own.
+      if (equation.terms.size() == 1 && term.coefficient == 1 && !error) continue;
+      rows += html_row({k == 0 ? xml_text(equation.state) : "", mathml(term.expression)},
+                       {html_number(term.coefficient, 6), html_error(error, 2)});
+    }
+  }
+  return html_table("coefficients", {"Equation", "Term"}, {"Coefficient", "Standard error"}, rows);
+}
+
+inline std::string unknown_table(const Fit& fit) {
+  std::string rows;
+  for (const Estimate& unknown : fit.unknowns) {
+    rows += html_row({xml_text(unknown.name)}, {html_number(unknown.value, 6), html_error(unknown.standard_error, 2)});
+  }
+  return html_table("unknowns", {"Unknown"}, {"Value", "Standard error"}, rows);
+}
+
+inline std::string error_table(const Fit& fit) {
+  std::string rows;
+  for (int e = 0; e < std::min(count(fit.equations), count(fit.model.equations)); ++e) {
+    const EquationFit& known = fit.equations[e];
+    std::string used = std::to_string(known.rows);
+    if (known.rows_in_gaps > 0) used += " (" + std::to_string(known.rows_in_gaps) + " left out at gaps)";
+    rows += html_row({xml_text(fit.model.equations[e].state)},
+                     {html_error(known.trajectory.train, 3), html_error(known.trajectory.validation, 3),
+                      html_error(known.residual.train, 3), html_error(known.residual.validation, 3),
+                      html_error(known.noise, 3), used});
+  }
+  return html_table("errors", {"Equation"},
+                    {"Simulation,<br>training", "Simulation,<br>validation", "Residual,<br>training",
+                     "Residual,<br>validation", "Estimated<br>noise", "Training<br>rows"},
+                    rows);
+}
+
+inline std::string kernel_table(const Model& model) {
+  std::string rows;
+  int number = 0;
+  for (const KernelShape& kernel : kernels(model)) {
+    const std::string oldest = html_number(kernel.oldest, 6);
+    rows +=
+        html_row({std::to_string(++number), xml_text(kernel.state), filled("<code>@</code>", {xml_text(kernel.text)})},
+                 {kernel.discrete ? oldest : html_number(kernel.youngest, 6) + " to " + oldest,
+                  html_error(kernel.mean_delay, 4), html_error(kernel.spread, 4)});
+  }
+  return html_table("kernels", {"Kernel", "Equation", "Memory"}, {"Delays", "Mean delay", "Spread"}, rows);
+}
+
+inline std::string rival_table(const Fit& fit) {
+  std::string rows;
+  for (const Rival& rival : fit.rivals)
+    rows += html_row({mathml(rival.model)}, {html_error(rival.score_difference, 3)});
+  return html_table("rivals", {"Model"}, {"Score difference"}, rows);
+}
+
+inline std::string inclusion_table(const Fit& fit) {
+  std::string rows;
+  for (int e = 0; e < count(fit.model.equations); ++e) {
+    std::string state = xml_text(fit.model.equations[e].state);
+    for (const Inclusion& term : equation_fit(fit, e).inclusion) {
+      rows += html_row({state, mathml(term.term)}, {html_error(100 * term.probability, 3) + " %"});
+      state.clear();
+    }
+  }
+  return html_table("inclusion", {"Equation", "Term"}, {"Chosen in"}, rows);
+}
+
+}  // namespace ddsindy::detail
