@@ -113,7 +113,9 @@ inline std::string to_text(const Equation& equation, int digits = 6) {
     }
     text += loose && (negative || !first) ? '(' + body + ')' : body;
   }
-  return text;
+  // A bare 0 reads back as no term at all.
+  const bool bare = equation.terms.size() == 1 && equation.terms[0] == Term{0};
+  return bare && digits == 0 ? text + "*1" : text;
 }
 
 /// The equations, one a line.

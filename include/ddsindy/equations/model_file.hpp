@@ -18,13 +18,18 @@ inline Expr without_lead(const Expr& e) {
   return binary(e->op, without_lead(e->args[0]), e->args[1]);
 }
 
+/// The chain without the minus sign on its first operand.
+inline Expr without_sign(const Expr& e) {
+  return e->op == Op::negate ? e->args[0] : binary(e->op, without_sign(e->args[0]), e->args[1]);
+}
+
 inline Term term_of(const Expr& part) {
-  if (part->op == Op::negate) {
-    Term term = term_of(part->args[0]);
+  const Expr& lead = leading_factor(part);
+  if (lead->op == Op::negate) {
+    Term term = term_of(without_sign(part));
     term.coefficient = -term.coefficient;
     return term;
   }
-  const Expr& lead = leading_factor(part);
   if (lead->op != Op::number) return {1, expression_of(part)};
   return {lead->value, expression_of(without_lead(part))};
 }
@@ -91,7 +96,15 @@ inline Model parse_model(std::string_view text, const std::vector<Function>& fun
 }
 
 /// Writes the file whole or not at all.
-inline void save(const Model& model, const std::filesystem::path& path) { detail::write_file(path, to_text(model)); }
+inline void save(const Model& model, const std::filesystem::path& path) {
+  const std::string text = to_text(model);
+  try {
+    parse_model(text);
+  } catch (const Error& error) {
+    throw Error(std::string("the model cannot be saved, because it would not load again: ") + error.what());
+  }
+  detail::write_file(path, text);
+}
 
 inline Model load(const std::filesystem::path& path) { return parse_model(detail::read_text(path), {}, path.string()); }
 

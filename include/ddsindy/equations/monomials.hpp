@@ -5,6 +5,7 @@
 #include <unordered_set>
 #include <vector>
 
+#include "ddsindy/core/limits.hpp"
 #include "ddsindy/equations/node.hpp"
 
 namespace ddsindy::detail {
@@ -24,10 +25,10 @@ struct Factor {
   double exponent = 1;
 };
 
-inline void collect_factors(const Expr& e, std::vector<Factor>& factors) {
+/// False if the product has more operations than `room`.
+inline bool collect_factors(const Expr& e, std::vector<Factor>& factors, int& room) {
   if (e->op == Op::multiply) {
-    for (const Expr& arg : e->args) collect_factors(arg, factors);
-    return;
+    return --room >= 0 && collect_factors(e->args[0], factors, room) && collect_factors(e->args[1], factors, room);
   }
   const bool whole_power = e->op == Op::power && e->args[1]->op == Op::number && e->args[1]->value >= 0 &&
                            e->args[1]->value == std::floor(e->args[1]->value);
@@ -35,21 +36,24 @@ inline void collect_factors(const Expr& e, std::vector<Factor>& factors) {
   for (Factor& known : factors) {
     if (!same(known.base, factor.base)) continue;
     known.exponent += factor.exponent;
-    return;
+    return std::isfinite(known.exponent);
   }
   factors.push_back(factor);
+  return true;
 }
 
 /// The expression with each product's equal factors merged into powers and its factors of 1 dropped.
+/// A very long product stays as it is, because merging takes quadratic time and makes one deep chain.
 inline Expr tidied(const Expr& e) {
   return rewrite(e, [](const Expr& node) {
     if (node->op == Op::lag && !depends(node->args[0], uses::column | uses::sigma)) return node->args[0];
     if (node->op != Op::multiply && node->op != Op::power) return node;
     std::vector<Factor> factors;
-    collect_factors(node, factors);
+    int room = 32;
+    if (!collect_factors(node, factors, room)) return node;
     Expr product = number(1);
     for (const Factor& factor : factors) product = times(product, raised(factor.base, factor.exponent));
-    return product;
+    return product->depth > limits::expression_depth ? node : product;
   });
 }
 

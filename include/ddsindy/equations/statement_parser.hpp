@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <set>
 #include <string>
 #include <string_view>
 #include <utility>
@@ -11,6 +12,10 @@
 #include "ddsindy/equations/statements.hpp"
 
 namespace ddsindy::detail {
+
+namespace limits {
+inline constexpr int names = 5'000;  ///< Of columns, in one text.
+}
 
 inline void check_range(const Unknown& unknown, const std::string& place) {
   const std::string subject = place + ": the range of '" + unknown.name + "' ";
@@ -117,11 +122,17 @@ class StatementParser {
     do {
       if (line.as_written) {
         line.terms.push_back(parser.single(parser.product()));
-        while (lexer.accept("-")) line.terms.push_back(make(Op::negate, {parser.single(parser.product())}));
+        while (count(line.terms) <= limits::candidates && lexer.accept("-")) {
+          line.terms.push_back(make(Op::negate, {parser.single(parser.product())}));
+        }
+        if (count(line.terms) > limits::candidates) {
+          lexer.fail("the sum has more terms than the limit of " + std::to_string(limits::candidates));
+        }
       } else {
         for (const Expr& term : parser.difference()) line.terms.push_back(term);
-        if (count(line.terms) > 2 * limits::candidates) line.terms = distinct(line.terms);
-        if (count(line.terms) > 2 * limits::candidates) break;
+        if (count(line.terms) <= 2 * limits::candidates) continue;
+        line.terms = distinct(line.terms);
+        parser.check_size(count(line.terms));
       }
     } while (lexer.accept("+"));
     if (!line.as_written) line.terms = distinct(line.terms);
@@ -138,6 +149,7 @@ class StatementParser {
   void setting(const std::string& keyword, Lexer& lexer, ExpressionParser& parser) {
     if (!lexer.at_name()) lexer.unexpected("a column's name");
     const std::string name = lexer.next().text;
+    note_name(name);
     if (keyword == "steps") {
       add_once(result_.steps, name);
       return;
@@ -148,7 +160,11 @@ class StatementParser {
       fresh = result_.start.emplace(name, parser.constant()).second;
     } else {
       const Expr value = parser.single(parser.sum());
-      if (depends(value, uses::data | uses::sigma)) lexer.fail("a history may hold only numbers and the time t");
+      visit(value, [&](const Expr& node) {
+        if (is_memory(node) || depends(node, uses::data | uses::sigma)) {
+          lexer.fail("a history may hold only numbers and the time t");
+        }
+      });
       fresh = result_.history.emplace(name, value).second;
     }
     if (!fresh) lexer.fail("the " + keyword + " of '" + name + "' is given twice: keep one");
@@ -171,12 +187,19 @@ class StatementParser {
     result_.unknowns.push_back(range);
   }
 
+  void note_name(const std::string& name) {
+    names_.insert(name);
+    if (count(names_) <= limits::names) return;
+    throw Error(source_ + " uses more names than the limit of " + std::to_string(limits::names));
+  }
+
   /// Unknowns may be declared after their use, so names become parameters only at the end.
   void resolve_unknowns() {
     const auto resolve = [&](const Expr& node) {
       for (int i = 0; node->op == Op::column && i < count(result_.unknowns); ++i) {
         if (result_.unknowns[i].name == node->name) return parameter(i, node->name);
       }
+      if (node->op == Op::column) note_name(node->name);
       return node;
     };
     for (Statement& equation : result_.equations) {
@@ -196,6 +219,7 @@ class StatementParser {
   std::string source_;
   std::vector<Function> functions_;
   Statements result_;
+  std::set<std::string> names_;
   double budget_ = limits::expansion_nodes;
 };
 
