@@ -29,6 +29,7 @@ std::string between(const std::string& text, const std::string& open, const std:
 
 TEST_CASE("The page shows every part of a fit") {
   Sample sample = sample_fit();
+  sample.data.runs[0].name = "private/folder/jar.csv";
   sample.data.warnings = {"3 samples are missing", sample.fit.warnings[0]};
   const std::string page = page_of(sample);
   const auto table = [&](const std::string& id) { return between(page, "<table id=\"" + id + '"', "</table>"); };
@@ -41,6 +42,7 @@ TEST_CASE("The page shows every part of a fit") {
   CHECK(between(page, "<ul id=\"warnings\">", "</ul>") ==
         "\n<li>'x' has a warning</li>\n<li>3 samples are missing</li>\n");
   CHECK_THAT(page, Contains("has a note") && Contains(">x' ~ 1</pre>"));
+  CHECK_THAT(page, Contains("Data: jar.csv."));
   CHECK(occurrences(page, "<figure") == 7);
 }
 

@@ -75,17 +75,17 @@ class Axis {
   }
 
   /// Ticks whose labels lie at least so many pixels apart.
-  [[nodiscard]] std::vector<Tick> ticks(double pixels) const {
+  [[nodiscard]] std::vector<Tick> ticks(double pixels, double least_step = 0) const {
     const double spacing = (upper_ - lower_) * pixels / std::abs(to_ - from_);
     if (logarithmic_) return logarithmic_ticks(std::pow(10.0, lower_), std::pow(10.0, upper_), spacing);
     if (dated_ && on_calendar(lower_, upper_)) return date_ticks(lower_, upper_, spacing);
-    return linear_ticks(lower_, upper_, whole_ && upper_ - lower_ >= 1 ? std::max(spacing, 1.0) : spacing);
+    return linear_ticks(lower_, upper_, std::max(spacing, least_step));
   }
 
   /// Ticks whose labels fit side by side.
   [[nodiscard]] std::vector<Tick> ticks_in_a_row() const {
     for (int pixels = 52;; pixels += 8) {
-      std::vector<Tick> row = ticks(pixels);
+      std::vector<Tick> row = ticks(pixels, whole_ && upper_ - lower_ > 1 ? 1 : 0);
       double least = infinity;
       double last = -infinity;
       for (const Tick& tick : row) {
@@ -102,7 +102,7 @@ class Axis {
 
   bool logarithmic_;
   bool dated_;
-  bool whole_ = true;  ///< Counts get no ticks between whole numbers.
+  bool whole_ = true;  ///< A row of ticks for counts has none between whole numbers.
   double lower_ = infinity;
   double upper_ = -infinity;
   double from_ = 0;

@@ -87,7 +87,7 @@ inline std::vector<std::string> page_warnings(const Fit& fit, const Dataset& dat
 
 /// What was fitted, and how.
 inline std::string page_lead(const Fit& fit, const Dataset& data) {
-  std::string text = data.runs.size() == 1 ? data.runs[0].name : std::to_string(data.runs.size()) + " runs";
+  std::string text = data.runs.size() == 1 ? run_label(data.runs[0].name) : std::to_string(data.runs.size()) + " runs";
   if (!text.empty()) text = "Data: " + text + ". ";
   return text + (fit.refined ? "The numbers come from fitting the simulation to the samples."
                              : "The numbers come from the regression, without refinement.");

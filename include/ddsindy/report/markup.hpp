@@ -33,7 +33,8 @@ inline std::u32string printable_characters(std::string_view text) {
     for (std::size_t i = 1; i < length; ++i) code = (code << 6U) | (byte_at(text, i) & 0x3FU);
     if (code == '\r' || code == '\t') code = ' ';
     const bool control = (code < ' ' && code != '\n') || (code >= 0x7F && code < 0xA0);
-    characters += length == 0 || control || code == 0xFFFE || code == 0xFFFF ? replacement_character : code;
+    if (length == 0 || control || code == 0xFFFE || code == 0xFFFF) code = replacement_character;
+    characters += static_cast<char32_t>(code);
     text.remove_prefix(std::max<std::size_t>(length, 1));
   }
   return characters;

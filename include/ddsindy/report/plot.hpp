@@ -33,7 +33,7 @@ struct Plot {
     std::vector<double> x{};
     std::vector<double> y{};
     std::vector<double> upper{};  ///< Of a band.
-    /// 0 to 6: blue, vermilion, green, purple, orange, sky blue, dark grey. Then the same again, with dashed lines.
+    /// 0 to 6: blue, vermilion, green, purple, orange, sky blue, grey. Then the same again, with dashed lines.
     /// By default the series' position.
     std::optional<int> colour{};
   };
@@ -301,7 +301,7 @@ class Figure {
                                   const std::vector<Vertex>* spots = nullptr) const {
     // The palette of Okabe and Ito, without its yellow.
     static constexpr std::array<std::string_view, 7> colours{"#0072b2", "#d55e00", "#009e73", "#cc79a7",
-                                                             "#e69f00", "#56b4e9", "#404040"};
+                                                             "#e69f00", "#56b4e9", "#707070"};
     // From the centre: a circle, a square, a triangle, a diamond, and a triangle on its point.
     static constexpr std::array<std::string_view, 5> symbols{"m-3.8 0a3.8 3.8 0 0 0 7.6 0a3.8 3.8 0 0 0-7.6 0z",
                                                              "m-3.4-3.4h6.8v6.8h-6.8z", "m0-5l4.6 8h-9.2z",
@@ -317,7 +317,7 @@ class Figure {
       return filled(R"(<path d="@" fill="@" fill-opacity="0.25"/>)", {band_path(all), colour});
     }
     if (series.style == Style::points) {
-      const double diameter = std::clamp(7.5 - 1.5 * std::log10(1.0 + count(all)), 2.4, 6.0);
+      const double diameter = std::clamp(7.2 - std::log10(1.0 + count(all)), 3.4, 6.0);
       return stroke(dots_path(all, diameter), diameter, R"( stroke-opacity="0.8")");
     }
     std::string text = stroke(line_path(all), 1.7, index < count(colours) ? "" : R"( stroke-dasharray="6 5")");

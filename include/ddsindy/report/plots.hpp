@@ -33,6 +33,12 @@ inline std::string plot_name(std::string_view kind, std::string_view subject) {
   return name;
 }
 
+/// A run's name without its folders, which mean nothing to the reader of a report.
+inline std::string run_label(const std::string& name) {
+  const bool file = name.find('.', name.rfind('/')) != std::string::npos;
+  return file ? name.substr(name.rfind('/') + 1) : name;
+}
+
 /// The range of the values, widened at both ends by `room` times its length.
 inline std::pair<double, double> range_around(const std::vector<double>& values, double room) {
   const auto [low, high] = std::minmax_element(values.begin(), values.end());
@@ -104,7 +110,7 @@ class StatePlots {
     if (data_.runs.size() > 1) {
       const std::string& name = data_.runs[run_].name;
       plot.name += "-run" + std::to_string(run_ + 1);
-      plot.title += ", " + (name.empty() ? "run " + std::to_string(run_ + 1) : name.substr(name.rfind('/') + 1));
+      plot.title += ", " + (name.empty() ? "run " + std::to_string(run_ + 1) : run_label(name));
     }
     return plot;
   }
@@ -157,7 +163,7 @@ inline double windowed_weight(const KernelShape& kernel, double sigma) {
 /// Even steps from before the window to the present, or only around a window that is narrow for its age. The
 /// window's ends are there twice, from within and from without, so that a jump is upright.
 inline std::vector<double> kernel_grid(const KernelShape& kernel) {
-  constexpr int steps = 500;
+  constexpr int steps = 1500;
   const double length = kernel.oldest - kernel.youngest;
   const double from = -kernel.oldest - (kernel.youngest > 0 ? 0.25 : 0.04) * length;
   const double to = kernel.youngest > 9 * length ? -kernel.youngest + 0.25 * length : 0;
