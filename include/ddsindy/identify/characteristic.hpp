@@ -120,7 +120,7 @@ class KernelTransform {
 };
 
 /// The equations near an equilibrium: each right-hand side is a sum of gains times states seen through kernels.
-struct Linearisation {
+struct LinearFeedback {
   struct Gain {
     int row = 0;
     int column = 0;
@@ -142,7 +142,7 @@ struct Linearisation {
   }
 
   /// The groups of states that feed back on each other. The determinant is the product of theirs.
-  [[nodiscard]] std::vector<Linearisation> loops() const {
+  [[nodiscard]] std::vector<LinearFeedback> loops() const {
     const int n = count(differential);
     std::vector<char> reads(n * n);
     for (const Gain& gain : gains) reads[gain.row * n + gain.column] = 1;
@@ -151,7 +151,7 @@ struct Linearisation {
         if (reads[k / n * n + via] != 0 && reads[via * n + k % n] != 0) reads[k] = 1;
       }
     }
-    std::vector<Linearisation> parts;
+    std::vector<LinearFeedback> parts;
     std::vector<int> part_of(n, -1);
     std::vector<int> place(n);
     for (int i = 0; i < n; ++i) {
@@ -168,7 +168,7 @@ struct Linearisation {
     std::vector<int> renumbered(parts.size() * kernels.size(), -1);
     for (const Gain& gain : gains) {
       if (part_of[gain.row] != part_of[gain.column]) continue;
-      Linearisation& part = parts[part_of[gain.row]];
+      LinearFeedback& part = parts[part_of[gain.row]];
       part.gains.push_back({place[gain.row], place[gain.column], -1, gain.value});
       if (gain.kernel < 0) continue;
       int& kernel = renumbered[part_of[gain.row] * count(kernels) + gain.kernel];
@@ -189,7 +189,7 @@ struct Linearisation {
 class Characteristic {
  public:
   /// Real parts closer than `resolution`, which must be positive, are not told apart.
-  Characteristic(Linearisation system, double resolution)
+  Characteristic(LinearFeedback system, double resolution)
       : system_(std::move(system)), size_(count(system_.differential)), resolution_(resolution) {
     for (const KernelTransform& kernel : system_.kernels) oldest_ = std::max(oldest_, kernel.oldest());
     const double rate = std::max(system_.rate(), resolution);
@@ -372,7 +372,7 @@ class Characteristic {
     return {root.real(), height > 1e-7 * std::abs(root) + resolution_ ? height : 0};
   }
 
-  Linearisation system_;
+  LinearFeedback system_;
   int size_;
   double resolution_;
   double oldest_ = 0;

@@ -272,12 +272,12 @@ class EquilibriumSearch {
   }
 
   Equilibrium judged(const Point& point) {
-    const Linearisation linear = sides_.linearised(point.values, scales_);
+    const LinearFeedback linear = sides_.linearised(point.values, scales_);
     // Below this a rate is lost in the error of the differences, or would never show over the data's span.
     double slight = 1e-8 * linear.rate() + (duration_ > 0 ? 1e-7 / duration_ : 0);
     if (slight == 0) slight = 1e-9;
     Complex root = -infinity;
-    for (Linearisation& loop : linear.loops()) {
+    for (LinearFeedback& loop : linear.loops()) {
       const Complex own = Characteristic(std::move(loop), slight).rightmost();
       if (own.real() > root.real()) root = own;
     }

@@ -83,8 +83,8 @@ class SteadySides {
   [[nodiscard]] Pack imbalance(int s) const { return system_->differential(s) ? side(s) : Pack(side(s) - columns_[s]); }
 
   /// With each state measured in its scale.
-  Linearisation linearised(const Eigen::VectorXd& states, const Eigen::VectorXd& scales) {
-    Linearisation linear{.kernels = kernels_};
+  LinearFeedback linearised(const Eigen::VectorXd& states, const Eigen::VectorXd& scales) {
+    LinearFeedback linear{.kernels = kernels_};
     set(states);
     run();
     for (int s = 0; s < system_->states(); ++s) {
@@ -119,7 +119,7 @@ class SteadySides {
   }
 
   /// State `s` is spread over the offsets. Passes that on through each of its uses in turn.
-  void add_gains_of(int s, const Eigen::VectorXd& scales, Linearisation& linear) {
+  void add_gains_of(int s, const Eigen::VectorXd& scales, LinearFeedback& linear) {
     const auto pass_on = [&](int at, const Pack& change, int kernel) {
       const Pack steady = outer_[at];
       outer_[at] += change;
