@@ -48,9 +48,9 @@ TEST_CASE("The page shows every part of a fit") {
 
 TEST_CASE("The page leaves out what a fit lacks, and says when nothing was found") {
   Sample sample = sample_fit();
-  sample.fit = {.model = parse_model("x' = 0"), .explained = false, .interrupted = true};
+  sample.fit = {.model = parse_model("x' = 0"), .explained = false};
   const std::string page = page_of(sample);
-  CHECK_THAT(page, Contains("<h1>No model explains x</h1>") && Contains("stopped early"));
+  CHECK_THAT(page, Contains("<h1>No model explains x</h1>"));
   CHECK(occurrences(page, "<h2>") == 1);
   CHECK(occurrences(page, "<table") == 0);
 }

@@ -76,10 +76,9 @@ inline std::string html_section(std::string_view heading, std::string_view lead,
   return filled("<h2>@</h2>\n@@", {heading, lead.empty() ? "" : filled("<p>@</p>\n", {lead}), contents});
 }
 
-/// The data's warnings and the fit's, each once, after what the fit's flags call for.
+/// The warnings of the fit and of the data, each once.
 inline std::vector<std::string> page_warnings(const Fit& fit, const Dataset& data) {
   std::vector<std::string> warnings;
-  if (fit.interrupted) warnings.emplace_back("The fit was stopped early: this is the best model so far.");
   for (const std::string& warning : fit.warnings) add_once(warnings, warning);
   for (const std::string& warning : data.warnings) add_once(warnings, warning);
   return warnings;
