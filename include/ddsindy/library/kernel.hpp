@@ -24,7 +24,7 @@ class Kernel {
       : weights_(&group.weights),
         registers_(group.weights.tape.bind(parameters)),
         window_{value_of(group.lower, parameters), value_of(group.upper, parameters)},
-        mass_(group.weight_terms.size()) {
+        mass_(group.weights.tape.outputs().size()) {
     if (window_.lower < window_.upper && window_.upper <= 0) cut_into_panels(negligible);
   }
 
@@ -37,8 +37,19 @@ class Kernel {
   /// The integral of |w|.
   [[nodiscard]] double mass(int weight) const { return mass_[weight]; }
 
-  /// Nodes that integrate each weight times a smooth function.
+  /// The panels on which every weight is smooth.
   [[nodiscard]] const std::vector<double>& panel_edges() const { return edges_; }
+
+  /// The mean of -sigma under |w|.
+  double mean_age(int weight) {
+    double sum = 0;
+    for (int k = 0; k + 1 < count(edges_); ++k) {
+      const Pack sigma = edges_[k] + (edges_[k + 1] - edges_[k]) * gauss_pack().nodes;
+      evaluate(sigma);
+      sum -= (edges_[k + 1] - edges_[k]) * (sigma * value(weight).abs() * gauss_pack().weights).sum();
+    }
+    return mass_[weight] > 0 ? sum / mass_[weight] : 0;
+  }
 
   /// For the cells between `edges`, seen from `time`: out(cell * points + j, w) is the integral over the cell of
   /// weight w times the j-th Lagrange polynomial of `basis`.

@@ -15,14 +15,9 @@ namespace ddsindy::detail {
 class GivenPast {
  public:
   /// `rough` marks the tracks whose sample intervals must not be merged.
-  GivenPast(const System& system, const Record& record, const std::vector<char>& rough, const Clock& clock,
-            double tolerance)
-      : system_(system),
-        record_(record),
-        rough_(rough),
-        clock_(clock),
-        tolerance_(tolerance),
-        readers_(record.readers()) {}
+  GivenPast(const System& system, const Record& record, std::vector<Reader>& readers, const std::vector<char>& rough,
+            const Clock& clock, double tolerance)
+      : system_(system), record_(record), rough_(rough), clock_(clock), tolerance_(tolerance), readers_(readers) {}
 
   /// The cells of the last `reach` ticks. `registers` are those of the program's functions of the past.
   void cover(double reach, Registers& registers, Cells& cells) {
@@ -120,7 +115,7 @@ class GivenPast {
   const std::vector<char>& rough_;
   const Clock& clock_;
   double tolerance_;
-  std::vector<Reader> readers_;
+  std::vector<Reader>& readers_;
   std::vector<double> sizes_;  ///< The largest value of each function so far.
 };
 

@@ -13,8 +13,8 @@ namespace ddsindy::detail {
 /// `open` sums up what lies before the step once, so that each iteration pays only for the step itself.
 class RightSide {
  public:
-  RightSide(const System& system, const Record& record)
-      : system_(&system), record_(&record), readers_(record.readers()), arcs_(system.states()) {
+  RightSide(const System& system, const Record& record, bool coarser)
+      : system_(&system), record_(&record), readers_(record.readers(coarser)), arcs_(system.states()) {
     for (const Program::Group& group : program().groups) transfers_.emplace_back(group);
   }
 
@@ -63,7 +63,7 @@ class RightSide {
   void begin(Solution& solution, const std::vector<char>& rough, double tolerance) {
     solution_ = &solution;
     work_ = 0;
-    GivenPast(*system_, *record_, rough, solution.clock, tolerance)
+    GivenPast(*system_, *record_, readers_, rough, solution.clock, tolerance)
         .cover(window_reach() / solution.clock.unit, pasts_, cells_);
   }
 

@@ -18,6 +18,7 @@ struct SimulatorSettings {
   double steps = limits::simulation_steps;
   double work = limits::simulation_work;
   double growth = infinity;   ///< A state has blown up when it is this many times its largest sample.
+  bool coarser = false;       ///< See Reader.
   std::vector<char> rough{};  ///< For each track: whether steps must end on its samples.
 };
 
@@ -49,7 +50,11 @@ class Simulator {
  public:
   /// The system and the record must outlive the simulator.
   Simulator(const System& system, const Record& record, SimulatorSettings settings)
-      : system_(&system), record_(&record), settings_(std::move(settings)), side_(system, record), step_(system) {}
+      : system_(&system),
+        record_(&record),
+        settings_(std::move(settings)),
+        side_(system, record, settings_.coarser),
+        step_(system) {}
 
   /// Runs from `from` to `to`. `first` has a value for each state; that of a renewal state is only a guess.
   Outcome run(const Eigen::VectorXd& parameters, double from, double to, const std::vector<double>& first) {

@@ -1,0 +1,20 @@
+#pragma once
+
+// The whole library. docs/api.md lists the lighter includes.
+
+#include "ddsindy/data/csv.hpp"
+#include "ddsindy/equations/model_file.hpp"
+#include "ddsindy/identify/discover.hpp"
+#include "ddsindy/identify/distributed_sindy.hpp"
+#include "ddsindy/identify/identify.hpp"
+#include "ddsindy/identify/search.hpp"
+#include "ddsindy/quadrature/global_rules.hpp"
+#include "ddsindy/quadrature/panels.hpp"
+#include "ddsindy/report/html.hpp"
+#include "ddsindy/report/latex.hpp"
+#include "ddsindy/report/plots.hpp"
+#include "ddsindy/report/summary.hpp"
+#include "ddsindy/simulate/simulate.hpp"
+#include "ddsindy/solvers/best_subset.hpp"
+#include "ddsindy/solvers/lasso.hpp"
+#include "ddsindy/solvers/stls.hpp"

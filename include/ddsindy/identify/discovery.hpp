@@ -1,0 +1,259 @@
+#pragma once
+
+#include <algorithm>
+#include <atomic>
+#include <deque>
+#include <map>
+#include <memory>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "ddsindy/identify/explanation.hpp"
+#include "ddsindy/identify/family_pools.hpp"
+#include "ddsindy/identify/formula_fit.hpp"
+
+namespace ddsindy::detail {
+
+/// Up to `most` of the ranked proposals, taken in turn from every combination of size and era.
+inline std::vector<Proposal> varied_shortlist(const std::vector<Proposal>& ranked, int most) {
+  std::map<std::pair<int, int>, int> seen;
+  std::vector<double> turns;
+  for (const Proposal& proposal : ranked) {
+    const int turn = seen[{proposal.size(), std::min(proposal.era, 4)}]++;
+    const bool wanted = proposal.size() <= std::max(3, ranked[0].size() + 1) && proposal.size() > 0;
+    const bool leading = &proposal < ranked.data() + most / 4;
+    turns.push_back(
+        leading ? -1 : (wanted ? turn + (proposal.size() == 1 || proposal.size() > 4 ? 2 * turn + 1 : 0) : infinity));
+  }
+  std::vector<Proposal> chosen;
+  for (const int k : ranking(turns)) {
+    if (count(chosen) < most && std::isfinite(turns[k])) chosen.push_back(ranked[k]);
+  }
+  return chosen;
+}
+
+/// The search through the families for one choice of equation kinds and remembered columns.
+class Discovery {
+ public:
+  Discovery(const Dataset& data, const Statements& frame, const std::vector<std::string>& columns,
+            const std::vector<int>& remembered, double max_delay, const std::vector<Family>& families,
+            const FitOptions& options)
+      : study_(data, frame, columns, {}, options), library_(study_, remembered, max_delay), families_(families) {
+    require_option(options.refine.value_or(true) || options.bootstrap == 0,
+                   "the bootstrap resamples refined models: turn refinement on");
+    Reach& reach = findings_.reach = Reach(count(columns));
+    reach.window = max_delay;
+    for (const int c : remembered) {
+      reach.columns[c] = {max_delay, 0};
+      reach.integrated[c] = 1;
+    }
+    findings_.proposals.resize(study_.states());
+    for (int s = 0; s < study_.states(); ++s) {
+      const RowPlans& plans = plans_.emplace_back(study_, s, reach, study_.training);
+      plans.require_rows(8);
+      findings_.plans.push_back(&plans);
+      const bool noisy = study_.training[0].tracks[s].noise.noisy;
+      const int points = noisy ? 2 : (plans.rows() < 300 ? 5 : 3);
+      exact_.emplace_back(plans, RegressionSettings{500, points, noisy ? 1e-6 : 1e-11, true, true});
+      quick_.emplace_back(plans, RegressionSettings{100, noisy ? 1 : 2, 1e-5, true});
+    }
+  }
+
+  Fit run() && {
+    screen_first_memory();
+    findings_.winner = reconcile(study_, findings_.proposals, 20);
+    if (study_.options.refine.value_or(true)) refine();
+    if (findings_.refiner == nullptr) {
+      for (const Regression& regression : exact_) findings_.regressions.push_back(&regression);
+      settle_regression(study_, findings_.winner, false, 20);
+    }
+    const Hypothesis& winner = findings_.refiner != nullptr ? refiner_->best() : findings_.winner;
+    findings_.names = readable_names(study_, winner);
+    Fit fit = Conclusion(study_, findings_).run();
+    if (fit.explained) fit.formula = formula_text(study_, winner, findings_.names);
+    add_kernel_notes(fit);
+    return fit;
+  }
+
+ private:
+  [[nodiscard]] int challengers_each() const { return study_.states() == 1 ? 60 : 24; }
+
+  Pool& new_pool(int state, std::vector<Expr> terms, const std::vector<Expr>& more) {
+    terms.insert(terms.end(), more.begin(), more.end());
+    return pools_.emplace_back(
+        Pool{state, std::move(terms), false, &quick_[state], &exact_[state], 2.0 * count(families_)});
+  }
+
+  /// No memory is the first rival, then the families that read all columns at once, then the others. An equation
+  /// that is exact with few terms needs no further search.
+  void screen_first_memory() {
+    std::vector<Pool*> batch;
+    for (int s = 0; s < study_.states(); ++s) batch.push_back(&new_pool(s, library_.present_terms(s), {}));
+    screen(batch, "no memory");
+    for (int s = 0; s < study_.states(); ++s) {
+      if (findings_.proposals[s].empty()) throw Error("the powers of the columns overflow: change their units");
+    }
+    for (const bool single_column : {false, true}) {
+      batch.clear();
+      for (int s = 0; s < study_.states(); ++s) {
+        const Proposal& best = findings_.proposals[s][0];
+        if (best.at_floor() && best.size() <= 4 && best.floor < 1e-7 * exact_[s].target().squaredNorm() + 1e-300)
+          continue;
+        for (const Family& family : families_) {
+          if (single_column != (family.formula.find("$z") != std::string::npos)) continue;
+          for (const std::vector<Expr>& terms : library_.instances(family, s))
+            batch.push_back(&new_pool(s, library_.present_terms(s), terms));
+        }
+      }
+      screen(batch, single_column ? "nonlinear memory" : "polynomial memory");
+    }
+  }
+
+  /// Proposes from each pool, and ranks the results among those of its equation. Returns the new ones.
+  std::vector<std::vector<Proposal>> screen(const std::vector<Pool*>& batch, const char* stage) {
+    std::vector<std::vector<Proposal>> found(batch.size());
+    std::vector<std::vector<std::string>> warnings(batch.size());
+    std::atomic<int> done = 0;
+    study_.workers.for_each(count(batch), [&](int k) {
+      Pool& pool = *batch[k];
+      const bool first = findings_.proposals[pool.state].empty();
+      if (!first && study_.monitor.should_stop()) return;
+      std::string fault;
+      const std::vector<Eigen::MatrixXd> libraries = sample_libraries(pool, fault);
+      if (libraries.empty()) return;
+      pool.terms = Pool::pick(pool.terms, distinct_candidates(pool, libraries, warnings[k]));
+      if (!first) warnings[k].clear();
+      std::vector<Archive> archive{Archive(pool)};
+      explore_subsets({&pool}, archive, 0.5, false);
+      found[k] = Proposer(pool, archive[0], {.max_terms = first ? 8 : 6, .starts = 2, .swaps = 1, .budget = 5e4}).run();
+      // The polynomials alone were tried first.
+      std::erase_if(found[k], [&](const Proposal& proposal) {
+        const std::vector<Expr> terms = Pool::pick(pool.terms, proposal.support);
+        return !first && std::none_of(terms.begin(), terms.end(), [](const Expr& term) {
+          return depends(term, uses::memory | uses::time | uses::parameter);
+        });
+      });
+      study_.monitor.report(stage, ++done / static_cast<double>(batch.size()));
+    });
+    std::vector<std::vector<Proposal>> fresh(study_.states());
+    for (int k = 0; k < count(batch); ++k) {
+      for (std::vector<Proposal>* list : {&findings_.proposals[batch[k]->state], &fresh[batch[k]->state]}) {
+        list->insert(list->end(), found[k].begin(), found[k].end());
+      }
+      findings_.warnings.insert(findings_.warnings.end(), warnings[k].begin(), warnings[k].end());
+    }
+    for (int s = 0; s < study_.states(); ++s) {
+      for (Proposal& proposal : findings_.proposals[s]) widen_unknowns(proposal);
+      rank_proposals(findings_.proposals[s]);
+      rank_proposals(fresh[s]);
+    }
+    return fresh;
+  }
+
+  /// Each family adds unknowns to the study, so earlier proposals have too few.
+  void widen_unknowns(Proposal& proposal) const {
+    const Eigen::Index known = proposal.unknowns.size();
+    proposal.unknowns.conservativeResizeLike(Eigen::VectorXd::Zero(count(study_.unknowns())));
+    for (auto u = known; u < proposal.unknowns.size(); ++u) proposal.unknowns[u] = value_at(study_.unknowns()[u], 0.5);
+  }
+
+  [[nodiscard]] std::vector<Proposal> challengers_from(const std::vector<std::vector<Proposal>>& ranked,
+                                                       int each) const {
+    std::vector<Proposal> challengers;
+    for (const std::vector<Proposal>& own : ranked) {
+      for (const Proposal& proposal : varied_shortlist(own, each)) challengers.push_back(proposal);
+    }
+    return challengers;
+  }
+
+  void refine() {
+    const std::vector<Proposal> challengers = challengers_from(findings_.proposals, challengers_each());
+    refiner_ = refinement_from(study_, findings_.reach, findings_.winner, challengers);
+    if (refiner_) refiner_->compete(challengers);
+    if (!refinement_worked(refiner_.get(), findings_.winner)) {
+      findings_.warnings.emplace_back(refinement_failure);
+      return;
+    }
+    findings_.refiner = refiner_.get();
+    share_kernels();
+    for (int round = 0; round < 2 && add_memory(); ++round) share_kernels();
+  }
+
+  /// Where structure is left in a state's residuals, tries each family beside the memory that it has.
+  bool add_memory() {
+    const Hypothesis before = refiner_->best();
+    std::vector<Pool*> batch;
+    for (int s = 0; s < study_.states(); ++s) {
+      const Proposal& equation = before.equations[s];
+      const std::vector<int> used = equation.pool->unknowns_of(equation.support);
+      const double correlation =
+          autocorrelation(before.residuals[s], 1) * std::sqrt(static_cast<double>(before.residuals[s].size()));
+      if (used.empty() || refiner_->judge().at_floor(before, s) || correlation < 3.5 || study_.monitor.should_stop())
+        continue;
+      std::vector<Expr> kept = library_.present_terms(s);
+      for (const Expr& term : Pool::pick(equation.pool->terms, equation.support)) intern(kept, term);
+      const bool noisy = study_.training[0].tracks[s].noise.noisy;
+      for (const Family& family : families_) {
+        if (noisy && family.formula.find("$z") != std::string::npos) continue;
+        for (const std::vector<Expr>& terms : library_.instances(family, s)) {
+          batch.push_back(&new_pool(s, kept, terms));
+          for (const int u : used) batch.back()->held.emplace_back(u, before.unknowns[u]);
+        }
+      }
+    }
+    if (batch.empty()) return false;
+    refiner_->extend_unknowns();
+    Proposal regression_best{.unknowns = findings_.winner.unknowns};
+    widen_unknowns(regression_best);
+    findings_.winner.unknowns = regression_best.unknowns;
+    refiner_->compete(challengers_from(screen(batch, "further memory"), challengers_each() / 3));
+    return !same_terms(refiner_->best(), before);
+  }
+
+  /// Lets each equation try the kernel of each other one, which saves its unknowns where the two are the same.
+  void share_kernels() {
+    for (int pair = 0; pair < study_.states() * study_.states(); ++pair) {
+      const Hypothesis best = refiner_->best();
+      const Proposal& giver = best.equations[pair / study_.states()];
+      const Proposal& taker = best.equations[pair % study_.states()];
+      const std::vector<int> given = giver.pool->unknowns_of(giver.support);
+      const std::vector<int> own = taker.pool->unknowns_of(taker.support);
+      if (given.empty() || own.empty() ||
+          std::find_first_of(given.begin(), given.end(), own.begin(), own.end()) != given.end())
+        continue;
+      std::vector<Expr> borrowed;
+      for (const Expr& term : giver.pool->terms) {
+        const std::vector<int> needs = parameters_of({term});
+        const bool renewal = study_.statements.equations[taker.pool->state].kind == EquationKind::renewal;
+        if (needs.empty() || !std::includes(given.begin(), given.end(), needs.begin(), needs.end())) continue;
+        if (!renewal || !uses_present(term, study_.columns[taker.pool->state])) borrowed.push_back(term);
+      }
+      Pool& pool = new_pool(taker.pool->state, library_.present_terms(taker.pool->state), borrowed);
+      const Eigen::MatrixXd library = pool.design(*pool.exact, pool.everything())(best.unknowns);
+      if (!library.allFinite() || study_.monitor.should_stop()) continue;
+      SubsetSearch search(library, pool.exact->target(), 1e6, 2);
+      std::vector<Entry> entries;
+      for (int size = std::max(1, taker.size() - 1); size <= taker.size(); ++size) {
+        for (const Subset& subset : search.best(size)) {
+          const Proposal proposal = polished({&pool, subset.terms, best.unknowns}, 0);
+          if (std::isfinite(proposal.sum_of_squares)) entries.push_back({best.with(proposal)});
+        }
+      }
+      refiner_->race(entries);
+      if (!same_terms(refiner_->best(), best)) refiner_->compete({});
+    }
+  }
+
+  Study study_;
+  FamilyPools library_;
+  const std::vector<Family>& families_;
+  std::deque<RowPlans> plans_;
+  std::deque<Regression> exact_;
+  std::deque<Regression> quick_;
+  std::deque<Pool> pools_;
+  std::unique_ptr<Refiner> refiner_;
+  Findings findings_;
+};
+
+}  // namespace ddsindy::detail

@@ -1,0 +1,102 @@
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <memory>
+#include <utility>
+#include <vector>
+
+#include "ddsindy/identify/predictor.hpp"
+
+namespace ddsindy::detail {
+
+/// The roughness of each input of each run. That of a state plays no part.
+inline std::vector<std::vector<double>> input_roughness(const Study& study, const std::vector<Record>& records) {
+  std::vector<std::vector<double>> roughness;
+  for (const Record& record : records) {
+    roughness.emplace_back(record.tracks.size());
+    for (int c = study.states(); c < count(record.tracks); ++c) roughness.back()[c] = record.tracks[c].roughness();
+  }
+  return roughness;
+}
+
+/// The courses that refinement may use: the same samples in ever longer segments, each four times the one before.
+/// The shortest spans four decorrelation times, so that a short lag cannot pose as the derivative.
+class Horizons {
+ public:
+  Horizons(const Study& study, const Reach& reach)
+      : study_(study),
+        reach_(reach),
+        segmenter_(study, reach, study.training),
+        roughness_(input_roughness(study, study.training)) {
+    int decorrelation = 1 << 24;
+    int longest = 0;
+    double noise = infinity;
+    for (const Record& record : study.training) {
+      longest = std::max(longest, record.tracks[0].size());
+      for (int s = 0; s < study.states(); ++s) {
+        const Track& track = record.tracks[s];
+        if (track.spread == 0) continue;
+        const double own = decorrelation_samples(track) * track.step() / std::max(record.tracks[0].step(), 1e-300);
+        decorrelation = std::min(decorrelation, static_cast<int>(std::clamp(own, 1.0, 1e7)));
+        noise = std::min(noise, track.noise.noisy ? track.noise.level / track.magnitude : 0);
+      }
+    }
+    tolerance_ = std::isfinite(noise) ? std::clamp(0.02 * noise, 1e-7, 1e-3) : 1e-7;
+    bool rough = false;
+    for (const std::vector<double>& run : roughness_)
+      rough = rough || *std::max_element(run.begin(), run.end()) > 30 * tolerance_;
+    // Choosing terms needs only so many oscillations and samples. The last fit uses all of them.
+    selection_ = {.span = rough ? 4000 : std::max(3000, 60 * decorrelation), .rows = 3000};
+    courses_.push_back(make(selection_, tolerance_));
+    lengths_.push_back(selection_.horizon);
+    longest = std::min(longest, selection_.span);
+    for (int length = std::max(8, 4 * decorrelation);
+         2 * length < longest && courses_.back() && courses_.back()->samplings.empty(); length *= 4) {
+      courses_.insert(courses_.end() - 1, nullptr);
+      lengths_.insert(lengths_.end() - 1, length);
+    }
+    for (int level = 0; level + 1 < size(); ++level) {
+      courses_[level] = make({lengths_[level], selection_.span, selection_.rows}, tolerance_);
+    }
+  }
+
+  [[nodiscard]] int size() const { return count(courses_); }
+  [[nodiscard]] const Course& operator[](int level) const { return *courses_[level]; }
+
+  /// A course over all the training samples, with the segments of this level, or as one piece.
+  [[nodiscard]] std::shared_ptr<const Course> all_samples(int level, bool unbroken, double tolerance) const {
+    const int horizon = level + 1 < size() ? lengths_[level] : std::max(8, selection_.span / count(study_.training));
+    return make({.horizon = unbroken ? selection_.horizon : horizon}, tolerance);
+  }
+
+ private:
+  [[nodiscard]] std::shared_ptr<const Course> make(const LayoutSettings& settings, double tolerance) const {
+    return std::make_shared<const Course>(study_, segmenter_.layout(settings), reach_, roughness_, tolerance);
+  }
+
+  const Study& study_;
+  Reach reach_;
+  Segmenter segmenter_;
+  std::vector<std::vector<double>> roughness_;
+  double tolerance_ = 1e-7;
+  LayoutSettings selection_;
+  std::vector<int> lengths_;
+  std::vector<std::shared_ptr<const Course>> courses_;
+};
+
+/// The hypothesis with its starts carried over to another layout, where segments begin at the same time.
+inline Hypothesis carried(const Hypothesis& hypothesis, const Layout& from, const Layout& to) {
+  Hypothesis moved{hypothesis.equations, hypothesis.unknowns, to.starts};
+  if (hypothesis.starts.rows() != from.starts.rows()) return moved;
+  for (int k = 0, old = 0; k < count(to.segments); ++k) {
+    const Segment& segment = to.segments[k];
+    const auto key = [](const Segment& of) { return std::pair(of.run, of.from); };
+    while (old < count(from.segments) && key(from.segments[old]) < key(segment)) ++old;
+    if (old < count(from.segments) && key(from.segments[old]) == key(segment))
+      moved.starts.row(k) = hypothesis.starts.row(old);
+  }
+  return moved;
+}
+
+}  // namespace ddsindy::detail

@@ -1,0 +1,122 @@
+#pragma once
+
+#include <Eigen/Core>
+#include <algorithm>
+#include <cmath>
+#include <utility>
+#include <vector>
+
+#include "ddsindy/identify/predictor.hpp"
+
+namespace ddsindy::detail {
+
+/// The score by which simulations are compared: Σ N log(RSS/N) + k (log N + 2 log p), with N the effective number of
+/// each state's samples.
+class Judge {
+ public:
+  /// `reference` is the closest fit. Its residuals tell how many samples are independent.
+  Judge(const Course& course, const Hypothesis& reference, const std::vector<double>& floors) : course_(&course) {
+    for (int s = 0; s < count(floors); ++s) {
+      const Eigen::VectorXd& residuals = reference.residuals[s];
+      criteria_.push_back(
+          {std::max(2.0, effective_samples(residuals)), floors[s] * static_cast<double>(residuals.size())});
+    }
+  }
+
+  [[nodiscard]] const Criterion& criterion(int state) const { return criteria_[state]; }
+
+  [[nodiscard]] double price(const Hypothesis& hypothesis) const {
+    double total = 0;
+    std::vector<int> paid;
+    for (int s = 0; s < count(criteria_); ++s) {
+      const Proposal& equation = hypothesis.equations[s];
+      total += price_of(equation, criteria_[s]);
+      for (const int u : equation.pool->unknowns_of(equation.support)) {
+        if (std::find(paid.begin(), paid.end(), u) != paid.end()) total -= criteria_[s].unknown_price();
+        paid.push_back(u);
+      }
+    }
+    return total;
+  }
+
+  [[nodiscard]] double score(const Hypothesis& hypothesis) const {
+    if (!hypothesis.simulated()) return infinity;
+    double total = price(hypothesis);
+    for (int s = 0; s < count(criteria_); ++s) total += criteria_[s].misfit(hypothesis.residuals[s].squaredNorm());
+    return total;
+  }
+
+  [[nodiscard]] bool at_floor(const Hypothesis& hypothesis, int state) const {
+    return hypothesis.residuals[state].squaredNorm() <= criteria_[state].floor;
+  }
+
+  /// How much a fit's cost must change to change the score by 1, at most.
+  [[nodiscard]] double cost_per_score() const {
+    double most = 1;
+    for (int s = 0; s < count(criteria_); ++s)
+      most = std::max(most, count(course_->layout.times[s]) / criteria_[s].samples);
+    return most;
+  }
+
+  /// The cost above which `other` cannot come within 10 of the best score.
+  [[nodiscard]] double bar(const Hypothesis& best, const Hypothesis& other) const {
+    double cost = cost_per_score() * std::max(0.0, price(best) - price(other) + 10);
+    for (int s = 0; s < count(criteria_); ++s) {
+      const double size = count(course_->layout.times[s]);
+      if (size > 0) cost += size * std::log(std::max(best.residuals[s].squaredNorm(), criteria_[s].floor) / size);
+    }
+    return cost;
+  }
+
+ private:
+  const Course* course_;
+  std::vector<Criterion> criteria_;
+};
+
+/// A state's samples minus their mean in each segment: the residuals of the model in which nothing happens.
+inline Eigen::VectorXd null_residuals(const Layout& layout, int state) {
+  Eigen::VectorXd residuals = layout.values[state];
+  for (const Segment& segment : layout.segments) {
+    double mean = 0;
+    const int first = segment.first[state];
+    for (int i = first; i < first + segment.size[state]; ++i)
+      mean += (residuals[i] - residuals[first]) / segment.size[state];
+    if (segment.size[state] > 0) mean += residuals[first];
+    for (int i = first; i < first + segment.size[state]; ++i) residuals[i] -= mean;
+  }
+  return residuals;
+}
+
+/// The sum of squares of what the best first-order autoregression within the segments cannot foresee.
+inline double innovations(const Layout& layout, int state, const Eigen::VectorXd& residuals) {
+  double before = 0;
+  double across = 0;
+  double after = 0;
+  for (const Segment& segment : layout.segments) {
+    for (int i = segment.first[state] + 1; i < segment.first[state] + segment.size[state]; ++i) {
+      before += square(residuals[i - 1]);
+      across += residuals[i - 1] * residuals[i];
+      after += square(residuals[i]);
+    }
+  }
+  const double rho = before > 0 ? std::clamp(across / before, 0.0, 1.0) : 0;
+  return after - 2 * rho * across + rho * rho * before;
+}
+
+/// Whether the hypothesis foresees some state better than white noise, a random walk or anything between them does.
+inline bool explains_data(const Layout& layout, const Hypothesis& hypothesis) {
+  bool all_constant = true;
+  for (int s = 0; s < count(layout.values); ++s) {
+    const Eigen::VectorXd nothing = null_residuals(layout, s);
+    if (nothing.squaredNorm() == 0) continue;
+    all_constant = false;
+    if (hypothesis.residuals[s].squaredNorm() < 2e-3 * nothing.squaredNorm()) return true;
+    const Criterion criterion{static_cast<double>(nothing.size())};
+    const double gain = criterion.misfit(innovations(layout, s, nothing)) -
+                        criterion.misfit(innovations(layout, s, hypothesis.residuals[s]));
+    if (gain > price_of(hypothesis.equations[s], criterion) + 6) return true;
+  }
+  return all_constant;
+}
+
+}  // namespace ddsindy::detail

@@ -1,0 +1,122 @@
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <complex>
+#include <optional>
+#include <ostream>
+#include <string>
+#include <vector>
+
+#include "ddsindy/identify/equilibria.hpp"
+#include "ddsindy/identify/fit.hpp"
+#include "ddsindy/identify/kernels.hpp"
+
+namespace ddsindy {
+namespace detail {
+
+/// A heading and its indented lines, or nothing if there are none.
+inline std::string summary_section(const std::string& heading, const std::vector<std::string>& lines) {
+  return lines.empty() ? "" : '\n' + heading + "\n  " + join(lines, "\n  ") + '\n';
+}
+
+/// With as many digits as the error allows, from 6 to 12.
+inline std::string value_with_error(double value, const std::optional<double>& error) {
+  if (!error || !(*error > 0)) return number_text(value, 6);
+  const double digits = value == 0 ? 3 : std::ceil(std::log10(std::abs(value) / *error)) + 1;
+  return number_text(value, static_cast<int>(std::clamp(digits, 3.0, 12.0))) + " +- " + number_text(*error, 2);
+}
+
+inline std::string errors_text(const Errors& errors) {
+  return (errors.train ? number_text(*errors.train, 3) : "none") + " / " +
+         (errors.validation ? number_text(*errors.validation, 3) : "none");
+}
+
+inline std::string summary_of_numbers(const Fit& fit) {
+  std::vector<std::string> estimates;
+  std::vector<std::string> errors;
+  std::vector<std::string> inclusion;
+  for (const Estimate& estimate : fit.unknowns)
+    estimates.push_back(estimate.name + " = " + value_with_error(estimate.value, estimate.standard_error));
+  for (int e = 0; e < count(fit.equations); ++e) {
+    const Equation& equation = fit.model.equations[e];
+    const EquationFit& known = fit.equations[e];
+    for (int k = 0; k < count(known.standard_errors); ++k) {
+      if (!known.standard_errors[k]) continue;
+      estimates.push_back(equation.state + ": " +
+                          value_with_error(equation.terms[k].coefficient, known.standard_errors[k]) + "  for  " +
+                          equation.terms[k].expression.text(6));
+    }
+    errors.push_back(equation.state + ": residual " + errors_text(known.residual) + ", simulation " +
+                     errors_text(known.trajectory));
+    for (const Inclusion& term : known.inclusion)
+      inclusion.push_back(equation.state + ": " + number_text(term.probability, 2) + "  for  " + term.term.text(4));
+  }
+  return summary_section("Estimates, with standard errors:", estimates) +
+         summary_section("RMSE, training / validation:", errors) +
+         summary_section("Inclusion probabilities:", inclusion);
+}
+
+inline std::string summary_of_rivals(const Fit& fit) {
+  std::vector<std::string> lines;
+  for (int k = 0; k < std::min(3, count(fit.rivals)); ++k) {
+    std::string lead = '+' + number_text(fit.rivals[k].score_difference, 3);
+    for (int e = 0; e < count(fit.model.equations); ++e) {
+      const Equation& theirs = fit.rivals[k].model.equations[e];
+      if (fit.model.equations.size() > 1 && to_text(theirs, 2) == to_text(fit.model.equations[e], 2)) continue;
+      lead.resize(std::max<std::size_t>(lead.size() + 1, 9), ' ');
+      lines.push_back(lead + to_text(theirs, 4));
+      lead.clear();
+    }
+  }
+  return summary_section("Rivals, by how much higher they score (under 6 is undecided):", lines);
+}
+
+inline std::string summary_of_dynamics(const Model& model, const Dataset& data) {
+  const std::string unit = data.dated ? " days" : "";
+  std::vector<std::string> memory;
+  for (const KernelShape& kernel : kernels(model)) {
+    if (!std::isfinite(kernel.mean_delay)) continue;
+    memory.push_back(kernel.state + ": mean delay " + number_text(kernel.mean_delay, 4) + unit + ", spread " +
+                     number_text(kernel.spread, 4) + unit);
+  }
+  memory.erase(std::unique(memory.begin(), memory.end()), memory.end());
+  std::vector<std::string> rests;
+  for (const Equilibrium& equilibrium : equilibria(model, data)) {
+    std::vector<std::string> values;
+    for (int e = 0; e < count(equilibrium.values); ++e)
+      values.push_back(model.equations[e].state + " = " + number_text(equilibrium.values[e], 5));
+    std::string line = join(values, ", ") + (equilibrium.stability == Stability::marginal ? ": marginal" : "");
+    if (equilibrium.stability != Stability::marginal)
+      line += equilibrium.stability == Stability::stable ? ": stable" : ": unstable";
+    const std::complex<double> root = equilibrium.rightmost;
+    if (std::isfinite(root.real())) {
+      line += ", rightmost root " + number_text(root.real(), 3) +
+              (root.imag() != 0 ? " +- " + number_text(root.imag(), 3) + 'i' : "");
+    }
+    rests.push_back(line);
+  }
+  return summary_section("Memory:", memory) + summary_section("Equilibria:", rests);
+}
+
+}  // namespace detail
+
+/// The fit as plain text: the equations, their numbers and errors, the memory, the equilibria and the rivals.
+/// The warnings are not in it.
+inline std::string summary(const Fit& fit, const Dataset& data) {
+  std::string text;
+  for (const Equation& equation : fit.model.equations) text += to_text(equation) + '\n';
+  if (!fit.explained) text = "No model explains the data.\n" + text;
+  text += detail::summary_of_numbers(fit);
+  if (fit.explained) text += detail::summary_of_dynamics(fit.model, data);
+  text += detail::summary_section("Notes:", fit.notes) + detail::summary_of_rivals(fit);
+  if (fit.formula.empty()) return text;
+  std::vector<std::string> lines(1);
+  for (const char c : fit.formula.substr(0, fit.formula.size() - 1)) {
+    if (c == '\n') lines.emplace_back();
+    if (c != '\n') lines.back() += c;
+  }
+  return text + detail::summary_section("Formula, to edit and fit again:", lines);
+}
+
+}  // namespace ddsindy

@@ -1,0 +1,73 @@
+#pragma once
+
+#include <Eigen/Core>
+#include <algorithm>
+#include <vector>
+
+#include "ddsindy/core/error.hpp"
+#include "ddsindy/solvers/criterion.hpp"
+#include "ddsindy/solvers/solver.hpp"
+#include "ddsindy/solvers/subset_search.hpp"
+
+namespace ddsindy {
+namespace detail {
+
+/// library * coefficients.
+inline Eigen::VectorXd combination(const Eigen::MatrixXd& library, const Eigen::VectorXd& coefficients) {
+  Eigen::VectorXd sum = Eigen::VectorXd::Zero(library.rows());
+  for (Eigen::Index j = 0; j < library.cols(); ++j) {
+    if (coefficients[j] != 0) sum += coefficients[j] * library.col(j);
+  }
+  return sum;
+}
+
+}  // namespace detail
+
+struct BestSubsetOptions {
+  int max_terms = 12;  ///< In one equation.
+};
+
+/// The default solver: the best subset of each size, with the size chosen by an information criterion.
+/// It has no threshold, and does not depend on the columns' units.
+class BestSubset {
+ public:
+  BestSubset() = default;
+  explicit BestSubset(BestSubsetOptions options) : options_(options) {
+    detail::require_option(options.max_terms >= 1, "max_terms must be at least 1");
+  }
+
+  [[nodiscard]] int max_terms() const { return options_.max_terms; }
+
+  [[nodiscard]] Eigen::VectorXd solve(const Eigen::MatrixXd& library, const Eigen::VectorXd& target) const {
+    const detail::ScaledSystem system = detail::scaled_system(library, target);
+    detail::SubsetSearch search(library, target, 4e6, 4);
+    std::vector<Eigen::VectorXd> path{Eigen::VectorXd::Zero(library.cols())};
+    std::vector<double> sums{target.squaredNorm()};
+    detail::Criterion criterion{.floor = 1e-22 * sums[0]};
+    int chosen = 0;
+    const auto largest = std::min<Eigen::Index>({options_.max_terms, library.cols(), library.rows() / 2});
+    for (int size = 1; size <= largest && size <= chosen + 4 && !search.best(size).empty(); ++size) {
+      path.push_back(path[0]);
+      sums.push_back(detail::infinity);
+      for (const detail::Subset& subset : search.best(size)) {
+        const Eigen::VectorXd coefficients = detail::least_squares_on(system, subset.terms);
+        const Eigen::VectorXd residuals = target - detail::combination(library, coefficients);
+        if (residuals.squaredNorm() >= sums.back()) continue;
+        path.back() = coefficients;
+        sums.back() = residuals.squaredNorm();
+        criterion.samples = detail::effective_samples(residuals);
+      }
+      std::vector<double> scores;
+      for (int k = 0; k <= size; ++k) {
+        scores.push_back(criterion.misfit(sums[k]) + k * criterion.term_price(static_cast<double>(library.cols())));
+      }
+      chosen = detail::ranking(scores).front();
+    }
+    return path[chosen];
+  }
+
+ private:
+  BestSubsetOptions options_;
+};
+
+}  // namespace ddsindy

@@ -1,0 +1,67 @@
+#pragma once
+
+#include <Eigen/Core>
+#include <algorithm>
+#include <cmath>
+
+#include "ddsindy/core/numeric.hpp"
+
+namespace ddsindy::detail {
+
+/// The correlation of residuals `lag` apart.
+inline double autocorrelation(const Eigen::VectorXd& residuals, Eigen::Index lag) {
+  const Eigen::Index pairs = residuals.size() - lag;
+  const double total = residuals.squaredNorm();
+  return pairs > 0 && total > 0 ? residuals.head(pairs).dot(residuals.tail(pairs)) / total : 0;
+}
+
+/// Residuals k > 0 apart have the correlation share * decay^k: an autoregression plus white noise.
+struct Correlation {
+  double share = 0;
+  double decay = 0;
+};
+
+/// Correlations within the noise of their own estimate count as none.
+inline Correlation correlation_of(const Eigen::VectorXd& residuals) {
+  const auto size = static_cast<double>(residuals.size());
+  const double noise = 2 / std::sqrt(std::max(size, 1.0));
+  const double first = autocorrelation(residuals, 1);
+  if (first <= noise) return {};
+  const double fourth = autocorrelation(residuals, 4);
+  const double decay = fourth > 2 * noise ? std::max(first, std::cbrt(fourth / first)) : first;
+  const double capped = std::min(decay, 1 - 1 / size);
+  return {std::min(1.0, first / capped), capped};
+}
+
+/// How many independent residuals these are worth. Fewer if they are correlated, or if a few of them hold most of
+/// the sum of squares, as errors of discretisation do.
+inline double effective_samples(const Eigen::VectorXd& residuals) {
+  const auto size = static_cast<double>(residuals.size());
+  const double total = residuals.squaredNorm();
+  if (!(total > 0)) return size;
+  const Correlation correlation = correlation_of(residuals);
+  double fourth_moment = 0;
+  for (Eigen::Index i = 0; i < residuals.size(); ++i) fourth_moment += square(square(residuals[i]) / total);
+  const double independent = size / (1 + 2 * correlation.share * correlation.decay / (1 - correlation.decay));
+  return std::clamp(std::min(independent, 4 / fourth_moment), std::min(size, 12.0), size);
+}
+
+/// The extended Bayesian information criterion. Lower is better.
+struct Criterion {
+  double samples = 1;  ///< Effective ones.
+  double floor = 0;    ///< A sum of squares below this is numerical error, and earns nearly nothing.
+
+  /// Below the floor a small slope remains, to break ties.
+  [[nodiscard]] double misfit(double sum_of_squares) const {
+    const double least = std::max(floor, 1e-300);
+    return samples * std::log(std::max(sum_of_squares, least)) +
+           0.5 * std::log(std::clamp(sum_of_squares / least, 1e-8, 1.0));
+  }
+  /// The price of one term chosen among so many.
+  [[nodiscard]] double term_price(double candidates) const {
+    return std::log(samples) + 2 * std::log(std::max(candidates, 1.0));
+  }
+  [[nodiscard]] double unknown_price() const { return std::log(samples) + 1; }
+};
+
+}  // namespace ddsindy::detail
