@@ -1,0 +1,175 @@
+#include "arguments.hpp"
+
+#include <CLI/CLI.hpp>
+#include <cmath>
+#include <ddsindy/core/text.hpp>
+#include <functional>
+#include <iostream>
+
+namespace cli {
+namespace {
+
+using Names = std::vector<std::string>;
+
+/// An option whose value is one of `names`; `set` gets its position.
+CLI::Option* add_choice(CLI::App& app, const std::string& flag, const Names& names, const std::string& help,
+                        const std::function<void(int)>& set) {
+  const auto choose = [=](const std::string& value) {
+    const auto at = std::find(names.begin(), names.end(), value);
+    if (at == names.end())
+      throw CLI::ValidationError(flag, "'" + value + "' is not one of " + ddsindy::detail::join(names, ", "));
+    set(static_cast<int>(at - names.begin()));
+  };
+  return app.add_option_function<std::string>(flag, choose, help)->type_name(ddsindy::detail::join(names, "|"));
+}
+
+/// `names` are in the order of the enumerators.
+template <class Enum>
+requires std::is_enum_v<Enum> CLI::Option* add_enum(CLI::App& app, const std::string& flag, Enum& value,
+                                                    const Names& names, const std::string& help) {
+  return add_choice(app, flag, names, help, [&value](int k) { value = static_cast<Enum>(k); });
+}
+
+CLI::Option* add_list(CLI::App& app, const std::string& flag, Names& list, const std::string& help) {
+  return app.add_option(flag, list, help)->delimiter(',')->allow_extra_args(false)->type_name("A,B");
+}
+
+CLI::Validator positive() {
+  const auto check = [](const std::string& text) {
+    char* end = nullptr;
+    const double value = std::strtod(text.c_str(), &end);
+    return *end == '\0' && value > 0 && std::isfinite(value) ? std::string()
+                                                             : "'" + text + "' is not a positive number";
+  };
+  return {check, ""};
+}
+
+void add_table_options(CLI::App& app, ddsindy::CsvOptions& table) {
+  app.option_defaults()->group("Reading the data");
+  app.add_option("--time", table.time, "The time column, if it is not the first")->type_name("NAME");
+  app.add_option("--sample-step", table.sample_step, "The time between rows, if there is no time column")
+      ->check(positive());
+  add_list(app, "--columns", table.columns, "Keep only these columns");
+  app.add_option("--run-id", table.run_id, "The column that splits a long table into runs")->type_name("NAME");
+  add_enum(app, "--date-order", table.date_order, {"auto", "dmy", "mdy"}, "What 01/02/2024 means");
+  add_enum(app, "--decimal", table.decimal, {"auto", "point", "comma"}, "The decimal mark");
+}
+
+void add_model_options(CLI::App& app, FitArguments& fit) {
+  app.option_defaults()->group("With a formula");
+  CLI::Option* file =
+      app.add_option("--formula", fit.formula_file, "The candidates, in the equation language")->type_name("FILE");
+  CLI::Option* line = app.add_option("-e,--equation", fit.lines, "A line of the formula, inline; may be repeated")
+                          ->allow_extra_args(false)
+                          ->type_name("LINE");
+  app.option_defaults()->group("With no formula");
+  for (CLI::Option* option :
+       {app.add_option("--max-delay", fit.max_delay, "Search the built-in families, with memory up to this")
+            ->check(positive()),
+        add_list(app, "--input", fit.inputs, "Columns with no equation"),
+        add_list(app, "--renewal", fit.renewal, "States with a renewal equation"),
+        add_list(app, "--families", fit.families, "Only these families, kernels or forms; see 'ddsindy families'"),
+        app.add_option("--add-family", fit.added_families, "One more family; may be repeated")
+            ->allow_extra_args(false)
+            ->type_name("FORMULA")}) {
+    option->excludes(file)->excludes(line);
+  }
+  app.option_defaults()->group("Either way");
+  app.add_option("--history", fit.history, "Values before the first sample")
+      ->allow_extra_args(false)
+      ->type_name("x=0.5,y=1");
+  add_list(app, "--steps", fit.steps, "Inputs that hold each value until the next sample");
+  app.add_option("--train", fit.options.train, "Fit on this share of the time span; the rest only validates (0.8)");
+  app.add_option("--bootstrap", fit.options.bootstrap, "Resamples for each term's inclusion probability");
+  app.add_option("--seed", fit.options.seed, "Of the search (0)")->check(CLI::NonNegativeNumber.description(""));
+  app.add_option("--threads", fit.options.threads, "Every core by default; the result is the same");
+  app.add_option("--time-budget", fit.options.time_budget, "Seconds after which the best model so far is given")
+      ->check(positive());
+}
+
+void add_method_options(CLI::App& app, FitArguments& fit) {
+  ddsindy::FitOptions& options = fit.options;
+  app.option_defaults()->group("The method (the defaults need no tuning)");
+  const Names rules{"panels", "rectangles", "trapezoidal", "clenshaw-curtis"};
+  const Names solvers{"subset", "stls", "lasso"};
+  for (CLI::Option* option :
+       {add_choice(app, "--rule", rules, "The quadrature", [&fit, rules](int k) { fit.rule = rules[k]; }),
+        app.add_option("--nodes", fit.nodes, "In the window (100), or in each panel"),
+        add_choice(app, "--solver", solvers, "The sparse regression",
+                   [&fit, solvers](int k) { fit.solver = solvers[k]; }),
+        app.add_option("--lambda", fit.lambda, "The threshold of stls, or the penalty of lasso"),
+        app.add_option("--max-terms", fit.max_terms, "In one equation, for subset (12)")}) {
+    option->excludes("--max-delay");
+  }
+  add_enum(app, "--interpolation", options.interpolation, {"auto", "linear", "cubic", "quintic"},
+           "How the past is read between samples");
+  add_enum(app, "--target", options.target, {"auto", "derivative", "integral", "weak"},
+           "The regression's left-hand side");
+  add_enum(app, "--derivative", options.derivative, {"auto", "local", "smoothing", "total-variation"},
+           "How a rate is estimated");
+  add_enum(app, "--search", options.search.method, {"swarm", "bayesian"}, "The search over the unknowns");
+  add_enum(app, "--objective", options.search.objective, {"train", "train+validation"}, "What that search minimises");
+  app.add_option("--particles", options.search.particles, "In the swarm");
+  app.add_option("--max-calls", options.search.max_calls, "Regressions in the search");
+  app.add_flag_callback(
+      "--no-polish", [&options] { options.search.polish = false; },
+      "No least squares on the unknowns after the search");
+  CLI::Option* on = app.add_flag_callback(
+      "--refine", [&options] { options.refine = true; }, "Fit the simulation to the samples; the default with subset");
+  app.add_flag_callback(
+         "--no-refine", [&options] { options.refine = false; }, "Stop after the regression")
+      ->excludes(on);
+}
+
+void add_fit(CLI::App& app, FitArguments& fit) {
+  app.add_option("DATA", fit.data.files, "Tables with time in the first column; - is standard input")->required();
+  add_model_options(app, fit);
+  app.option_defaults()->group("Results");
+  CLI::Option* json = app.add_flag("--json", fit.json, "Print JSON");
+  app.add_flag("--latex", fit.latex, "Print the equations in LaTeX")->excludes(json);
+  app.add_option("--save", fit.save, "Write the model, exactly")->type_name("FILE");
+  app.add_option("--report", fit.report, "Write a page with equations and plots")->type_name("FILE.html");
+  app.add_option("--plots", fit.plots, "Write each plot as an SVG file")->type_name("FOLDER");
+  add_table_options(app, fit.data.table);
+  add_method_options(app, fit);
+}
+
+void add_simulate(CLI::App& app, SimulateArguments& simulate) {
+  app.add_option("MODEL", simulate.model, "A saved model, or equations written with =")->required();
+  app.add_option("DATA", simulate.data.files, "Tables with the past and the inputs");
+  app.add_option("--until", simulate.until, "The last time: a number or an ISO date")->required()->type_name("T");
+  app.add_option("--step", simulate.step, "Between output rows; that of the data by default")->check(positive());
+  app.add_option("--from", simulate.from, "The start: 0 without data, else the states' last sample")->type_name("T0");
+  app.add_option("--tolerance", simulate.tolerance, "The relative accuracy (1e-7)");
+  app.add_option("--run", simulate.run, "Which run of the data to continue, from 1");
+  add_table_options(app, simulate.data.table);
+}
+
+}  // namespace
+
+std::optional<int> parse_arguments(int count, const char* const* words, Arguments& arguments) {
+  CLI::App app("Finds the sparse equation behind time series, memory included.", "ddsindy");
+  app.set_version_flag("--version", "ddsindy " DDSINDY_PACKAGE_VERSION);
+  app.require_subcommand(1);
+  app.footer(
+      "Examples:\n  ddsindy fit data.csv --max-delay 30 --report fit.html --save model.txt\n"
+      "  ddsindy fit data.csv -e \"x' ~ poly(2, x) + lag[tau](x)\" -e \"tau in [1, 5]\"\n"
+      "  ddsindy simulate model.txt data.csv --until 500");
+  add_fit(*app.add_subcommand("fit", "Find equations from data"), arguments.fit);
+  add_simulate(*app.add_subcommand("simulate", "Run a model, and print CSV"), arguments.simulate);
+  app.add_subcommand("families", "List the families that fit tries when it has no formula");
+  try {
+    app.parse(count, words);
+  } catch (const CLI::ParseError& error) {
+    if (error.get_exit_code() == 0) return app.exit(error);
+    const bool named = !app.get_subcommands().empty();
+    std::cerr << "ddsindy: " << (named ? error.what() : "the first word must be fit, simulate or families")
+              << "\nSee 'ddsindy " << (named ? app.get_subcommands()[0]->get_name() + ' ' : "") << "--help'.\n";
+    return 2;
+  }
+  if (app.got_subcommand("simulate")) arguments.command = Command::simulate;
+  if (app.got_subcommand("families")) arguments.command = Command::families;
+  return {};
+}
+
+}  // namespace cli

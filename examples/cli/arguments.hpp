@@ -1,0 +1,64 @@
+#pragma once
+
+#include <ddsindy/data/csv_options.hpp>
+#include <ddsindy/identify/options.hpp>
+#include <optional>
+#include <string>
+#include <vector>
+
+namespace cli {
+
+struct DataArguments {
+  std::vector<std::string> files;
+  ddsindy::CsvOptions table;
+};
+
+struct FitArguments {
+  DataArguments data;
+  std::string formula_file;
+  std::vector<std::string> lines;
+  std::vector<std::string> history;
+  std::vector<std::string> steps;
+
+  std::optional<double> max_delay;
+  std::vector<std::string> inputs;
+  std::vector<std::string> renewal;
+  std::vector<std::string> families;
+  std::vector<std::string> added_families;
+
+  std::string rule = "panels";
+  std::optional<int> nodes;
+  std::string solver = "subset";
+  std::optional<double> lambda;
+  std::optional<int> max_terms;
+  ddsindy::FitOptions options;
+
+  bool json = false;
+  bool latex = false;
+  std::string save;
+  std::string report;
+  std::string plots;
+};
+
+struct SimulateArguments {
+  std::string model;
+  DataArguments data;
+  std::string until;
+  std::string from;
+  double step = 0;
+  double tolerance = 1e-7;
+  std::optional<int> run;
+};
+
+enum class Command { fit, simulate, families };
+
+struct Arguments {
+  Command command = Command::fit;
+  FitArguments fit;
+  SimulateArguments simulate;
+};
+
+/// Fills `arguments`. Returns the exit status if the program is to end at once: after help, or on a wrong option.
+std::optional<int> parse_arguments(int count, const char* const* words, Arguments& arguments);
+
+}  // namespace cli

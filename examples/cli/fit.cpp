@@ -1,0 +1,177 @@
+#include <ddsindy/ddsindy.hpp>
+#include <filesystem>
+#include <functional>
+#include <system_error>
+
+#include "commands.hpp"
+#include "json.hpp"
+#include "terminal.hpp"
+
+namespace cli {
+namespace {
+
+using ddsindy::OptionError;
+namespace detail = ddsindy::detail;
+
+/// --history and --steps as statements. A fault in them is one of the command line.
+std::string setting_lines(const FitArguments& arguments) {
+  std::string text;
+  for (const std::string& history : arguments.history) text += "history " + history + '\n';
+  try {
+    detail::parse_statements(text, "--history");
+  } catch (const ddsindy::Error& error) {
+    throw OptionError(std::string(error.what()) + ". Write it as --history x=0.5,y=1");
+  }
+  for (const std::string& name : arguments.steps) text += "steps " + detail::name_text(name) + '\n';
+  return text;
+}
+
+ddsindy::Formula formula_of(const FitArguments& arguments) {
+  std::string text;
+  if (!arguments.formula_file.empty()) {
+    std::error_code ignored;
+    if (arguments.formula_file.find_first_of("~=") != std::string::npos &&
+        !std::filesystem::exists(arguments.formula_file, ignored)) {
+      throw OptionError("--formula takes a file: pass a line of the formula itself with -e");
+    }
+    text = detail::read_text(arguments.formula_file) + '\n';
+  }
+  for (const std::string& line : arguments.lines) text += line + '\n';
+  const std::string source = arguments.formula_file.empty() ? "the formula" : arguments.formula_file;
+  detail::Statements statements = detail::Access::contents(ddsindy::Formula(text, {}, source));
+  // The command line overrides the file.
+  const detail::Statements settings = detail::parse_statements(setting_lines(arguments));
+  for (const auto& [name, value] : settings.history) statements.history[name] = value;
+  for (const std::string& name : settings.steps) detail::add_once(statements.steps, name);
+  return detail::Access::wrap<ddsindy::Formula>(statements);
+}
+
+using Fitter = std::function<ddsindy::Fit(const ddsindy::Dataset&, const ddsindy::FitOptions&)>;
+
+template <ddsindy::QuadratureRule Rule>
+Fitter fitter_with(const Rule& rule, const FitArguments& arguments) {
+  const auto with_solver = [&](const ddsindy::SparseSolver auto& solver) -> Fitter {
+    return [solver, sindy = ddsindy::DistributedSindy{rule, ddsindy::FormulaLibrary(formula_of(arguments))}](
+               const ddsindy::Dataset& data, const ddsindy::FitOptions& options) {
+      return sindy.fit(data, solver, options);
+    };
+  };
+  if (arguments.solver == "subset") {
+    if (arguments.lambda) throw OptionError("--lambda is for --solver stls or lasso: subset needs no setting");
+    return with_solver(
+        ddsindy::BestSubset({.max_terms = arguments.max_terms.value_or(ddsindy::BestSubsetOptions{}.max_terms)}));
+  }
+  if (arguments.max_terms) throw OptionError("--max-terms is for --solver subset: use --lambda");
+  if (arguments.solver == "stls")
+    return with_solver(ddsindy::Stls({.threshold = arguments.lambda.value_or(ddsindy::StlsOptions{}.threshold)}));
+  return with_solver(ddsindy::Lasso({.lambda = arguments.lambda.value_or(ddsindy::LassoOptions{}.lambda)}));
+}
+
+std::vector<ddsindy::Family> chosen_families(const FitArguments& arguments) {
+  const auto matches = [](const ddsindy::Family& family, const std::string& name) {
+    return family.name == name || family.name.starts_with(name + '/') || family.name.ends_with('/' + name);
+  };
+  std::vector<ddsindy::Family> families = ddsindy::default_families();
+  for (const std::string& name : arguments.families) {
+    if (name != "none" &&
+        std::none_of(families.begin(), families.end(), [&](const auto& family) { return matches(family, name); })) {
+      throw OptionError("--families: there is no family '" + name + "'. 'ddsindy families' lists them");
+    }
+  }
+  std::erase_if(families, [&](const ddsindy::Family& family) {
+    const auto& names = arguments.families;
+    return !names.empty() &&
+           std::none_of(names.begin(), names.end(), [&](const auto& name) { return matches(family, name); });
+  });
+  for (const std::string& formula : arguments.added_families) families.push_back({formula, formula});
+  return families;
+}
+
+Fitter discoverer(const FitArguments& arguments) {
+  ddsindy::DiscoverOptions chosen{.max_delay = arguments.max_delay.value_or(0),
+                                  .inputs = arguments.inputs,
+                                  .steps = arguments.steps,
+                                  .renewal = arguments.renewal,
+                                  .families = chosen_families(arguments)};
+  for (const auto& [name, value] : detail::parse_statements(setting_lines(arguments)).history) {
+    if (detail::depends(value, detail::uses::time))
+      throw OptionError("--history: with no formula, a history must be constant");
+    chosen.history[name] = detail::value_of(value);
+  }
+  return [chosen](const ddsindy::Dataset& data, const ddsindy::FitOptions& options) {
+    ddsindy::DiscoverOptions all = chosen;
+    all.fit = options;
+    return ddsindy::discover(data, all);
+  };
+}
+
+/// Checks every option, before the data are read.
+Fitter fitter_of(const FitArguments& arguments) {
+  detail::check_options(arguments.options);
+  if (arguments.max_delay) return discoverer(arguments);
+  if (arguments.formula_file.empty() && arguments.lines.empty()) {
+    throw OptionError(
+        "say what to look for: --max-delay D searches the built-in families, and --formula FILE or -e LINE gives "
+        "candidates");
+  }
+  const int nodes = arguments.nodes.value_or(100);
+  if (arguments.rule == "rectangles") return fitter_with(ddsindy::Rectangles{nodes}, arguments);
+  if (arguments.rule == "trapezoidal") return fitter_with(ddsindy::Trapezoidal{nodes}, arguments);
+  if (arguments.rule == "clenshaw-curtis") return fitter_with(ddsindy::ClenshawCurtis{nodes}, arguments);
+  return fitter_with(arguments.nodes ? ddsindy::Panels{nodes} : ddsindy::Panels{}, arguments);
+}
+
+/// No result may replace a file that the fit reads, or another result.
+void check_outputs(const FitArguments& arguments) {
+  std::vector<std::string> taken = arguments.data.files;
+  taken.push_back(arguments.formula_file);
+  for (const std::string& output : {arguments.save, arguments.report}) {
+    for (const std::string& other : taken) {
+      std::error_code ignored;
+      const bool regular =
+          std::filesystem::is_regular_file(output, ignored) && std::filesystem::equivalent(output, other, ignored);
+      if (!output.empty() && (regular || output == other))
+        throw OptionError("writing '" + output + "' would replace '" + other + "': choose another file");
+    }
+    taken.push_back(output);
+  }
+}
+
+void write_files(const FitArguments& arguments, const ddsindy::Fit& fit, const ddsindy::Dataset& data) {
+  if (!arguments.save.empty()) ddsindy::save(fit.model, arguments.save);
+  if (!arguments.report.empty()) ddsindy::write_report(fit, data, arguments.report);
+  if (arguments.plots.empty()) return;
+  std::filesystem::create_directories(arguments.plots);
+  for (const ddsindy::Plot& plot : ddsindy::plots(fit, data))
+    ddsindy::save(plot, std::filesystem::path(arguments.plots) / (plot.name + ".svg"));
+}
+
+}  // namespace
+
+void run_fit(const FitArguments& arguments) {
+  check_outputs(arguments);
+  const Fitter fitter = fitter_of(arguments);
+  const ddsindy::Dataset data =
+      ddsindy::read_csv_files({arguments.data.files.begin(), arguments.data.files.end()}, arguments.data.table);
+  ddsindy::Fit fit;
+  {
+    ProgressBar bar;
+    ddsindy::FitOptions options = arguments.options;
+    options.progress = std::ref(bar);
+    fit = fitter(data, options);
+  }
+  for (const std::string& warning : fit.warnings) complain("warning: " + warning);
+  if (arguments.json) {
+    print(json_text(fit, ddsindy::kernels(fit.model),
+                    fit.explained ? ddsindy::equilibria(fit.model, data) : std::vector<ddsindy::Equilibrium>()));
+  } else {
+    print(arguments.latex ? ddsindy::to_latex(fit.model) : ddsindy::summary(fit, data));
+  }
+  write_files(arguments, fit, data);
+}
+
+void list_families() {
+  for (const ddsindy::Family& family : ddsindy::default_families()) print(family.name + "\n  " + family.formula + '\n');
+}
+
+}  // namespace cli

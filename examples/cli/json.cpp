@@ -1,0 +1,97 @@
+#include "json.hpp"
+
+#include <array>
+#include <cstddef>
+#include <nlohmann/json.hpp>
+#include <optional>
+
+namespace cli {
+namespace {
+
+using Json = nlohmann::ordered_json;
+
+Json or_null(const std::optional<double>& value) { return value ? Json(*value) : Json(); }
+
+Json equation_json(const ddsindy::Equation& equation, const ddsindy::EquationFit& known) {
+  Json out;
+  out["state"] = equation.state;
+  out["kind"] = equation.kind == ddsindy::EquationKind::differential ? "differential" : "renewal";
+  out["text"] = ddsindy::to_text(equation);
+  out["terms"] = Json::array();
+  for (std::size_t k = 0; k < equation.terms.size(); ++k) {
+    Json& term = out["terms"].emplace_back();
+    term["term"] = equation.terms[k].expression.text();
+    term["coefficient"] = equation.terms[k].coefficient;
+    term["standard_error"] = or_null(known.standard_errors[k]);
+  }
+  out["rmse_train"] = or_null(known.residual.train);
+  out["rmse_validation"] = or_null(known.residual.validation);
+  out["simulation_rmse_train"] = or_null(known.trajectory.train);
+  out["simulation_rmse_validation"] = or_null(known.trajectory.validation);
+  out["noise"] = known.noise;
+  out["rows"] = known.rows;
+  out["rows_in_gaps"] = known.rows_in_gaps;
+  for (const ddsindy::Inclusion& inclusion : known.inclusion) {
+    Json& term = out["inclusion"].emplace_back();
+    term["term"] = inclusion.term.text();
+    term["probability"] = inclusion.probability;
+  }
+  return out;
+}
+
+Json equilibrium_json(const ddsindy::Model& model, const ddsindy::Equilibrium& equilibrium) {
+  constexpr std::array<const char*, 3> names{"stable", "unstable", "marginal"};
+  Json out;
+  for (std::size_t e = 0; e < equilibrium.values.size(); ++e)
+    out["values"][model.equations[e].state] = equilibrium.values[e];
+  out["stability"] = names.at(static_cast<std::size_t>(equilibrium.stability));
+  out["rightmost_root"]["real"] = equilibrium.rightmost.real();
+  out["rightmost_root"]["imaginary"] = equilibrium.rightmost.imag();
+  return out;
+}
+
+}  // namespace
+
+std::string json_text(const ddsindy::Fit& fit, const std::vector<ddsindy::KernelShape>& kernels,
+                      const std::vector<ddsindy::Equilibrium>& equilibria) {
+  Json out;
+  for (std::size_t e = 0; e < fit.equations.size(); ++e)
+    out["equations"].push_back(equation_json(fit.model.equations[e], fit.equations[e]));
+  out["unknowns"] = Json::object();
+  for (const ddsindy::Estimate& estimate : fit.unknowns) {
+    out["unknowns"][estimate.name]["value"] = estimate.value;
+    out["unknowns"][estimate.name]["standard_error"] = or_null(estimate.standard_error);
+  }
+  out["warnings"] = fit.warnings;
+  out["notes"] = fit.notes;
+  out["explained"] = fit.explained;
+  out["refined"] = fit.refined;
+  out["interrupted"] = fit.interrupted;
+  out["horizon"] = fit.refined ? Json(fit.horizon) : Json();
+  out["formula"] = fit.formula.empty() ? Json() : Json(fit.formula);
+  for (const char* list : {"rivals", "kernels", "equilibria", "iterations"}) out[list] = Json::array();
+  for (const ddsindy::Rival& rival : fit.rivals) {
+    Json& entry = out["rivals"].emplace_back();
+    for (const ddsindy::Equation& equation : rival.model.equations)
+      entry["equations"].push_back(ddsindy::to_text(equation));
+    entry["score_difference"] = rival.score_difference;
+  }
+  for (const ddsindy::KernelShape& kernel : kernels) {
+    Json& entry = out["kernels"].emplace_back();
+    entry["state"] = kernel.state;
+    entry["text"] = kernel.text;
+    entry["mean_delay"] = kernel.mean_delay;
+    entry["spread"] = kernel.spread;
+  }
+  for (const ddsindy::Equilibrium& equilibrium : equilibria)
+    out["equilibria"].push_back(equilibrium_json(fit.model, equilibrium));
+  for (const ddsindy::SearchStep& step : fit.iterations) {
+    Json& entry = out["iterations"].emplace_back();
+    entry["calls"] = step.calls;
+    entry["cost"] = step.cost;
+    entry["values"] = step.values;
+  }
+  return out.dump(2, ' ', false, Json::error_handler_t::replace) + '\n';
+}
+
+}  // namespace cli

@@ -1,0 +1,15 @@
+#pragma once
+
+#include <ddsindy/identify/equilibria.hpp>
+#include <ddsindy/identify/fit.hpp>
+#include <ddsindy/identify/kernels.hpp>
+#include <string>
+#include <vector>
+
+namespace cli {
+
+/// The result of `fit --json`.
+std::string json_text(const ddsindy::Fit& fit, const std::vector<ddsindy::KernelShape>& kernels,
+                      const std::vector<ddsindy::Equilibrium>& equilibria);
+
+}  // namespace cli
