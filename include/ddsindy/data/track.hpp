@@ -44,6 +44,7 @@ struct Track {
   double spread = 0;     ///< The standard deviation of the samples.
   double magnitude = 0;  ///< Their largest size.
   double bandwidth = 0;  ///< Of the smoothing, in samples.
+  int parity = -1;       ///< If 0 or 1, only the even or the odd samples are measured; see crossed_records.
   double slack = 0;      ///< Times this close count as equal.
 
   [[nodiscard]] const std::vector<double>& times() const { return curve.times(); }

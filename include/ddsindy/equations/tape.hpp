@@ -7,13 +7,12 @@
 #include <utility>
 #include <vector>
 
+#include "ddsindy/core/dense.hpp"
 #include "ddsindy/equations/scalar.hpp"
 
 namespace ddsindy::detail {
 
-/// Expressions are evaluated at this many points at once.
-inline constexpr int lanes = 8;
-using Pack = Eigen::Array<double, lanes, 1>;
+/// Expressions are evaluated at a pack of points at once.
 using Registers = std::vector<Pack>;
 
 /// Expressions as straight-line code with shared subexpressions.

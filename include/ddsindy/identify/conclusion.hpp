@@ -21,7 +21,7 @@ inline constexpr const char* stopped_early = "the search was stopped early: this
 struct Findings {
   Reach reach{};  ///< Of every candidate of every equation.
   Hypothesis winner{};
-  std::vector<const RowPlans*> plans{};            ///< Of each equation.
+
   std::vector<std::vector<Proposal>> proposals{};  ///< Of each equation, best first; none for other solvers.
   const Refiner* refiner = nullptr;                ///< If refinement worked. Its winner then counts.
   std::vector<const Regression*> regressions{};    ///< Those on which the winner was fitted, if it was not refined.
@@ -74,14 +74,15 @@ class Conclusion {
 
   void take_refined() {
     const Refiner& refiner = *findings_.refiner;
-    auto [winner, course] = refiner.finish();
-    if (!winner.simulated()) {
+    auto [winner, course, sensitivity] = refiner.finish();
+    if (!course) {
       fit_.warnings.emplace_back(
           "the refined model cannot be simulated with whole values of its unknowns: this is the regression's model");
       return;
     }
     winner_ = std::move(winner);
     course_ = course;
+    sensitivity_ = std::move(sensitivity);
     fit_.refined = true;
     fit_.horizon = course_->layout.horizon();
     fit_.explained = explains_data(refiner.course().layout, refiner.best());
@@ -115,7 +116,8 @@ class Conclusion {
       equation = {pool.get()};
       if (study_.statements.equations[s].kind == EquationKind::renewal) {
         equation.support = {0};
-        equation.coefficients.setConstant(1, pool->exact->target().mean());
+        equation.coefficients =
+            filled(1, dot(pool->exact->target(), filled(pool->exact->size(), 1.0 / pool->exact->size())));
       }
       trivial_.push_back(std::move(pool));
       fit_.refined = false;
@@ -124,25 +126,26 @@ class Conclusion {
 
   /// Returns the hypotheses from which the trajectory's band follows.
   std::vector<Hypothesis> measure_refined(const Variables& variables) {
-    Shooting shooting(*course_, winner_, false);
-    if (!shooting.fit(0).simulated()) return {};
-    shooting.linearise();
+    const Sensitivity sensitivity = std::move(sensitivity_);
     int starts = 0;
     for (const Segment& segment : course_->layout.segments)
       starts += static_cast<int>(std::count(segment.free.begin(), segment.free.end(), 1));
-    uncertainty_ = uncertainty_of(shooting.sensitivity(), starts);
+    uncertainty_ = uncertainty_of(sensitivity, starts);
     keep_start();
     std::vector<Hypothesis> shifted;
     if (course_->layout.samples() > 100'000) return shifted;
     const NormalSolver spread = determined_spread(uncertainty_);
     for (int k = 0; k < variables.size(); ++k) {
-      const Eigen::VectorXd step = band_share * spread.colour(Eigen::VectorXd::Unit(variables.size(), k));
+      Eigen::VectorXd step = zeros(variables.size());
+      step[k] = band_share;
+      step = spread.colour(step);
       shifted.push_back(moved(variables, step));
-      shooting.move_starts(step, 0, shifted.back().starts);
+      sensitivity.move_starts(step, 0, shifted.back().starts);
     }
     for (int s = 0; s < study_.states() && starts > 0; ++s) {
       shifted.push_back({winner_.equations, winner_.unknowns, winner_.starts});
-      shifted.back().starts.col(s) += band_share * shooting.sensitivity().start_errors.col(s);
+      add_scaled(column_data(shifted.back().starts, s), band_share, column_data(sensitivity.start_errors, s),
+                 winner_.starts.rows());
     }
     return shifted;
   }
@@ -162,7 +165,7 @@ class Conclusion {
   [[nodiscard]] Hypothesis moved(const Variables& variables, const Eigen::VectorXd& step) const {
     const Bounds bounds = variables.bounds(study_);
     Hypothesis hypothesis{winner_.equations, winner_.unknowns, winner_.starts};
-    variables.write((variables.read(winner_) + step).cwiseMax(bounds.lower).cwiseMin(bounds.upper), hypothesis);
+    variables.write(bounds.clamp(plus(variables.read(winner_), 1, step)), hypothesis);
     return hypothesis;
   }
 
@@ -228,7 +231,6 @@ class Conclusion {
 
   void describe_equation(int s) {
     EquationFit& equation = fit_.equations[s];
-    equation.rows = findings_.plans[s]->rows();
     for (const Record& record : study_.training)
       equation.noise = std::max(equation.noise, record.tracks[s].noise.level);
     if (equation.rows_in_gaps > 0) {
@@ -298,6 +300,7 @@ class Conclusion {
   Hypothesis winner_;
   std::shared_ptr<const Course> course_;
   std::vector<std::unique_ptr<Pool>> trivial_;
+  Sensitivity sensitivity_;
   Uncertainty uncertainty_;
   Fit fit_;
 };

@@ -45,10 +45,11 @@ inline double trajectory_score(const Fit& fit, const Fit& other, const Dataset& 
           errors.push_back(read(t) - simulated.values()[i]);
       }
     }
-    const Eigen::VectorXd residuals = Eigen::Map<const Eigen::VectorXd>(errors.data(), count(errors));
+    const Eigen::VectorXd residuals = vector_of(errors.data(), count(errors));
     // Both fits must count their samples alike, and simulation errors are strongly correlated.
     const Criterion criterion{std::max(12.0, count(errors) / 10.0)};
-    score += criterion.misfit(residuals.squaredNorm()) + count(fit.model.equations[s].terms) * criterion.term_price(10);
+    score +=
+        criterion.misfit(sum_of_squares(residuals)) + count(fit.model.equations[s].terms) * criterion.term_price(10);
     if (s == 0) score += count(fit.unknowns) * criterion.unknown_price();
   }
   return score;

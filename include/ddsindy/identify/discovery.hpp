@@ -50,9 +50,8 @@ class Discovery {
     }
     findings_.proposals.resize(study_.states());
     for (int s = 0; s < study_.states(); ++s) {
-      const RowPlans& plans = plans_.emplace_back(study_, s, reach, study_.training);
+      const RowPlans& plans = plans_.emplace_back(study_, s, reach, study_.for_subsets(reach));
       plans.require_rows(8);
-      findings_.plans.push_back(&plans);
       const bool noisy = study_.training[0].tracks[s].noise.noisy;
       const int points = noisy ? 2 : (plans.rows() < 300 ? 5 : 3);
       exact_.emplace_back(plans, RegressionSettings{500, points, noisy ? 1e-6 : 1e-11, true, true});
@@ -98,7 +97,7 @@ class Discovery {
       batch.clear();
       for (int s = 0; s < study_.states(); ++s) {
         const Proposal& best = findings_.proposals[s][0];
-        if (best.at_floor() && best.size() <= 4 && best.floor < 1e-7 * exact_[s].target().squaredNorm() + 1e-300)
+        if (best.at_floor() && best.size() <= 4 && best.floor < 1e-7 * sum_of_squares(exact_[s].target()) + 1e-300)
           continue;
         for (const Family& family : families_) {
           if (single_column != (family.formula.find("$z") != std::string::npos)) continue;
@@ -144,18 +143,11 @@ class Discovery {
       findings_.warnings.insert(findings_.warnings.end(), warnings[k].begin(), warnings[k].end());
     }
     for (int s = 0; s < study_.states(); ++s) {
-      for (Proposal& proposal : findings_.proposals[s]) widen_unknowns(proposal);
+      for (Proposal& proposal : findings_.proposals[s]) proposal.unknowns = study_.completed(proposal.unknowns);
       rank_proposals(findings_.proposals[s]);
       rank_proposals(fresh[s]);
     }
     return fresh;
-  }
-
-  /// Each family adds unknowns to the study, so earlier proposals have too few.
-  void widen_unknowns(Proposal& proposal) const {
-    const Eigen::Index known = proposal.unknowns.size();
-    proposal.unknowns.conservativeResizeLike(Eigen::VectorXd::Zero(count(study_.unknowns())));
-    for (auto u = known; u < proposal.unknowns.size(); ++u) proposal.unknowns[u] = value_at(study_.unknowns()[u], 0.5);
   }
 
   [[nodiscard]] std::vector<Proposal> challengers_from(const std::vector<std::vector<Proposal>>& ranked,
@@ -204,9 +196,7 @@ class Discovery {
     }
     if (batch.empty()) return false;
     refiner_->extend_unknowns();
-    Proposal regression_best{.unknowns = findings_.winner.unknowns};
-    widen_unknowns(regression_best);
-    findings_.winner.unknowns = regression_best.unknowns;
+    findings_.winner.unknowns = study_.completed(findings_.winner.unknowns);
     refiner_->compete(challengers_from(screen(batch, "further memory"), challengers_each() / 3));
     return !same_terms(refiner_->best(), before);
   }
@@ -231,7 +221,7 @@ class Discovery {
       }
       Pool& pool = new_pool(taker.pool->state, library_.present_terms(taker.pool->state), borrowed);
       const Eigen::MatrixXd library = pool.design(*pool.exact, pool.everything())(best.unknowns);
-      if (!library.allFinite() || study_.monitor.should_stop()) continue;
+      if (!all_finite(library) || study_.monitor.should_stop()) continue;
       SubsetSearch search(library, pool.exact->target(), 1e6, 2);
       std::vector<Entry> entries;
       for (int size = std::max(1, taker.size() - 1); size <= taker.size(); ++size) {

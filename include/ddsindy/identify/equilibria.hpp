@@ -1,7 +1,6 @@
 #pragma once
 
 #include <Eigen/Core>
-#include <Eigen/QR>
 #include <algorithm>
 #include <cmath>
 #include <complex>
@@ -13,6 +12,7 @@
 #include "ddsindy/core/random.hpp"
 #include "ddsindy/data/dataset.hpp"
 #include "ddsindy/identify/steady_sides.hpp"
+#include "ddsindy/solvers/pivoted_qr.hpp"
 
 namespace ddsindy {
 
@@ -152,29 +152,30 @@ class EquilibriumSearch {
   /// A conserved sum gives a family of equilibria, of which only those with the data's own total matter.
   /// It shows as a right-hand side that is the same combination of earlier ones at every point.
   void find_conserved(const std::vector<Eigen::VectorXd>& points) {
-    Eigen::MatrixXd rates = Eigen::MatrixXd::Zero(count(points), size_);
+    Eigen::MatrixXd rates = zeros(count(points), size_);
     int finite = 0;
     for (int k = 0; k < count(points); ++k) {
       sides_.set(points[k]);
       sides_.run();
       for (int s = 0; s < size_; ++s) rates(k, s) = system_->differential(s) ? sides_.imbalance(s)[0] / scales_[s] : 0;
-      const double size = rates.row(k).norm();
+      double size = 0;
+      for (int s = 0; s < size_; ++s) size = std::hypot(size, rates(k, s));
       for (int s = 0; s < size_; ++s) rates(k, s) = std::isfinite(size) && size > 0 ? rates(k, s) / size : 0;
       finite += std::isfinite(size) ? 1 : 0;
     }
     for (int s = 0; s < size_ && finite > size_; ++s) {
       if (!system_->differential(s)) continue;
-      const Eigen::VectorXd own = rates.col(s);
+      const Eigen::VectorXd own = column_of(rates, s);
       Eigen::MatrixXd earlier = rates;
-      for (int j = s; j < size_; ++j) earlier.col(j).setZero();
-      Eigen::VectorXd weights = Eigen::VectorXd::Zero(size_);
-      if (earlier.norm() > 0) weights = Eigen::ColPivHouseholderQR<Eigen::MatrixXd>(earlier).solve(own);
+      for (int j = s; j < size_; ++j) set_column(earlier, j, zeros(earlier.rows()));
+      Eigen::VectorXd weights = zeros(size_);
+      if (norm(earlier) > 0) weights = PivotedQr(earlier).solve(own);
       Eigen::VectorXd rest = own;
-      for (int j = 0; j < s; ++j) rest -= weights[j] * earlier.col(j);
-      if (!(rest.norm() <= 1e-10 * own.norm())) continue;
+      for (int j = 0; j < s; ++j) rest = plus(rest, -weights[j], column_of(earlier, j));
+      if (!(norm(rest) <= 1e-10 * norm(own))) continue;
       weights[s] = -1;
       conserved_.push_back({s, std::move(weights)});
-      rates.col(s).setZero();
+      set_column(rates, s, zeros(rates.rows()));
     }
   }
 
@@ -198,7 +199,7 @@ class EquilibriumSearch {
   };
 
   Tangent tangent(const Eigen::VectorXd& x) {
-    Tangent at{Eigen::MatrixXd::Zero(2 * size_, size_), Eigen::VectorXd::Zero(2 * size_), std::vector<double>(size_)};
+    Tangent at{zeros(2 * size_, size_), zeros(2 * size_), std::vector<double>(size_)};
     for (int s = 0; s < size_; ++s) {
       sides_.set(x);
       sides_.state(s) += scales_[s] * SteadySides::offsets();
@@ -222,30 +223,29 @@ class EquilibriumSearch {
     for (int i = 0; i < lanes; ++i) shares[i] = std::ldexp(1.0, -i);
     for (int iteration = 0; iteration < 60 && outside(x) < 1; ++iteration) {
       const Tangent at = tangent(x);
-      if (!std::isfinite(at.jacobian.norm() + at.residual.norm())) return false;
-      const Eigen::VectorXd step = Eigen::ColPivHouseholderQR<Eigen::MatrixXd>(at.jacobian).solve(at.residual);
-      if (step.norm() < 1e-15) break;
+      if (!std::isfinite(norm(at.jacobian) + norm(at.residual))) return false;
+      const Eigen::VectorXd step = PivotedQr(at.jacobian).solve(at.residual);
+      if (norm(step) < 1e-15) break;
       for (int s = 0; s < size_; ++s) {
-        sides_.state(s) = x[s] - step[s] * scales_[s] / std::max(1.0, step.norm()) * shares;
+        sides_.state(s) = x[s] - step[s] * scales_[s] / std::max(1.0, norm(step)) * shares;
       }
       const std::vector<Pack> rows = residuals();
       Pack misses = Pack::Zero();
       for (int row = 0; row < size_; ++row) misses += (rows[row] / at.sizes[row]).square();
       int taken = 0;
-      while (taken < lanes && !(misses[taken] < at.residual.squaredNorm())) ++taken;
+      while (taken < lanes && !(misses[taken] < sum_of_squares(at.residual))) ++taken;
       if (taken == lanes) break;
       for (int s = 0; s < size_; ++s) x[s] = sides_.state(s)[taken];
     }
     Eigen::VectorXd rounded = x;
     for (int s = 0; s < size_; ++s) rounded[s] = std::abs(x[s]) < close * scales_[s] ? 0 : x[s];
-    if (tangent(rounded).residual.norm() < 1e-12) x = rounded;
-    return tangent(x).residual.norm() < 1e-9;
+    if (norm(tangent(rounded).residual) < 1e-12) x = rounded;
+    return norm(tangent(x).residual) < 1e-9;
   }
 
   /// Whether the Jacobian is singular, and a point nearby leads to another equilibrium nearby.
   bool in_continuum(const Eigen::VectorXd& x) {
-    const Eigen::ColPivHouseholderQR<Eigen::MatrixXd> factors(tangent(x).jacobian);
-    if (std::abs(factors.matrixQR()(size_ - 1, size_ - 1)) > 1e-5) return false;
+    if (PivotedQr(tangent(x).jacobian).last_pivot() > 1e-5) return false;
     Random random(2);
     for (int trial = 0; trial < 4; ++trial) {
       Eigen::VectorXd near = x;

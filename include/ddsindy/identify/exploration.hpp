@@ -94,15 +94,15 @@ class Archive {
   /// Searches the subsets at these unknowns. May be called from several threads.
   [[nodiscard]] std::vector<Proposal> probe(const Eigen::VectorXd& unknowns) const {
     const Eigen::MatrixXd library = design_(unknowns);
-    if (!library.allFinite()) return {};
+    if (!all_finite(library)) return {};
     const Eigen::VectorXd& target = pool_->quick->target();
     const int era = pool_->vary ? 0 : era_of(program_, unknowns, pool_->quick->reach().oldest());
     std::vector<Proposal> found;
     if (pool_->as_written) {
-      const double unexplained = (target - library.col(0)).squaredNorm();
+      const double unexplained = sum_of_squares(minus(target, column_of(library, 0)));
       if (std::isfinite(unexplained)) found.push_back({pool_, {0}, unknowns, {}, unexplained});
     } else {
-      SubsetSearch search(library, target, 1500, 3);
+      SubsetSearch search(library, target, 1500, 5);
       for (int size = 1; size <= std::min<Eigen::Index>(largest, library.rows() / 3); ++size) {
         for (const Subset& subset : search.best(size))
           found.push_back({pool_, subset.terms, unknowns, {}, subset.unexplained});
@@ -134,17 +134,22 @@ class Archive {
     return cost;
   }
 
-  /// The `best` best of this size, and the best of up to `eras` other eras.
-  [[nodiscard]] std::vector<Proposal> starts(int size, int best, int eras) const {
+  /// The `best` best supports of this size, and a third as many from each era.
+  [[nodiscard]] std::vector<Proposal> starts(int size, int best) const {
     if (size >= count(sizes_)) return {};
     std::vector<double> sums;
     for (const Proposal& proposal : sizes_[size]) sums.push_back(proposal.sum_of_squares);
     std::vector<Proposal> chosen;
     for (const int k : ranking(sums)) {
       const Proposal& proposal = sizes_[size][k];
-      const bool new_era =
-          std::none_of(chosen.begin(), chosen.end(), [&](const Proposal& other) { return other.era == proposal.era; });
-      if (count(chosen) < best || (new_era && count(chosen) < best + eras)) chosen.push_back(proposal);
+      int peers = 0;
+      int twins = 0;
+      for (const Proposal& other : chosen) {
+        peers += other.era == proposal.era ? 1 : 0;
+        twins += other.era == proposal.era && other.support == proposal.support ? 1 : 0;
+      }
+      const bool leading = count(chosen) < best && twins < (pool_->terms.size() > 3 ? 2 : best);
+      if (leading || (3 * peers < best && twins == 0 && count(chosen) < 3 * best)) chosen.push_back(proposal);
     }
     return chosen;
   }

@@ -131,14 +131,18 @@ class FormulaFit {
     const Reach reach =
         generator_.variants ? generator_.reaches[e] : reach_of(pool.terms, study_.columns, study_.unknowns());
     findings_.reach.include(reach);
-    const RowPlans& plans = plans_.emplace_back(study_, e, reach, study_.training);
-    findings_.plans.push_back(&plans);
+    const RowPlans& plans =
+        plans_.emplace_back(study_, e, reach, subsets_ ? study_.for_subsets(reach) : study_.training);
     plans.require_rows(1 + (generator_.variants ? count(study_.unknowns()) : count(parameters_of(pool.terms))));
+    const Track& track = study_.training[0].tracks[e];
+    const bool noisy = subsets_ && track.noise.noisy && track.noise.level > 3e-3 * track.spread;
     const int rows = std::max(subsets_ ? 2000 : 5000, 10 * count(pool.terms));
-    pool.exact =
-        &regressions_.emplace_back(plans, RegressionSettings{.rows = rows, .weighted = subsets_, .checked = subsets_});
+    pool.exact = &regressions_.emplace_back(
+        plans, RegressionSettings{rows, noisy ? 2 : 0, noisy ? 1e-7 : 1e-13, subsets_, subsets_});
     pool.quick = &regressions_.emplace_back(
-        plans, RegressionSettings{.rows = 150, .points = 2, .negligible = 1e-7, .weighted = subsets_});
+        plans,
+        RegressionSettings{
+            .rows = 150, .points = noisy && track.bandwidth > 2 ? 1 : 2, .negligible = 1e-7, .weighted = subsets_});
     if (generator_.variants) {
       pool.vary = [this, e, size = pool.terms.size()](const Eigen::VectorXd& unknowns) {
         const std::vector<Variant> variants = generator_.variants(unknowns);

@@ -25,10 +25,7 @@ inline std::vector<std::vector<double>> input_roughness(const Study& study, cons
 class Horizons {
  public:
   Horizons(const Study& study, const Reach& reach)
-      : study_(study),
-        reach_(reach),
-        segmenter_(study, reach, study.training),
-        roughness_(input_roughness(study, study.training)) {
+      : study_(&study), reach_(reach), roughness_(input_roughness(study, study.training)), pinned_(study.states()) {
     int decorrelation = 1 << 24;
     int longest = 0;
     double noise = infinity;
@@ -48,17 +45,33 @@ class Horizons {
       rough = rough || *std::max_element(run.begin(), run.end()) > 30 * tolerance_;
     // Choosing terms needs only so many oscillations and samples. The last fit uses all of them.
     selection_ = {.span = rough ? 4000 : std::max(3000, 60 * decorrelation), .rows = 3000};
-    courses_.push_back(make(selection_, tolerance_));
-    lengths_.push_back(selection_.horizon);
-    longest = std::min(longest, selection_.span);
+    const std::shared_ptr<const Course> unbroken = make(selection_, tolerance_);
     for (int length = std::max(8, 4 * decorrelation);
-         2 * length < longest && courses_.back() && courses_.back()->samplings.empty(); length *= 4) {
-      courses_.insert(courses_.end() - 1, nullptr);
-      lengths_.insert(lengths_.end() - 1, length);
+         2 * length < std::min(longest, selection_.span) && unbroken->samplings.empty(); length *= 4) {
+      lengths_.push_back(length);
+      courses_.push_back(at(size(), tolerance_));
     }
-    for (int level = 0; level + 1 < size(); ++level) {
-      courses_[level] = make({lengths_[level], selection_.span, selection_.rows}, tolerance_);
+    lengths_.push_back(selection_.horizon);
+    courses_.push_back(unbroken);
+    complete_ = true;
+    for (const Record& record : study.training) {
+      complete_ =
+          complete_ && record.tracks[0].size() < std::min(selection_.span, selection_.rows) / count(study.training);
     }
+  }
+
+  /// The same, with the starts of these states held at their measured values.
+  [[nodiscard]] Horizons with_pinned(std::vector<char> pinned) const {
+    Horizons held = *this;
+    held.pinned_ = std::move(pinned);
+    for (int level = 0; level < size(); ++level) held.courses_[level] = held.at(level, tolerance_);
+    return held;
+  }
+
+  [[nodiscard]] bool uses_all_samples() const { return complete_; }
+  /// The course of this level at another tolerance.
+  [[nodiscard]] std::shared_ptr<const Course> at(int level, double tolerance) const {
+    return make({lengths_[level], selection_.span, selection_.rows}, tolerance);
   }
 
   [[nodiscard]] int size() const { return count(courses_); }
@@ -66,19 +79,24 @@ class Horizons {
 
   /// A course over all the training samples, with the segments of this level, or as one piece.
   [[nodiscard]] std::shared_ptr<const Course> all_samples(int level, bool unbroken, double tolerance) const {
-    const int horizon = level + 1 < size() ? lengths_[level] : std::max(8, selection_.span / count(study_.training));
+    const int horizon = level + 1 < size() ? lengths_[level] : std::max(8, selection_.span / count(study_->training));
     return make({.horizon = unbroken ? selection_.horizon : horizon}, tolerance);
   }
 
  private:
   [[nodiscard]] std::shared_ptr<const Course> make(const LayoutSettings& settings, double tolerance) const {
-    return std::make_shared<const Course>(study_, segmenter_.layout(settings), reach_, roughness_, tolerance);
+    Layout layout = Segmenter(*study_, reach_, study_->training).layout(settings);
+    for (Segment& segment : layout.segments) {
+      for (int s = 0; s < count(pinned_); ++s) segment.free[s] = pinned_[s] != 0 ? 0 : segment.free[s];
+    }
+    return std::make_shared<const Course>(*study_, std::move(layout), reach_, roughness_, tolerance);
   }
 
-  const Study& study_;
+  const Study* study_;
   Reach reach_;
-  Segmenter segmenter_;
   std::vector<std::vector<double>> roughness_;
+  std::vector<char> pinned_;
+  bool complete_ = true;
   double tolerance_ = 1e-7;
   LayoutSettings selection_;
   std::vector<int> lengths_;
@@ -93,8 +111,8 @@ inline Hypothesis carried(const Hypothesis& hypothesis, const Layout& from, cons
     const Segment& segment = to.segments[k];
     const auto key = [](const Segment& of) { return std::pair(of.run, of.from); };
     while (old < count(from.segments) && key(from.segments[old]) < key(segment)) ++old;
-    if (old < count(from.segments) && key(from.segments[old]) == key(segment))
-      moved.starts.row(k) = hypothesis.starts.row(old);
+    if (old == count(from.segments) || key(from.segments[old]) != key(segment)) continue;
+    for (int s = 0; s < moved.starts.cols(); ++s) moved.starts(k, s) = hypothesis.starts(old, s);
   }
   return moved;
 }

@@ -71,7 +71,7 @@ class Variables {
   }
 
   [[nodiscard]] Bounds bounds(const Study& study) const {
-    Bounds limits{Eigen::VectorXd::Constant(size(), -infinity), Eigen::VectorXd::Constant(size(), infinity)};
+    Bounds limits{filled(size(), -infinity), filled(size(), infinity)};
     for (int k = 0; k < count(unknowns_); ++k) {
       limits.lower[coefficients_ + k] = study.unknowns()[unknowns_[k]].lower;
       limits.upper[coefficients_ + k] = study.unknowns()[unknowns_[k]].upper;

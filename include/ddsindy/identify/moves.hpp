@@ -18,19 +18,22 @@ inline Support widened(const Proposal& proposal, int more) {
   const Pool& pool = *proposal.pool;
   if (count(pool.terms) <= proposal.size() + more) return pool.everything();
   const Eigen::MatrixXd library = pool.design(*pool.quick, pool.everything())(proposal.unknowns);
-  if (!library.allFinite()) return proposal.support;
+  if (!all_finite(library)) return proposal.support;
   const Eigen::MatrixXd gram = scaled_gram(library, pool.quick->target());
   Eigen::MatrixXd across(proposal.size(), gram.cols());
   Eigen::MatrixXd within(proposal.size(), proposal.size());
-  for (int k = 0; k < proposal.size(); ++k) across.row(k) = gram.row(proposal.support[k]);
-  for (int k = 0; k < proposal.size(); ++k) within.col(k) = across.col(proposal.support[k]);
+  for (int k = 0; k < proposal.size(); ++k) {
+    for (int j = 0; j < gram.cols(); ++j) across(k, j) = gram(proposal.support[k], j);
+  }
+  for (int k = 0; k < proposal.size(); ++k) set_column(within, k, column_of(across, proposal.support[k]));
   const NormalSolver solver(within, 1e-13);
   const Eigen::Index target = library.cols();
   std::vector<double> losses;
   for (int j = 0; j < target; ++j) {
-    const Eigen::VectorXd shared = solver.solve(across.col(j));
-    const double length = gram(j, j) - shared.dot(across.col(j));
-    losses.push_back(length > 1e-11 ? -square(gram(j, target) - shared.dot(across.col(target))) / length : infinity);
+    const Eigen::VectorXd shared = solver.solve(column_of(across, j));
+    const double length = gram(j, j) - dot(shared, column_of(across, j));
+    losses.push_back(length > 1e-11 ? -square(gram(j, target) - dot(shared, column_of(across, target))) / length
+                                    : infinity);
   }
   Support support = proposal.support;
   for (const int j : ranking(losses)) {
@@ -48,7 +51,7 @@ class Moves {
     const Proposal current = best.equation(state);
     Proposal& wide = wide_.equations[state];
     wide.support = more > 0 ? widened(current, more) : current.support;
-    wide.coefficients.setZero(wide.size());
+    wide.coefficients = zeros(wide.size());
     for (int k = 0; k < current.size(); ++k) wide.coefficients[slot(current.support[k])] = current.coefficients[k];
     Shooting shooting(course, wide_, true);
     if (!shooting.fit(0).simulated()) return;
@@ -58,8 +61,7 @@ class Moves {
     for (const int term : wide.support) {
       if (std::binary_search(current.support.begin(), current.support.end(), term)) continue;
       inactive_.push_back(term);
-      active.row(index(term)).setZero();
-      active.col(index(term)).setZero();
+      strike_out(active, index(term));
     }
     covariance_ = NormalSolver(active, 1e-13).inverse();
   }
@@ -74,15 +76,16 @@ class Moves {
     add_drops({0, -1, -1, x}, covariance_, 6 * price, drops);
     for (const int term : inactive_) {
       const int j = index(term);
-      Eigen::VectorXd direction = -cross_product(covariance_, local_.curvature.col(j)).col(0);
+      Eigen::VectorXd direction = scaled(combination(covariance_, column_of(local_.curvature, j)), -1);
       direction[j] = 1;
-      const double length = direction.dot(local_.curvature.col(j));
+      const double length = dot(direction, column_of(local_.curvature, j));
       if (!(length > 1e-10 * local_.curvature(j, j))) continue;
-      const double pull = direction.dot(local_.pull);
-      const Move added{-pull * pull / length, -1, term, x + pull / length * direction};
+      const double pull = dot(direction, local_.pull);
+      const Move added{-pull * pull / length, -1, term, plus(x, pull / length, direction)};
       if (-added.change > 0.6 * price) additions.push_back(added);
       Eigen::MatrixXd covariance = covariance_;
-      for (Eigen::Index k = 0; k < x.size(); ++k) covariance.col(k) += direction[k] / length * direction;
+      for (Eigen::Index k = 0; k < x.size(); ++k)
+        add_scaled(column_data(covariance, k), direction[k] / length, direction.data(), x.size());
       add_drops(added, covariance, price, swaps);
     }
     std::vector<Entry> all;
@@ -114,7 +117,7 @@ class Moves {
       const int i = index(term);
       const double ratio = covariance(i, i) > 0 ? from.x[i] / covariance(i, i) : 0;
       const double change = from.change + ratio * from.x[i];
-      if (change < most) moves.push_back({change, term, from.in, from.x - ratio * covariance.col(i)});
+      if (change < most) moves.push_back({change, term, from.in, plus(from.x, -ratio, column_of(covariance, i))});
     }
   }
 
@@ -123,7 +126,7 @@ class Moves {
     const Support support = exchanged(best_.equations[state_].support, move.out, move.in);
     const Bounds bounds = variables_[0].bounds(best_.equations[0].pool->study());
     Entry guesses(2, Hypothesis{wide_.equations, wide_.unknowns, wide_.starts});
-    variables_[0].write(move.x.cwiseMax(bounds.lower).cwiseMin(bounds.upper), guesses[0]);
+    variables_[0].write(bounds.clamp(move.x), guesses[0]);
     for (Hypothesis& guess : guesses) {
       Proposal& equation = guess.equations[state_];
       const Eigen::VectorXd wide = std::exchange(equation.coefficients, Eigen::VectorXd(count(support)));

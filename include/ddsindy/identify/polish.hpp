@@ -51,24 +51,24 @@ class Projection final : public LeastSquaresProblem {
     for (int e = 0; e < count(proposals_); ++e) {
       proposals_[e].unknowns = unknowns_;
       proposals_[e].coefficients = current_[e].coefficients;
-      proposals_[e].sum_of_squares = current_[e].residuals.squaredNorm();
+      proposals_[e].sum_of_squares = sum_of_squares(current_[e].residuals);
     }
   }
 
   Linearisation linearise() override {
-    Linearisation local{Eigen::MatrixXd::Zero(count(free_), count(free_)), Eigen::VectorXd::Zero(count(free_))};
+    Linearisation local{zeros(count(free_), count(free_)), zeros(count(free_))};
     for (int e = 0; e < count(proposals_); ++e) {
-      Eigen::MatrixXd jacobian = Eigen::MatrixXd::Zero(regressions_[e]->size(), count(free_));
+      Eigen::MatrixXd jacobian = zeros(regressions_[e]->size(), count(free_));
       for (int k = 0; k < count(free_); ++k) {
         const Unknown& unknown = study_.unknowns()[free_[k]];
         Eigen::VectorXd moved = unknowns_;
         moved[free_[k]] += nudge_of(unknown, moved[free_[k]]);
         const Solved solved = solve(e, moved);
         const double step = position_of(unknown, moved[free_[k]]) - position_of(unknown, unknowns_[free_[k]]);
-        if (solved.residuals.size() > 0) jacobian.col(k) = (current_[e].residuals - solved.residuals) / step;
+        if (solved.residuals.size() > 0)
+          set_column(jacobian, k, scaled(minus(current_[e].residuals, solved.residuals), 1 / step));
       }
-      local.curvature += cross_product(jacobian, jacobian) / variance(e, current_[e]);
-      local.pull += cross_product(jacobian, current_[e].residuals).col(0) / variance(e, current_[e]);
+      local.add(jacobian, current_[e].residuals, 1 / variance(e, current_[e]));
     }
     return local;
   }
@@ -81,7 +81,7 @@ class Projection final : public LeastSquaresProblem {
     for (const Regression* regression : regressions_) rows += regression->size();
     for (Proposal& proposal : proposals_) proposal.sum_of_squares = infinity;
     const double total =
-        descend(*this, x, {Eigen::VectorXd::Zero(x.size()), Eigen::VectorXd::Ones(x.size())},
+        descend(*this, x, {zeros(x.size()), filled(x.size(), 1)},
                 {.iterations = free_.empty() ? 0 : iterations, .tolerance = precision * rows, .samples = rows});
     for (int e = 0; e < count(current_); ++e) proposals_[e].samples = effective_samples(current_[e].residuals);
     return total;
@@ -97,17 +97,17 @@ class Projection final : public LeastSquaresProblem {
 
   [[nodiscard]] Solved solve(int e, const Eigen::VectorXd& unknowns) const {
     const Eigen::MatrixXd library = designs_[e](unknowns);
-    if (!(library.squaredNorm() < 1e300)) return {};
+    if (!(norm(library) < 1e150)) return {};
     const Eigen::VectorXd& target = regressions_[e]->target();
-    Solved solved{Eigen::VectorXd::Ones(library.cols())};
+    Solved solved{filled(library.cols(), 1)};
     if (!proposals_[e].pool->as_written && library.cols() > 0) solved.coefficients = least_squares(library, target);
-    if (solved.coefficients.allFinite()) solved.residuals = target - combination(library, solved.coefficients);
+    if (all_finite(solved.coefficients)) solved.residuals = minus(target, combination(library, solved.coefficients));
     return solved;
   }
 
   [[nodiscard]] double variance(int e, const Solved& solved) const {
-    const double least = 1e-26 * regressions_[e]->target().squaredNorm() + 1e-300;
-    return (solved.residuals.squaredNorm() + least) / regressions_[e]->size();
+    const double least = 1e-26 * sum_of_squares(regressions_[e]->target()) + 1e-300;
+    return (sum_of_squares(solved.residuals) + least) / regressions_[e]->size();
   }
 
   std::vector<Proposal>& proposals_;
@@ -140,25 +140,36 @@ inline double discretisation_floor(const Proposal& proposal, const Eigen::Vector
   const Regression& regression = *proposal.pool->exact;
   const Eigen::MatrixXd library = proposal.pool->design(regression, proposal.support, true)(proposal.unknowns);
   const double moved =
-      (regression.target(true) - combination(library, proposal.coefficients) - residuals).squaredNorm();
-  return (std::isfinite(moved) ? moved : 0) + 1e-22 * regression.target().squaredNorm();
+      sum_of_squares(minus(minus(regression.target(true), combination(library, proposal.coefficients)), residuals));
+  return (std::isfinite(moved) ? moved : 0) + 1e-22 * sum_of_squares(regression.target());
 }
 
-/// The proposal with its unknowns and coefficients fitted, from where its unknowns are.
+inline void set_era(Proposal& proposal) {
+  const Pool& pool = *proposal.pool;
+  if (pool.vary || pool.unknowns_of(proposal.support).empty()) return;
+  const Program program(Pool::pick(pool.terms, proposal.support), pool.study().columns);
+  proposal.era = era_of(program, proposal.unknowns, pool.exact->reach().oldest());
+}
+
+/// The proposal fitted on the pool's quick regression, from where its unknowns are.
+inline Proposal roughly_polished(const Proposal& start, int iterations) {
+  std::vector<Proposal> one{start};
+  if (std::isfinite(Projection(one, start.unknowns, free_unknowns(one, true), true).run(iterations, 5e-3)))
+    set_era(one[0]);
+  return one[0];
+}
+
+/// The same on the exact regression, with its floor.
 inline Proposal polished(const Proposal& start, int iterations = 25) {
   std::vector<Proposal> one{start};
   const std::vector<int> free = free_unknowns(one, true);
   if (!free.empty() && iterations > 0 && start.pool->quick->size() > 8 * (start.size() + count(free))) {
-    Projection(one, start.unknowns, free, true).run(iterations, 2e-3);
+    one[0] = roughly_polished(start, iterations);
   }
   Projection projection(one, one[0].unknowns, free, false);
   if (!std::isfinite(projection.run(iterations, 2e-3))) return one[0];
-  const Pool& pool = *start.pool;
   one[0].floor = discretisation_floor(one[0], projection.residuals(0));
-  if (!free.empty() && !pool.vary) {
-    const Program program(Pool::pick(pool.terms, start.support), pool.study().columns);
-    one[0].era = era_of(program, one[0].unknowns, pool.exact->reach().oldest());
-  }
+  set_era(one[0]);
   return one[0];
 }
 

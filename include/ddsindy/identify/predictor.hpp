@@ -64,10 +64,10 @@ class Compiled {
     Eigen::Index size = unknowns_;
     for (const Proposal& equation : hypothesis.equations) size += equation.size();
     Eigen::VectorXd all(size);
-    all.head(unknowns_) = hypothesis.unknowns;
+    put(all, 0, hypothesis.unknowns);
     size = unknowns_;
     for (const Proposal& equation : hypothesis.equations) {
-      all.segment(size, equation.size()) = equation.coefficients;
+      put(all, size, equation.coefficients);
       size += equation.size();
     }
     return all;
@@ -117,7 +117,7 @@ class Predictor {
   bool operator()(const Eigen::VectorXd& parameters, const Eigen::MatrixXd& starts, std::vector<Eigen::VectorXd>& out) {
     const Layout& layout = course_.layout;
     out.resize(layout.times.size());
-    for (int s = 0; s < count(out); ++s) out[s].setConstant(count(layout.times[s]), not_a_number);
+    for (int s = 0; s < count(out); ++s) out[s] = filled(count(layout.times[s]), not_a_number);
     for (int k = 0; k < count(layout.segments); ++k) {
       if (!(assemblies_.empty() ? step_through(k, parameters, starts, out) : evaluate(k, parameters, out)))
         return false;
@@ -130,8 +130,8 @@ class Predictor {
     const Segment& segment = course_.layout.segments[k];
     for (int s = 0; s < count(out); ++s) {
       const Eigen::MatrixXd values = assemblies_[k * count(out) + s](parameters, course_.study->workers);
-      if (!(values.squaredNorm() < 1e300)) return false;
-      out[s].segment(segment.first[s], segment.size[s]) = values.col(s);
+      if (!(norm(values) < 1e150)) return false;
+      put(out[s], segment.first[s], column_of(values, s));
     }
     return true;
   }

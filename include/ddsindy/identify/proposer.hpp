@@ -73,7 +73,7 @@ inline Support exchanged(Support support, int out, int in) {
 inline std::vector<Support> likely_swaps(const Proposal& proposal, int each) {
   const Pool& pool = *proposal.pool;
   Eigen::MatrixXd library = pool.design(*pool.quick, pool.everything())(proposal.unknowns);
-  if (!library.allFinite()) return {};
+  if (!all_finite(library)) return {};
   const Eigen::MatrixXd gram = scaled_gram(library, pool.quick->target());
   std::vector<Support> swaps;
   for (const int out : proposal.support) {
@@ -111,15 +111,14 @@ class Proposer {
   std::vector<Proposal> run() && {
     const Study& study = pool_.study();
     if (pool_.as_written) {
-      add(searched_ ? archive_.starts(1, 2 * settings_.starts, settings_.eras)
-                    : std::vector<Proposal>{{&pool_, {0}, pool_.middle()}});
+      add(searched_ ? archive_.starts(1, 2 * settings_.starts) : std::vector<Proposal>{{&pool_, {0}, pool_.middle()}});
       return std::move(found_);
     }
     add({{&pool_, {}, pool_.middle()}});
     const int largest = std::min({settings_.max_terms, count(pool_.terms), std::max(1, pool_.exact->size() / 2)});
     for (int size = 1; size <= largest && !found_.empty(); ++size) {
       if (settled() || size > std::max(4, found_[0].size() + 2) || (size > 2 && study.monitor.should_stop())) break;
-      add(archive_.starts(size, settings_.starts, settings_.eras));
+      add(sifted(archive_.starts(size, (size == 2 || size == 3 ? 3 : 1) * settings_.starts)));
       if (!settled()) improve(size, best_of(best_of(size) != nullptr ? size : size - 1));
     }
     // Unknowns that a larger fit has found may show a smaller one that the search missed.
@@ -164,10 +163,32 @@ class Proposer {
     }
   }
 
+  /// Polishes many starts briefly on few rows, and keeps the best, and the best of other eras.
+  [[nodiscard]] std::vector<Proposal> sifted(std::vector<Proposal> starts) const {
+    std::vector<double> sums(starts.size());
+    pool_.study().workers.for_each(count(starts), [&](int k) {
+      starts[k] = roughly_polished(starts[k], settings_.polish ? 8 : 0);
+      sums[k] = starts[k].sum_of_squares;
+    });
+    std::vector<Proposal> kept;
+    for (const int k : ranking(sums)) {
+      bool fresh = std::isfinite(sums[k]);
+      bool new_era = true;
+      for (const Proposal& other : kept) {
+        fresh = fresh && !alike(starts[k], other, 0.05);
+        new_era = new_era && other.era != starts[k].era;
+      }
+      // A fit that is far ahead of the rest has no rivals worth more work.
+      if (!kept.empty() && sums[k] > 1e4 * kept[0].sum_of_squares && count(kept) > 1) break;
+      if (fresh && count(kept) < settings_.starts + (new_era ? settings_.eras : 0)) kept.push_back(starts[k]);
+    }
+    return kept;
+  }
+
   std::vector<Proposal> subsets_at(const Eigen::VectorXd& unknowns, int size, int keep) {
-    if (!search_ || (searched_ && unknowns != search_unknowns_)) {
+    if (!search_ || (searched_ && !equal(unknowns, search_unknowns_))) {
       const Eigen::MatrixXd library = pool_.design(*pool_.exact, pool_.everything())(unknowns);
-      if (!library.allFinite()) return {};
+      if (!all_finite(library)) return {};
       search_.emplace(library, pool_.exact->target(), (searched_ ? 1 : 15) * settings_.budget, 8);
       search_unknowns_ = unknowns;
     }

@@ -19,9 +19,9 @@ inline Proposal solved_by(const SolveFunction& solve, const Pool& pool, const Re
                           const Design& design, const Eigen::VectorXd& unknowns) {
   Proposal proposal{&pool, {}, unknowns};
   const Eigen::MatrixXd library = design(unknowns);
-  if (!library.allFinite()) return proposal;
-  const Eigen::VectorXd all = pool.as_written ? Eigen::VectorXd::Ones(1) : solve(library, regression.target());
-  if (all.size() != library.cols() || !all.allFinite())
+  if (!all_finite(library)) return proposal;
+  const Eigen::VectorXd all = pool.as_written ? filled(1, 1) : solve(library, regression.target());
+  if (all.size() != library.cols() || !all_finite(all))
     throw Error("the solver must give one finite coefficient for each column");
   std::vector<double> active;
   for (int j = 0; j < all.size(); ++j) {
@@ -29,8 +29,8 @@ inline Proposal solved_by(const SolveFunction& solve, const Pool& pool, const Re
     proposal.support.push_back(j);
     active.push_back(all[j]);
   }
-  proposal.coefficients = Eigen::Map<const Eigen::VectorXd>(active.data(), count(active));
-  proposal.sum_of_squares = (regression.target() - combination(library, all)).squaredNorm();
+  proposal.coefficients = vector_of(active.data(), count(active));
+  proposal.sum_of_squares = sum_of_squares(minus(regression.target(), combination(library, all)));
   return proposal;
 }
 
@@ -80,7 +80,7 @@ class PublishedSearch {
       double sum = proposal.sum_of_squares;
       if (!validating_.empty() && std::isfinite(sum)) {
         const Eigen::MatrixXd library = pools_[e]->design(*validating_[e], proposal.support)(unknowns);
-        sum = (validating_[e]->target() - combination(library, proposal.coefficients)).squaredNorm();
+        sum = sum_of_squares(minus(validating_[e]->target(), combination(library, proposal.coefficients)));
       }
       hypothesis.score += std::isfinite(sum) ? std::log(sum + 1e-300) : infinity;
       hypothesis.equations.push_back(proposal);

@@ -22,6 +22,19 @@ inline bool same_terms(const Hypothesis& a, const Hypothesis& b) {
                     });
 }
 
+/// The winner of a refinement, the course of its last fit, and its sensitivity there. No course means failure.
+struct Refined {
+  Hypothesis winner{};
+  std::shared_ptr<const Course> course{};
+  Sensitivity sensitivity{};
+};
+
+inline int term_count(const Hypothesis& hypothesis) {
+  int size = 0;
+  for (const Proposal& equation : hypothesis.equations) size += equation.size();
+  return size;
+}
+
 /// Regression proposes, simulation decides: fits the proposals' simulations to the samples, and keeps changing terms
 /// and lengthening the horizon until nothing improves.
 class Refiner {
@@ -49,8 +62,11 @@ class Refiner {
   }
 
   /// Lets other right-hand sides challenge the best hypothesis, then improves the winner.
-  void compete(std::vector<Proposal> challengers) {
-    for (int round = 0; round < study_.states() && !challengers.empty(); ++round) challengers = challenge(challengers);
+  void compete(const std::vector<Proposal>& challengers) {
+    do {
+      std::vector<Proposal> left = challengers;
+      for (int round = 0; round < study_.states() && !left.empty(); ++round) left = challenge(left);
+    } while (pin_starts());
     do {
       for (int round = 0; round < 12 && improve(); ++round) study_.monitor.report("refining", 1 - 0.5 / (round + 1));
     } while (lengthen());
@@ -71,11 +87,7 @@ class Refiner {
 
   /// Makes room for unknowns that were added to the study.
   void extend_unknowns() {
-    for (Hypothesis& hypothesis : ranked_) {
-      Eigen::VectorXd all = study_.middle();
-      all.head(hypothesis.unknowns.size()) = hypothesis.unknowns;
-      hypothesis.unknowns = all;
-    }
+    for (Hypothesis& hypothesis : ranked_) hypothesis.unknowns = study_.completed(hypothesis.unknowns);
   }
 
   [[nodiscard]] const Hypothesis& best() const { return ranked_.front(); }
@@ -85,7 +97,7 @@ class Refiner {
   [[nodiscard]] Judge judge() const { return {course(), ranked_[closest_], floors_}; }
 
   /// The winner fitted to all training samples, as accurately as they deserve, with its whole unknowns whole.
-  [[nodiscard]] std::pair<Hypothesis, std::shared_ptr<const Course>> finish() const {
+  [[nodiscard]] Refined finish() const {
     double tolerance = course().tolerance;
     for (int s = 0; s < study_.states(); ++s) {
       tolerance =
@@ -93,36 +105,46 @@ class Refiner {
       if (judge().at_floor(best(), s) && floors_[s] < 100 * course().floors[s]) tolerance = 1e-10;
     }
     tolerance = std::clamp(tolerance, 1e-10, course().tolerance);
-    Hypothesis result = best();
-    std::shared_ptr<const Course> last;
-    for (const bool unbroken : {true, false}) {
-      if (unbroken && level_ + 1 < horizons_.size()) continue;
-      last = horizons_.all_samples(level_, unbroken, tolerance);
-      Shooting shooting(*last, carried(best(), course().layout, last->layout), true);
-      const bool longer = last->layout.horizon() > 1.5 * course().layout.horizon();
-      if (unbroken && longer && !promising(shooting.fit(0), *last)) continue;
-      result = shooting.fit(study_.monitor.stopped() ? 1 : 20);
-      if (result.simulated() && (!unbroken || !longer || at_noise(result))) break;
-    }
-    if (!result.simulated()) {
-      last = std::make_shared<const Course>(course());
-      result = best();
-    }
-    const auto refit = [&](Eigen::VectorXd& unknowns) {
-      Shooting shooting(*last, {result.equations, unknowns, result.starts}, false);
-      const Hypothesis fitted = shooting.fit(15);
+    Refined result{best(), horizons_.at(level_, tolerance)};
+    const auto refit = [&](Eigen::VectorXd& unknowns, bool whole_too) {
+      Shooting shooting(*result.course, {result.winner.equations, unknowns, result.winner.starts}, whole_too);
+      const Hypothesis& fitted = shooting.fit(study_.monitor.stopped() ? 1 : 20);
       if (!fitted.simulated()) return infinity;
-      result = fitted;
+      result.winner = fitted;
       unknowns = fitted.unknowns;
       return shooting.cost_of(fitted);
     };
-    Eigen::VectorXd unknowns = result.unknowns;
-    make_whole(study_, free_unknowns(result.equations, true), unknowns, refit, true);
-    if (result.unknowns != unknowns) result.residuals.clear();
-    return {std::move(result), last};
+    Eigen::VectorXd unknowns = best().unknowns;
+    if (!std::isfinite(refit(unknowns, true))) result.course = horizons_.at(level_, course().tolerance);
+    make_whole(
+        study_, free_unknowns(best().equations, true), unknowns,
+        [&](Eigen::VectorXd& values) { return refit(values, false); }, true);
+    if (!equal(result.winner.unknowns, unknowns)) return {};
+    if (!horizons_.uses_all_samples() && fit_all_samples(result)) return result;
+    Shooting shooting(*result.course, result.winner, false);
+    if (!shooting.fit(0).simulated()) return {};
+    shooting.linearise();
+    result.sensitivity = shooting.take_sensitivity();
+    return result;
   }
 
  private:
+  /// A long series was searched in part. From so near the optimum, a step or two on all of it are enough.
+  bool fit_all_samples(Refined& result) const {
+    for (const bool unbroken : {true, false}) {
+      if (unbroken && level_ + 1 < horizons_.size()) continue;
+      const auto all = horizons_.all_samples(level_, unbroken, std::max(result.course->tolerance, 1e-9));
+      Shooting shooting(*all, carried(result.winner, result.course->layout, all->layout), false);
+      if (!shooting.fit(0).simulated() || (unbroken && !promising(shooting.fit(0), *all))) continue;
+      const int iterations = judge().at_floor(best(), 0) || study_.monitor.stopped() ? 1 : 4;
+      const Hypothesis& fitted = shooting.fit(iterations);
+      if (unbroken && !at_noise(fitted) && all->layout.horizon() > 1.5 * course().layout.horizon()) continue;
+      result = {fitted, all, shooting.take_sensitivity()};
+      return true;
+    }
+    return false;
+  }
+
   [[nodiscard]] double noise_variance(int state) const {
     double most = 0;
     for (const Record& record : study_.training) most = std::max(most, square(record.tracks[state].noise.level));
@@ -133,13 +155,13 @@ class Refiner {
   [[nodiscard]] double variance(const Hypothesis& hypothesis, int level, int state) const {
     double freedom = static_cast<double>(hypothesis.residuals[state].size()) - hypothesis.equations[state].size();
     for (const Segment& segment : horizons_[level].layout.segments) freedom -= segment.free[state];
-    return hypothesis.residuals[state].squaredNorm() / std::max(1.0, freedom);
+    return sum_of_squares(hypothesis.residuals[state]) / std::max(1.0, freedom);
   }
 
   [[nodiscard]] bool at_noise(const Hypothesis& hypothesis) const {
     for (int s = 0; s < study_.states(); ++s) {
       const double mean_square =
-          hypothesis.residuals[s].squaredNorm() / static_cast<double>(hypothesis.residuals[s].size());
+          sum_of_squares(hypothesis.residuals[s]) / static_cast<double>(hypothesis.residuals[s].size());
       if (mean_square > std::max(floors_[s], 1.5 * noise_variance(s))) return false;
     }
     return true;
@@ -148,9 +170,9 @@ class Refiner {
   /// Whether the simulation keeps in phase with the data, so that least squares can do the rest.
   [[nodiscard]] bool promising(const Hypothesis& hypothesis, const Course& on) const {
     for (int s = 0; s < study_.states() && hypothesis.simulated(); ++s) {
-      const double allowed = 0.25 * null_residuals(on.layout, s).squaredNorm() +
+      const double allowed = 0.25 * sum_of_squares(null_residuals(on.layout, s)) +
                              (noise_variance(s) + on.floors[s]) * count(on.layout.times[s]);
-      if (hypothesis.residuals[s].squaredNorm() > allowed) return false;
+      if (sum_of_squares(hypothesis.residuals[s]) > allowed) return false;
     }
     return hypothesis.simulated();
   }
@@ -185,7 +207,7 @@ class Refiner {
     std::vector<Eigen::VectorXd> values;
     if (!Predictor(course(), compiled, true)(compiled.parameters(hypothesis), hypothesis.starts, values)) return floors;
     for (int s = 0; s < study_.states(); ++s) {
-      const double moved = (course().layout.values[s] - values[s] - hypothesis.residuals[s]).squaredNorm();
+      const double moved = sum_of_squares(minus(minus(course().layout.values[s], values[s]), hypothesis.residuals[s]));
       if (!study_.training[0].tracks[s].noise.noisy) floors[s] += moved / static_cast<double>(values[s].size());
     }
     return floors;
@@ -193,6 +215,7 @@ class Refiner {
 
   void restart(const Hypothesis& hypothesis) {
     ranked_ = {hypothesis};
+    expanded_.clear();
     rank();
   }
 
@@ -201,16 +224,17 @@ class Refiner {
     for (const Hypothesis& hypothesis : ranked_) {
       keys.push_back(0);
       for (const Eigen::VectorXd& r : hypothesis.residuals)
-        keys.back() += static_cast<double>(r.size()) * std::log(r.squaredNorm() + 1e-300);
+        keys.back() += static_cast<double>(r.size()) * std::log(sum_of_squares(r) + 1e-300);
     }
-    const Hypothesis closest = ranked_[ranking(keys).front()];
+    const int nearest = ranking(keys).front();
+    const Hypothesis& closest = ranked_[nearest];
     floors_ = floors_of(closest);
     const Judge judge(course(), closest, floors_);
     for (int k = 0; k < count(ranked_); ++k) keys[k] = ranked_[k].score = judge.score(ranked_[k]);
     std::vector<Hypothesis> sorted;
     closest_ = 0;
     for (const int k : ranking(keys)) {
-      if (ranked_[k].residuals == closest.residuals) closest_ = count(sorted);
+      if (k == nearest) closest_ = count(sorted);
       sorted.push_back(std::move(ranked_[k]));
     }
     ranked_ = std::move(sorted);
@@ -277,29 +301,57 @@ class Refiner {
     return again;
   }
 
-  /// One round of drops, additions and swaps. True if the best hypothesis changed.
+  /// The best hypothesis, and the best of each smaller size, if their neighbours have not been tried. A small model
+  /// that is nearly right scores badly, but one swap may make it the winner.
+  std::vector<Hypothesis> leaders() {
+    std::vector<Hypothesis> fresh;
+    std::vector<int> sizes;
+    bool exact = true;
+    for (int s = 0; s < study_.states(); ++s) exact = exact && judge().at_floor(best(), s);
+    for (const Hypothesis& hypothesis : ranked_) {
+      const int size = term_count(hypothesis);
+      if (!sizes.empty() && (exact || size >= sizes.back() || size <= study_.states() || sizes.size() > 3)) continue;
+      sizes.push_back(size);
+      if (std::any_of(expanded_.begin(), expanded_.end(),
+                      [&](const Hypothesis& old) { return same_terms(old, hypothesis); }))
+        continue;
+      fresh.push_back(hypothesis);
+      expanded_.push_back({hypothesis.equations});
+      if (study_.states() > 1) break;
+    }
+    return fresh;
+  }
+
+  /// The neighbours of one equation of a hypothesis: by the linearised simulation, or by likeness of terms.
+  [[nodiscard]] std::vector<Entry> neighbours(const Hypothesis& from, int s, bool linearised,
+                                              const Judge& judge) const {
+    const Proposal equation = from.equation(s);
+    const bool exact = judge.at_floor(from, s);
+    std::vector<Entry> entries;
+    if (equation.pool->as_written || (exact && !linearised)) return entries;
+    if (linearised) {
+      double price = judge.cost_per_score() * judge.criterion(s).term_price(count(equation.pool->terms));
+      if (exact) price *= std::min(1e5, judge.criterion(s).floor / (sum_of_squares(from.residuals[s]) + 1e-300));
+      return Moves(course(), from, s, exact ? 0 : 24).entries(price, study_.states() == 1 ? 3 : 2);
+    }
+    for (const Support& support : likely_swaps(equation, 3)) {
+      const Proposal start{equation.pool, support, equation.unknowns};
+      if (tried(from.with(start))) continue;
+      const Proposal swapped = polished(start, 8);
+      if (std::isfinite(swapped.sum_of_squares)) entries.push_back({from.with(swapped)});
+    }
+    return entries;
+  }
+
+  /// One round of drops, additions and swaps. False if there was nothing left to try.
   bool improve() {
     if (study_.monitor.should_stop()) return false;
-    const Hypothesis before = best();
+    const std::vector<Hypothesis> from = leaders();
     const Judge judge = this->judge();
-    std::vector<std::vector<Entry>> found(2 * study_.states());
+    const int each = 2 * study_.states();
+    std::vector<std::vector<Entry>> found(each * from.size());
     study_.workers.for_each(count(found), [&](int task) {
-      const int s = task / 2;
-      const Proposal equation = before.equation(s);
-      if (equation.pool->as_written) return;
-      const bool exact = judge.at_floor(before, s);
-      if (task % 2 == 0) {
-        double price = judge.cost_per_score() * judge.criterion(s).term_price(count(equation.pool->terms));
-        if (exact) price *= std::min(1e5, judge.criterion(s).floor / (before.residuals[s].squaredNorm() + 1e-300));
-        found[task] = Moves(course(), before, s, exact ? 0 : 24).entries(price, study_.states() == 1 ? 3 : 2);
-      } else if (!exact) {
-        for (const Support& support : likely_swaps(equation, 3)) {
-          const Proposal start{equation.pool, support, equation.unknowns};
-          if (tried(before.with(start))) continue;
-          const Proposal swapped = polished(start, 8);
-          if (std::isfinite(swapped.sum_of_squares)) found[task].push_back({before.with(swapped)});
-        }
-      }
+      found[task] = neighbours(from[task / each], task % each / 2, task % 2 == 0, judge);
     });
     std::vector<Entry> entries;
     for (std::vector<Entry>& some : found) {
@@ -313,9 +365,28 @@ class Refiner {
         }
       }
     }
-    if (entries.empty()) return false;
-    race(entries);
-    return !same_terms(best(), before);
+    if (!entries.empty()) race(entries);
+    return !from.empty();
+  }
+
+  /// Where the model's error dwarfs the noise, the data know each start better than a fit does, and a fitted start
+  /// would only hide that error. Such starts are then held at their measured values. True if any were.
+  bool pin_starts() {
+    std::vector<char> pinned(study_.states());
+    for (int s = 0; s < study_.states() && !pinning_decided_; ++s) {
+      const bool fitted = course().layout.segments.back().free[s] != 0;
+      pinned[s] =
+          fitted && study_.training[0].tracks[s].noise.noisy && variance(best(), level_, s) > 4 * noise_variance(s) ? 1
+                                                                                                                    : 0;
+    }
+    pinning_decided_ = true;
+    if (std::find(pinned.begin(), pinned.end(), 1) == pinned.end()) return false;
+    Horizons held = horizons_.with_pinned(pinned);
+    const Hypothesis fitted = Shooting(held[level_], {best().equations, best().unknowns}, true).fit(30);
+    if (!fitted.simulated()) return false;
+    horizons_ = std::move(held);
+    restart(fitted);
+    return true;
   }
 
   /// Takes the longest horizon at which the best hypothesis fits about as well as on the present one. A chaotic
@@ -348,7 +419,9 @@ class Refiner {
   const Study& study_;
   Horizons horizons_;
   int level_ = 0;
+  bool pinning_decided_ = false;
   std::vector<Hypothesis> ranked_;
+  std::vector<Hypothesis> expanded_;  ///< Those whose neighbours have been tried on the present course.
   int closest_ = 0;
   std::vector<double> floors_;
 };

@@ -104,8 +104,8 @@ class Regression {
     target_.resize(size_);
     coarser_target_.resize(size_);
     for (Part& part : parts_) {
-      target_.segment(part.first, part.rows.target.size()) = part.rows.target;
-      coarser_target_.segment(part.first, part.rows.target.size()) = part.rows.coarser;
+      put(target_, part.first, std::exchange(part.rows.target, {}));
+      put(coarser_target_, part.first, std::exchange(part.rows.coarser, {}));
     }
     if (settings.weighted) weigh_rows();
   }
@@ -144,10 +144,13 @@ class Regression {
         if (parts_.size() == 1) {
           library = std::move(block);
         } else {
-          library.middleRows(parts_[r].first, block.rows()) = block;
+          for (int j = 0; j < columns; ++j)
+            std::copy_n(column_data(block, j), block.rows(), column_data(library, j) + parts_[r].first);
         }
       }
-      for (int j = 0; j < columns && weights_.size() > 0; ++j) library.col(j).array() *= weights_.array();
+      for (int j = 0; j < columns && weights_.size() > 0; ++j) {
+        for (int i = 0; i < size_; ++i) library(i, j) *= weights_[i];
+      }
       return library;
     };
   }
@@ -164,7 +167,7 @@ class Regression {
   void weigh_rows() {
     std::vector<double> errors(size_);
     for (int i = 0; i < size_; ++i) errors[i] = std::abs(target_[i] - coarser_target_[i]);
-    const double most = std::max(10 * quantile(errors, 0.9), 1e-9 * target_.norm() / std::sqrt(size_));
+    const double most = std::max(10 * quantile(errors, 0.9), 1e-9 * norm(target_) / std::sqrt(size_));
     if (!(most > 0)) return;
     weights_.resize(size_);
     for (int i = 0; i < size_; ++i) {

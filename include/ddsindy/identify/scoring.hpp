@@ -42,12 +42,12 @@ class Judge {
   [[nodiscard]] double score(const Hypothesis& hypothesis) const {
     if (!hypothesis.simulated()) return infinity;
     double total = price(hypothesis);
-    for (int s = 0; s < count(criteria_); ++s) total += criteria_[s].misfit(hypothesis.residuals[s].squaredNorm());
+    for (int s = 0; s < count(criteria_); ++s) total += criteria_[s].misfit(sum_of_squares(hypothesis.residuals[s]));
     return total;
   }
 
   [[nodiscard]] bool at_floor(const Hypothesis& hypothesis, int state) const {
-    return hypothesis.residuals[state].squaredNorm() <= criteria_[state].floor;
+    return sum_of_squares(hypothesis.residuals[state]) <= criteria_[state].floor;
   }
 
   /// How much a fit's cost must change to change the score by 1, at most.
@@ -63,7 +63,7 @@ class Judge {
     double cost = cost_per_score() * std::max(0.0, price(best) - price(other) + 10);
     for (int s = 0; s < count(criteria_); ++s) {
       const double size = count(course_->layout.times[s]);
-      if (size > 0) cost += size * std::log(std::max(best.residuals[s].squaredNorm(), criteria_[s].floor) / size);
+      if (size > 0) cost += size * std::log(std::max(sum_of_squares(best.residuals[s]), criteria_[s].floor) / size);
     }
     return cost;
   }
@@ -108,9 +108,9 @@ inline bool explains_data(const Layout& layout, const Hypothesis& hypothesis) {
   bool all_constant = true;
   for (int s = 0; s < count(layout.values); ++s) {
     const Eigen::VectorXd nothing = null_residuals(layout, s);
-    if (nothing.squaredNorm() == 0) continue;
+    if (sum_of_squares(nothing) == 0) continue;
     all_constant = false;
-    if (hypothesis.residuals[s].squaredNorm() < 2e-3 * nothing.squaredNorm()) return true;
+    if (sum_of_squares(hypothesis.residuals[s]) < 2e-3 * sum_of_squares(nothing)) return true;
     const Criterion criterion{static_cast<double>(nothing.size())};
     const double gain = criterion.misfit(innovations(layout, s, nothing)) -
                         criterion.misfit(innovations(layout, s, hypothesis.residuals[s]));

@@ -27,11 +27,11 @@ inline std::vector<Eigen::MatrixXd> sample_libraries(const Pool& pool, std::stri
       unknowns[u] = study.unknowns()[u].whole ? std::round(value) : value;
     }
     Eigen::MatrixXd library = design(unknowns);
-    if (library.allFinite()) {
+    if (all_finite(library)) {
       libraries.push_back(std::move(library));
     } else if (fault.empty()) {
       int term = 0;
-      while (library.col(term).allFinite()) ++term;
+      while (all_finite(column_of(library, term))) ++term;
       fault = "'" + expression_text(pool.terms[term], 6) + "' is not finite on the data" +
               (used.empty() ? "" : ", whatever values of the unknowns were tried") +
               ": look for a log, a root or a division out of its domain, an overflow, or a window that is empty or "
@@ -53,9 +53,11 @@ inline std::uint64_t data_fingerprint(const Expr& term) {
 /// Whether the two columns are multiples of each other.
 inline bool parallel(const Eigen::MatrixXd& library, const Eigen::MatrixXd& gram, int a, int b) {
   if (std::abs(gram(a, b)) < 1 - 1e-12) return false;
-  const Eigen::VectorXd first = library.col(a) / library.col(a).cwiseAbs().maxCoeff();
-  const Eigen::VectorXd second = library.col(b) / library.col(b).cwiseAbs().maxCoeff();
-  return (first - first.dot(second) / second.squaredNorm() * second).norm() <= 1e-10 * first.norm();
+  const Eigen::VectorXd first =
+      scaled(column_of(library, a), 1 / largest_size(column_data(library, a), library.rows()));
+  const Eigen::VectorXd second =
+      scaled(column_of(library, b), 1 / largest_size(column_data(library, b), library.rows()));
+  return norm(plus(first, -dot(first, second) / sum_of_squares(second), second)) <= 1e-10 * norm(first);
 }
 
 /// Drops the candidates that vanish or repeat a simpler one, and returns the indices of the others.
@@ -64,8 +66,7 @@ inline Support distinct_candidates(const Pool& pool, const std::vector<Eigen::Ma
                                    std::vector<std::string>& warnings) {
   std::vector<Eigen::MatrixXd> grams;
   grams.reserve(libraries.size());
-  for (const Eigen::MatrixXd& library : libraries)
-    grams.push_back(scaled_gram(library, Eigen::VectorXd::Zero(library.rows())));
+  for (const Eigen::MatrixXd& library : libraries) grams.push_back(scaled_gram(library, zeros(library.rows())));
   std::vector<double> complexities;
   complexities.reserve(pool.terms.size());
   for (const Expr& term : pool.terms) complexities.push_back(complexity(term));

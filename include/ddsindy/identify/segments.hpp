@@ -28,7 +28,6 @@ struct Layout {
   std::vector<std::vector<double>> times{};  ///< For each state.
   std::vector<Eigen::VectorXd> values{};
   Eigen::MatrixXd starts{};  ///< From the data, for each segment and state.
-  bool whole = true;         ///< No stretch that could be one simulation was cut.
 
   [[nodiscard]] int samples() const {
     int total = 0;
@@ -95,8 +94,7 @@ class Segmenter {
         first = last;
       }
     }
-    for (const std::vector<double>& own : values)
-      result.values.emplace_back(Eigen::Map<const Eigen::VectorXd>(own.data(), count(own)));
+    for (const std::vector<double>& own : values) result.values.push_back(vector_of(own.data(), count(own)));
     result.starts.resize(count(result.segments), study_.states());
     for (int k = 0; k < count(result.segments); ++k) {
       for (int s = 0; s < study_.states(); ++s) result.starts(k, s) = start_of(result.segments[k], s);
@@ -120,7 +118,6 @@ class Segmenter {
     const std::vector<double>& t = record.tracks[0].times();
     const auto [first, last] = stretch;
     const int pieces = std::max(1, static_cast<int>(std::lround(static_cast<double>(last - first) / horizon)));
-    result.whole = result.whole && pieces == 1;
     for (int piece = 1, begin = first; begin < last; ++piece) {
       int end = first + static_cast<int>(static_cast<long>(last - first) * piece / pieces);
       if (end <= begin + 1 && piece < pieces) continue;

@@ -17,6 +17,17 @@ struct Sensitivity {
   /// For each segment, a row per state: how its start falls with each variable, and last its own best move.
   std::vector<Eigen::MatrixXd> start_moves{};
   Eigen::MatrixXd start_errors{};  ///< Of each start, if the variables were known.
+
+  /// Moves the starts as a step of the variables asks, and by the share `own` of their own best move.
+  void move_starts(const Eigen::VectorXd& step, double own, Eigen::MatrixXd& starts) const {
+    for (int k = 0; k < count(start_moves); ++k) {
+      const Eigen::MatrixXd& moves = start_moves[k];
+      for (int s = 0; s < moves.rows(); ++s) {
+        starts(k, s) += own * moves(s, step.size());
+        for (int j = 0; j < step.size(); ++j) starts(k, s) -= moves(s, j) * step[j];
+      }
+    }
+  }
 };
 
 /// Fits a hypothesis to the samples by multiple shooting. Each state is weighted by its own residual variance, which
@@ -46,9 +57,9 @@ class Shooting final : public LeastSquaresProblem {
     if (boldness == 0 && current_.simulated()) return cost_of(trial_ = current_);
     trial_ = {current_.equations, current_.unknowns, current_.starts};
     variables_.write(x, trial_);
-    if (boldness > 0) move_starts(x - variables_.read(current_), boldness, trial_.starts);
+    if (boldness > 0) sensitivity_.move_starts(minus(x, variables_.read(current_)), boldness, trial_.starts);
     if (!predictor_(compiled_.parameters(trial_), trial_.starts, trial_.residuals)) return infinity;
-    for (int s = 0; s < states(); ++s) trial_.residuals[s] = course_.layout.values[s] - trial_.residuals[s];
+    for (int s = 0; s < states(); ++s) trial_.residuals[s] = minus(course_.layout.values[s], trial_.residuals[s]);
     return cost_of(trial_);
   }
 
@@ -56,20 +67,18 @@ class Shooting final : public LeastSquaresProblem {
 
   Linearisation linearise() override {
     differentiate();
-    Linearisation local{Eigen::MatrixXd::Zero(variables_.size(), variables_.size()),
-                        Eigen::VectorXd::Zero(variables_.size())};
+    Linearisation local{zeros(variables_.size(), variables_.size()), zeros(variables_.size())};
     for (int s = 0; s < states(); ++s) {
-      local.curvature += cross_product(sensitivity_.jacobians[s], sensitivity_.jacobians[s]);
-      local.pull += cross_product(sensitivity_.jacobians[s], sensitivity_.residuals[s]).col(0);
+      local.add(sensitivity_.jacobians[s], sensitivity_.residuals[s], 1);
       local.spare +=
-          current_.residuals[s].squaredNorm() / variance(current_, s) - sensitivity_.residuals[s].squaredNorm();
+          sum_of_squares(current_.residuals[s]) / variance(current_, s) - sum_of_squares(sensitivity_.residuals[s]);
     }
     return local;
   }
 
   [[nodiscard]] const Variables& variables() const { return variables_; }
   /// As of the last linearisation.
-  [[nodiscard]] const Sensitivity& sensitivity() const { return sensitivity_; }
+  Sensitivity take_sensitivity() { return std::move(sensitivity_); }
 
   /// Σ N log(variance) over the states.
   [[nodiscard]] double cost_of(const Hypothesis& hypothesis) const {
@@ -78,23 +87,12 @@ class Shooting final : public LeastSquaresProblem {
     return total;
   }
 
-  /// Moves the starts as a step of the variables asks, and by the share `own` of their own best move.
-  void move_starts(const Eigen::VectorXd& step, double own, Eigen::MatrixXd& starts) const {
-    for (int k = 0; k < count(sensitivity_.start_moves); ++k) {
-      const Eigen::MatrixXd& moves = sensitivity_.start_moves[k];
-      for (int s = 0; s < moves.rows(); ++s) {
-        starts(k, s) += own * moves(s, step.size());
-        for (int j = 0; j < step.size(); ++j) starts(k, s) -= moves(s, j) * step[j];
-      }
-    }
-  }
-
  private:
   [[nodiscard]] int states() const { return course_.study->states(); }
 
   [[nodiscard]] double variance(const Hypothesis& hypothesis, int state) const {
     const Eigen::VectorXd& residuals = hypothesis.residuals[state];
-    return residuals.squaredNorm() / static_cast<double>(std::max<Eigen::Index>(1, residuals.size())) +
+    return sum_of_squares(residuals) / static_cast<double>(std::max<Eigen::Index>(1, residuals.size())) +
            1e-5 * course_.floors[state];
   }
 
@@ -107,7 +105,7 @@ class Shooting final : public LeastSquaresProblem {
         const Regression& regression = *equation.pool->quick;
         const Eigen::MatrixXd library = equation.pool->design(regression, equation.support)(current_.unknowns);
         for (int j = 0; j < library.cols(); ++j) {
-          const double size = regression.target().norm() / library.col(j).norm();
+          const double size = norm(regression.target()) / norm(column_of(library, j));
           typical_.push_back(size > 0 && std::isfinite(size) ? size : 1);
         }
       }
@@ -128,7 +126,7 @@ class Shooting final : public LeastSquaresProblem {
     const Eigen::VectorXd steps = nudges();
     std::vector<Eigen::MatrixXd>& jacobians = sensitivity_.jacobians;
     jacobians.resize(states());
-    for (int s = 0; s < states(); ++s) jacobians[s].setZero(count(course_.layout.times[s]), size + states());
+    for (int s = 0; s < states(); ++s) jacobians[s] = zeros(count(course_.layout.times[s]), size + states());
     // The first task keeps the kernels, and with them the weights that the last simulation computed.
     std::vector<std::vector<int>> tasks(1);
     const bool long_series = course_.layout.samples() > 20'000;
@@ -155,13 +153,17 @@ class Shooting final : public LeastSquaresProblem {
     sensitivity_.residuals = current_.residuals;
     for (int s = 0; s < states(); ++s) {
       const double weight = 1 / std::sqrt(variance(current_, s));
-      jacobians[s] *= weight;
-      sensitivity_.residuals[s] *= weight;
+      scale(jacobians[s].data(), weight, jacobians[s].size());
+      scale(sensitivity_.residuals[s].data(), weight, jacobians[s].rows());
     }
     sensitivity_.start_moves.assign(course_.layout.segments.size(), {});
-    sensitivity_.start_errors.setZero(count(course_.layout.segments), states());
+    sensitivity_.start_errors = zeros(count(course_.layout.segments), states());
     for (int k = 0; k < count(course_.layout.segments); ++k) eliminate_starts(k);
-    for (Eigen::MatrixXd& jacobian : jacobians) jacobian.conservativeResize(jacobian.rows(), size);
+    for (Eigen::MatrixXd& jacobian : jacobians) {
+      Eigen::MatrixXd narrow(jacobian.rows(), size);
+      std::copy_n(jacobian.data(), narrow.size(), narrow.data());
+      jacobian = std::move(narrow);
+    }
   }
 
   /// A column stays 0 if its simulation fails, which holds the variable still for this iteration.
@@ -180,7 +182,9 @@ class Shooting final : public LeastSquaresProblem {
     std::vector<Eigen::VectorXd> values;
     if (!predictor(compiled_.parameters(moved), moved.starts, values)) return;
     for (int s = 0; s < states(); ++s) {
-      sensitivity_.jacobians[s].col(j) = (current_.residuals[s] - (course_.layout.values[s] - values[s])) / step;
+      double* const column = column_data(sensitivity_.jacobians[s], j);
+      for (int i = 0; i < values[s].size(); ++i)
+        column[i] = (current_.residuals[s][i] - (course_.layout.values[s][i] - values[s][i])) / step;
     }
   }
 
@@ -189,27 +193,28 @@ class Shooting final : public LeastSquaresProblem {
     if (std::none_of(segment.free.begin(), segment.free.end(), [](char free) { return free != 0; })) return;
     const int size = variables_.size();
     const auto column = [&](int s, int j) {
-      double* const all = j < 0 ? sensitivity_.residuals[s].data() : sensitivity_.jacobians[s].col(j).data();
-      return Eigen::Map<Eigen::VectorXd>(all + segment.first[s], segment.size[s]);
+      return (j < 0 ? sensitivity_.residuals[s].data() : column_data(sensitivity_.jacobians[s], j)) + segment.first[s];
     };
     const auto products = [&](int j) {
-      Eigen::VectorXd sums = Eigen::VectorXd::Zero(states());
+      Eigen::VectorXd sums = zeros(states());
       for (int start = 0; start < states(); ++start) {
         for (int s = 0; s < states() && segment.free[start] != 0; ++s)
-          sums[start] += column(s, size + start).dot(column(s, j));
+          sums[start] += dot(column(s, size + start), column(s, j), segment.size[s]);
       }
       return sums;
     };
     Eigen::MatrixXd normal(states(), states());
-    for (int start = 0; start < states(); ++start) normal.col(start) = products(size + start) * segment.free[start];
+    for (int start = 0; start < states(); ++start)
+      set_column(normal, start, scaled(products(size + start), segment.free[start]));
     const NormalSolver solver(normal, 1e-12);
     Eigen::MatrixXd& moves = sensitivity_.start_moves[k];
     moves.resize(states(), size + 1);
     for (int j = 0; j <= size; ++j) {
       const int which = j < size ? j : -1;
-      moves.col(j) = solver.solve(products(which));
+      set_column(moves, j, solver.solve(products(which)));
       for (int s = 0; s < states(); ++s) {
-        for (int start = 0; start < states(); ++start) column(s, which) -= moves(start, j) * column(s, size + start);
+        for (int start = 0; start < states(); ++start)
+          add_scaled(column(s, which), -moves(start, j), column(s, size + start), segment.size[s]);
       }
     }
     for (int s = 0; s < states(); ++s)

@@ -7,6 +7,7 @@
 #include <utility>
 #include <vector>
 
+#include "ddsindy/data/cross_fitting.hpp"
 #include "ddsindy/identify/options.hpp"
 #include "ddsindy/library/binding.hpp"
 #include "ddsindy/library/sampling.hpp"
@@ -88,17 +89,34 @@ struct Study {
       if (task < runs) settings.last = train_ends[task];
       (task < runs ? training[task] : whole_[task - runs]) = make_record(statements, columns, run, settings);
     });
+    if (options.target != Target::derivative && options.derivative == Derivative::automatic)
+      crossed_ = crossed_records(training, states());
   }
 
   [[nodiscard]] int states() const { return count(statements.equations); }
   [[nodiscard]] const std::vector<Unknown>& unknowns() const { return statements.unknowns; }
   [[nodiscard]] const std::vector<Record>& whole() const { return whole_.empty() ? training : whole_; }
 
+  /// The records on which to search for subsets of candidates with this reach.
+  [[nodiscard]] const std::vector<Record>& for_subsets(const Reach& reach) const {
+    const bool remembers = std::any_of(reach.columns.begin(), reach.columns.begin() + states(),
+                                       [](const Ages& ages) { return ages.oldest > 0; });
+    return remembers && !crossed_.empty() ? crossed_ : training;
+  }
+
   /// Every unknown in the middle of its range.
   [[nodiscard]] Eigen::VectorXd middle() const {
     Eigen::VectorXd values(count(unknowns()));
     for (int u = 0; u < values.size(); ++u) values[u] = value_at(unknowns()[u], 0.5);
     return values;
+  }
+
+  /// Discovery adds unknowns as it goes. These are the values so far, and the middle of each newer range.
+  [[nodiscard]] Eigen::VectorXd completed(const Eigen::VectorXd& values) const {
+    if (values.size() == count(unknowns())) return values;
+    Eigen::VectorXd all = middle();
+    put(all, 0, values);
+    return all;
   }
 
   /// Those of the indices whose unknowns have room to move.
@@ -135,6 +153,7 @@ struct Study {
   }
 
   std::vector<Record> whole_;
+  std::vector<Record> crossed_;
 };
 
 }  // namespace ddsindy::detail

@@ -42,22 +42,23 @@ inline Eigen::MatrixXd correlated_product(const Eigen::MatrixXd& jacobian, const
 /// The sandwich estimate, which allows for correlated residuals. `others` counts the fitted starts.
 inline Uncertainty uncertainty_of(const Sensitivity& sensitivity, int others) {
   const Eigen::Index size = sensitivity.jacobians[0].cols();
-  Eigen::MatrixXd curvature = Eigen::MatrixXd::Zero(size, size);
+  Eigen::MatrixXd curvature = zeros(size, size);
   Eigen::MatrixXd scatter = curvature;
   double samples = 0;
   for (int s = 0; s < count(sensitivity.jacobians); ++s) {
-    curvature += cross_product(sensitivity.jacobians[s], sensitivity.jacobians[s]);
-    scatter += correlated_product(sensitivity.jacobians[s], correlation_of(sensitivity.residuals[s]));
+    accumulate(curvature, 1, cross_product(sensitivity.jacobians[s], sensitivity.jacobians[s]));
+    accumulate(scatter, 1, correlated_product(sensitivity.jacobians[s], correlation_of(sensitivity.residuals[s])));
     samples += static_cast<double>(sensitivity.residuals[s].size());
   }
   const Eigen::MatrixXd inverse = NormalSolver(curvature, 1e-13).inverse();
   Uncertainty result{cross_product(inverse, cross_product(scatter, inverse))};
   // A fit absorbs as much of the residuals as trace(inverse * scatter) independent ones hold.
-  const double absorbed = inverse.cwiseProduct(scatter).sum() + others;
-  result.covariance *= samples / std::max(samples - absorbed, 0.25 * samples);
+  const double absorbed = dot(inverse.data(), scatter.data(), scatter.size()) + others;
+  scale(result.covariance.data(), samples / std::max(samples - absorbed, 0.25 * samples), size * size);
   for (Eigen::Index j = 0; j < size; ++j) {
     const double inflation = curvature(j, j) * inverse(j, j);
-    result.determined.push_back(inflation > 0 && inflation < 1e10 && result.covariance.col(j).allFinite() ? 1 : 0);
+    result.determined.push_back(inflation > 0 && inflation < 1e10 && all_finite(column_of(result.covariance, j)) ? 1
+                                                                                                                 : 0);
   }
   return result;
 }
@@ -71,21 +72,23 @@ inline Sensitivity regression_sensitivity(const Hypothesis& hypothesis, const Va
     const Design design = equation.pool->design(*regressions[e], equation.support);
     const Eigen::MatrixXd library = design(hypothesis.unknowns);
     const Eigen::VectorXd fitted = combination(library, equation.coefficients);
-    Eigen::MatrixXd jacobian = Eigen::MatrixXd::Zero(library.rows(), variables.size());
-    if (!equation.pool->as_written) jacobian.middleCols(variables.offset(e), library.cols()) = library;
+    Eigen::MatrixXd jacobian = zeros(library.rows(), variables.size());
+    if (!equation.pool->as_written)
+      std::copy_n(library.data(), library.size(), column_data(jacobian, variables.offset(e)));
     for (int k = 0; k < count(variables.unknowns()); ++k) {
       const int u = variables.unknowns()[k];
       Eigen::VectorXd moved = hypothesis.unknowns;
       const double step = nudge_of(equation.pool->study().unknowns()[u], moved[u]);
       moved[u] += step;
-      const Eigen::VectorXd slope = (combination(design(moved), equation.coefficients) - fitted) / step;
-      if (slope.allFinite()) jacobian.col(variables.coefficients() + k) = slope;
+      const Eigen::VectorXd slope = scaled(minus(combination(design(moved), equation.coefficients), fitted), 1 / step);
+      if (all_finite(slope)) set_column(jacobian, variables.coefficients() + k, slope);
     }
-    const Eigen::VectorXd residuals = regressions[e]->target() - fitted;
+    const Eigen::VectorXd residuals = minus(regressions[e]->target(), fitted);
     const double noise =
-        std::sqrt((residuals.squaredNorm() + 1e-30 * fitted.squaredNorm() + 1e-280) / regressions[e]->size());
-    sensitivity.jacobians.emplace_back(jacobian / noise);
-    sensitivity.residuals.emplace_back(residuals / noise);
+        std::sqrt((sum_of_squares(residuals) + 1e-30 * sum_of_squares(fitted) + 1e-280) / regressions[e]->size());
+    scale(jacobian.data(), 1 / noise, jacobian.size());
+    sensitivity.jacobians.push_back(std::move(jacobian));
+    sensitivity.residuals.push_back(scaled(residuals, 1 / noise));
   }
   return sensitivity;
 }
@@ -94,9 +97,7 @@ inline Sensitivity regression_sensitivity(const Hypothesis& hypothesis, const Va
 inline NormalSolver determined_spread(const Uncertainty& uncertainty) {
   Eigen::MatrixXd covariance = uncertainty.covariance;
   for (int j = 0; j < count(uncertainty.determined); ++j) {
-    if (uncertainty.determined[j] != 0) continue;
-    covariance.row(j).setZero();
-    covariance.col(j).setZero();
+    if (uncertainty.determined[j] == 0) strike_out(covariance, j);
   }
   return {covariance, 1e-14};
 }

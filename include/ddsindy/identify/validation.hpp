@@ -48,16 +48,18 @@ inline void add_residuals(const Study& study, const Hypothesis& hypothesis, int 
   const Proposal& equation = hypothesis.equations[state];
   const RowPlans plans(study, state, equation.pool->exact->reach(), study.whole());
   const Regression regression(plans, {.points = plans.rows() > 20'000 ? 3 : 0});
-  const Eigen::VectorXd residuals =
-      regression.target() -
-      combination(equation.pool->design(regression, equation.support)(hypothesis.unknowns), equation.coefficients);
+  const Eigen::VectorXd residuals = minus(
+      regression.target(),
+      combination(equation.pool->design(regression, equation.support)(hypothesis.unknowns), equation.coefficients));
   ErrorSums sums;
   const double* next = residuals.data();
   for (int run = 0; run < count(fit.runs); ++run) {
     const Record& record = study.whole()[run];
     const RowPlan& plan = plans.plans()[run];
     for (int i = 0; i < count(plan.samples()); ++i) {
-      sums.add(plan.end_of(plan.samples()[i]) <= study.train_ends[run] - record.origin, next[i]);
+      const bool training = plan.end_of(plan.samples()[i]) <= study.train_ends[run] - record.origin;
+      sums.add(training, next[i]);
+      fit.equations[state].rows += training ? 1 : 0;
     }
     fit.runs[run].residuals.signals.push_back(
         signal_from(study.columns[state], record, regression.times(run), {next, next + plan.samples().size()}));

@@ -4,11 +4,11 @@
 #include <algorithm>
 #include <bit>
 #include <cmath>
-#include <complex>
+#include <numeric>
 #include <span>
-#include <unsupported/Eigen/FFT>
 #include <vector>
 
+#include "ddsindy/library/fourier.hpp"
 #include "ddsindy/library/kernel.hpp"
 #include "ddsindy/library/sampling.hpp"
 
@@ -30,7 +30,8 @@ class Convolution {
     std::vector<double> edges(cells_ + 1);
     for (int k = 0; k <= cells_; ++k) edges[k] = (offset_ + k) * step;
     kernel_.cell_weights(edges, 0, sampling.basis, shared_);
-    totals_ = shared_.colwise().sum().transpose();
+    for (int w = 0; w < kernel_.size(); ++w)
+      totals_.push_back(std::accumulate(&shared_(0, w), &shared_(0, w) + shared_.rows(), 0.0));
     if (worth_transforming(sampling.blocks.front())) transform_weights();
   }
 
@@ -38,7 +39,7 @@ class Convolution {
   void evaluate(const Sampling::Block& block, const Eigen::MatrixXd& pasts, Eigen::MatrixXd& out) const {
     out.resize(block.size, count(group_->integrals));
     const bool transformed =
-        !spectra_.empty() && count(block.edges) - 1 <= length_ && worth_transforming(block) && pasts.allFinite();
+        !spectra_.empty() && count(block.edges) - 1 <= length_ && worth_transforming(block) && within_range(pasts);
     if (transformed) by_transform(block, pasts, out);
     Kernel kernel = kernel_;
     Eigen::MatrixXd own;
@@ -59,8 +60,6 @@ class Convolution {
   }
 
  private:
-  using Spectrum = std::vector<std::complex<double>>;
-
   void products(const Eigen::MatrixXd& weights, int length, const Eigen::MatrixXd& pasts, int first,
                 Eigen::MatrixXd& out, int row, bool shared) const {
     for (int k = 0; k < count(group_->integrals); ++k) {
@@ -73,74 +72,63 @@ class Convolution {
     }
   }
 
-  /// With enough separate sums to keep the multipliers busy, and in an order that alignment does not change.
-  static double dot(const double* a, const double* b, int length) {
-    using View = Eigen::Map<const Pack>;
-    Pack even = Pack::Zero();
-    Pack odd = Pack::Zero();
-    int k = 0;
-    for (; k + 2 * lanes <= length; k += 2 * lanes) {
-      even += View(a + k) * View(b + k);
-      odd += View(a + k + lanes) * View(b + k + lanes);
+  /// The transform's error is relative to the largest value, so it must not meet a series that spans many decades.
+  static bool within_range(const Eigen::MatrixXd& pasts) {
+    const Eigen::Index part = pasts.rows() / 4;
+    for (Eigen::Index p = 0; p < pasts.cols(); ++p) {
+      const double* values = column_data(pasts, p);
+      const double ends = std::min(largest_size(values, part), largest_size(values + 3 * part, part));
+      if (!(largest_size(values, pasts.rows()) <= 1e5 * ends)) return false;
     }
-    double sum = (even + odd).sum();
-    for (; k < length; ++k) sum += a[k] * b[k];
-    return sum;
+    return true;
   }
+
+  [[nodiscard]] int node_pairs() const { return (sampling_->settings.points + 1) / 2; }
 
   [[nodiscard]] bool worth_transforming(const Sampling::Block& block) const {
     const double length = std::bit_ceil(block.edges.size() - 1);
-    const double points = sampling_->settings.points;
     const double integrals = count(group_->integrals);
-    const double transforms = points * (count(program_->past_terms) + kernel_.size()) + integrals;
-    return block.size * points * cells_ * integrals > 8 * (transforms + 4) * length * std::log2(length);
+    const double transforms = node_pairs() * (count(program_->past_terms) + kernel_.size()) + integrals;
+    const double rows =
+        static_cast<double>(std::count_if(block.lattice.begin(), block.lattice.end(), [](int k) { return k >= 0; }));
+    return rows * sampling_->settings.points * cells_ * integrals >
+           5 * (transforms + 1) * length * std::log2(length + 1);
   }
 
-  /// The spectrum of node j of every cell in a column of values.
-  Spectrum spectrum(Eigen::FFT<double>& fft, const double* values, int cells, int j) const {
-    std::vector<double> series(length_);
-    for (int cell = 0; cell < cells; ++cell) series[cell] = values[cell * sampling_->settings.points + j];
-    Spectrum result(length_ / 2 + 1);
-    fft.fwd(result.data(), series.data(), length_);
-    return result;
-  }
-
-  static Eigen::FFT<double>& transformer() {
-    thread_local Eigen::FFT<double> fft({}, Eigen::FFT<double>::HalfSpectrum);  // It keeps its twiddle factors.
-    return fft;
+  /// The spectra of a column of values. Two nodes of every cell make one complex series: the real part of a
+  /// correlation of such series is the sum of the two real correlations.
+  [[nodiscard]] std::vector<ComplexSeries> spectra_of(const double* values, int cells) const {
+    const int points = sampling_->settings.points;
+    std::vector<ComplexSeries> spectra(node_pairs(), ComplexSeries(length_));
+    for (int j = 0; j < points; ++j) {
+      std::vector<double>& part = j % 2 == 0 ? spectra[j / 2].real : spectra[j / 2].imaginary;
+      for (int cell = 0; cell < cells; ++cell) part[cell] = values[cell * points + j];
+    }
+    for (ComplexSeries& series : spectra) Fourier::of_length(length_).forward(series);
+    return spectra;
   }
 
   void transform_weights() {
     length_ = static_cast<int>(std::bit_ceil(sampling_->blocks.front().edges.size() - 1));
-    for (int w = 0; w < kernel_.size(); ++w) {
-      for (int j = 0; j < sampling_->settings.points; ++j) {
-        spectra_.push_back(spectrum(transformer(), &shared_(0, w), cells_, j));
-      }
-    }
+    for (int w = 0; w < kernel_.size(); ++w) spectra_.push_back(spectra_of(column_data(shared_, w), cells_));
   }
 
   /// A circular correlation. It does not wrap around, because the block holds every window whole.
   void by_transform(const Sampling::Block& block, const Eigen::MatrixXd& pasts, Eigen::MatrixXd& out) const {
-    const int points = sampling_->settings.points;
-    std::vector<std::vector<Spectrum>> of_past(pasts.cols());
-    std::vector<double> series(length_);
+    std::vector<std::vector<ComplexSeries>> of_past(pasts.cols());
     for (int k = 0; k < count(group_->integrals); ++k) {
       const Program::Integral& integral = group_->integrals[k];
-      std::vector<Spectrum>& past = of_past[integral.past];
-      Spectrum sum(length_ / 2 + 1);
-      for (int j = 0; j < points; ++j) {
-        if (count(past) == j)
-          past.push_back(spectrum(transformer(), &pasts(0, integral.past), count(block.edges) - 1, j));
-        const Spectrum& weight = spectra_[integral.weight * points + j];
-        for (int f = 0; f < count(sum); ++f) {
-          const std::complex<double> a = past[j][f];
-          const std::complex<double> b = weight[f];  // a * conj(b), without the checks for infinities.
-          sum[f] += std::complex(a.real() * b.real() + a.imag() * b.imag(), a.imag() * b.real() - a.real() * b.imag());
-        }
+      if (is_number(program_->past_terms[integral.past], 1)) {
+        std::fill_n(column_data(out, k), block.size, totals_[integral.weight]);
+        continue;
       }
-      transformer().inv(series.data(), sum.data(), length_);
+      std::vector<ComplexSeries>& past = of_past[integral.past];
+      if (past.empty()) past = spectra_of(column_data(pasts, integral.past), count(block.edges) - 1);
+      ComplexSeries sum(length_);
+      for (int j = 0; j < node_pairs(); ++j) sum.add_correlation(past[j], spectra_[integral.weight][j]);
+      Fourier::of_length(length_).backward(sum);
       for (int i = 0; i < block.size; ++i) {
-        if (block.lattice[i] >= 0) out(i, k) = series[block.lattice[i] + offset_];
+        if (block.lattice[i] >= 0) out(i, k) = sum.real[block.lattice[i] + offset_] / length_;
       }
     }
   }
@@ -152,9 +140,9 @@ class Convolution {
   int offset_ = 0;  ///< Of the window's first cell from the present.
   int cells_ = 0;
   Eigen::MatrixXd shared_;
-  Eigen::VectorXd totals_;
+  std::vector<double> totals_;
   int length_ = 0;
-  std::vector<Spectrum> spectra_;
+  std::vector<std::vector<ComplexSeries>> spectra_;  ///< Of each weight.
 };
 
 }  // namespace ddsindy::detail

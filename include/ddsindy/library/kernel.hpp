@@ -116,7 +116,7 @@ class Kernel {
 
   void integrate_by_panels(Window cell, int panel, const LagrangeBasis& basis, Eigen::MatrixXd& out, int row) {
     const GaussPack& gauss = gauss_pack();
-    out.middleRows(row, basis.points()).setZero();
+    for (int w = 0; w < size(); ++w) std::fill_n(&out(row, w), basis.points(), 0.0);
     std::array<Pack, lanes> parts;
     for (; panel + 1 < count(edges_) && edges_[panel] < cell.upper; ++panel) {
       const double from = std::max(cell.lower, edges_[panel]);

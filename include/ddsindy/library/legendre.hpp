@@ -13,7 +13,7 @@ namespace ddsindy::detail {
 using PackMatrix = Eigen::Matrix<double, lanes, lanes>;
 
 /// matrix * values, column by column, which compiles to the same few instructions everywhere.
-inline Pack transformed(const PackMatrix& matrix, const Pack& values) {
+[[gnu::always_inline]] inline Pack transformed(const PackMatrix& matrix, const Pack& values) {
   Pack sum = matrix.col(0).array() * values[0];
   for (int j = 1; j < lanes; ++j) sum += matrix.col(j).array() * values[j];
   return sum;

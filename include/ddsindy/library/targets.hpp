@@ -143,6 +143,7 @@ class RowPlan {
     const int margin = half_ > 0 && reach.oldest() > 0 ? band_points(*finest_) / 2 - 1 : 0;
     for (int i = half_; i + half_ < track.size(); i += std::max(1, half_ / 2)) {
       if (!rates_.empty() && std::isnan(rates_[i])) continue;
+      if (half_ == 0 && track.parity >= 0 && i % 2 != track.parity) continue;
       const double from = track.times()[std::max(0, i - half_ - margin)];
       const double to = track.times()[i + half_];
       if (!reach.known(record, from, to)) continue;

@@ -60,10 +60,10 @@ inline Observations observations(const std::vector<Eigen::VectorXd>& points, con
 
   Observations seen{.points = Eigen::MatrixXd(points.front().size(), size), .values = Eigen::VectorXd(size)};
   for (int k = 0; k < size; ++k) {
-    seen.points.col(k) = points[kept[k]];
+    set_column(seen.points, k, points[kept[k]]);
     seen.values[k] = (std::min(costs[kept[k]], worst) - least) / (worst - least);
   }
-  if (seen.values.maxCoeff() == 0) return {};
+  if (largest_size(seen.values.data(), size) == 0) return {};
   return seen;
 }
 
@@ -72,7 +72,7 @@ inline Observations observations(const std::vector<Eigen::VectorXd>& points, con
 inline Eigen::VectorXd most_promising(const Observations& seen, const Covariance& covariance, Random& random) {
   const GaussianProcess process(seen.points, seen.values, covariance);
   // With a nugget the process passes above a sharp minimum, and would see no point that could beat the value there.
-  const double to_beat = process.predict(seen.points.col(0)).mean;
+  const double to_beat = process.predict(column_of(seen.points, 0)).mean;
   Eigen::VectorXd best;
   double most = -infinity;
   const auto consider = [&](const Eigen::VectorXd& point) {
@@ -90,7 +90,7 @@ inline Eigen::VectorXd most_promising(const Observations& seen, const Covariance
     for (double& x : anywhere) x = random.uniform();
     consider(anywhere);
     const int leader = random.below(std::min(count(seen.values), 4));
-    consider(near(seen.points.col(leader), 0.3 * std::pow(1e-3, random.uniform())));
+    consider(near(column_of(seen.points, leader), 0.3 * std::pow(1e-3, random.uniform())));
   }
   for (int k = 0; k < 96; ++k) consider(near(best, 0.1 * std::pow(0.93, k)));
   return best;
@@ -110,7 +110,7 @@ inline SearchPath bayesian_search(int dimensions, const BatchCost& cost, const B
   const int first = dimensions == 0 ? 1 : std::max(settings.first_points, dimensions + 2);
   std::vector<Eigen::VectorXd> points = fresh.take(log.allowed(first));
   std::vector<double> costs = log.evaluate(points);
-  Covariance covariance{.lengths = Eigen::VectorXd::Constant(dimensions, 0.3)};
+  Covariance covariance{.lengths = filled(dimensions, 0.3)};
   int next_fit = 0;
   while (!log.finished()) {
     const Observations seen = observations(points, costs);

@@ -5,6 +5,7 @@
 #include <cmath>
 #include <utility>
 
+#include "ddsindy/core/dense.hpp"
 #include "ddsindy/core/numeric.hpp"
 
 namespace ddsindy::detail {
@@ -27,23 +28,23 @@ class GaussianProcess {
   GaussianProcess(Eigen::MatrixXd points, const Eigen::VectorXd& values, const Covariance& covariance)
       : lengths_(covariance.lengths), points_(std::move(points)) {
     const Eigen::Index size = values.size();
-    for (Eigen::Index d = 0; d < lengths_.size(); ++d) points_.row(d) /= lengths_[d];
+    for (Eigen::Index k = 0; k < points_.size(); ++k) points_.data()[k] /= lengths_[k % lengths_.size()];
     // The Cholesky factor of the kernel matrix, written out because Eigen's adds seconds to every user's compile time.
-    factor_ = Eigen::MatrixXd::Zero(size, size);
+    factor_ = zeros(size, size);
     for (Eigen::Index j = 0; j < size; ++j) {
       factor_(j, j) = 1 + covariance.nugget;
-      for (Eigen::Index i = j + 1; i < size; ++i) factor_(i, j) = matern((points_.col(i) - points_.col(j)).norm());
-      auto column = factor_.col(j).tail(size - j);
-      for (Eigen::Index k = 0; k < j; ++k) column -= factor_(j, k) * factor_.col(k).tail(size - j);
+      for (Eigen::Index i = j + 1; i < size; ++i) factor_(i, j) = matern(column_data(points_, i), j);
+      double* const column = &factor_(j, j);
+      for (Eigen::Index k = 0; k < j; ++k) add_scaled(column, -factor_(j, k), &factor_(j, k), size - j);
       // Only rounding can take a pivot below the nugget.
       factor_(j, j) = std::max(factor_(j, j), covariance.nugget);
-      column *= 1 / std::sqrt(factor_(j, j));
+      scale(column, 1 / std::sqrt(factor_(j, j)), size - j);
     }
-    const Eigen::VectorXd ones = whiten(Eigen::VectorXd::Ones(size));
+    const Eigen::VectorXd ones = whiten(filled(size, 1));
     whitened_ = whiten(values);
-    mean_ = ones.dot(whitened_) / ones.squaredNorm();
-    whitened_ -= mean_ * ones;
-    variance_ = whitened_.squaredNorm() / static_cast<double>(size);
+    mean_ = dot(ones, whitened_) / sum_of_squares(ones);
+    whitened_ = plus(whitened_, -mean_, ones);
+    variance_ = sum_of_squares(whitened_) / static_cast<double>(size);
     deviance_ = static_cast<double>(size) * std::log(variance_);
     for (Eigen::Index j = 0; j < size; ++j) deviance_ += 2 * std::log(factor_(j, j));
   }
@@ -54,15 +55,18 @@ class GaussianProcess {
   [[nodiscard]] Prediction predict(Eigen::VectorXd point) const {
     for (Eigen::Index d = 0; d < lengths_.size(); ++d) point[d] /= lengths_[d];
     Eigen::VectorXd shared(points_.cols());
-    for (Eigen::Index j = 0; j < points_.cols(); ++j) shared[j] = matern((points_.col(j) - point).norm());
+    for (Eigen::Index j = 0; j < points_.cols(); ++j) shared[j] = matern(point.data(), j);
     shared = whiten(std::move(shared));
-    return {.mean = mean_ + shared.dot(whitened_),
-            .deviation = std::sqrt(variance_ * std::max(0.0, 1 - shared.squaredNorm()))};
+    return {.mean = mean_ + dot(shared, whitened_),
+            .deviation = std::sqrt(variance_ * std::max(0.0, 1 - sum_of_squares(shared)))};
   }
 
  private:
-  static double matern(double distance) {
-    const double s = std::sqrt(5.0) * distance;
+  /// The correlation of a scaled point with point j.
+  [[nodiscard]] double matern(const double* point, Eigen::Index j) const {
+    double sum = 0;
+    for (Eigen::Index d = 0; d < points_.rows(); ++d) sum += square(point[d] - points_(d, j));
+    const double s = std::sqrt(5 * sum);
     return (1 + s + s * s / 3) * std::exp(-s);
   }
 
@@ -71,7 +75,7 @@ class GaussianProcess {
     for (Eigen::Index j = 0; j < right.size(); ++j) {
       const Eigen::Index below = right.size() - j - 1;
       right[j] /= factor_(j, j);
-      right.tail(below) -= right[j] * factor_.col(j).tail(below);
+      add_scaled(right.data() + j + 1, -right[j], &factor_(j, j) + 1, below);
     }
     return right;
   }
@@ -93,7 +97,7 @@ inline Covariance fit_covariance(const Eigen::MatrixXd& points, const Eigen::Vec
     for (const double length : covariance.lengths) sum += square(std::log(length / 0.5) / 1.5);
     return sum;
   };
-  const auto scaled = [](Covariance covariance, Eigen::Index axis, double ratio) {
+  const auto stretched = [](Covariance covariance, Eigen::Index axis, double ratio) {
     if (axis < covariance.lengths.size()) {
       covariance.lengths[axis] = std::clamp(covariance.lengths[axis] * ratio, 0.005, 20.0);
     } else {
@@ -105,7 +109,7 @@ inline Covariance fit_covariance(const Eigen::MatrixXd& points, const Eigen::Vec
   for (const double ratio : {2.0, 0.5, 1.25, 0.8}) {
     for (Eigen::Index axis = 0; axis <= start.lengths.size(); ++axis) {
       while (true) {
-        Covariance trial = scaled(start, axis, ratio);
+        Covariance trial = stretched(start, axis, ratio);
         const double trial_score = score(trial);
         if (!(trial_score < least)) break;
         least = trial_score;

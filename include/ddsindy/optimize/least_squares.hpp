@@ -5,6 +5,7 @@
 #include <cmath>
 #include <vector>
 
+#include "ddsindy/core/dense.hpp"
 #include "ddsindy/core/numeric.hpp"
 
 namespace ddsindy::detail {
@@ -39,18 +40,22 @@ class NormalSolver {
       for (Eigen::Index k = i + 1; k < x.size(); ++k) x[i] -= factor_(k, i) * x[k];
       x[i] *= factor_(i, i);
     }
-    return x.cwiseProduct(scales_);
+    for (Eigen::Index i = 0; i < x.size(); ++i) x[i] *= scales_[i];
+    return x;
   }
 
   [[nodiscard]] Eigen::MatrixXd inverse() const {
-    Eigen::MatrixXd result = Eigen::MatrixXd::Identity(scales_.size(), scales_.size());
-    for (Eigen::Index j = 0; j < result.cols(); ++j) result.col(j) = solve(result.col(j));
+    Eigen::MatrixXd result = zeros(scales_.size(), scales_.size());
+    for (Eigen::Index j = 0; j < result.cols(); ++j) {
+      result(j, j) = 1;
+      set_column(result, j, solve(column_of(result, j)));
+    }
     return result;
   }
 
   /// L z, where L Lᵀ is the matrix. It turns independent normal draws into ones with that covariance.
   [[nodiscard]] Eigen::VectorXd colour(const Eigen::VectorXd& z) const {
-    Eigen::VectorXd x = Eigen::VectorXd::Zero(z.size());
+    Eigen::VectorXd x = zeros(z.size());
     for (Eigen::Index i = 0; i < z.size(); ++i) {
       if (scales_[i] == 0) continue;
       for (Eigen::Index k = 0; k < i; ++k) x[i] += factor_(i, k) * z[k];
@@ -64,20 +69,17 @@ class NormalSolver {
   Eigen::VectorXd scales_;
 };
 
-/// aᵀ b, for the few columns of a Jacobian.
-inline Eigen::MatrixXd cross_product(const Eigen::MatrixXd& a, const Eigen::MatrixXd& b) {
-  Eigen::MatrixXd product(a.cols(), b.cols());
-  for (Eigen::Index j = 0; j < b.cols(); ++j) {
-    for (Eigen::Index i = 0; i < a.cols(); ++i) product(i, j) = a.col(i).dot(b.col(j));
-  }
-  return product;
-}
-
 /// Near x, the cost at x + step is cost - 2 pull·step + step·curvature·step - spare.
 struct Linearisation {
   Eigen::MatrixXd curvature{};
   Eigen::VectorXd pull{};
   double spare = 0;  ///< What variables that the problem keeps to itself would gain.
+
+  /// Adds residuals that fall by `jacobian` with each variable.
+  void add(const Eigen::MatrixXd& jacobian, const Eigen::VectorXd& residuals, double weight) {
+    accumulate(curvature, weight, cross_product(jacobian, jacobian));
+    pull = plus(pull, weight, cross_product(jacobian, residuals));
+  }
 };
 
 /// A cost of the form Σ N log(sum of squares), in which a difference of 1 is one standard error.
@@ -99,6 +101,11 @@ class LeastSquaresProblem {
 struct Bounds {
   Eigen::VectorXd lower{};
   Eigen::VectorXd upper{};
+
+  [[nodiscard]] Eigen::VectorXd clamp(Eigen::VectorXd x) const {
+    for (Eigen::Index i = 0; i < x.size(); ++i) x[i] = std::clamp(x[i], lower[i], upper[i]);
+    return x;
+  }
 };
 
 struct DescentSettings {
@@ -113,12 +120,11 @@ inline Eigen::VectorXd bounded_step(const Linearisation& local, const Eigen::Vec
                                     double damping) {
   Eigen::MatrixXd curvature = local.curvature;
   Eigen::VectorXd pull = local.pull;
-  Eigen::VectorXd pinned = Eigen::VectorXd::Zero(x.size());
+  Eigen::VectorXd pinned = zeros(x.size());
   const auto pin = [&](Eigen::Index i, double step) {
     pinned[i] = step;
-    pull -= step * curvature.col(i);
-    curvature.row(i).setZero();
-    curvature.col(i).setZero();
+    add_scaled(pull.data(), -step, column_data(curvature, i), pull.size());
+    strike_out(curvature, i);
   };
   for (Eigen::Index i = 0; i < x.size(); ++i) {
     if ((x[i] <= bounds.lower[i] && pull[i] <= 0) || (x[i] >= bounds.upper[i] && pull[i] >= 0)) pin(i, 0);
@@ -133,7 +139,7 @@ inline Eigen::VectorXd bounded_step(const Linearisation& local, const Eigen::Vec
       share = room / step[i];
       first = i;
     }
-    if (first < 0) return step + pinned;
+    if (first < 0) return plus(step, 1, pinned);
     pin(first, share * step[first]);
   }
 }
@@ -148,7 +154,7 @@ inline double descend(LeastSquaresProblem& problem, Eigen::VectorXd& x, const Bo
   for (int iteration = 0; iteration < settings.iterations; ++iteration) {
     const Linearisation local = problem.linearise();
     const auto promise = [&](const Eigen::VectorXd& step) {
-      return 2 * local.pull.dot(step) - step.dot(cross_product(local.curvature, step).col(0)) + local.spare;
+      return 2 * dot(local.pull, step) - dot(step, combination(local.curvature, step)) + local.spare;
     };
     const double possible = promise(bounded_step(local, x, bounds, 1e-10));
     if (!(possible > settings.tolerance)) break;
@@ -157,7 +163,7 @@ inline double descend(LeastSquaresProblem& problem, Eigen::VectorXd& x, const Bo
     const double before = cost;
     for (int attempt = 0; attempt < 10 && cost == before; ++attempt) {
       const Eigen::VectorXd step = bounded_step(local, x, bounds, damping);
-      const Eigen::VectorXd trial = (x + step).cwiseMax(bounds.lower).cwiseMin(bounds.upper);
+      const Eigen::VectorXd trial = bounds.clamp(plus(x, 1, step));
       const double tried = problem.cost(trial, 1 / (1.0 + attempt * attempt));
       if (tried < cost) {
         problem.accept();
@@ -167,7 +173,11 @@ inline double descend(LeastSquaresProblem& problem, Eigen::VectorXd& x, const Bo
         continue;
       }
       // Raise the damping until the step is much shorter, so that no evaluation is spent on the same step again.
-      const auto length = [&](const Eigen::VectorXd& s) { return s.cwiseAbs2().dot(local.curvature.diagonal()); };
+      const auto length = [&](const Eigen::VectorXd& s) {
+        double sum = 0;
+        for (Eigen::Index i = 0; i < s.size(); ++i) sum += square(s[i]) * local.curvature(i, i);
+        return sum;
+      };
       do {
         damping = std::max(1e-10, 3 * damping);
       } while (damping < 1e6 && length(bounded_step(local, x, bounds, damping)) > 0.2 * length(step));

@@ -59,7 +59,8 @@ inline std::string coefficient_table(const Fit& fit) {
     const std::vector<std::optional<double>>& errors = equation_fit(fit, e).standard_errors;
     for (int k = 0; k < count(equation.terms); ++k) {
       const Term& term = equation.terms[k];
-      const std::optional<double> error = k < count(errors) ? errors[k] : std::nullopt;
+      std::optional<double> error;
+      if (k < count(errors)) error = errors[k];
       // An equation that was taken as written has no coefficient of its own.
       if (equation.terms.size() == 1 && term.coefficient == 1 && !error) continue;
       rows += html_row({k == 0 ? xml_text(equation.state) : "", mathml(term.expression)},

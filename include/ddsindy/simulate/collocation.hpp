@@ -1,13 +1,14 @@
 #pragma once
 
 #include <Eigen/Core>
-#include <Eigen/QR>
 #include <algorithm>
 #include <cmath>
 #include <limits>
+#include <optional>
 #include <vector>
 
 #include "ddsindy/simulate/right_side.hpp"
+#include "ddsindy/solvers/pivoted_qr.hpp"
 
 namespace ddsindy::detail {
 
@@ -87,21 +88,26 @@ class Collocation {
       scales[s] = std::max((*step_.floors)[s], std::abs((*step_.first)[s]));
       if (scales[s] == 0) scales[s] = moved > 0 ? moved : 1;
     }
-    const Eigen::MatrixXd matrix = jacobian(scales);
-    if (!matrix.allFinite()) return false;
-    const Eigen::ColPivHouseholderQR<Eigen::MatrixXd> factors(matrix);
+    std::optional<PivotedQr> factors;
     Eigen::VectorXd residual(lanes * states);
     double before = infinity;
-    for (int iteration = 0; iteration < 20; ++iteration) {
-      for (Eigen::Index s = 0; s < states; ++s)
-        residual.segment<lanes>(lanes * s) = (mapped_[s] - values_[s]) / scales[s];
-      const Eigen::VectorXd move = factors.solve(residual);
-      for (Eigen::Index s = 0; s < states; ++s)
-        mapped_[s] = values_[s] + scales[s] * move.segment<lanes>(lanes * s).array();
+    for (int iteration = 0, refreshes = 0; iteration < 20; ++iteration) {
+      if (!factors) factors.emplace(jacobian(scales));
+      if (factors->rank() < residual.size()) return false;
+      for (int k = 0; k < residual.size(); ++k)
+        residual[k] = (mapped_[k / lanes][k % lanes] - values_[k / lanes][k % lanes]) / scales[k / lanes];
+      const Eigen::VectorXd move = factors->solve(residual);
+      for (int k = 0; k < residual.size(); ++k)
+        mapped_[k / lanes][k % lanes] = values_[k / lanes][k % lanes] + scales[k / lanes] * move[k];
       const double change = distance(values_, mapped_);
       values_.swap(mapped_);
       if (change <= tolerance) return true;
-      if (!(change < (iteration < 2 ? infinity : 0.8 * before))) return false;
+      if (!std::isfinite(change)) return false;
+      // A narrower step cures slow convergence for a differential state, but not for a renewal state.
+      if (iteration >= 2 && change > 0.3 * before) {
+        if (refreshes++ == (system_->all_differential() ? 0 : 3)) return false;
+        factors.reset();
+      }
       before = change;
       map(values_, mapped_);
     }
@@ -112,15 +118,16 @@ class Collocation {
   Eigen::MatrixXd jacobian(const std::vector<double>& scales) {
     constexpr double nudge = 1e-7;
     const Eigen::Index size = lanes * static_cast<Eigen::Index>(values_.size());
-    Eigen::MatrixXd matrix = Eigen::MatrixXd::Identity(size, size);
+    Eigen::MatrixXd matrix = zeros(size, size);
     std::vector<Pack> moved = values_;
     std::vector<Pack> result = values_;
     for (Eigen::Index k = 0; k < size; ++k) {
       moved[k / lanes][k % lanes] += nudge * scales[k / lanes];
       map(moved, result);
       moved[k / lanes] = values_[k / lanes];
-      for (Eigen::Index s = 0; s < count(result); ++s) {
-        matrix.col(k).segment<lanes>(lanes * s).array() -= (result[s] - mapped_[s]) / (nudge * scales[s]);
+      for (Eigen::Index i = 0; i < size; ++i) {
+        matrix(i, k) = (i == k ? 1 : 0) -
+                       (result[i / lanes][i % lanes] - mapped_[i / lanes][i % lanes]) / (nudge * scales[i / lanes]);
       }
     }
     return matrix;

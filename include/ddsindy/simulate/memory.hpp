@@ -6,7 +6,7 @@
 #include <bit>
 #include <cstdint>
 #include <optional>
-#include <unordered_map>
+#include <utility>
 #include <vector>
 
 #include "ddsindy/library/kernel.hpp"
@@ -36,8 +36,35 @@ class Transfers {
   /// One matrix for each weight, valid until the next call. The cell begins `distance` ticks before the step.
   const PackMatrix* matrices(double step, double cell, double distance) {
     const Key key{step, cell, distance};
-    if (const auto known = index_.find(key); known != index_.end()) return &store_[known->second];
+    const Slot& known = slot_for(key);
+    return &store_[known.first >= 0 ? known.first : compute(key)];
+  }
+
+ private:
+  using Key = std::array<double, 3>;
+  struct Slot {
+    Key key{};
+    int first = -1;
+  };
+
+  /// Open addressing. This lookup is in the innermost loop, where std::unordered_map takes a third of the time.
+  Slot& slot_for(const Key& key) {
+    const std::uint64_t hash =
+        std::bit_cast<std::uint64_t>(key[2] + 0.3719 * key[1] + 0.0571 * key[0]) * 0x9e3779b97f4a7c15ULL;
+    for (std::size_t at = hash >> 40U;; ++at) {
+      Slot& slot = slots_[at & (slots_.size() - 1)];
+      if (slot.first < 0 || (slot.key[2] == key[2] && slot.key[1] == key[1] && slot.key[0] == key[0])) return slot;
+    }
+  }
+
+  [[gnu::noinline]] int compute(const Key& key) {
     if (store_.size() > 100'000) forget();
+    if (3 * store_.size() > slots_.size()) {
+      for (const Slot& slot : std::exchange(slots_, std::vector<Slot>(4 * slots_.size()))) {
+        if (slot.first >= 0) slot_for(slot.key) = slot;
+      }
+    }
+    const auto [step, cell, distance] = key;
     Kernel& weights = kernel_.value();
     const int first = count(store_);
     store_.resize(first + weights.size());
@@ -48,23 +75,12 @@ class Transfers {
         for (int j = 0; j < lanes; ++j) store_[first + w](i, j) = scratch_(j, w);
       }
     }
-    index_.emplace(key, first);
-    return &store_[first];
+    slot_for(key) = {key, first};
+    return first;
   }
 
- private:
-  using Key = std::array<double, 3>;
-  struct Hash {
-    std::size_t operator()(const Key& key) const noexcept {
-      std::uint64_t hash = 0;
-      for (const double part : key)
-        hash = std::rotl(hash ^ std::bit_cast<std::uint64_t>(part), 29) * 0x9e3779b97f4a7c15ULL;
-      return hash;
-    }
-  };
-
   void forget() {
-    index_.clear();
+    slots_.assign(512, {});
     store_.clear();
   }
 
@@ -73,7 +89,7 @@ class Transfers {
   std::vector<double> bound_;
   double unit_ = 1;
   LagrangeBasis basis_{lanes};
-  std::unordered_map<Key, int, Hash> index_;
+  std::vector<Slot> slots_;
   std::vector<PackMatrix> store_;
   Eigen::MatrixXd scratch_;
 };

@@ -169,8 +169,9 @@ class Forecast {
     }
     const double length = span() > 0 ? span() : 1e-9;
     // Errors add up over many steps, so each step is held to a tenth.
-    Simulator simulator(system, *record_,
-                        simulator_settings(*record_, roughness, 0.1 * options_.tolerance, length / 256));
+    SimulatorSettings settings = simulator_settings(*record_, roughness, 0.1 * options_.tolerance, length / 256);
+    settings.floor_share = 1e-4;
+    Simulator simulator(system, *record_, settings);
     const Outcome outcome = simulator.run({}, 0, length, first);
     if (outcome != Outcome::finished) fail(outcome, simulator.reached());
     const auto solution = std::make_shared<const Solution>(simulator.solution());
@@ -193,7 +194,8 @@ class Forecast {
   [[noreturn]] void fail(Outcome outcome, double offset) const {
     const std::string time = when(offset);
     std::string message =
-        "a right-hand side is not finite at " + time + ": look for a log, a root or a division out of its domain";
+        "a right-hand side is not finite at " + time +
+        ", or the equations have no solution there: look for a log, a root or a division out of its domain";
     if (outcome == Outcome::blew_up) {
       message = "the solution blows up at " + time + ": end the simulation earlier, or check the signs";
     } else if (outcome == Outcome::impossible_memory) {

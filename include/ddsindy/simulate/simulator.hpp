@@ -18,6 +18,7 @@ struct SimulatorSettings {
   double steps = limits::simulation_steps;
   double work = limits::simulation_work;
   double growth = infinity;   ///< A state has blown up when it is this many times its largest sample.
+  double floor_share = 1e-2;  ///< Below this share of its largest size, a state's error counts absolutely.
   bool coarser = false;       ///< See Reader.
   std::vector<char> rough{};  ///< For each track: whether steps must end on its samples.
 };
@@ -69,7 +70,7 @@ class Simulator {
     slopes_.assign(first.size(), 0);
     floors_.clear();
     for (int s = 0; s < count(first); ++s)
-      floors_.push_back(floor_share * std::max(std::abs(first[s]), record_->tracks[s].spread));
+      floors_.push_back(floor_share(s) * std::max(std::abs(first[s]), record_->tracks[s].spread));
     past_sizes_.assign(system_->program.past_terms.size(), 0);
     return march(std::max(solution_.clock.ticks(to), 1024 * solution_.clock.quantum));
   }
@@ -82,7 +83,9 @@ class Simulator {
 
  private:
   /// A state's error is relative to its size in the step, but to no less than this share of its largest size.
-  static constexpr double floor_share = 1e-2;
+  [[nodiscard]] double floor_share(int state) const {
+    return system_->proportional[state] != 0 ? 1e-200 : settings_.floor_share;
+  }
 
   Outcome march(double end) {
     Breakpoints breakpoints = first_breakpoints(end);
@@ -117,7 +120,7 @@ class Simulator {
   /// Why no step is narrow enough: a state at its largest size is blowing up; otherwise the equation is singular.
   [[nodiscard]] Outcome stalled() const {
     for (int s = 0; s < count(states_); ++s) {
-      if (floor_share * std::abs(states_[s]) > 0.5 * floors_[s]) return Outcome::blew_up;
+      if (floor_share(s) * std::abs(states_[s]) > 0.5 * floors_[s]) return Outcome::blew_up;
     }
     return Outcome::undefined;
   }
@@ -141,10 +144,11 @@ class Simulator {
       const Arc& arc = side_.arc(s);
       const double tail = system_->differential(s) ? std::abs(arc.top) + 0.03 * std::abs(arc.low[lanes - 1])
                                                    : std::abs(arc.low[lanes - 1]) + 0.03 * std::abs(arc.low[lanes - 2]);
-      weigh(tail, step_.values()[s].abs().maxCoeff(), floor_share, floors_[s]);
+      weigh(tail, step_.values()[s].abs().maxCoeff(), floor_share(s), floors_[s]);
     }
     for (int p = 0; p < count(past_sizes_); ++p) {
-      weigh(0.01 * gauss_pack().tail(side_.past(p)), side_.past(p).abs().maxCoeff(), 0.1, past_sizes_[p]);
+      weigh(0.01 * gauss_pack().tail(side_.past(p)), side_.past(p).abs().maxCoeff(), 10 * settings_.floor_share,
+            past_sizes_[p]);
     }
     return error / tolerance;
   }

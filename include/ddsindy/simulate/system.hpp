@@ -10,6 +10,20 @@
 
 namespace ddsindy::detail {
 
+/// Whether the column's present value is a factor of every term.
+inline bool has_factor(const Expr& e, const std::string& name) {
+  switch (e->op) {
+    case Op::column: return e->name == name;
+    case Op::add:
+    case Op::subtract: return has_factor(e->args[0], name) && has_factor(e->args[1], name);
+    case Op::multiply: return has_factor(e->args[0], name) || has_factor(e->args[1], name);
+    case Op::power: return has_factor(e->args[0], name) && e->args[1]->op == Op::number && e->args[1]->value >= 1;
+    case Op::negate:
+    case Op::divide: return has_factor(e->args[0], name);
+    default: return false;
+  }
+}
+
 /// Right-hand sides compiled for simulation. The columns begin with the states.
 struct System {
   System(const std::vector<Expr>& right_sides, std::vector<EquationKind> equation_kinds,
@@ -23,6 +37,8 @@ struct System {
       for (const BoundTape::Read& read : general.body.columns) remembered[read.column] = 1;
     }
     used = remembered;
+    for (int s = 0; s < states(); ++s)
+      proportional.push_back(differential(s) && has_factor(right_sides[s], columns[s]) ? 1 : 0);
     for (const BoundTape::Read& read : program.outer.columns) used[read.column] = 1;
     for (const Program::Lag& lag : program.lags) used[lag.column] = 1;
   }
@@ -46,6 +62,8 @@ struct System {
   std::vector<EquationKind> kinds;
   std::vector<char> remembered;  ///< Whether each column is read inside an integral.
   std::vector<char> used;
+  /// Whether each state's rate is a multiple of the state. It then keeps its sign, and matters however small it gets.
+  std::vector<char> proportional;
 };
 
 }  // namespace ddsindy::detail

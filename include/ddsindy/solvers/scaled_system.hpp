@@ -7,6 +7,7 @@
 #include <string>
 #include <utility>
 
+#include "ddsindy/core/dense.hpp"
 #include "ddsindy/core/error.hpp"
 
 namespace ddsindy::detail {
@@ -31,7 +32,8 @@ struct ScaledSystem {
 /// Replaces the upper triangle R by that of the QR factorisation of R stacked on `block`, which is overwritten.
 inline void absorb_rows(Eigen::MatrixXd& triangle, Eigen::MatrixXd& block) {
   for (Eigen::Index j = 0; j < block.cols(); ++j) {
-    const double below = block.col(j).squaredNorm();
+    const double* const normal = column_data(block, j);
+    const double below = dot(normal, normal, block.rows());
     if (below < std::numeric_limits<double>::min() / std::numeric_limits<double>::epsilon()) continue;
     // The Householder vector is (head, block.col(j)); its sign avoids cancellation.
     const double diagonal = -std::copysign(std::sqrt(triangle(j, j) * triangle(j, j) + below), triangle(j, j));
@@ -39,11 +41,22 @@ inline void absorb_rows(Eigen::MatrixXd& triangle, Eigen::MatrixXd& block) {
     const double factor = 1 / (diagonal * head);
     triangle(j, j) = diagonal;
     for (Eigen::Index k = j + 1; k < block.cols(); ++k) {
-      const double step = factor * (head * triangle(j, k) + block.col(j).dot(block.col(k)));
+      const double step = factor * (head * triangle(j, k) + dot(normal, column_data(block, k), block.rows()));
       triangle(j, k) += step * head;
-      block.col(k) += step * block.col(j);
+      add_scaled(column_data(block, k), step, normal, block.rows());
     }
   }
+}
+
+/// Some rows of [library, target], with each column multiplied by its factor.
+inline Eigen::MatrixXd scaled_rows(const Eigen::MatrixXd& library, const Eigen::VectorXd& target,
+                                   const Eigen::VectorXd& factors, Eigen::Index first, Eigen::Index rows) {
+  Eigen::MatrixXd block = zeros(rows, factors.size());
+  for (Eigen::Index j = 0; j < block.cols(); ++j) {
+    add_scaled(column_data(block, j), factors[j],
+               (j < library.cols() ? column_data(library, j) : target.data()) + first, rows);
+  }
+  return block;
 }
 
 /// The triangular factor of [library, target] with each column multiplied by its factor. Blocks of rows stay in the
@@ -52,13 +65,9 @@ inline Eigen::MatrixXd triangular_factor(const Eigen::MatrixXd& library, const E
                                          const Eigen::VectorXd& factors) {
   const Eigen::Index block_rows = 192;
   const Eigen::Index terms = library.cols();
-  Eigen::MatrixXd triangle = Eigen::MatrixXd::Zero(terms + 1, terms + 1);
-  Eigen::MatrixXd block;
+  Eigen::MatrixXd triangle = zeros(terms + 1, terms + 1);
   for (Eigen::Index first = 0; first < library.rows(); first += block_rows) {
-    const Eigen::Index rows = std::min(block_rows, library.rows() - first);
-    block.resize(rows, terms + 1);
-    for (Eigen::Index j = 0; j < terms; ++j) block.col(j) = factors[j] * library.col(j).segment(first, rows);
-    block.col(terms) = factors[terms] * target.segment(first, rows);
+    Eigen::MatrixXd block = scaled_rows(library, target, factors, first, std::min(block_rows, library.rows() - first));
     absorb_rows(triangle, block);
   }
   return triangle;
@@ -73,31 +82,24 @@ inline ScaledSystem scaled_system(const Eigen::MatrixXd& library, const Eigen::V
                 ": give one target value per row");
   }
   // Powers of two bring the entries near 1 without rounding, so that no square overflows or vanishes.
-  Eigen::VectorXd factors = Eigen::VectorXd::Ones(terms + 1);
+  Eigen::VectorXd factors = filled(terms + 1, 1);
   for (Eigen::Index j = 0; j <= terms && rows > 0; ++j) {
-    const Eigen::Map<const Eigen::VectorXd> column(j < terms ? library.col(j).data() : target.data(), rows);
-    const double largest = column.cwiseAbs().maxCoeff();
-    if (!std::isfinite(largest) || std::isnan(column.cwiseAbs().sum())) {
+    const double largest = largest_size(j < terms ? column_data(library, j) : target.data(), rows);
+    if (std::isnan(largest)) {
       throw Error((j < terms ? "column " + std::to_string(j + 1) + " of the library" : "the target") +
                   " is not finite: leave out the rows or the term at fault");
     }
     if (largest > 0) factors[j] = std::ldexp(1.0, -std::max(std::ilogb(largest), -1000));
   }
 
-  Eigen::MatrixXd columns;
-  if (rows > terms + 1) {
-    columns = triangular_factor(library, target, factors);
-  } else {
-    columns.resize(rows, terms + 1);
-    for (Eigen::Index j = 0; j < terms; ++j) columns.col(j) = factors[j] * library.col(j);
-    columns.col(terms) = factors[terms] * target;
-  }
-  Eigen::VectorXd scales = Eigen::VectorXd::Ones(terms + 1);
+  Eigen::MatrixXd columns =
+      rows > terms + 1 ? triangular_factor(library, target, factors) : scaled_rows(library, target, factors, 0, rows);
+  Eigen::VectorXd scales = filled(terms + 1, 1);
   for (Eigen::Index j = 0; j <= terms; ++j) {
-    const double norm = columns.col(j).norm();
-    if (norm == 0) continue;
-    columns.col(j) *= 1 / norm;
-    scales[j] = norm / factors[j];
+    const double length = norm(column_of(columns, j));
+    if (length == 0) continue;
+    scale(column_data(columns, j), 1 / length, columns.rows());
+    scales[j] = length / factors[j];
   }
   return {.columns = std::move(columns), .scales = std::move(scales)};
 }

@@ -1,7 +1,6 @@
 #pragma once
 
 #include <Eigen/Core>
-#include <Eigen/QR>
 #include <algorithm>
 #include <cmath>
 #include <concepts>
@@ -9,6 +8,7 @@
 #include <vector>
 
 #include "ddsindy/core/numeric.hpp"
+#include "ddsindy/solvers/pivoted_qr.hpp"
 #include "ddsindy/solvers/scaled_system.hpp"
 
 namespace ddsindy {
@@ -30,32 +30,18 @@ inline std::vector<int> all_terms(const ScaledSystem& system) {
 
 /// Least squares on the `active` columns. Gives the raw coefficients of all columns, with 0 for the others.
 inline Eigen::VectorXd least_squares_on(const ScaledSystem& system, const std::vector<int>& active) {
-  Eigen::VectorXd coefficients = Eigen::VectorXd::Zero(system.terms());
+  Eigen::VectorXd coefficients = zeros(system.terms());
   const Eigen::Index rows = system.columns.rows();
   if (active.empty() || rows == 0) return coefficients;
 
   // Later columns are made a little shorter, so that of two twins the earlier one becomes the pivot.
   const auto handicap = [](int position) { return 1 / (1 + 1e-6 * position); };
-  Eigen::MatrixXd chosen(rows, count(active));
-  for (int k = 0; k < count(active); ++k) chosen.col(k) = handicap(k) * system.columns.col(active[k]);
-  const Eigen::ColPivHouseholderQR<Eigen::MatrixXd> qr(chosen);
-  const Eigen::MatrixXd& factors = qr.matrixQR();
-
-  // Written out because Eigen's solve() ignores the rank threshold.
-  Eigen::VectorXd rotated = system.columns.col(system.terms());
-  Eigen::Index rank = 0;
-  for (; rank < std::min(rows, factors.cols()) && std::abs(factors(rank, rank)) > dependence_tolerance; ++rank) {
-    const Eigen::Index below = rows - rank - 1;
-    const double step = qr.hCoeffs()[rank] * (rotated[rank] + factors.col(rank).tail(below).dot(rotated.tail(below)));
-    rotated[rank] -= step;
-    rotated.tail(below) -= step * factors.col(rank).tail(below);
-  }
-  for (Eigen::Index k = rank - 1; k >= 0; --k) {
-    const double value = rotated[k] / factors(k, k);
-    rotated.head(k) -= value * factors.col(k).head(k);
-    const int position = qr.colsPermutation().indices()[k];
-    coefficients[active[position]] = system.raw(active[position], handicap(position) * value);
-  }
+  Eigen::MatrixXd chosen = zeros(rows, count(active));
+  for (int k = 0; k < count(active); ++k)
+    add_scaled(column_data(chosen, k), handicap(k), column_data(system.columns, active[k]), rows);
+  const Eigen::VectorXd solution =
+      PivotedQr(std::move(chosen), dependence_tolerance).solve(column_of(system.columns, system.terms()));
+  for (int k = 0; k < count(active); ++k) coefficients[active[k]] = system.raw(active[k], handicap(k) * solution[k]);
   return coefficients;
 }
 

@@ -6,6 +6,7 @@
 #include <utility>
 #include <vector>
 
+#include "ddsindy/core/dense.hpp"
 #include "ddsindy/core/numeric.hpp"
 
 namespace ddsindy::detail {
@@ -18,14 +19,17 @@ struct Subset {
 /// The products of the columns, each scaled to unit length. The target is the last one.
 inline Eigen::MatrixXd scaled_gram(const Eigen::MatrixXd& library, const Eigen::VectorXd& target) {
   Eigen::MatrixXd columns(library.rows(), library.cols() + 1);
-  columns.leftCols(library.cols()) = library;
-  columns.col(library.cols()) = target;
+  std::copy_n(library.data(), library.size(), columns.data());
+  set_column(columns, library.cols(), target);
+  const Eigen::Index rows = columns.rows();
   Eigen::MatrixXd gram(columns.cols(), columns.cols());
   for (Eigen::Index j = 0; j < columns.cols(); ++j) {
-    const double largest = columns.rows() > 0 ? columns.col(j).cwiseAbs().maxCoeff() : 0;
-    if (largest > 1e-300) columns.col(j) *= 1 / largest;
-    if (largest > 1e-300) columns.col(j) *= 1 / columns.col(j).norm();
-    for (Eigen::Index i = 0; i <= j; ++i) gram(i, j) = gram(j, i) = columns.col(i).dot(columns.col(j));
+    double* const column = column_data(columns, j);
+    if (const double largest = largest_size(column, rows); largest > 1e-300) {
+      scale(column, 1 / largest, rows);
+      scale(column, 1 / std::sqrt(dot(column, column, rows)), rows);
+    }
+    for (Eigen::Index i = 0; i <= j; ++i) gram(i, j) = gram(j, i) = dot(column_data(columns, i), column, rows);
   }
   return gram;
 }
@@ -51,8 +55,10 @@ class SubsetSearch {
       pivots_.resize(terms_ + 1, size + 1);
       products_.resize(terms_ + 1, size + 1);
       factors_.resize(terms_ + 1, size + 1);
-      pivots_.col(0) = gram_.diagonal();
-      products_.col(0) = gram_.col(terms_);
+      for (int j = 0; j <= terms_; ++j) {
+        pivots_(j, 0) = gram_(j, j);
+        products_(j, 0) = gram_(j, terms_);
+      }
       double subsets = 1;
       for (int k = 0; k < size; ++k) subsets *= (terms_ - k) / (k + 1.0);
       if (subsets <= budget_) {
@@ -103,17 +109,16 @@ class SubsetSearch {
   double take(int term, int first) {
     const int depth = count(chosen_);
     const int size = terms_ - first;
-    const double scale = 1 / std::sqrt(pivots_(term, depth));
-    const double explained = products_(term, depth) * scale;
+    const double inverse = 1 / std::sqrt(pivots_(term, depth));
+    const double explained = products_(term, depth) * inverse;
     double* row = &factors_(first, depth);
     std::copy_n(&gram_(first, term), size, row);
     for (int earlier = 0; earlier < depth; ++earlier) {
       const double factor = factors_(term, earlier);
-      const double* other = &factors_(first, earlier);
-      for (int j = 0; j < size; ++j) row[j] -= factor * other[j];
+      add_scaled(row, -factor, &factors_(first, earlier), size);
     }
     for (int j = 0; j < size; ++j) {
-      row[j] *= scale;
+      row[j] *= inverse;
       pivots_(first + j, depth + 1) = pivots_(first + j, depth) - square(row[j]);
       products_(first + j, depth + 1) = products_(first + j, depth) - row[j] * explained;
     }
