@@ -1,0 +1,18 @@
+if(NOT TARGET ddsindy_cli OR NOT UNIX)
+  return()
+endif()
+find_package(Python3 3.10 QUIET COMPONENTS Interpreter)
+if(NOT Python3_FOUND)
+  message(STATUS "The tests of the command are left out: they need Python 3.10 or later")
+  return()
+endif()
+
+# One test for each class in the file.
+set(script "${CMAKE_CURRENT_SOURCE_DIR}/cli_test.py")
+set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS "${script}")
+file(STRINGS "${script}" classes REGEX "^class [A-Za-z]+\\(CommandTest\\):")
+list(TRANSFORM classes REPLACE "^class ([A-Za-z]+).*" "\\1")
+foreach(class IN LISTS classes)
+  add_test(NAME cli/${class} COMMAND Python3::Interpreter "${script}" ${class})
+  set_tests_properties(cli/${class} PROPERTIES ENVIRONMENT "DDSINDY=$<TARGET_FILE:ddsindy_cli>" TIMEOUT 900)
+endforeach()
