@@ -1,12 +1,34 @@
-# Each source file here is a program, and a test that it runs to its end.
+# Each source file here is a program that compiles by itself, and a test that it finds the true equation.
+#
+# Compiling the library takes far longer than any example, so they share one translation unit. It holds each file
+# in a namespace of its own, and each program is a launcher that calls its file's main(). An example must therefore
+# define `int main()` with a return statement, and its headers need `#pragma once`.
 if(DDSINDY_BUILD_EXAMPLES)
   file(GLOB examples CONFIGURE_DEPENDS *.cpp)
+  set(joined "${CMAKE_CURRENT_BINARY_DIR}/joined")
+  set(includes "")
+  set(programs "")
   foreach(source IN LISTS examples)
     cmake_path(GET source STEM name)
-    add_executable(${name} "${source}")
-    target_link_libraries(${name} PRIVATE ddsindy::ddsindy)
+    # Its headers come first, outside the namespace.
+    file(STRINGS "${source}" lines REGEX "^#include " ENCODING UTF-8)
+    list(APPEND includes ${lines})
+    string(APPEND programs "namespace ${name}_program {\n#include \"${source}\"\n}\n"
+                           "int run_${name}() { return ${name}_program::main(); }\n")
+    file(CONFIGURE OUTPUT "${joined}/${name}_main.cpp" @ONLY
+         CONTENT "int run_@name@();\nint main() { return run_@name@(); }\n")
+    add_executable(${name} "${joined}/${name}_main.cpp")
+    target_link_libraries(${name} PRIVATE ddsindy_examples)
     add_test(NAME example/${name} COMMAND ${name})
   endforeach()
+  set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${examples})
+
+  list(REMOVE_DUPLICATES includes)
+  list(JOIN includes "\n" includes)
+  file(CONFIGURE OUTPUT "${joined}/examples.cpp" @ONLY CONTENT "@includes@\n\n@programs@")
+  add_library(ddsindy_examples STATIC "${joined}/examples.cpp")
+  target_include_directories(ddsindy_examples PRIVATE "${CMAKE_CURRENT_SOURCE_DIR}")
+  target_link_libraries(ddsindy_examples PRIVATE ddsindy::ddsindy)
 endif()
 
 file(GLOB command_sources CONFIGURE_DEPENDS cli/*.cpp)
