@@ -31,8 +31,8 @@ struct Accuracy {
 
 inline Accuracy accuracy_of(const ddsindy::Fit& fit) {
   Accuracy accuracy{.trajectory = fit.equations.front().trajectory.validation.value_or(example::none)};
-  for (const std::string integrand : {"1", "x", "sigma*x", "x^2", "sigma*x^2", "sigma^2*x", "x^3"}) {
-    const double found = example::coefficient(fit, "x", "int[-3, -1](" + integrand + ')');
+  for (const char* integrand : {"1", "x", "sigma*x", "x^2", "sigma*x^2", "sigma^2*x", "x^3"}) {
+    const double found = example::coefficient(fit, "x", std::string("int[-3, -1](") + integrand + ')');
     const double error = std::abs((std::isnan(found) ? 0 : found) - logistic_coefficient(integrand));
     accuracy.coefficients = std::max(accuracy.coefficients, error);
   }
