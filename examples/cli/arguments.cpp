@@ -5,6 +5,9 @@
 #include <ddsindy/core/text.hpp>
 #include <functional>
 #include <iostream>
+#include <sstream>
+
+#include "terminal.hpp"
 
 namespace cli {
 namespace {
@@ -161,7 +164,12 @@ std::optional<int> parse_arguments(int count, const char* const* words, Argument
   try {
     app.parse(count, words);
   } catch (const CLI::ParseError& error) {
-    if (error.get_exit_code() == 0) return app.exit(error);
+    if (error.get_exit_code() == 0) {
+      std::ostringstream help;
+      app.exit(error, help);
+      print(help.str());
+      return 0;
+    }
     const bool named = !app.get_subcommands().empty();
     std::cerr << "ddsindy: " << (named ? error.what() : "the first word must be fit, simulate or families")
               << "\nSee 'ddsindy " << (named ? app.get_subcommands()[0]->get_name() + ' ' : "") << "--help'.\n";

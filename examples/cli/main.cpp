@@ -7,11 +7,20 @@
 #include "commands.hpp"
 #include "terminal.hpp"
 
+#ifdef __GLIBC__
+#include <malloc.h>
+#endif
+
 int main(int count, char** words) {
 #ifdef SIGPIPE
   // A closed pipe or an exceeded quota is then a failed write, with a message, and no half-written file.
   std::signal(SIGPIPE, SIG_IGN);
   std::signal(SIGXFSZ, SIG_IGN);
+#endif
+#ifdef __GLIBC__
+  // Large matrices come and go. Handing each back to the system costs more in page faults than the arithmetic on it.
+  mallopt(M_MMAP_THRESHOLD, 30 << 20);
+  mallopt(M_TRIM_THRESHOLD, 60 << 20);
 #endif
   try {
     cli::Arguments arguments;

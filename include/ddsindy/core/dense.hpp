@@ -2,6 +2,7 @@
 
 #include <Eigen/Core>
 #include <algorithm>
+#include <array>
 #include <cmath>
 
 // Every distinct Eigen expression on dynamic matrices costs compile time in each file that includes the library.
@@ -13,20 +14,33 @@ namespace ddsindy::detail {
 inline constexpr int lanes = 8;
 using Pack = Eigen::Array<double, lanes, 1>;
 
-/// With enough separate sums to keep the multipliers busy.
-[[gnu::noinline]] inline double dot(const double* a, const double* b, Eigen::Index size) {
-  using View = Eigen::Map<const Pack>;
-  Pack even = Pack::Zero();
-  Pack odd = Pack::Zero();
+/// With sixteen separate sums, to keep the multipliers busy.
+[[gnu::always_inline]] inline double unrolled_dot(const double* a, const double* b, Eigen::Index size) {
+  std::array<double, 16> sums{};
   Eigen::Index k = 0;
-  for (; k + 2 * lanes <= size; k += 2 * lanes) {
-    even += View(a + k) * View(b + k);
-    odd += View(a + k + lanes) * View(b + k + lanes);
+  for (; k + 16 <= size; k += 16) {
+#pragma GCC unroll 16
+    for (int i = 0; i < 16; ++i) sums[i] += a[k + i] * b[k + i];
   }
-  even += odd;
-  double sum = even.sum();
+  double sum = 0;
+  for (int i = 0; i < 4; ++i) sum += (sums[i] + sums[i + 4]) + (sums[i + 8] + sums[i + 12]);
   for (; k < size; ++k) sum += a[k] * b[k];
   return sum;
+}
+
+#if defined(__GNUC__) && defined(__x86_64__) && !defined(__AVX__)
+/// The same sums in the same order, so the same bits, at twice the width.
+[[gnu::target("avx")]] inline double wide_dot(const double* a, const double* b, Eigen::Index size) {
+  return unrolled_dot(a, b, size);
+}
+#endif
+
+/// The innermost loop of assembly, so a portable build picks its instructions at run time.
+[[gnu::noinline]] inline double dot(const double* a, const double* b, Eigen::Index size) {
+#if defined(__GNUC__) && defined(__x86_64__) && !defined(__AVX__)
+  if (size >= 64 && __builtin_cpu_supports("avx")) return wide_dot(a, b, size);
+#endif
+  return unrolled_dot(a, b, size);
 }
 
 /// y += factor * x.
@@ -103,12 +117,19 @@ inline Eigen::VectorXd scaled(Eigen::VectorXd x, double factor) {
 /// The largest size among the values; NaN if one is not finite.
 [[gnu::noinline]] inline double largest_size(const double* values, Eigen::Index size) {
   double largest = 0;
-  bool finite = true;
-  for (Eigen::Index k = 0; k < size; ++k) {
-    largest = std::max(largest, std::abs(values[k]));
-    finite = finite && std::isfinite(values[k]);
+  Pack sizes = Pack::Zero();
+  Pack flaws = Pack::Zero();  // 0 times a value is NaN unless the value is finite.
+  Eigen::Index k = 0;
+  for (; k + lanes <= size; k += lanes) {
+    const Pack some = Eigen::Map<const Pack>(values + k);
+    sizes = sizes.max(some.abs());
+    flaws += 0.0 * some;
   }
-  return finite ? largest : std::nan("");
+  for (; k < size; ++k) {
+    largest = std::max(largest, std::abs(values[k]));
+    flaws[0] += 0 * values[k];
+  }
+  return std::max(largest, sizes.maxCoeff()) + flaws.sum();
 }
 inline bool all_finite(const Eigen::MatrixXd& matrix) { return largest_size(matrix.data(), matrix.size()) >= 0; }
 inline bool all_finite(const Eigen::VectorXd& vector) { return largest_size(vector.data(), vector.size()) >= 0; }

@@ -123,7 +123,20 @@ class Interpolant {
   }
 
   /// The derivative at sample i, from `points` values around it.
-  [[nodiscard]] double slope(int i, int points) const { return through_values(i, points).slope(times_[i]); }
+  [[nodiscard]] double slope(int i, int points) const {
+    const auto [first, used] = stencil(i, points);
+    const int half = used / 2;
+    if (used % 2 == 0 || i != first + half || !even_around(i, half)) return through_values(i, points).slope(times_[i]);
+    static constexpr std::array<std::array<double, 4>, 5> central{
+        {{}, {1. / 2}, {2. / 3, -1. / 12}, {3. / 4, -3. / 20, 1. / 60}, {4. / 5, -1. / 5, 4. / 105, -1. / 280}}};
+    double sum = 0;
+    double span = 0;
+    for (int k = 1; k <= half; ++k) {
+      sum += central[half][k - 1] * (values_[i + k] - values_[i - k]);
+      span += central[half][k - 1] * (times_[i + k] - times_[i - k]);
+    }
+    return sum / span;
+  }
 
   /// By how much the polynomial through `points` neighbours misses sample i.
   [[nodiscard]] double miss(int i, int points) const {
@@ -148,6 +161,15 @@ class Interpolant {
   }
 
  private:
+  /// Whether the samples within `half` of sample i are evenly spaced, to the rounding of their times.
+  [[nodiscard]] bool even_around(int i, int half) const {
+    if (half == 0) return false;
+    const double step = (times_[i + half] - times_[i - half]) / (2 * half);
+    double worst = 0;
+    for (int k = -half; k <= half; ++k) worst = std::max(worst, std::abs(times_[i + k] - times_[i] - k * step));
+    return worst <= 1e-9 * step;
+  }
+
   [[nodiscard]] Piece through_values(int i, int points) const {
     const auto [first, used] = stencil(i, points);
     Piece piece;

@@ -94,6 +94,7 @@ class Reader {
     }
     const double slack = points_ == 1 ? track.slack : 0;
     const int i = track.curve.locate(t + slack);
+    if (t == track.times()[i]) return track.curve.values()[i];
     piece_ = track.curve.piece(i, points_);
     from_ = track.times()[i] - slack;
     to_ = i + 1 < track.size() ? track.times()[i + 1] - slack : infinity;

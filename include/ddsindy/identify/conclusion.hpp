@@ -87,6 +87,16 @@ class Conclusion {
     fit_.horizon = course_->layout.horizon();
     fit_.explained = explains_data(refiner.course().layout, refiner.best());
     if (study_.options.bootstrap > 0) add_inclusion(refiner);
+    for (int s = 0; s < study_.states() && fit_.explained; ++s) {
+      const Track& track = study_.training[0].tracks[s];
+      const double miss =
+          norm(refiner.best().residuals[s]) / std::sqrt(static_cast<double>(refiner.best().residuals[s].size()));
+      if (track.noise.noisy || refiner.judge().at_floor(refiner.best(), s) ||
+          miss < std::max(30 * track.noise.level, 1e-3 * track.scale()))
+        continue;
+      fit_.warnings.push_back("the samples of '" + track.name + "' show little noise, yet the model misses them by " +
+                              number_text(miss, 2) + ": a term is probably missing from the candidates");
+    }
   }
 
   [[nodiscard]] bool regression_explains() const {

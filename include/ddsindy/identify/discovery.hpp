@@ -88,6 +88,7 @@ class Discovery {
   /// that is exact with few terms needs no further search.
   void screen_first_memory() {
     std::vector<Pool*> batch;
+    batch.reserve(study_.states());
     for (int s = 0; s < study_.states(); ++s) batch.push_back(&new_pool(s, library_.present_terms(s), {}));
     screen(batch, "no memory");
     for (int s = 0; s < study_.states(); ++s) {

@@ -89,6 +89,9 @@ class Archive {
         program_(pool.terms, pool.study().columns),
         used_(pool.unknowns_of(pool.everything())) {
     for (const Expr& term : pool.terms) varies_.push_back(pool.vary || depends(term, uses::parameter) ? 1 : 0);
+    for (int j = 0; j < count(pool.terms); ++j) {
+      if (same(pool.terms[j], column(pool.study().columns[pool.state]))) decay_ = j;
+    }
   }
 
   /// Searches the subsets at these unknowns. May be called from several threads.
@@ -106,6 +109,11 @@ class Archive {
       for (int size = 1; size <= std::min<Eigen::Index>(largest, library.rows() / 3); ++size) {
         for (const Subset& subset : search.best(size))
           found.push_back({pool_, subset.terms, unknowns, {}, subset.unexplained});
+      }
+      for (int j = 0; j < count(varies_) && decay_ >= 0; ++j) {
+        if (varies_[j] != 0 && j != decay_)
+          found.push_back(
+              {pool_, {std::min(j, decay_), std::max(j, decay_)}, unknowns, {}, search.unexplained_by(j, decay_)});
       }
     }
     for (Proposal& proposal : found) proposal.era = era;
@@ -134,12 +142,14 @@ class Archive {
     return cost;
   }
 
-  /// The `best` best supports of this size, and a third as many from each era.
+  /// The `best` best supports of this size, and a third as many from each era. Linear decay beside one other term is
+  /// the commonest equation with memory, and its basin can be narrow, so twice as many of those are added.
   [[nodiscard]] std::vector<Proposal> starts(int size, int best) const {
     if (size >= count(sizes_)) return {};
     std::vector<double> sums;
     for (const Proposal& proposal : sizes_[size]) sums.push_back(proposal.sum_of_squares);
     std::vector<Proposal> chosen;
+    int decaying = 0;
     for (const int k : ranking(sums)) {
       const Proposal& proposal = sizes_[size][k];
       int peers = 0;
@@ -149,7 +159,10 @@ class Archive {
         twins += other.era == proposal.era && other.support == proposal.support ? 1 : 0;
       }
       const bool leading = count(chosen) < best && twins < (pool_->terms.size() > 3 ? 2 : best);
-      if (leading || (3 * peers < best && twins == 0 && count(chosen) < 3 * best)) chosen.push_back(proposal);
+      const bool decays = size == 2 && (proposal.support[0] == decay_ || proposal.support[1] == decay_);
+      if (leading || (3 * peers < best && twins == 0 && count(chosen) < 3 * best) ||
+          (decays && twins == 0 && decaying++ < 2 * best))
+        chosen.push_back(proposal);
     }
     return chosen;
   }
@@ -168,6 +181,7 @@ class Archive {
   Design design_;
   Program program_;
   std::vector<int> used_;
+  int decay_ = -1;            ///< The term that is the state itself, if there is one.
   std::vector<char> varies_;  ///< Whether each term depends on an unknown.
   std::vector<std::vector<Proposal>> sizes_;
 };

@@ -123,6 +123,7 @@ class FormulaFit {
   void add_pool(int e) {
     const Statement& equation = study_.statements.equations[e];
     Pool& pool = pools_.emplace_back(Pool{e, candidates_of(equation), equation.as_written});
+    if (selection_.max_terms > 0) pool.max_terms = selection_.max_terms;
     if (pool.terms.empty()) {
       throw Error(equation.place + ": '" + equation.state +
                   "' has no candidates, as its own present value is never one: write " + name_text(equation.state) +
@@ -134,6 +135,7 @@ class FormulaFit {
     const RowPlans& plans =
         plans_.emplace_back(study_, e, reach, subsets_ ? study_.for_subsets(reach) : study_.training);
     plans.require_rows(1 + (generator_.variants ? count(study_.unknowns()) : count(parameters_of(pool.terms))));
+    if (!subsets_) check_library_size(plans.rows(), count(pool.terms));
     const Track& track = study_.training[0].tracks[e];
     const bool noisy = subsets_ && track.noise.noisy && track.noise.level > 3e-3 * track.spread;
     const int rows = std::max(subsets_ ? 2000 : 5000, 10 * count(pool.terms));
@@ -206,19 +208,22 @@ class FormulaFit {
   void finish_regression() {
     Hypothesis& winner = findings_.winner;
     bool more_rows = false;
+    const int first = count(pools_);
     for (int e = 0; e < study_.states(); ++e) {
-      const bool more = pools_[e].exact->size() < plans_[e].rows();
-      more_rows = more_rows || more;
-      Pool& pool = pools_.emplace_back(pools_[e]);
-      if (more)
-        pool.exact = &regressions_.emplace_back(plans_[e], RegressionSettings{.points = 3, .weighted = subsets_});
-      winner.equations[e].pool = &pool;
-      findings_.regressions.push_back(pool.exact);
-      if (more && !subsets_) {
+      more_rows = more_rows || pools_[e].exact->size() < plans_[e].rows();
+      winner.equations[e].pool = &pools_.emplace_back(pools_[e]);
+    }
+    all_rows_.resize(study_.states());
+    study_.workers.for_each(study_.states(), [&](int e) {
+      Pool& pool = pools_[first + e];
+      if (pool.exact->size() == plans_[e].rows()) return;
+      all_rows_[e] = std::make_unique<Regression>(plans_[e], RegressionSettings{.points = 3, .weighted = subsets_});
+      pool.exact = all_rows_[e].get();
+      if (!subsets_)
         winner.equations[e] = solved_by(selection_.solve, pool, *pool.exact,
                                         pool.design(*pool.exact, pool.everything()), winner.unknowns);
-      }
-    }
+    });
+    for (const Proposal& equation : winner.equations) findings_.regressions.push_back(equation.pool->exact);
     if (subsets_) settle_regression(study_, winner, more_rows, iterations());
     for (int e = 0; e < study_.states(); ++e) {
       if (!std::isfinite(winner.equations[e].sum_of_squares)) fail(e);
@@ -232,6 +237,7 @@ class FormulaFit {
   bool subsets_ = false;
   std::deque<RowPlans> plans_;
   std::deque<Regression> regressions_;
+  std::vector<std::unique_ptr<Regression>> all_rows_;
   std::deque<Pool> pools_;
   std::vector<const Pool*> all_pools_;
   Findings findings_;

@@ -25,7 +25,7 @@ inline std::vector<std::vector<double>> input_roughness(const Study& study, cons
 class Horizons {
  public:
   Horizons(const Study& study, const Reach& reach)
-      : study_(&study), reach_(reach), roughness_(input_roughness(study, study.training)), pinned_(study.states()) {
+      : study_(&study), reach_(reach), roughness_(input_roughness(study, study.training)) {
     int decorrelation = 1 << 24;
     int longest = 0;
     double noise = infinity;
@@ -60,42 +60,46 @@ class Horizons {
     }
   }
 
-  /// The same, with the starts of these states held at their measured values.
-  [[nodiscard]] Horizons with_pinned(std::vector<char> pinned) const {
-    Horizons held = *this;
-    held.pinned_ = std::move(pinned);
-    for (int level = 0; level < size(); ++level) held.courses_[level] = held.at(level, tolerance_);
-    return held;
-  }
-
   [[nodiscard]] bool uses_all_samples() const { return complete_; }
   /// The course of this level at another tolerance.
-  [[nodiscard]] std::shared_ptr<const Course> at(int level, double tolerance) const {
-    return make({lengths_[level], selection_.span, selection_.rows}, tolerance);
+  [[nodiscard]] std::shared_ptr<const Course> at(int level, double tolerance,
+                                                 const std::vector<double>& whitening = {}) const {
+    return make({lengths_[level], selection_.span, selection_.rows}, tolerance, whitening);
   }
 
   [[nodiscard]] int size() const { return count(courses_); }
   [[nodiscard]] const Course& operator[](int level) const { return *courses_[level]; }
 
   /// A course over all the training samples, with the segments of this level, or as one piece.
-  [[nodiscard]] std::shared_ptr<const Course> all_samples(int level, bool unbroken, double tolerance) const {
+  [[nodiscard]] std::shared_ptr<const Course> all_samples(int level, bool unbroken, double tolerance,
+                                                          const std::vector<double>& whitening) const {
     const int horizon = level + 1 < size() ? lengths_[level] : std::max(8, selection_.span / count(study_->training));
-    return make({.horizon = unbroken ? selection_.horizon : horizon}, tolerance);
+    return make({.horizon = unbroken ? selection_.horizon : horizon}, tolerance, whitening);
   }
 
  private:
-  [[nodiscard]] std::shared_ptr<const Course> make(const LayoutSettings& settings, double tolerance) const {
+  [[nodiscard]] std::shared_ptr<const Course> make(const LayoutSettings& settings, double tolerance,
+                                                   const std::vector<double>& whitening = {}) const {
     Layout layout = Segmenter(*study_, reach_, study_->training).layout(settings);
-    for (Segment& segment : layout.segments) {
-      for (int s = 0; s < count(pinned_); ++s) segment.free[s] = pinned_[s] != 0 ? 0 : segment.free[s];
+    layout.laws = study_->noise_laws;
+    layout.whitening = whitening;
+    // Such errors grow from nothing, so each start is known better from its sample than from a fit.
+    for (int k = 0; k < count(layout.segments); ++k) {
+      Segment& segment = layout.segments[k];
+      for (int s = 0; s < count(whitening); ++s) {
+        if (whitening[s] == 0 || segment.free[s] == 0 || layout.times[s][segment.first[s]] != segment.from) continue;
+        segment.free[s] = 0;
+        layout.starts(k, s) = layout.values[s][segment.first[s]];
+      }
     }
+    layout.whiten(layout.values);
     return std::make_shared<const Course>(*study_, std::move(layout), reach_, roughness_, tolerance);
   }
 
   const Study* study_;
   Reach reach_;
   std::vector<std::vector<double>> roughness_;
-  std::vector<char> pinned_;
+
   bool complete_ = true;
   double tolerance_ = 1e-7;
   LayoutSettings selection_;
@@ -112,7 +116,9 @@ inline Hypothesis carried(const Hypothesis& hypothesis, const Layout& from, cons
     const auto key = [](const Segment& of) { return std::pair(of.run, of.from); };
     while (old < count(from.segments) && key(from.segments[old]) < key(segment)) ++old;
     if (old == count(from.segments) || key(from.segments[old]) != key(segment)) continue;
-    for (int s = 0; s < moved.starts.cols(); ++s) moved.starts(k, s) = hypothesis.starts(old, s);
+    for (int s = 0; s < moved.starts.cols(); ++s) {
+      if (segment.free[s] != 0) moved.starts(k, s) = hypothesis.starts(old, s);
+    }
   }
   return moved;
 }

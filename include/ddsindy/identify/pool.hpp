@@ -30,6 +30,7 @@ struct Pool {
   const Regression* quick = nullptr;  ///< Few rows and nodes, for exploring.
   const Regression* exact = nullptr;  ///< For polishing and choosing.
   double rivals = 1;                  ///< Among how many pools this one competes.
+  int max_terms = 1 << 30;
   /// If set, the terms are whatever this makes of the unknowns, and `terms` is only an example of them.
   std::function<Variant(const Eigen::VectorXd&)> vary{};
   std::vector<std::pair<int, double>> held{};  ///< Unknowns that the search leaves at these values.

@@ -122,6 +122,7 @@ class Predictor {
       if (!(assemblies_.empty() ? step_through(k, parameters, starts, out) : evaluate(k, parameters, out)))
         return false;
     }
+    layout.whiten(out);
     return true;
   }
 

@@ -62,11 +62,8 @@ class Refiner {
   }
 
   /// Lets other right-hand sides challenge the best hypothesis, then improves the winner.
-  void compete(const std::vector<Proposal>& challengers) {
-    do {
-      std::vector<Proposal> left = challengers;
-      for (int round = 0; round < study_.states() && !left.empty(); ++round) left = challenge(left);
-    } while (pin_starts());
+  void compete(std::vector<Proposal> challengers) {
+    for (int round = 0; round < study_.states() && !challengers.empty(); ++round) challengers = challenge(challengers);
     do {
       for (int round = 0; round < 12 && improve(); ++round) study_.monitor.report("refining", 1 - 0.5 / (round + 1));
     } while (lengthen());
@@ -105,7 +102,9 @@ class Refiner {
       if (judge().at_floor(best(), s) && floors_[s] < 100 * course().floors[s]) tolerance = 1e-10;
     }
     tolerance = std::clamp(tolerance, 1e-10, course().tolerance);
-    Refined result{best(), horizons_.at(level_, tolerance)};
+    const std::vector<double> whitening = this->whitening();
+    Refined result{best(), horizons_.at(level_, tolerance, whitening)};
+    result.winner = carried(best(), course().layout, result.course->layout);
     const auto refit = [&](Eigen::VectorXd& unknowns, bool whole_too) {
       Shooting shooting(*result.course, {result.winner.equations, unknowns, result.winner.starts}, whole_too);
       const Hypothesis& fitted = shooting.fit(study_.monitor.stopped() ? 1 : 20);
@@ -114,8 +113,25 @@ class Refiner {
       unknowns = fitted.unknowns;
       return shooting.cost_of(fitted);
     };
-    Eigen::VectorXd unknowns = best().unknowns;
-    if (!std::isfinite(refit(unknowns, true))) result.course = horizons_.at(level_, course().tolerance);
+    if (std::any_of(whitening.begin(), whitening.end(), [](double correlation) { return correlation > 0; })) {
+      // The filtered cost is closer to the regression's, so its optimum may be nearer to that one.
+      Hypothesis regressed = result.winner;
+      for (const Proposal& equation : best().equations) {
+        const Proposal again = polished(equation, 0);
+        if (std::isfinite(again.sum_of_squares)) regressed = regressed.with(again);
+      }
+      Shooting first(*result.course, result.winner, true);
+      Shooting second(*result.course, regressed, true);
+      const auto cost = [](Shooting& shooting) {
+        return shooting.fit(20).simulated() ? shooting.cost_of(shooting.fit(0)) : infinity;
+      };
+      const bool near = std::equal(
+          regressed.equations.begin(), regressed.equations.end(), best().equations.begin(),
+          [&](const Proposal& a, const Proposal& b) { return alike(a, best().equation(b.pool->state), 0.1); });
+      if (near && cost(second) < cost(first)) result.winner = second.fit(0);
+    }
+    Eigen::VectorXd unknowns = result.winner.unknowns;
+    if (!std::isfinite(refit(unknowns, true))) result.course = horizons_.at(level_, course().tolerance, whitening);
     make_whole(
         study_, free_unknowns(best().equations, true), unknowns,
         [&](Eigen::VectorXd& values) { return refit(values, false); }, true);
@@ -129,11 +145,27 @@ class Refiner {
   }
 
  private:
+  /// Noise in the dynamics of a differential state lingers in its residuals. The last fit then weighs what is new in
+  /// each residual (generalised least squares), so that one long excursion does not count as many errors.
+  [[nodiscard]] std::vector<double> whitening() const {
+    std::vector<double> correlations(study_.states());
+    for (int s = 0; s < study_.states(); ++s) {
+      const bool differential = study_.statements.equations[s].kind == EquationKind::differential;
+      if (!differential || !study_.training[0].tracks[s].noise.noisy ||
+          variance(best(), level_, s) < 4 * noise_variance(s))
+        continue;
+      const Correlation correlation = correlation_of(best().residuals[s]);
+      correlations[s] = correlation.share * correlation.decay;
+    }
+    return correlations;
+  }
+
   /// A long series was searched in part. From so near the optimum, a step or two on all of it are enough.
   bool fit_all_samples(Refined& result) const {
     for (const bool unbroken : {true, false}) {
       if (unbroken && level_ + 1 < horizons_.size()) continue;
-      const auto all = horizons_.all_samples(level_, unbroken, std::max(result.course->tolerance, 1e-9));
+      const auto all = horizons_.all_samples(level_, unbroken, std::max(result.course->tolerance, 1e-9),
+                                             result.course->layout.whitening);
       Shooting shooting(*all, carried(result.winner, result.course->layout, all->layout), false);
       if (!shooting.fit(0).simulated() || (unbroken && !promising(shooting.fit(0), *all))) continue;
       const int iterations = judge().at_floor(best(), 0) || study_.monitor.stopped() ? 1 : 4;
@@ -352,6 +384,10 @@ class Refiner {
     std::vector<std::vector<Entry>> found(each * from.size());
     study_.workers.for_each(count(found), [&](int task) {
       found[task] = neighbours(from[task / each], task % each / 2, task % 2 == 0, judge);
+      std::erase_if(found[task], [&](const Entry& entry) {
+        const Proposal& changed = entry[0].equations[task % each / 2];
+        return changed.size() > changed.pool->max_terms;
+      });
     });
     std::vector<Entry> entries;
     for (std::vector<Entry>& some : found) {
@@ -369,23 +405,18 @@ class Refiner {
     return !from.empty();
   }
 
-  /// Where the model's error dwarfs the noise, the data know each start better than a fit does, and a fitted start
-  /// would only hide that error. Such starts are then held at their measured values. True if any were.
-  bool pin_starts() {
-    std::vector<char> pinned(study_.states());
-    for (int s = 0; s < study_.states() && !pinning_decided_; ++s) {
-      const bool fitted = course().layout.segments.back().free[s] != 0;
-      pinned[s] =
-          fitted && study_.training[0].tracks[s].noise.noisy && variance(best(), level_, s) > 4 * noise_variance(s) ? 1
-                                                                                                                    : 0;
+  /// Fits the hypothesis on the next horizon, and keeps that if it is about as good as the best one was at `level`.
+  bool holds_longer(Hypothesis& hypothesis, int level) const {
+    const Course& next = horizons_[level_ + 1];
+    const Hypothesis longer = Shooting(next, carried(hypothesis, course().layout, next.layout), true).fit(20);
+    // A simulation that has lost the phase fits no worse for being longer still.
+    if (!promising(longer, next)) return false;
+    double growth = 0;
+    for (int s = 0; s < study_.states(); ++s) {
+      growth += std::log((variance(longer, level_ + 1, s) + floors_[s]) / (variance(best(), level, s) + floors_[s]));
     }
-    pinning_decided_ = true;
-    if (std::find(pinned.begin(), pinned.end(), 1) == pinned.end()) return false;
-    Horizons held = horizons_.with_pinned(pinned);
-    const Hypothesis fitted = Shooting(held[level_], {best().equations, best().unknowns}, true).fit(30);
-    if (!fitted.simulated()) return false;
-    horizons_ = std::move(held);
-    restart(fitted);
+    if (growth > std::log(1.3) * study_.states()) return false;
+    hypothesis = longer;
     return true;
   }
 
@@ -393,22 +424,16 @@ class Refiner {
   /// system, or one with noise in its dynamics, fits ever worse. True if the horizon grew.
   bool lengthen() {
     const int from = level_;
-    Hypothesis reached = best();
-    for (int level = from + 1; level < horizons_.size() && !study_.monitor.should_stop(); ++level) {
-      const Hypothesis longer =
-          Shooting(horizons_[level], carried(reached, course().layout, horizons_[level].layout), true).fit(20);
-      if (!longer.simulated()) break;
-      double growth = 0;
-      for (int s = 0; s < study_.states(); ++s) {
-        growth += std::log((variance(longer, level, s) + floors_[s]) / (variance(best(), from, s) + floors_[s]));
-      }
-      if (growth > std::log(1.3) * study_.states()) break;
-      reached = longer;
-      level_ = level;
+    Hypothesis reached;
+    // A close rival may hold over a horizon at which the best one fails.
+    for (int k = 0; k < std::min(count(ranked_), 3) && ranked_[k].score < best().score + 8 && level_ == from; ++k) {
+      reached = ranked_[k];
+      while (level_ + 1 < horizons_.size() && !study_.monitor.should_stop() && holds_longer(reached, from)) ++level_;
     }
     if (level_ == from) return false;
     std::vector<Entry> entries;
-    for (int k = 1; k < std::min(count(ranked_), 7) && ranked_[k].score < best().score + 25; ++k) {
+    for (int k = 0; k < std::min(count(ranked_), 7) && ranked_[k].score < best().score + 25; ++k) {
+      if (same_terms(ranked_[k], reached)) continue;
       entries.push_back({carried(ranked_[k], horizons_[from].layout, course().layout)});
     }
     restart(reached);
@@ -419,7 +444,7 @@ class Refiner {
   const Study& study_;
   Horizons horizons_;
   int level_ = 0;
-  bool pinning_decided_ = false;
+
   std::vector<Hypothesis> ranked_;
   std::vector<Hypothesis> expanded_;  ///< Those whose neighbours have been tried on the present course.
   int closest_ = 0;

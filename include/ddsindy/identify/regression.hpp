@@ -25,6 +25,12 @@ struct RegressionSettings {
   bool checked = false;   ///< Prepare the coarser library too.
 };
 
+inline void check_library_size(int rows, int candidates) {
+  if (static_cast<double>(rows) * candidates <= limits::library_cells) return;
+  throw Error(std::to_string(candidates) + " candidates on " + std::to_string(rows) + " rows are past the limit of " +
+              number_text(limits::library_cells) + " entries: use fewer candidates, or the default solver");
+}
+
 /// Where one equation has rows, in each run. The rows hold for every term within the reach.
 class RowPlans {
  public:
@@ -87,9 +93,9 @@ class Regression {
     if (study_->quadrature.points > 0) how.points = study_->quadrature.points;
     for (int r = 0; r < count(plans.plans()); ++r) {
       const RowPlan& plan = plans.plans()[r];
-      std::vector<int> samples;
-      for (int i = 0; i < count(plan.samples()); i += stride) samples.push_back(plan.samples()[i]);
-      Part part{plan.rows(samples), size_};
+      const std::vector<int> samples =
+          thinned(plan.samples(), stride, reach_.window > 0 ? std::max(1, settings.rows / 16) : 1);
+      Part part{plan.rows(samples, settings.weighted || settings.checked), size_};
       size_ += count(samples);
       const Record& record = plans.records()[r];
       part.fine = std::make_shared<const Sampling>(record, part.rows.times, reach_, how, study_->workers);
@@ -102,7 +108,7 @@ class Regression {
       parts_.push_back(std::move(part));
     }
     target_.resize(size_);
-    coarser_target_.resize(size_);
+    if (settings.weighted || settings.checked) coarser_target_.resize(size_);
     for (Part& part : parts_) {
       put(target_, part.first, std::exchange(part.rows.target, {}));
       put(coarser_target_, part.first, std::exchange(part.rows.coarser, {}));
@@ -121,11 +127,7 @@ class Regression {
 
   /// `rule`, if there is one, replaces the study's. The design must not outlive the regression.
   [[nodiscard]] Design design(const std::vector<Expr>& terms, bool coarser = false, const GlobalRule& rule = {}) const {
-    if (static_cast<double>(size_) * count(terms) > limits::library_cells) {
-      throw Error(std::to_string(terms.size()) + " candidates on " + std::to_string(size_) +
-                  " rows are past the limit of " + number_text(limits::library_cells) +
-                  " entries: use fewer candidates, or the default solver");
-    }
+    check_library_size(size_, count(terms));
     const auto program = std::make_shared<const Program>(terms, study_->columns);
     auto assemblies = std::make_shared<std::vector<Assembly>>();
     for (const Part& part : parts_) {
@@ -162,6 +164,14 @@ class Regression {
     std::shared_ptr<const Sampling> fine{};
     std::shared_ptr<const Sampling> coarser{};
   };
+
+  /// One sample in `stride`. Where they would lie far apart they come in clusters, whose windows overlap.
+  static std::vector<int> thinned(const std::vector<int>& samples, int stride, int cluster) {
+    std::vector<int> kept;
+    for (int k = 0; static_cast<long>(k) * stride < count(samples); ++k)
+      kept.push_back(samples[k / cluster * cluster * stride + k % cluster * std::min(stride, 12)]);
+    return kept;
+  }
 
   /// No row may carry more than ten times the error that nine rows in ten stay below.
   void weigh_rows() {

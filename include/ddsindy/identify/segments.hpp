@@ -29,6 +29,24 @@ struct Layout {
   std::vector<Eigen::VectorXd> values{};
   Eigen::MatrixXd starts{};  ///< From the data, for each segment and state.
 
+  /// For each state, the correlation of successive residuals that `values` and all predictions are filtered for.
+  std::vector<double> whitening{};
+
+  std::vector<NoiseLaw> laws{};  ///< Likewise, how each state's noise grows with its level.
+
+  /// Makes the errors of `series` equal in size and independent, as far as their form is known.
+  void whiten(std::vector<Eigen::VectorXd>& series) const {
+    for (int s = 0; s < count(laws); ++s) {
+      for (int i = 0; i < series[s].size() && laws[s].power > 0; ++i) series[s][i] = laws[s].stabilised(series[s][i]);
+    }
+    for (int s = 0; s < count(whitening); ++s) {
+      for (const Segment& segment : segments) {
+        double* const x = series[s].data() + segment.first[s];
+        for (int i = segment.size[s] - 1; i > 0; --i) x[i] -= whitening[s] * x[i - 1];
+      }
+    }
+  }
+
   [[nodiscard]] int samples() const {
     int total = 0;
     for (const std::vector<double>& own : times) total += count(own);
@@ -77,6 +95,7 @@ class Segmenter {
   [[nodiscard]] Layout layout(const LayoutSettings& settings) const {
     Layout result{.records = &records_, .times = std::vector<std::vector<double>>(study_.states())};
     std::vector<std::vector<double>> values(study_.states());
+
     const int span = std::max(8, settings.span / count(records_));
     for (int run = 0; run < count(records_); ++run) {
       const Record& record = records_[run];

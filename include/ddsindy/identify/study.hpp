@@ -84,11 +84,15 @@ struct Study {
     workers.for_each(runs + count(whole_), [&](int task) {
       const Run& run = data.runs[task % runs];
       RecordSettings settings{.origin = run.find(columns[0])->times().front(), .interpolation = options.interpolation};
-      // Smoothing is not part of the published method, which linear interpolation and local derivatives stand for.
-      settings.denoise = options.derivative != Derivative::local && options.interpolation != Interpolation::linear;
+
+      settings.denoise = options.derivative != Derivative::local;
       if (task < runs) settings.last = train_ends[task];
       (task < runs ? training[task] : whole_[task - runs]) = make_record(statements, columns, run, settings);
     });
+    for (int s = 0; s < states(); ++s) {
+      const Track& track = training[0].tracks[s];
+      noise_laws.push_back(track.noise.noisy ? estimate_noise_law(track.times(), track.samples) : NoiseLaw{});
+    }
     if (options.target != Target::derivative && options.derivative == Derivative::automatic)
       crossed_ = crossed_records(training, states());
   }
@@ -133,7 +137,8 @@ struct Study {
   mutable Workers workers;
   mutable Monitor monitor;
   std::vector<double> train_ends;
-  std::vector<Record> training;  ///< Nothing of the states' later samples is in these, not even through smoothing.
+  std::vector<NoiseLaw> noise_laws;  ///< Of each state.
+  std::vector<Record> training;      ///< Nothing of the states' later samples is in these, not even through smoothing.
 
  private:
   [[nodiscard]] double train_end(const Run& run) const {

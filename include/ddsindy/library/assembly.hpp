@@ -2,6 +2,7 @@
 
 #include <Eigen/Core>
 #include <algorithm>
+#include <cstring>
 #include <memory>
 #include <utility>
 #include <vector>
@@ -48,13 +49,13 @@ class Assembly {
   [[nodiscard]] Eigen::MatrixXd pasts_at_nodes(const Sampling::Block& block, const Eigen::VectorXd& parameters) const {
     const BoundTape& pasts = program_->pasts;
     Registers registers = pasts.tape.bind(parameters);
-    Eigen::MatrixXd values(padded((count(block.edges) - 1L) * sampling_->settings.points), count(pasts.tape.outputs()));
+    Eigen::MatrixXd values(padded((count(block.edges) - 1L) * sampling_->stored), count(pasts.tape.outputs()));
     for (Eigen::Index k = 0; k < values.rows() && values.cols() > 0; k += lanes) {
       for (const BoundTape::Read& read : pasts.columns)
         registers[read.at] = Eigen::Map<const Pack>(block.nodes[read.column].data() + k);
       pasts.tape.run(registers);
       for (int p = 0; p < values.cols(); ++p)
-        std::copy_n(registers[pasts.tape.outputs()[p]].data(), lanes, &values(k, p));
+        std::memcpy(&values(k, p), registers[pasts.tape.outputs()[p]].data(), sizeof(Pack));
     }
     return values;
   }
@@ -106,7 +107,13 @@ class Assembly {
       if (outer.time >= 0) registers[outer.time] += sampling_->record->origin;
       outer.tape.run(registers);
       for (int term = 0; term < library.cols(); ++term) {
-        std::copy_n(registers[outer.tape.outputs()[term]].data(), size, &library(block.first + first, term));
+        const Pack& values = registers[outer.tape.outputs()[term]];
+        double* const out = &library(block.first + first, term);
+        if (size == lanes) {
+          std::memcpy(out, values.data(), sizeof(Pack));
+        } else {
+          std::copy_n(values.data(), size, out);
+        }
       }
     }
   }

@@ -29,9 +29,9 @@ class Convolution {
     offset_ = std::min(offset_, -cells_);
     std::vector<double> edges(cells_ + 1);
     for (int k = 0; k <= cells_; ++k) edges[k] = (offset_ + k) * step;
-    kernel_.cell_weights(edges, 0, sampling.basis, shared_);
+    weigh_cells(kernel_, edges, 0, shared_);
     for (int w = 0; w < kernel_.size(); ++w)
-      totals_.push_back(std::accumulate(&shared_(0, w), &shared_(0, w) + shared_.rows(), 0.0));
+      totals_.push_back(std::accumulate(&shared_(0, w), &shared_(0, w) + cells_ * sampling.stored, 0.0));
     if (worth_transforming(sampling.blocks.front())) transform_weights();
   }
 
@@ -43,7 +43,7 @@ class Convolution {
     if (transformed) by_transform(block, pasts, out);
     Kernel kernel = kernel_;
     Eigen::MatrixXd own;
-    const int points = sampling_->settings.points;
+    const int points = sampling_->stored;
     for (int i = 0; i < block.size; ++i) {
       if (block.lattice[i] >= 0) {
         if (!transformed)
@@ -53,13 +53,23 @@ class Convolution {
       const double time = sampling_->times[block.first + i];
       const auto first = std::upper_bound(block.edges.begin(), block.edges.end(), time + kernel.support().lower) - 1;
       const auto last = std::lower_bound(first + 1, block.edges.end() - 1, time + kernel.support().upper);
-      kernel.cell_weights(std::span(first, last + 1), time, sampling_->basis, own);
+      weigh_cells(kernel, std::span(first, last + 1), time, own);
       products(own, static_cast<int>(last - first) * points, pasts,
                static_cast<int>(first - block.edges.begin()) * points, out, i, false);
     }
   }
 
  private:
+  void weigh_cells(Kernel& kernel, std::span<const double> edges, double time, Eigen::MatrixXd& out) const {
+    kernel.cell_weights(edges, time, sampling_->basis, out);
+    const int points = sampling_->basis.points();
+    for (int w = 0; w < kernel.size() && sampling_->stored < points; ++w) {
+      double* const weights = column_data(out, w);
+      for (int cell = 0; cell + 1 < count(edges); ++cell)
+        weights[cell] = std::accumulate(weights + cell * points, weights + (cell + 1) * points, 0.0);
+    }
+  }
+
   void products(const Eigen::MatrixXd& weights, int length, const Eigen::MatrixXd& pasts, int first,
                 Eigen::MatrixXd& out, int row, bool shared) const {
     for (int k = 0; k < count(group_->integrals); ++k) {
@@ -83,7 +93,7 @@ class Convolution {
     return true;
   }
 
-  [[nodiscard]] int node_pairs() const { return (sampling_->settings.points + 1) / 2; }
+  [[nodiscard]] int node_pairs() const { return (sampling_->stored + 1) / 2; }
 
   [[nodiscard]] bool worth_transforming(const Sampling::Block& block) const {
     const double length = std::bit_ceil(block.edges.size() - 1);
@@ -91,14 +101,13 @@ class Convolution {
     const double transforms = node_pairs() * (count(program_->past_terms) + kernel_.size()) + integrals;
     const double rows =
         static_cast<double>(std::count_if(block.lattice.begin(), block.lattice.end(), [](int k) { return k >= 0; }));
-    return rows * sampling_->settings.points * cells_ * integrals >
-           5 * (transforms + 1) * length * std::log2(length + 1);
+    return rows * sampling_->stored * cells_ * integrals > 5 * (transforms + 1) * length * std::log2(length + 1);
   }
 
   /// The spectra of a column of values. Two nodes of every cell make one complex series: the real part of a
   /// correlation of such series is the sum of the two real correlations.
   [[nodiscard]] std::vector<ComplexSeries> spectra_of(const double* values, int cells) const {
-    const int points = sampling_->settings.points;
+    const int points = sampling_->stored;
     std::vector<ComplexSeries> spectra(node_pairs(), ComplexSeries(length_));
     for (int j = 0; j < points; ++j) {
       std::vector<double>& part = j % 2 == 0 ? spectra[j / 2].real : spectra[j / 2].imaginary;

@@ -68,6 +68,7 @@ struct Sampling {
   SamplingSettings settings;
   LagrangeBasis basis;
   double window;
+  int stored = settings.points;  ///< Values for each cell: only one if every column is stepped.
   bool has_cells = false;
   Grid grid;
   std::vector<Block> blocks;
@@ -83,6 +84,9 @@ struct Sampling {
       if (tracks.empty() && track.size() > 1) tracks.push_back(&track);
     }
     grid = Grid(tracks);
+    const auto constant = [](const Track* track) { return track->points == 1 && !track->history; };
+    const auto integrated = std::count(reach.integrated.begin(), reach.integrated.end(), 1);
+    if (count(tracks) == integrated && std::all_of(tracks.begin(), tracks.end(), constant)) stored = 1;
     has_cells = true;
     if (window / grid.step() > limits::window_cells) {
       throw Error("a window of " + number_text(window, 6) + " spans more sample intervals than the limit of " +
@@ -103,7 +107,7 @@ struct Sampling {
       const long edge = grid.on_lattice(times[i]) ? grid.cell(times[i] + grid.step() / 2) - first_cell : -1;
       block.lattice.push_back(static_cast<int>(edge));
     }
-    const int points = settings.points;
+    const int points = stored;
     const int size = (count(block.edges) - 1) * points;
     block.nodes.resize(present.size());
     for (int c = 0; c < count(present); ++c) {

@@ -98,14 +98,16 @@ class RowPlan {
   /// When the row of this sample ends.
   [[nodiscard]] double end_of(int sample) const { return track_->times()[sample + half_]; }
 
-  [[nodiscard]] Rows rows(const std::vector<int>& samples) const {
+  /// `checked` asks for the coarser target too.
+  [[nodiscard]] Rows rows(const std::vector<int>& samples, bool checked = true) const {
     Rows rows;
     rows.target.resize(count(samples));
-    rows.coarser.resize(count(samples));
+    rows.coarser.resize(checked ? count(samples) : 0);
+    rows.centres.reserve(samples.size());
     for (int row = 0; row < count(samples); ++row) {
       rows.centres.push_back(track_->times()[samples[row]]);
       rows.target[row] = left_side(samples[row], false);
-      rows.coarser[row] = left_side(samples[row], true);
+      if (checked) rows.coarser[row] = left_side(samples[row], true);
     }
     if (half_ == 0) {
       rows.times = rows.centres;

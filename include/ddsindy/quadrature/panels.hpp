@@ -17,7 +17,8 @@ class Panels {
   Panels() = default;
   /// So many Gauss points in each panel.
   explicit Panels(int points) : points_(points) {
-    detail::require_option(points >= 1 && points <= 8, "the panels rule takes from 1 to 8 nodes in each panel");
+    detail::require_option(points >= 1 && points <= 8,
+                           "the panels rule takes from 1 to the limit of 8 nodes in each panel");
   }
 
   /// 0 if the choice is left to the fit.

@@ -84,6 +84,7 @@ inline std::string summary_of_dynamics(const Model& model, const Dataset& data) 
   std::vector<std::string> rests;
   for (const Equilibrium& equilibrium : equilibria(model, data)) {
     std::vector<std::string> values;
+    values.reserve(equilibrium.values.size());
     for (int e = 0; e < count(equilibrium.values); ++e)
       values.push_back(model.equations[e].state + " = " + number_text(equilibrium.values[e], 5));
     std::string line = join(values, ", ") + (equilibrium.stability == Stability::marginal ? ": marginal" : "");

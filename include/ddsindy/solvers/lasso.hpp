@@ -25,9 +25,9 @@ class LassoActiveSet {
   LassoActiveSet(Eigen::MatrixXd columns, Eigen::VectorXd penalties)
       : columns_(std::move(columns)),
         penalties_(std::move(penalties)),
-        values_(Eigen::VectorXd::Zero(penalties_.size())),
-        signs_(Eigen::VectorXd::Zero(penalties_.size())),
-        residual_(columns_.col(penalties_.size())) {}
+        values_(zeros(penalties_.size())),
+        signs_(zeros(penalties_.size())),
+        residual_(column_of(columns_, penalties_.size())) {}
 
   Eigen::VectorXd minimise() {
     // Rounding could make the rounds cycle, so a term is tried only once until the objective falls again.
@@ -45,8 +45,18 @@ class LassoActiveSet {
   }
 
  private:
+  [[nodiscard]] double correlation(int term) const {
+    return dot(column_data(columns_, term), residual_.data(), columns_.rows());
+  }
+
+  /// Whether the column lies in the span of the active ones.
+  [[nodiscard]] bool dependent(int term) const {
+    const double* const rest = column_data(columns_, term) + count(active_);
+    return std::sqrt(dot(rest, rest, columns_.rows() - count(active_))) <= dependence_tolerance;
+  }
+
   [[nodiscard]] double objective() const {
-    double sum = residual_.squaredNorm() / 2;
+    double sum = sum_of_squares(residual_) / 2;
     for (const int term : active_) sum += penalties_[term] * std::abs(values_[term]);
     return sum;
   }
@@ -54,10 +64,10 @@ class LassoActiveSet {
   /// The inactive term whose correlation with the residual most exceeds its penalty, or -1 at the optimum.
   [[nodiscard]] int worst_violator(const std::vector<bool>& tried) const {
     int worst = -1;
-    double excess = dependence_tolerance * residual_.norm();
+    double excess = dependence_tolerance * norm(residual_);
     for (int term = 0; term < count(penalties_); ++term) {
       if (signs_[term] != 0 || tried[term]) continue;
-      const double violation = std::abs(columns_.col(term).dot(residual_)) - penalties_[term];
+      const double violation = std::abs(correlation(term)) - penalties_[term];
       if (violation <= excess) continue;
       excess = violation;
       worst = term;
@@ -66,14 +76,15 @@ class LassoActiveSet {
   }
 
   void admit(int term) {
-    const double sign = std::copysign(1.0, columns_.col(term).dot(residual_));
+    const double sign = std::copysign(1.0, correlation(term));
     // A dependent column can take over from active ones at a lower penalty, with no change to the residual.
-    while (columns_.col(term).tail(columns_.rows() - count(active_)).norm() <= dependence_tolerance) {
-      const double step = advance(back_substitute(-sign * columns_.col(term).head(count(active_))), infinity);
+    while (dependent(term)) {
+      const double step =
+          advance(back_substitute(scaled(vector_of(column_data(columns_, term), count(active_)), -sign)), infinity);
       if (std::isinf(step)) break;
       values_[term] += sign * step;
     }
-    if (columns_.col(term).tail(columns_.rows() - count(active_)).norm() <= dependence_tolerance) {
+    if (dependent(term)) {
       values_[term] = 0;
       return;
     }
@@ -86,11 +97,11 @@ class LassoActiveSet {
   void descend() {
     while (true) {
       const int size = count(active_);
-      residual_ = columns_.col(penalties_.size());
-      Eigen::VectorXd fitted = residual_.head(size);
+      residual_ = column_of(columns_, penalties_.size());
+      Eigen::VectorXd fitted = vector_of(residual_.data(), size);
       for (int k = 0; k < size; ++k) {
         const int term = active_[k];
-        const double known = columns_.col(term).head(k).dot(residual_.head(k));
+        const double known = dot(column_data(columns_, term), residual_.data(), k);
         residual_[k] = (penalties_[term] * signs_[term] - known) / columns_(k, term);
         fitted[k] -= residual_[k];
       }
@@ -126,7 +137,7 @@ class LassoActiveSet {
   [[nodiscard]] Eigen::VectorXd back_substitute(Eigen::VectorXd right) const {
     for (int k = count(active_) - 1; k >= 0; --k) {
       right[k] /= columns_(k, active_[k]);
-      right.head(k) -= right[k] * columns_.col(active_[k]).head(k);
+      add_scaled(right.data(), -right[k], column_data(columns_, active_[k]), k);
     }
     return right;
   }
