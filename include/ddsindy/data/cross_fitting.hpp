@@ -10,7 +10,7 @@ namespace ddsindy::detail {
 
 /// Whether a track is noisy, and sampled so densely that half of its samples still show the signal.
 inline bool can_cross(const Track& track) {
-  return track.noise.noisy && track.bandwidth >= 1.5 && track.size() >= 80 && track.rates.empty();
+  return track.noise.noisy && track.bandwidth >= 2 && track.size() >= 80 && track.rates.empty();
 }
 
 /// The samples of one parity, smoothed or not, read at all the track's times.

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <atomic>
 #include <deque>
-#include <map>
+
 #include <memory>
 #include <string>
 #include <utility>
@@ -15,16 +15,21 @@
 
 namespace ddsindy::detail {
 
-/// Up to `most` of the ranked proposals, taken in turn from every combination of size and era.
+/// Up to `most` of the ranked proposals: the leading ones, and then in turn from every combination of size and era.
+/// Those that balance a decay take their turns by family and support, as the regression often ranks them low.
 inline std::vector<Proposal> varied_shortlist(const std::vector<Proposal>& ranked, int most) {
-  std::map<std::pair<int, int>, int> seen;
   std::vector<double> turns;
-  for (const Proposal& proposal : ranked) {
-    const int turn = seen[{proposal.size(), std::min(proposal.era, 4)}]++;
-    const bool wanted = proposal.size() <= std::max(3, ranked[0].size() + 1) && proposal.size() > 0;
-    const bool leading = &proposal < ranked.data() + most / 4;
-    turns.push_back(
-        leading ? -1 : (wanted ? turn + (proposal.size() == 1 || proposal.size() > 4 ? 2 * turn + 1 : 0) : infinity));
+  for (int k = 0; k < count(ranked); ++k) {
+    const Proposal& proposal = ranked[k];
+    const bool decays = proposal.balances_decay();
+    const auto turn = std::count_if(ranked.begin(), ranked.begin() + k, [&](const Proposal& other) {
+      if (decays) return other.pool == proposal.pool && other.support == proposal.support && other.balances_decay();
+      return other.size() == proposal.size() && std::min(other.era, 4) == std::min(proposal.era, 4);
+    });
+    const bool usual = proposal.size() >= 2 && proposal.size() <= 4;
+    turns.push_back(usual ? static_cast<double>(turn) + (decays ? 0.5 : 0) : 3.0 * static_cast<double>(turn) + 1);
+    if (proposal.size() == 0 || proposal.size() > std::max(3, ranked[0].size() + 1)) turns.back() = infinity;
+    if (k < most / 6) turns.back() = -1;
   }
   std::vector<Proposal> chosen;
   for (const int k : ranking(turns)) {
@@ -76,7 +81,7 @@ class Discovery {
   }
 
  private:
-  [[nodiscard]] int challengers_each() const { return study_.states() == 1 ? 60 : 24; }
+  [[nodiscard]] int challengers_each() const { return study_.states() == 1 ? 90 : 30; }
 
   Pool& new_pool(int state, std::vector<Expr> terms, const std::vector<Expr>& more) {
     terms.insert(terms.end(), more.begin(), more.end());
@@ -169,8 +174,34 @@ class Discovery {
       return;
     }
     findings_.refiner = refiner_.get();
+    revisit_families();
     share_kernels();
     for (int round = 0; round < 2 && add_memory(); ++round) share_kernels();
+  }
+
+  /// Families that share the winner's kernel or its nonlinearity are searched again with those unknowns held at the
+  /// winner's values. The smaller search finds narrow basins that the first one missed.
+  void revisit_families() {
+    const Hypothesis before = refiner_->best();
+    std::vector<Pool*> batch;
+    for (int k = 0, pools = count(pools_); k < pools; ++k) {
+      const Pool& old = pools_[k];
+      const Proposal& winner = before.equations[old.state];
+      if (&old == winner.pool || refiner_->judge().at_floor(before, old.state)) continue;
+      std::vector<std::pair<int, double>> held;
+      for (const int own : old.unknowns_of(old.everything())) {
+        for (const int theirs : winner.pool->unknowns_of(winner.support)) {
+          const Unknown& a = study_.unknowns()[own];
+          const Unknown& b = study_.unknowns()[theirs];
+          if (a.name == b.name && a.lower == b.lower && a.upper == b.upper)
+            held.emplace_back(own, before.unknowns[theirs]);
+        }
+      }
+      if (held.empty()) continue;
+      batch.push_back(&pools_.emplace_back(old));
+      batch.back()->held = std::move(held);
+    }
+    if (!batch.empty()) refiner_->compete(challengers_from(screen(batch, "related families"), challengers_each() / 3));
   }
 
   /// Where structure is left in a state's residuals, tries each family beside the memory that it has.

@@ -60,6 +60,20 @@ class Horizons {
     }
   }
 
+  /// The shortest horizon alone, as forecasts from many measured starts. With noise in the dynamics, the score of one
+  /// set of segments depends on where its cuts happen to fall, and a fitted start would hide the model's error.
+  [[nodiscard]] Horizons forecasts() const {
+    Horizons one = *this;
+    one.lengths_.resize(1);
+    const int repeats = size() > 1 ? std::min(8, lengths_[0]) : 1;
+    Layout layout = Segmenter(*study_, reach_, study_->training)
+                        .layout({lengths_[0], selection_.span, selection_.rows / repeats, repeats});
+    for (int s = 0; s < study_->states(); ++s) pin_starts(layout, s);
+
+    one.courses_ = {std::make_shared<const Course>(*study_, std::move(layout), reach_, roughness_, tolerance_)};
+    return one;
+  }
+
   [[nodiscard]] bool uses_all_samples() const { return complete_; }
   /// The course of this level at another tolerance.
   [[nodiscard]] std::shared_ptr<const Course> at(int level, double tolerance,
@@ -67,30 +81,38 @@ class Horizons {
     return make({lengths_[level], selection_.span, selection_.rows}, tolerance, whitening);
   }
 
+  /// Whether the segments of this level are as long as the data allow.
+  [[nodiscard]] bool unbroken(int level) const { return lengths_[level] == selection_.horizon; }
   [[nodiscard]] int size() const { return count(courses_); }
   [[nodiscard]] const Course& operator[](int level) const { return *courses_[level]; }
 
   /// A course over all the training samples, with the segments of this level, or as one piece.
   [[nodiscard]] std::shared_ptr<const Course> all_samples(int level, bool unbroken, double tolerance,
                                                           const std::vector<double>& whitening) const {
-    const int horizon = level + 1 < size() ? lengths_[level] : std::max(8, selection_.span / count(study_->training));
+    const int horizon = std::min(lengths_[level], std::max(8, selection_.span / count(study_->training)));
     return make({.horizon = unbroken ? selection_.horizon : horizon}, tolerance, whitening);
   }
 
  private:
+  /// Errors that come from the dynamics grow from nothing, so each start is known better from its sample than from a
+  /// fit.
+  static void pin_starts(Layout& layout, int state) {
+    for (int k = 0; k < count(layout.segments); ++k) {
+      Segment& segment = layout.segments[k];
+      if (segment.free[state] == 0) continue;
+      segment.free[state] = 0;
+      if (layout.times[state][segment.first[state]] == segment.from)
+        layout.starts(k, state) = layout.values[state][segment.first[state]];
+    }
+  }
+
   [[nodiscard]] std::shared_ptr<const Course> make(const LayoutSettings& settings, double tolerance,
                                                    const std::vector<double>& whitening = {}) const {
     Layout layout = Segmenter(*study_, reach_, study_->training).layout(settings);
-    layout.laws = study_->noise_laws;
+
     layout.whitening = whitening;
-    // Such errors grow from nothing, so each start is known better from its sample than from a fit.
-    for (int k = 0; k < count(layout.segments); ++k) {
-      Segment& segment = layout.segments[k];
-      for (int s = 0; s < count(whitening); ++s) {
-        if (whitening[s] == 0 || segment.free[s] == 0 || layout.times[s][segment.first[s]] != segment.from) continue;
-        segment.free[s] = 0;
-        layout.starts(k, s) = layout.values[s][segment.first[s]];
-      }
+    for (int s = 0; s < count(whitening); ++s) {
+      if (whitening[s] > 0) pin_starts(layout, s);
     }
     layout.whiten(layout.values);
     return std::make_shared<const Course>(*study_, std::move(layout), reach_, roughness_, tolerance);

@@ -25,6 +25,7 @@ struct Hypothesis {
   [[nodiscard]] Hypothesis with(const Proposal& proposal) const {
     Hypothesis changed{equations, unknowns, starts};
     changed.equations[proposal.pool->state] = proposal;
+    changed.equations[proposal.pool->state].implausible = false;
     for (const int u : proposal.pool->unknowns_of(proposal.support)) changed.unknowns[u] = proposal.unknowns[u];
     return changed;
   }

@@ -89,9 +89,19 @@ struct Proposal {
   double samples = 1;  ///< The effective number of its residuals.
   double floor = 0;    ///< The sum of squares that discretisation alone may cause.
   double score = infinity;
-  int era = 0;  ///< See era_of.
+  bool implausible = false;  ///< See breaks_positivity. Refinement sets it.
+  int era = 0;               ///< See era_of.
 
   [[nodiscard]] int size() const { return count(support); }
+  /// Whether it is one term beside a linear decay of the state: the commonest equation with memory.
+  [[nodiscard]] bool balances_decay() const {
+    for (int k = 0; k < size() && size() == 2 && coefficients.size() == 2; ++k) {
+      const Expr& term = pool->terms[support[k]];
+      if (term->op == Op::column && term->name == pool->study().columns[pool->state] && coefficients[k] < 0)
+        return true;
+    }
+    return false;
+  }
   [[nodiscard]] bool at_floor() const { return sum_of_squares <= floor; }
 };
 

@@ -174,13 +174,17 @@ class Proposer {
     for (const int k : ranking(sums)) {
       bool fresh = std::isfinite(sums[k]);
       bool new_era = true;
+      bool new_kind = starts[k].balances_decay();
       for (const Proposal& other : kept) {
+        new_kind =
+            new_kind && !(other.support == starts[k].support && other.era == starts[k].era && other.balances_decay());
         fresh = fresh && !alike(starts[k], other, 0.05);
         new_era = new_era && other.era != starts[k].era;
       }
       // A fit that is far ahead of the rest has no rivals worth more work.
       if (!kept.empty() && sums[k] > 1e4 * kept[0].sum_of_squares && count(kept) > 1) break;
-      if (fresh && count(kept) < settings_.starts + (new_era ? settings_.eras : 0)) kept.push_back(starts[k]);
+      if (fresh && count(kept) < settings_.starts + (new_kind ? 3 * settings_.eras : (new_era ? settings_.eras : 0)))
+        kept.push_back(starts[k]);
     }
     return kept;
   }

@@ -62,11 +62,14 @@ class Refiner {
   }
 
   /// Lets other right-hand sides challenge the best hypothesis, then improves the winner.
-  void compete(std::vector<Proposal> challengers) {
-    for (int round = 0; round < study_.states() && !challengers.empty(); ++round) challengers = challenge(challengers);
+  void compete(const std::vector<Proposal>& challengers) {
     do {
-      for (int round = 0; round < 12 && improve(); ++round) study_.monitor.report("refining", 1 - 0.5 / (round + 1));
-    } while (lengthen());
+      std::vector<Proposal> left = challengers;
+      for (int round = 0; round < study_.states() && !left.empty(); ++round) left = challenge(left);
+      do {
+        for (int round = 0; round < 12 && improve(); ++round) study_.monitor.report("refining", 1 - 0.5 / (round + 1));
+      } while (lengthen());
+    } while (turn_to_forecasts());
   }
 
   /// Fits the hypotheses, and ranks them among the others.
@@ -113,25 +116,10 @@ class Refiner {
       unknowns = fitted.unknowns;
       return shooting.cost_of(fitted);
     };
-    if (std::any_of(whitening.begin(), whitening.end(), [](double correlation) { return correlation > 0; })) {
-      // The filtered cost is closer to the regression's, so its optimum may be nearer to that one.
-      Hypothesis regressed = result.winner;
-      for (const Proposal& equation : best().equations) {
-        const Proposal again = polished(equation, 0);
-        if (std::isfinite(again.sum_of_squares)) regressed = regressed.with(again);
-      }
-      Shooting first(*result.course, result.winner, true);
-      Shooting second(*result.course, regressed, true);
-      const auto cost = [](Shooting& shooting) {
-        return shooting.fit(20).simulated() ? shooting.cost_of(shooting.fit(0)) : infinity;
-      };
-      const bool near = std::equal(
-          regressed.equations.begin(), regressed.equations.end(), best().equations.begin(),
-          [&](const Proposal& a, const Proposal& b) { return alike(a, best().equation(b.pool->state), 0.1); });
-      if (near && cost(second) < cost(first)) result.winner = second.fit(0);
-    }
     Eigen::VectorXd unknowns = result.winner.unknowns;
-    if (!std::isfinite(refit(unknowns, true))) result.course = horizons_.at(level_, course().tolerance, whitening);
+    if (!std::isfinite(refit(unknowns, true))) result = {best(), std::make_shared<const Course>(course())};
+    hop_lags(*result.course, result.winner);
+    unknowns = result.winner.unknowns;
     make_whole(
         study_, free_unknowns(best().equations, true), unknowns,
         [&](Eigen::VectorXd& values) { return refit(values, false); }, true);
@@ -150,20 +138,40 @@ class Refiner {
   [[nodiscard]] std::vector<double> whitening() const {
     std::vector<double> correlations(study_.states());
     for (int s = 0; s < study_.states(); ++s) {
-      const bool differential = study_.statements.equations[s].kind == EquationKind::differential;
-      if (!differential || !study_.training[0].tracks[s].noise.noisy ||
-          variance(best(), level_, s) < 4 * noise_variance(s))
-        continue;
+      if (!disturbed(s)) continue;
       const Correlation correlation = correlation_of(best().residuals[s]);
       correlations[s] = correlation.share * correlation.decay;
     }
     return correlations;
   }
 
+  /// Under noise, the cost has a small minimum in every sample interval of the lag of a stepped input. This walks from
+  /// one to the next while they get lower.
+  void hop_lags(const Course& on, Hypothesis& hypothesis) const {
+    const Compiled compiled(study_, hypothesis);
+    for (const Program::Lag& lag : compiled.system().program.lags) {
+      const Track& input = study_.training[0].tracks[lag.column];
+      if (input.points != 1 || lag.delay->op != Op::parameter || !hypothesis.simulated() || on.tolerance <= 1e-7)
+        continue;
+      const Unknown& range = study_.unknowns()[lag.delay->index];
+      for (const double hop : {-study_.training[0].tracks[0].step(), study_.training[0].tracks[0].step()}) {
+        for (int hops = 0; hops < 20; ++hops) {
+          Hypothesis moved = hypothesis;
+          moved.unknowns[lag.delay->index] =
+              std::clamp(moved.unknowns[lag.delay->index] + hop, range.lower, range.upper);
+          Shooting shooting(on, moved, true);
+          const Hypothesis& fitted = shooting.fit(10);
+          if (!fitted.simulated() || shooting.cost_of(fitted) > shooting.cost_of(hypothesis) - 0.05) break;
+          hypothesis = fitted;
+        }
+      }
+    }
+  }
+
   /// A long series was searched in part. From so near the optimum, a step or two on all of it are enough.
   bool fit_all_samples(Refined& result) const {
     for (const bool unbroken : {true, false}) {
-      if (unbroken && level_ + 1 < horizons_.size()) continue;
+      if (unbroken && !horizons_.unbroken(level_)) continue;
       const auto all = horizons_.all_samples(level_, unbroken, std::max(result.course->tolerance, 1e-9),
                                              result.course->layout.whitening);
       Shooting shooting(*all, carried(result.winner, result.course->layout, all->layout), false);
@@ -252,13 +260,8 @@ class Refiner {
   }
 
   void rank() {
-    std::vector<double> keys;
-    for (const Hypothesis& hypothesis : ranked_) {
-      keys.push_back(0);
-      for (const Eigen::VectorXd& r : hypothesis.residuals)
-        keys.back() += static_cast<double>(r.size()) * std::log(sum_of_squares(r) + 1e-300);
-    }
-    const int nearest = ranking(keys).front();
+    std::vector<double> keys(ranked_.size());
+    const int nearest = closest_of(ranked_);
     const Hypothesis& closest = ranked_[nearest];
     floors_ = floors_of(closest);
     const Judge judge(course(), closest, floors_);
@@ -284,14 +287,16 @@ class Refiner {
     const Course& brief = horizons_[0];
     const Hypothesis reference = Shooting(brief, carried(best(), course().layout, brief.layout), true).fit(1);
     if (!reference.simulated()) return;
-    const Judge judge(brief, reference, floors_);
-    std::vector<double> scores(entries.size(), infinity);
+    std::vector<Hypothesis> results(entries.size());
     study_.workers.for_each(count(entries), [&](int k) {
       if (study_.monitor.should_stop()) return;
-      const Hypothesis fitted = Shooting(brief, reference.with(challengers[k]), true).fit(2);
-      scores[k] = judge.score(fitted);
-      if (fitted.simulated()) entries[k].push_back(carried(fitted, brief.layout, course().layout));
+      results[k] = Shooting(brief, reference.with(challengers[k]), true).fit(3);
+      if (results[k].simulated()) entries[k].push_back(carried(results[k], brief.layout, course().layout));
     });
+    results.push_back(reference);
+    const Judge judge(brief, results[closest_of(results)], floors_);
+    std::vector<double> scores(entries.size());
+    for (int k = 0; k < count(scores); ++k) scores[k] = judge.score(results[k]);
     std::vector<Entry> kept;
     std::vector<Proposal> staying;
     std::vector<int> taken(study_.states());
@@ -405,6 +410,34 @@ class Refiner {
     return !from.empty();
   }
 
+  /// Whether the state's misfit dwarfs the noise on its samples, as it does when its dynamics are noisy.
+  [[nodiscard]] bool disturbed(int state) const {
+    const bool differential = study_.statements.equations[state].kind == EquationKind::differential;
+    return differential && study_.training[0].tracks[state].noise.noisy &&
+           variance(best(), level_, state) > 4 * noise_variance(state);
+  }
+
+  /// Starts over on Horizons::forecasts if even the best hypothesis leaves every differential state disturbed, and
+  /// holds over no longer horizon.
+  bool turn_to_forecasts() {
+    bool wanted = level_ == 0 && horizons_.size() > 1 && !study_.monitor.stopped();
+    bool any = false;
+    for (int s = 0; s < study_.states(); ++s) {
+      any = any || disturbed(s);
+      wanted = wanted && (disturbed(s) || study_.statements.equations[s].kind == EquationKind::renewal);
+    }
+    if (!wanted || !any) return false;
+    Horizons forecasts = horizons_.forecasts();
+    for (const Hypothesis& hypothesis : ranked_) {
+      const Hypothesis fitted = Shooting(forecasts[0], {hypothesis.equations, hypothesis.unknowns}, true).fit(30);
+      if (!fitted.simulated()) continue;
+      horizons_ = std::move(forecasts);
+      restart(fitted);
+      return true;
+    }
+    return false;
+  }
+
   /// Fits the hypothesis on the next horizon, and keeps that if it is about as good as the best one was at `level`.
   bool holds_longer(Hypothesis& hypothesis, int level) const {
     const Course& next = horizons_[level_ + 1];
@@ -461,7 +494,8 @@ inline std::vector<Proposal> shortlist(const std::vector<Proposal>& ranked, int 
     bool new_era = proposal.size() <= 4;
     for (const Proposal& other : chosen) {
       peers += other.size() == proposal.size() ? 1 : 0;
-      new_era = new_era && !(other.size() == proposal.size() && other.era == proposal.era);
+      new_era = new_era && !(other.size() == proposal.size() && other.era == proposal.era &&
+                             other.balances_decay() == proposal.balances_decay());
     }
     if (peers < each || (new_era && peers < each + 2)) chosen.push_back(proposal);
   }

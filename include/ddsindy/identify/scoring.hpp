@@ -3,6 +3,7 @@
 #include <Eigen/Core>
 #include <algorithm>
 #include <cmath>
+#include <numbers>
 #include <utility>
 #include <vector>
 
@@ -18,8 +19,8 @@ class Judge {
   Judge(const Course& course, const Hypothesis& reference, const std::vector<double>& floors) : course_(&course) {
     for (int s = 0; s < count(floors); ++s) {
       const Eigen::VectorXd& residuals = reference.residuals[s];
-      criteria_.push_back(
-          {std::max(2.0, effective_samples(residuals)), floors[s] * static_cast<double>(residuals.size())});
+      criteria_.push_back({std::max(2.0, effective_samples(residuals) / course.layout.repeats),
+                           floors[s] * static_cast<double>(residuals.size())});
     }
   }
 
@@ -31,6 +32,8 @@ class Judge {
     for (int s = 0; s < count(criteria_); ++s) {
       const Proposal& equation = hypothesis.equations[s];
       total += price_of(equation, criteria_[s]);
+      // An implausible equation must halve the sum of squares to win, or be demanded by many samples.
+      if (equation.implausible) total += std::min(50.0, criteria_[s].samples * std::numbers::ln2);
       for (const int u : equation.pool->unknowns_of(equation.support)) {
         if (std::find(paid.begin(), paid.end(), u) != paid.end()) total -= criteria_[s].unknown_price();
         paid.push_back(u);
@@ -73,6 +76,17 @@ class Judge {
   std::vector<Criterion> criteria_;
 };
 
+/// Which of the hypotheses fits best, whatever its size.
+inline int closest_of(const std::vector<Hypothesis>& hypotheses) {
+  std::vector<double> costs;
+  for (const Hypothesis& hypothesis : hypotheses) {
+    costs.push_back(hypothesis.simulated() ? 0 : infinity);
+    for (const Eigen::VectorXd& r : hypothesis.residuals)
+      costs.back() += static_cast<double>(r.size()) * std::log(sum_of_squares(r) + 1e-300);
+  }
+  return ranking(costs).front();
+}
+
 /// A state's samples minus their mean in each segment: the residuals of the model in which nothing happens.
 inline Eigen::VectorXd null_residuals(const Layout& layout, int state) {
   Eigen::VectorXd residuals = layout.values[state];
@@ -111,7 +125,7 @@ inline bool explains_data(const Layout& layout, const Hypothesis& hypothesis) {
     if (sum_of_squares(nothing) == 0) continue;
     all_constant = false;
     if (sum_of_squares(hypothesis.residuals[s]) < 2e-3 * sum_of_squares(nothing)) return true;
-    const Criterion criterion{static_cast<double>(nothing.size())};
+    const Criterion criterion{static_cast<double>(nothing.size()) / layout.repeats};
     const double gain = criterion.misfit(innovations(layout, s, nothing)) -
                         criterion.misfit(innovations(layout, s, hypothesis.residuals[s]));
     if (gain > price_of(hypothesis.equations[s], criterion) + 6) return true;

@@ -32,13 +32,8 @@ struct Layout {
   /// For each state, the correlation of successive residuals that `values` and all predictions are filtered for.
   std::vector<double> whitening{};
 
-  std::vector<NoiseLaw> laws{};  ///< Likewise, how each state's noise grows with its level.
-
-  /// Makes the errors of `series` equal in size and independent, as far as their form is known.
+  /// Leaves of each value what is new since the one before.
   void whiten(std::vector<Eigen::VectorXd>& series) const {
-    for (int s = 0; s < count(laws); ++s) {
-      for (int i = 0; i < series[s].size() && laws[s].power > 0; ++i) series[s][i] = laws[s].stabilised(series[s][i]);
-    }
     for (int s = 0; s < count(whitening); ++s) {
       for (const Segment& segment : segments) {
         double* const x = series[s].data() + segment.first[s];
@@ -46,6 +41,8 @@ struct Layout {
       }
     }
   }
+
+  int repeats = 1;  ///< How often each sample appears.
 
   [[nodiscard]] int samples() const {
     int total = 0;
@@ -78,6 +75,7 @@ struct LayoutSettings {
   int horizon = 1 << 30;  ///< In samples of the first state.
   int span = 1 << 30;     ///< Only so many of them are used, over all runs.
   int rows = 1 << 30;     ///< Each state's samples are thinned to about this many.
+  int repeats = 1;        ///< The runs are cut so many times over, each time at other places.
 };
 
 /// Cuts the runs into segments. The samples are the same for every horizon.
@@ -94,6 +92,7 @@ class Segmenter {
 
   [[nodiscard]] Layout layout(const LayoutSettings& settings) const {
     Layout result{.records = &records_, .times = std::vector<std::vector<double>>(study_.states())};
+    result.repeats = settings.repeats;
     std::vector<std::vector<double>> values(study_.states());
 
     const int span = std::max(8, settings.span / count(records_));
@@ -108,7 +107,13 @@ class Segmenter {
                !inputs_.meets_gap(record, t[last], t[last + 1])) {
           ++last;
         }
-        if (last > first) cut(run, {first, last}, settings.horizon, stride, result, values);
+        for (int repeat = 0; repeat < settings.repeats && last > first; ++repeat) {
+          int shifted = first + static_cast<int>(static_cast<long>(std::min(settings.horizon, last - first)) * repeat /
+                                                 settings.repeats);
+          while (shifted < last && !can_start(record, t[shifted])) ++shifted;
+          if (shifted > first) cut(run, {first, shifted}, settings.horizon, stride, result, values);
+          if (shifted < last) cut(run, {shifted, last}, settings.horizon, stride, result, values);
+        }
         left -= last - first;
         first = last;
       }

@@ -6,6 +6,7 @@
 #include <utility>
 #include <vector>
 
+#include "ddsindy/identify/positivity.hpp"
 #include "ddsindy/identify/predictor.hpp"
 
 namespace ddsindy::detail {
@@ -50,6 +51,8 @@ class Shooting final : public LeastSquaresProblem {
     const double samples = course_.layout.samples();
     const double tolerance = course_.tolerance > 1e-7 ? 0.02 : std::max(0.02, 0.01 * samples);
     descend(*this, x, variables_.bounds(*course_.study), {iterations, tolerance, bar, samples});
+    for (int s = 0; s < states() && iterations > 0; ++s)
+      current_.equations[s].implausible = breaks_positivity(current_.equation(s));
     return current_;
   }
 

@@ -89,10 +89,7 @@ struct Study {
       if (task < runs) settings.last = train_ends[task];
       (task < runs ? training[task] : whole_[task - runs]) = make_record(statements, columns, run, settings);
     });
-    for (int s = 0; s < states(); ++s) {
-      const Track& track = training[0].tracks[s];
-      noise_laws.push_back(track.noise.noisy ? estimate_noise_law(track.times(), track.samples) : NoiseLaw{});
-    }
+
     if (options.target != Target::derivative && options.derivative == Derivative::automatic)
       crossed_ = crossed_records(training, states());
   }
@@ -137,8 +134,8 @@ struct Study {
   mutable Workers workers;
   mutable Monitor monitor;
   std::vector<double> train_ends;
-  std::vector<NoiseLaw> noise_laws;  ///< Of each state.
-  std::vector<Record> training;      ///< Nothing of the states' later samples is in these, not even through smoothing.
+
+  std::vector<Record> training;  ///< Nothing of the states' later samples is in these, not even through smoothing.
 
  private:
   [[nodiscard]] double train_end(const Run& run) const {
