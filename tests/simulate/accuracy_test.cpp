@@ -74,6 +74,7 @@ std::vector<Known> known_solutions() {
       {"x = cos(t) - y; y' = x + y; history y = 0", 10, [](double t) { return std::cos(t) - std::sin(t); }},
       {"x' = exp(int[-1, 0](log(x)) + 0.5); history x = exp(t)", 4, [](double t) { return std::exp(t); }},
       {"x' = 1 + int[-1, 0](sin(x - sigma)) - sin(t); history x = t", 4, [](double t) { return t; }},
+      {"x = cos(x)", 1, [](double /*t*/) { return 0.7390851332151607; }},
       {"x' = abs(t - 1.234); history x = 0", 3,
        [](double t) { return (1.234 * 1.234 + (t - 1.234) * std::abs(t - 1.234)) / 2; }},
   };
@@ -196,6 +197,14 @@ TEST_CASE("Accuracy does not depend on units", "[simulate]") {
   const std::string model =
       "x' = -lag[" + number_text(unit) + "](x)/" + number_text(unit) + "; history x = " + number_text(size);
   CHECK(error_of(model, [&](double t) { return size * delayed_decay(1)(t / unit); }, {.until = 8 * unit}) < 1e-7);
+}
+
+TEST_CASE("A population keeps its accuracy through troughs many decades deep", "[simulate]") {
+  // Its logarithm solves an equation with no troughs.
+  const Trajectory plain = simulate(parse_model("x' = 4*x*(1 - lag[1](x)); history x = 0.5"), {.until = 60});
+  const Trajectory logarithm =
+      simulate(parse_model("y' = 4*(1 - exp(lag[1](y))); history y = log(0.5)"), {.until = 60, .tolerance = 1e-11});
+  CHECK(plain.at("x", 60) == Approx(std::exp(logarithm.at("y", 60))).epsilon(1e-4));
 }
 
 TEST_CASE("Stiff equations are solved", "[simulate]") {

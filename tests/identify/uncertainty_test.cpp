@@ -1,0 +1,87 @@
+#include "identify/known_systems.hpp"
+
+namespace ddsindy::known::uncertainty_test {
+
+/// The Cramér-Rao bound of the rate in x = start exp(-rate t), with both unknown and unit noise.
+double decay_bound(const std::vector<double>& times, double rate) {
+  double plain = 0;
+  double mixed = 0;
+  double timed = 0;
+  for (const double t : times) {
+    const double weight = std::exp(-2 * rate * t);
+    plain += weight;
+    mixed += t * weight;
+    timed += t * t * weight;
+  }
+  return std::sqrt(plain / (plain * timed - mixed * mixed));
+}
+
+TEST_CASE("Errors are at the Cramer-Rao bound, and the standard errors say so", "[slow]") {
+  const std::vector<double> times = series::spaced(0, 6, 200);
+  const Dataset clean({series::sampled(
+      "x", [](double t) { return std::exp(-0.5 * t); }, times)});
+  const double bound = 0.03 * decay_bound(times, 0.5);
+  const int draws = 100;
+  double squares = 0;
+  double reported = 0;
+  int covered = 0;
+  for (int draw = 0; draw < draws; ++draw) {
+    const Fit fit = identify(transformed(clean, 1, 1, 0.03, draw), "x' = -rate*x; rate in [0.1, 2]", {.train = 1});
+    const Estimate& rate = fit.unknown("rate");
+    squares += detail::square(rate.value - 0.5);
+    reported += rate.standard_error.value();
+    covered += std::abs(rate.value - 0.5) < 1.96 * rate.standard_error.value() ? 1 : 0;
+  }
+  CHECK(std::sqrt(squares / draws) == Approx(bound).epsilon(0.2));
+  CHECK(reported / draws == Approx(bound).epsilon(0.1));
+  CHECK(covered >= 90);
+  CHECK(covered <= 99);
+}
+
+TEST_CASE("The Ricker terms stand 5 % noise", "[slow]") {
+  const Fit fit = identify(transformed(example("ricker_advanced.csv"), 1, 1, 0.3, GENERATE(1, 2, 3)), ricker_formula);
+  REQUIRE(term_count(fit) == 2);
+  CHECK(std::abs(fit.unknown("r").value - 4.5) < 3.5 * fit.unknown("r").standard_error.value());
+  CHECK(fit.unknown("r").standard_error.value() < 0.05);
+  CHECK(fit.equations[0].noise == Approx(0.3).epsilon(0.2));
+}
+
+TEST_CASE("White noise and a random walk are not explained") {
+  const bool walk = GENERATE(false, true);
+  detail::Random random(5);
+  std::vector<double> values;
+  for (int i = 0; i <= 300; ++i) values.push_back(random.normal() + (walk && i > 0 ? values.back() : 0));
+  const Fit fit = identify(Dataset({Signal("x", series::spaced(0, 300, 300), values)}),
+                           "x' ~ poly(2, x) + lag[tau](x); tau in [1, 8]");
+  CHECK_FALSE(fit.explained);
+  CHECK(term_count(fit) == 0);
+  CHECK_THAT(warnings(fit), Contains("no model explains the data"));
+}
+
+TEST_CASE("The bootstrap is sure of the true terms, and rivals come closest first") {
+  const Fit fit = identify(delayed_data(1.7, 0.05), delayed_formula, {.bootstrap = 200});
+  REQUIRE(term_count(fit) == 2);
+  const std::vector<Inclusion>& inclusion = fit.equations[0].inclusion;
+  REQUIRE(inclusion.size() >= 2);
+  for (int k = 0; k < detail::count(inclusion); ++k) CHECK((inclusion[k].probability > 0.5) == (k < 2));
+  REQUIRE(fit.rivals.size() >= 2);
+  CHECK(fit.rivals[0].score_difference > 0);
+  CHECK(fit.rivals[1].score_difference >= fit.rivals[0].score_difference);
+}
+
+TEST_CASE("Warnings name what is doubtful") {
+  CHECK_THAT(warnings(identify(delayed_data(1.7), "x' ~ x + lag[tau](u); tau in [0.5, 1.5]")),
+             Contains("tau = 1.5 lies on its upper bound"));
+  CHECK_THAT(warnings(identify(logistic_data(0.01), "x' = a*b*x - 0.4*x^2; a in [0.1, 3]; b in [0.1, 3]")),
+             Contains("not identifiable"));
+  CHECK_THAT(warnings(identify(window_data(), "y ~ int[-3, 0](gamma(6, 2)*u)")), Contains("is cut off"));
+  CHECK_THAT(warnings(identify(logistic_data(), "x' ~ x + x^3")), Contains("a term is probably missing"));
+  CHECK_THAT(warnings(identify(logistic_data(), "x' ~ x + x^2; idle in [0, 1]")), Contains("appears in no equation"));
+
+  Dataset twins = logistic_data();
+  const Signal x = twins.runs[0].signals[0];
+  twins.runs[0].signals.emplace_back("copy", x.times(), x.values());
+  CHECK_THAT(warnings(identify(twins, "x' ~ x + x^2 + copy")), Contains("collinear"));
+}
+
+}  // namespace ddsindy::known::uncertainty_test
