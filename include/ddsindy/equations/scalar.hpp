@@ -74,7 +74,8 @@ inline Expr with_values(const Expr& e, const Eigen::VectorXd& parameters) {
   if (!depends(e, uses::parameter)) return e;
   return rewrite(e, [&](const Expr& node) {
     if (node->op == Op::parameter) return number(parameters[node->index]);
-    return node->op == Op::negate ? negated(node->args[0]) : node;
+    if (node->op != Op::negate) return node;
+    return is_number(node->args[0], 0) ? number(0) : negated(node->args[0]);
   });
 }
 

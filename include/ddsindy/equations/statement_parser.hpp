@@ -13,10 +13,6 @@
 
 namespace ddsindy::detail {
 
-namespace limits {
-inline constexpr int names = 5'000;  ///< Of columns, in one text.
-}
-
 inline void check_range(const Unknown& unknown, const std::string& place) {
   const std::string subject = place + ": the range of '" + unknown.name + "' ";
   if (!std::isfinite(unknown.upper - unknown.lower)) throw Error(subject + "must be finite");

@@ -9,7 +9,7 @@
 #include <utility>
 #include <vector>
 
-#include "ddsindy/identify/refiner.hpp"
+#include "ddsindy/identify/final_fit.hpp"
 #include "ddsindy/identify/validation.hpp"
 #include "ddsindy/identify/warnings.hpp"
 
@@ -74,7 +74,7 @@ class Conclusion {
 
   void take_refined() {
     const Refiner& refiner = *findings_.refiner;
-    auto [winner, course, sensitivity] = refiner.finish();
+    auto [winner, course, sensitivity] = FinalFit(refiner).run();
     if (!course) {
       fit_.warnings.emplace_back(
           "the refined model cannot be simulated with whole values of its unknowns: this is the regression's model");

@@ -237,4 +237,22 @@ class Proposer {
   Eigen::VectorXd search_unknowns_;
 };
 
+/// The proposals worth a simulation: the best `each` of every size up to one more than the winner's, and the best of
+/// each era.
+inline std::vector<Proposal> shortlist(const std::vector<Proposal>& ranked, int each) {
+  std::vector<Proposal> chosen;
+  for (const Proposal& proposal : ranked) {
+    if (proposal.size() > std::max(2, ranked[0].size() + 1)) continue;
+    int peers = 0;
+    bool new_era = proposal.size() <= 4;
+    for (const Proposal& other : chosen) {
+      peers += other.size() == proposal.size() ? 1 : 0;
+      new_era = new_era && !(other.size() == proposal.size() && other.era == proposal.era &&
+                             other.balances_decay() == proposal.balances_decay());
+    }
+    if (peers < each || (new_era && peers < each + 2)) chosen.push_back(proposal);
+  }
+  return chosen;
+}
+
 }  // namespace ddsindy::detail

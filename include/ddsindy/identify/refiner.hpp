@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "ddsindy/identify/horizons.hpp"
+#include "ddsindy/identify/misfit.hpp"
 #include "ddsindy/identify/moves.hpp"
 #include "ddsindy/identify/scoring.hpp"
 
@@ -21,13 +22,6 @@ inline bool same_terms(const Hypothesis& a, const Hypothesis& b) {
                                         [&](int i, int j) { return same(p.pool->terms[i], q.pool->terms[j]); });
                     });
 }
-
-/// The winner of a refinement, the course of its last fit, and its sensitivity there. No course means failure.
-struct Refined {
-  Hypothesis winner{};
-  std::shared_ptr<const Course> course{};
-  Sensitivity sensitivity{};
-};
 
 inline int term_count(const Hypothesis& hypothesis) {
   int size = 0;
@@ -49,9 +43,9 @@ class Refiner {
     }
     level_ = horizons_.size() - 1;
     Shooting unbroken(course(), pilot, true);
-    if (level_ > 0 && promising(unbroken.fit(0))) {
+    if (level_ > 0 && promising(unbroken.fit(0), course())) {
       restart(unbroken.fit(15));
-      if (at_noise(best())) return true;
+      if (at_noise(best(), study_, floors_)) return true;
     }
     level_ = 0;
     ranked_.clear();
@@ -96,128 +90,12 @@ class Refiner {
   [[nodiscard]] const Course& course() const { return horizons_[level_]; }
   [[nodiscard]] Judge judge() const { return {course(), ranked_[closest_], floors_}; }
 
-  /// The winner fitted to all training samples, as accurately as they deserve, with its whole unknowns whole.
-  [[nodiscard]] Refined finish() const {
-    double tolerance = course().tolerance;
-    for (int s = 0; s < study_.states(); ++s) {
-      tolerance =
-          std::min(tolerance, 0.003 * course().tolerance * std::sqrt(variance(best(), level_, s) / course().floors[s]));
-      if (judge().at_floor(best(), s) && floors_[s] < 100 * course().floors[s]) tolerance = 1e-10;
-    }
-    tolerance = std::clamp(tolerance, 1e-10, course().tolerance);
-    const std::vector<double> whitening = this->whitening();
-    Refined result{best(), horizons_.at(level_, tolerance, whitening)};
-    result.winner = carried(best(), course().layout, result.course->layout);
-    const auto refit = [&](Eigen::VectorXd& unknowns, bool whole_too) {
-      Shooting shooting(*result.course, {result.winner.equations, unknowns, result.winner.starts}, whole_too);
-      const Hypothesis& fitted = shooting.fit(study_.monitor.stopped() ? 1 : 20);
-      if (!fitted.simulated()) return infinity;
-      result.winner = fitted;
-      unknowns = fitted.unknowns;
-      return shooting.cost_of(fitted);
-    };
-    Eigen::VectorXd unknowns = result.winner.unknowns;
-    if (!std::isfinite(refit(unknowns, true))) result = {best(), std::make_shared<const Course>(course())};
-    hop_lags(*result.course, result.winner);
-    unknowns = result.winner.unknowns;
-    make_whole(
-        study_, free_unknowns(best().equations, true), unknowns,
-        [&](Eigen::VectorXd& values) { return refit(values, false); }, true);
-    if (!equal(result.winner.unknowns, unknowns)) return {};
-    if (!horizons_.uses_all_samples() && fit_all_samples(result)) return result;
-    Shooting shooting(*result.course, result.winner, false);
-    if (!shooting.fit(0).simulated()) return {};
-    shooting.linearise();
-    result.sensitivity = shooting.take_sensitivity();
-    return result;
-  }
+  [[nodiscard]] const Horizons& horizons() const { return horizons_; }
+  [[nodiscard]] int level() const { return level_; }
+  /// For each state, the mean square error below which a fit counts as exact.
+  [[nodiscard]] const std::vector<double>& floors() const { return floors_; }
 
  private:
-  /// Noise in the dynamics of a differential state lingers in its residuals. The last fit then weighs what is new in
-  /// each residual (generalised least squares), so that one long excursion does not count as many errors.
-  [[nodiscard]] std::vector<double> whitening() const {
-    std::vector<double> correlations(study_.states());
-    for (int s = 0; s < study_.states(); ++s) {
-      if (!disturbed(s)) continue;
-      const Correlation correlation = correlation_of(best().residuals[s]);
-      correlations[s] = correlation.share * correlation.decay;
-    }
-    return correlations;
-  }
-
-  /// Under noise, the cost has a small minimum in every sample interval of the lag of a stepped input. This walks from
-  /// one to the next while they get lower.
-  void hop_lags(const Course& on, Hypothesis& hypothesis) const {
-    const Compiled compiled(study_, hypothesis);
-    for (const Program::Lag& lag : compiled.system().program.lags) {
-      const Track& input = study_.training[0].tracks[lag.column];
-      if (input.points != 1 || lag.delay->op != Op::parameter || !hypothesis.simulated() || on.tolerance <= 1e-7)
-        continue;
-      const Unknown& range = study_.unknowns()[lag.delay->index];
-      for (const double hop : {-study_.training[0].tracks[0].step(), study_.training[0].tracks[0].step()}) {
-        for (int hops = 0; hops < 20; ++hops) {
-          Hypothesis moved = hypothesis;
-          moved.unknowns[lag.delay->index] =
-              std::clamp(moved.unknowns[lag.delay->index] + hop, range.lower, range.upper);
-          Shooting shooting(on, moved, true);
-          const Hypothesis& fitted = shooting.fit(10);
-          if (!fitted.simulated() || shooting.cost_of(fitted) > shooting.cost_of(hypothesis) - 0.05) break;
-          hypothesis = fitted;
-        }
-      }
-    }
-  }
-
-  /// A long series was searched in part. From so near the optimum, a step or two on all of it are enough.
-  bool fit_all_samples(Refined& result) const {
-    for (const bool unbroken : {true, false}) {
-      if (unbroken && !horizons_.unbroken(level_)) continue;
-      const auto all = horizons_.all_samples(level_, unbroken, std::max(result.course->tolerance, 1e-9),
-                                             result.course->layout.whitening);
-      Shooting shooting(*all, carried(result.winner, result.course->layout, all->layout), false);
-      if (!shooting.fit(0).simulated() || (unbroken && !promising(shooting.fit(0), *all))) continue;
-      const int iterations = judge().at_floor(best(), 0) || study_.monitor.stopped() ? 1 : 4;
-      const Hypothesis& fitted = shooting.fit(iterations);
-      if (unbroken && !at_noise(fitted) && all->layout.horizon() > 1.5 * course().layout.horizon()) continue;
-      result = {fitted, all, shooting.take_sensitivity()};
-      return true;
-    }
-    return false;
-  }
-
-  [[nodiscard]] double noise_variance(int state) const {
-    double most = 0;
-    for (const Record& record : study_.training) most = std::max(most, square(record.tracks[state].noise.level));
-    return most;
-  }
-
-  /// Per degree of freedom.
-  [[nodiscard]] double variance(const Hypothesis& hypothesis, int level, int state) const {
-    double freedom = static_cast<double>(hypothesis.residuals[state].size()) - hypothesis.equations[state].size();
-    for (const Segment& segment : horizons_[level].layout.segments) freedom -= segment.free[state];
-    return sum_of_squares(hypothesis.residuals[state]) / std::max(1.0, freedom);
-  }
-
-  [[nodiscard]] bool at_noise(const Hypothesis& hypothesis) const {
-    for (int s = 0; s < study_.states(); ++s) {
-      const double mean_square =
-          sum_of_squares(hypothesis.residuals[s]) / static_cast<double>(hypothesis.residuals[s].size());
-      if (mean_square > std::max(floors_[s], 1.5 * noise_variance(s))) return false;
-    }
-    return true;
-  }
-
-  /// Whether the simulation keeps in phase with the data, so that least squares can do the rest.
-  [[nodiscard]] bool promising(const Hypothesis& hypothesis, const Course& on) const {
-    for (int s = 0; s < study_.states() && hypothesis.simulated(); ++s) {
-      const double allowed = 0.25 * sum_of_squares(null_residuals(on.layout, s)) +
-                             (noise_variance(s) + on.floors[s]) * count(on.layout.times[s]);
-      if (sum_of_squares(hypothesis.residuals[s]) > allowed) return false;
-    }
-    return hypothesis.simulated();
-  }
-  [[nodiscard]] bool promising(const Hypothesis& hypothesis) const { return promising(hypothesis, course()); }
-
   /// From the best guess. One that is out of phase is first fitted on the shortest horizon.
   [[nodiscard]] Hypothesis fit(const Entry& entry, double bar) const {
     std::unique_ptr<Shooting> chosen;
@@ -230,7 +108,7 @@ class Refiner {
       least = cost;
       chosen = std::move(shooting);
     }
-    if (level_ > 0 && !(chosen && promising(chosen->fit(0)))) {
+    if (level_ > 0 && !(chosen && promising(chosen->fit(0), course()))) {
       const Hypothesis brief =
           Shooting(horizons_[0], carried(entry.back(), course().layout, horizons_[0].layout), true).fit(5);
       auto shooting = std::make_unique<Shooting>(course(), carried(brief, horizons_[0].layout, course().layout), true);
@@ -410,21 +288,15 @@ class Refiner {
     return !from.empty();
   }
 
-  /// Whether the state's misfit dwarfs the noise on its samples, as it does when its dynamics are noisy.
-  [[nodiscard]] bool disturbed(int state) const {
-    const bool differential = study_.statements.equations[state].kind == EquationKind::differential;
-    return differential && study_.training[0].tracks[state].noise.noisy &&
-           variance(best(), level_, state) > 4 * noise_variance(state);
-  }
-
   /// Starts over on Horizons::forecasts if even the best hypothesis leaves every differential state disturbed, and
   /// holds over no longer horizon.
   bool turn_to_forecasts() {
     bool wanted = level_ == 0 && horizons_.size() > 1 && !study_.monitor.stopped();
     bool any = false;
     for (int s = 0; s < study_.states(); ++s) {
-      any = any || disturbed(s);
-      wanted = wanted && (disturbed(s) || study_.statements.equations[s].kind == EquationKind::renewal);
+      any = any || disturbed(best(), course(), s);
+      wanted =
+          wanted && (disturbed(best(), course(), s) || study_.statements.equations[s].kind == EquationKind::renewal);
     }
     if (!wanted || !any) return false;
     Horizons forecasts = horizons_.forecasts();
@@ -446,7 +318,8 @@ class Refiner {
     if (!promising(longer, next)) return false;
     double growth = 0;
     for (int s = 0; s < study_.states(); ++s) {
-      growth += std::log((variance(longer, level_ + 1, s) + floors_[s]) / (variance(best(), level, s) + floors_[s]));
+      growth += std::log((residual_variance(longer, next, s) + floors_[s]) /
+                         (residual_variance(best(), horizons_[level], s) + floors_[s]));
     }
     if (growth > std::log(1.3) * study_.states()) return false;
     hypothesis = longer;
@@ -483,23 +356,5 @@ class Refiner {
   int closest_ = 0;
   std::vector<double> floors_;
 };
-
-/// The proposals worth a simulation: the best `each` of every size up to one more than the winner's, and the best of
-/// each era.
-inline std::vector<Proposal> shortlist(const std::vector<Proposal>& ranked, int each) {
-  std::vector<Proposal> chosen;
-  for (const Proposal& proposal : ranked) {
-    if (proposal.size() > std::max(2, ranked[0].size() + 1)) continue;
-    int peers = 0;
-    bool new_era = proposal.size() <= 4;
-    for (const Proposal& other : chosen) {
-      peers += other.size() == proposal.size() ? 1 : 0;
-      new_era = new_era && !(other.size() == proposal.size() && other.era == proposal.era &&
-                             other.balances_decay() == proposal.balances_decay());
-    }
-    if (peers < each || (new_era && peers < each + 2)) chosen.push_back(proposal);
-  }
-  return chosen;
-}
 
 }  // namespace ddsindy::detail

@@ -9,6 +9,7 @@
 #include <utility>
 #include <vector>
 
+#include "ddsindy/equations/printer.hpp"
 #include "ddsindy/identify/study.hpp"
 #include "ddsindy/library/assembly.hpp"
 

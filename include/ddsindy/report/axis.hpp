@@ -10,14 +10,16 @@
 
 namespace ddsindy::detail {
 
-/// About how many pixels wide the text is in a sans-serif font of 13 pixels. It errs on the wide side.
+/// About how many pixels wide the text is in a sans-serif font of 13 pixels. It allows for DejaVu Sans, which
+/// stands in for the narrower Helvetica on many systems.
 inline double text_width(std::string_view text) {
   double width = 0;
   for (const char32_t c : printable_characters(text)) {
     if (std::u32string_view(U" .,:;'|!()-/iljtfr").find(c) != std::u32string_view::npos) {
-      width += 4.5;
+      width += 4.8;
     } else {
-      width += c >= 0x2E80 || (c >= 'A' && c <= 'Z') || c == 'm' || c == 'w' || c == '%' ? 11.5 : 7.4;
+      const bool broad = std::u32string_view(U"mw%@#&+<=>^~").find(c) != std::u32string_view::npos;
+      width += broad || c >= 0x2E80 || (c >= 'A' && c <= 'Z') ? 11.5 : 8.2;
     }
   }
   return width;

@@ -249,7 +249,7 @@ class Figure {
   [[nodiscard]] std::string captions() const {
     std::string text;
     if (!plot_.title.empty()) {
-      const std::string title = xml_text(shortened(plot_.title, (right_ - left_) / 1.1));
+      const std::string title = xml_text(shortened(plot_.title, (right_ - left_) / 1.22));
       text += filled(R"(<g font-size="14" font-weight="bold">@</g>)", {label(left_, 20, "start", title)});
     }
     if (!plot_.x_label.empty()) {
