@@ -12,6 +12,7 @@
 #include "ddsindy/identify/explanation.hpp"
 #include "ddsindy/identify/family_pools.hpp"
 #include "ddsindy/identify/formula_fit.hpp"
+#include "ddsindy/identify/kernels.hpp"
 
 namespace ddsindy::detail {
 
@@ -174,34 +175,79 @@ class Discovery {
       return;
     }
     findings_.refiner = refiner_.get();
-    revisit_families();
+    const int families = count(pools_);
+    revisit_families(families);
+    exchange_kernels(families);
     share_kernels();
     for (int round = 0; round < 2 && add_memory(); ++round) share_kernels();
   }
 
+  /// The pool's unknowns that the winner has too, by name and range, with their values there.
+  [[nodiscard]] std::vector<std::pair<int, double>> shared_unknowns(const Pool& pool) const {
+    const Hypothesis& best = refiner_->best();
+    const Proposal& winner = best.equations[pool.state];
+    std::vector<std::pair<int, double>> shared;
+    for (const int own : pool.unknowns_of(pool.everything())) {
+      for (const int theirs : winner.pool->unknowns_of(winner.support)) {
+        const Unknown& a = study_.unknowns()[own];
+        const Unknown& b = study_.unknowns()[theirs];
+        if (a.name == b.name && a.lower == b.lower && a.upper == b.upper)
+          shared.emplace_back(own, best.unknowns[theirs]);
+      }
+    }
+    return shared;
+  }
+
+  [[nodiscard]] bool worth_revisiting(const Pool& pool) const {
+    return &pool != refiner_->best().equations[pool.state].pool &&
+           !refiner_->judge().at_floor(refiner_->best(), pool.state);
+  }
+
   /// Families that share the winner's kernel or its nonlinearity are searched again with those unknowns held at the
   /// winner's values. The smaller search finds narrow basins that the first one missed.
-  void revisit_families() {
-    const Hypothesis before = refiner_->best();
+  void revisit_families(int pools) {
     std::vector<Pool*> batch;
-    for (int k = 0, pools = count(pools_); k < pools; ++k) {
+    for (int k = 0; k < pools; ++k) {
+      std::vector<std::pair<int, double>> held = shared_unknowns(pools_[k]);
+      if (held.empty() || !worth_revisiting(pools_[k])) continue;
+      batch.push_back(&pools_.emplace_back(pools_[k]));
+      batch.back()->held = std::move(held);
+    }
+    if (!batch.empty()) refiner_->compete(challengers_from(screen(batch, "related families"), challengers_each() / 3));
+  }
+
+  /// Every family tries the winner's mean delay and spread. Under noise the regression cannot rank such near rivals,
+  /// so each family sends its best two that are no larger than the winner.
+  void exchange_kernels(int pools) {
+    const Hypothesis before = refiner_->best();
+    const std::vector<KernelShape> shapes = kernels(model_of(study_, before));
+    std::vector<Pool*> batch;
+    for (int k = 0; k < pools; ++k) {
       const Pool& old = pools_[k];
-      const Proposal& winner = before.equations[old.state];
-      if (&old == winner.pool || refiner_->judge().at_floor(before, old.state)) continue;
-      std::vector<std::pair<int, double>> held;
-      for (const int own : old.unknowns_of(old.everything())) {
-        for (const int theirs : winner.pool->unknowns_of(winner.support)) {
-          const Unknown& a = study_.unknowns()[own];
-          const Unknown& b = study_.unknowns()[theirs];
-          if (a.name == b.name && a.lower == b.lower && a.upper == b.upper)
-            held.emplace_back(own, before.unknowns[theirs]);
-        }
+      const auto shape = std::find_if(shapes.begin(), shapes.end(), [&](const KernelShape& kernel) {
+        return kernel.state == study_.columns[old.state] && kernel.mean_delay > 0;
+      });
+      if (shape == shapes.end() || !worth_revisiting(old)) continue;
+      std::vector<std::pair<int, double>> held = shared_unknowns(old);
+      for (const int u : old.unknowns_of(old.everything())) {
+        const Unknown& unknown = study_.unknowns()[u];
+        if (const auto value = matching_value(unknown.name, shape->mean_delay, shape->spread))
+          held.emplace_back(u, std::clamp(*value, unknown.lower, unknown.upper));
       }
       if (held.empty()) continue;
       batch.push_back(&pools_.emplace_back(old));
       batch.back()->held = std::move(held);
     }
-    if (!batch.empty()) refiner_->compete(challengers_from(screen(batch, "related families"), challengers_each() / 3));
+    std::vector<Proposal> challengers;
+    for (const std::vector<Proposal>& ranked : screen(batch, "other kernels")) {
+      for (const Proposal& proposal : ranked) {
+        const auto sent = std::count_if(challengers.begin(), challengers.end(),
+                                        [&](const Proposal& other) { return other.pool == proposal.pool; });
+        if (sent < 2 && proposal.size() <= before.equations[proposal.pool->state].size())
+          challengers.push_back(proposal);
+      }
+    }
+    if (!challengers.empty()) refiner_->compete(challengers);
   }
 
   /// Where structure is left in a state's residuals, tries each family beside the memory that it has.

@@ -26,6 +26,7 @@ class FinalFit {
   [[nodiscard]] Refined run() const {
     Refined result{best_, refiner_.horizons().at(refiner_.level(), tolerance(), whitening())};
     result.winner = carried(best_, course_.layout, result.course->layout);
+    allow_for_past(result.course, result.winner);
     const auto refit = [&](Eigen::VectorXd& unknowns, bool whole_too) {
       Shooting shooting(*result.course, {result.winner.equations, unknowns, result.winner.starts}, whole_too);
       const Hypothesis& fitted = shooting.fit(study_.monitor.stopped() ? 1 : 20);
@@ -51,6 +52,11 @@ class FinalFit {
   }
 
  private:
+  void allow_for_past(std::shared_ptr<const Course>& course, const Hypothesis& hypothesis) const {
+    if (any_disturbed(best_, course_)) return;
+    if (auto weighed = with_uncertain_past(*course, hypothesis, residual_sizes(best_, course_))) course = weighed;
+  }
+
   /// The simulator's error must vanish beside the residuals.
   [[nodiscard]] double tolerance() const {
     double least = course_.tolerance;
@@ -102,9 +108,11 @@ class FinalFit {
     const Horizons& horizons = refiner_.horizons();
     for (const bool unbroken : {true, false}) {
       if (unbroken && !horizons.unbroken(refiner_.level())) continue;
-      const auto all = horizons.all_samples(refiner_.level(), unbroken, std::max(result.course->tolerance, 1e-9),
-                                            result.course->layout.whitening);
-      Shooting shooting(*all, carried(result.winner, result.course->layout, all->layout), false);
+      auto all = horizons.all_samples(refiner_.level(), unbroken, std::max(result.course->tolerance, 1e-9),
+                                      result.course->layout.whitening);
+      const Hypothesis start = carried(result.winner, result.course->layout, all->layout);
+      allow_for_past(all, start);
+      Shooting shooting(*all, start, false);
       if (!shooting.fit(0).simulated() || (unbroken && !promising(shooting.fit(0), *all))) continue;
       const int iterations = refiner_.judge().at_floor(best_, 0) || study_.monitor.stopped() ? 1 : 4;
       const Hypothesis& fitted = shooting.fit(iterations);

@@ -74,6 +74,8 @@ class Horizons {
     return one;
   }
 
+  void replace(int level, std::shared_ptr<const Course> course) { courses_[level] = std::move(course); }
+
   [[nodiscard]] bool uses_all_samples() const { return complete_; }
   /// The course of this level at another tolerance.
   [[nodiscard]] std::shared_ptr<const Course> at(int level, double tolerance,

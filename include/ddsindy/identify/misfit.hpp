@@ -49,4 +49,45 @@ inline bool disturbed(const Hypothesis& hypothesis, const Course& on, int state)
          residual_variance(hypothesis, on, state) > 4 * noise_variance(study, state);
 }
 
+inline bool any_disturbed(const Hypothesis& hypothesis, const Course& on) {
+  for (int s = 0; s < on.study->states(); ++s) {
+    if (disturbed(hypothesis, on, s)) return true;
+  }
+  return false;
+}
+
+/// The most that a small change of the segments' starts grows in the simulation, in units of each state's scale.
+inline double amplification(const Hypothesis& hypothesis, const Course& on) {
+  constexpr double nudge = 1e-6;
+  const std::vector<Track>& tracks = on.study->training[0].tracks;
+  Eigen::MatrixXd moved = hypothesis.starts;
+  for (int s = 0; s < moved.cols(); ++s) {
+    // Relative to a small start, so that plain exponential growth does not count.
+    for (int k = 0; k < moved.rows(); ++k) moved(k, s) += nudge * std::min(std::abs(moved(k, s)), tracks[s].scale());
+  }
+  const Compiled compiled(*on.study, hypothesis);
+  Predictor predict(on, compiled);
+  std::vector<Eigen::VectorXd> before;
+  std::vector<Eigen::VectorXd> after;
+  const Eigen::VectorXd parameters = compiled.parameters(hypothesis);
+  if (!predict(parameters, hypothesis.starts, before) || !predict(parameters, moved, after)) return infinity;
+  double most = 0;
+  for (int s = 0; s < moved.cols(); ++s) {
+    const Eigen::VectorXd change = minus(after[s], before[s]);
+    most = std::max(most, largest_size(change.data(), change.size()) / (nudge * tracks[s].scale()));
+  }
+  return most;
+}
+
+/// Whether chaos makes the longer course too nonlinear for least squares: errors grow far more on it, and by enough to
+/// turn the present misfit into the size of the signal. Fits there stall, and the luckiest would win.
+inline bool too_chaotic(const Hypothesis& hypothesis, const Course& on, const Hypothesis& longer, const Course& next) {
+  double misfit = 0;
+  for (int s = 0; s < on.study->states(); ++s)
+    misfit =
+        std::max(misfit, std::sqrt(residual_variance(hypothesis, on, s)) / on.study->training[0].tracks[s].scale());
+  const double grown = amplification(longer, next);
+  return grown * misfit > 3 && grown > 5 * amplification(hypothesis, on);
+}
+
 }  // namespace ddsindy::detail

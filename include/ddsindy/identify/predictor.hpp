@@ -123,6 +123,7 @@ class Predictor {
         return false;
     }
     layout.whiten(out);
+    layout.discount(out);
     return true;
   }
 

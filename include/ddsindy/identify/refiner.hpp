@@ -8,9 +8,9 @@
 #include <vector>
 
 #include "ddsindy/identify/horizons.hpp"
-#include "ddsindy/identify/misfit.hpp"
+
 #include "ddsindy/identify/moves.hpp"
-#include "ddsindy/identify/scoring.hpp"
+#include "ddsindy/identify/uncertain_past.hpp"
 
 namespace ddsindy::detail {
 
@@ -62,7 +62,7 @@ class Refiner {
       for (int round = 0; round < study_.states() && !left.empty(); ++round) left = challenge(left);
       do {
         for (int round = 0; round < 12 && improve(); ++round) study_.monitor.report("refining", 1 - 0.5 / (round + 1));
-      } while (lengthen());
+      } while (lengthen() || allow_for_past());
     } while (turn_to_forecasts());
   }
 
@@ -147,8 +147,12 @@ class Refiner {
     std::vector<Hypothesis> sorted;
     closest_ = 0;
     for (const int k : ranking(keys)) {
-      if (k == nearest) closest_ = count(sorted);
-      sorted.push_back(std::move(ranked_[k]));
+      // Fits from different guesses often end in the same place.
+      const auto twin = std::find_if(sorted.begin(), sorted.end(), [&](const Hypothesis& other) {
+        return ranked_[k].score < other.score + 0.5 && same_terms(other, ranked_[k]);
+      });
+      if (k == nearest) closest_ = static_cast<int>(twin - sorted.begin());
+      if (twin == sorted.end()) sorted.push_back(std::move(ranked_[k]));
     }
     ranked_ = std::move(sorted);
   }
@@ -292,13 +296,11 @@ class Refiner {
   /// holds over no longer horizon.
   bool turn_to_forecasts() {
     bool wanted = level_ == 0 && horizons_.size() > 1 && !study_.monitor.stopped();
-    bool any = false;
     for (int s = 0; s < study_.states(); ++s) {
-      any = any || disturbed(best(), course(), s);
       wanted =
           wanted && (disturbed(best(), course(), s) || study_.statements.equations[s].kind == EquationKind::renewal);
     }
-    if (!wanted || !any) return false;
+    if (!wanted || !any_disturbed(best(), course())) return false;
     Horizons forecasts = horizons_.forecasts();
     for (const Hypothesis& hypothesis : ranked_) {
       const Hypothesis fitted = Shooting(forecasts[0], {hypothesis.equations, hypothesis.unknowns}, true).fit(30);
@@ -310,41 +312,80 @@ class Refiner {
     return false;
   }
 
-  /// Fits the hypothesis on the next horizon, and keeps that if it is about as good as the best one was at `level`.
-  bool holds_longer(Hypothesis& hypothesis, int level) const {
-    const Course& next = horizons_[level_ + 1];
-    const Hypothesis longer = Shooting(next, carried(hypothesis, course().layout, next.layout), true).fit(20);
-    // A simulation that has lost the phase fits no worse for being longer still.
-    if (!promising(longer, next)) return false;
-    double growth = 0;
-    for (int s = 0; s < study_.states(); ++s) {
-      growth += std::log((residual_variance(longer, next, s) + floors_[s]) /
-                         (residual_variance(best(), horizons_[level], s) + floors_[s]));
+  /// Carries a ranked hypothesis to ever longer horizons, while it fits about as well as the best one does here.
+  /// Returns the last level reached, for which it is left fitted.
+  int stretch(Hypothesis& hypothesis) const {
+    // One that lost clearly must make up for that by the starts that it saves.
+    const Judge judge = this->judge();
+    const bool close = hypothesis.score < best().score + 8;
+    int level = level_;
+    for (; level + 1 < horizons_.size() && !study_.monitor.should_stop(); ++level) {
+      const Course& next = horizons_[level + 1];
+      const Hypothesis longer = Shooting(next, carried(hypothesis, horizons_[level].layout, next.layout), true).fit(20);
+      // A simulation that has lost the phase fits no worse for being longer still.
+      if (!promising(longer, next)) break;
+      double growth = 0;
+      double loss = judge.price(longer) - judge.price(best());
+      const int saved = count(course().layout.segments) - count(next.layout.segments);
+      for (int s = 0; s < study_.states(); ++s) {
+        const double own = std::log((residual_variance(longer, next, s) + floors_[s]) /
+                                    (residual_variance(best(), course(), s) + floors_[s]));
+        growth += own;
+        loss += judge.criterion(s).samples * own - saved * std::log(judge.criterion(s).samples);
+      }
+      if (growth > std::log(1.3) * study_.states() || (!close && loss > 0) ||
+          too_chaotic(hypothesis, horizons_[level], longer, next))
+        break;
+      hypothesis = longer;
     }
-    if (growth > std::log(1.3) * study_.states()) return false;
-    hypothesis = longer;
+    return level;
+  }
+
+  /// Takes the longest horizon that the best hypothesis holds over. A chaotic system, or one with noise in its
+  /// dynamics, fits ever worse. True if the horizon grew.
+  bool lengthen() {
+    const int from = level_;
+    Hypothesis reached = best();
+    int level = stretch(reached);
+    // A rival may hold where the best one fails: on short segments, the data keep a wrong model in step.
+    const bool noise_limited = at_noise(best(), study_, floors_);
+    std::vector<Hypothesis> rivals;
+    for (int k = 1; k < std::min(count(ranked_), noise_limited ? 8 : 3) && level + 1 < horizons_.size(); ++k) {
+      if (ranked_[k].score < best().score + (noise_limited ? 25 : 8)) rivals.push_back(ranked_[k]);
+    }
+    std::vector<int> levels(rivals.size());
+    study_.workers.for_each(count(rivals), [&](int k) { levels[k] = stretch(rivals[k]); });
+    for (int k = 0; k < count(rivals); ++k) {
+      if (levels[k] <= level) continue;
+      level = levels[k];
+      reached = rivals[k];
+    }
+    if (level == from) return false;
+    level_ = level;
+    move_over(horizons_[from].layout, reached);
     return true;
   }
 
-  /// Takes the longest horizon at which the best hypothesis fits about as well as on the present one. A chaotic
-  /// system, or one with noise in its dynamics, fits ever worse. True if the horizon grew.
-  bool lengthen() {
-    const int from = level_;
-    Hypothesis reached;
-    // A close rival may hold over a horizon at which the best one fails.
-    for (int k = 0; k < std::min(count(ranked_), 3) && ranked_[k].score < best().score + 8 && level_ == from; ++k) {
-      reached = ranked_[k];
-      while (level_ + 1 < horizons_.size() && !study_.monitor.should_stop() && holds_longer(reached, from)) ++level_;
-    }
-    if (level_ == from) return false;
+  /// Once the horizon is settled, weighs the residuals for the noise in the past. True if that changed the course.
+  bool allow_for_past() {
+    if (!course().layout.sizes.empty() || any_disturbed(best(), course()) || study_.monitor.should_stop()) return false;
+    auto weighed = with_uncertain_past(course(), best(), residual_sizes(best(), course()));
+    if (!weighed) return false;
+    const Hypothesis fitted = Shooting(*weighed, best(), true).fit(10);
+    if (!fitted.simulated()) return false;
+    horizons_.replace(level_, std::move(weighed));
+    move_over(course().layout, fitted);
+    return true;
+  }
+
+  /// Starts over on a new course from `first`, which is fitted there, and the leaders of the old one.
+  void move_over(const Layout& old, const Hypothesis& first) {
     std::vector<Entry> entries;
     for (int k = 0; k < std::min(count(ranked_), 7) && ranked_[k].score < best().score + 25; ++k) {
-      if (same_terms(ranked_[k], reached)) continue;
-      entries.push_back({carried(ranked_[k], horizons_[from].layout, course().layout)});
+      if (!same_terms(ranked_[k], first)) entries.push_back({carried(ranked_[k], old, course().layout)});
     }
-    restart(reached);
+    restart(first);
     race(entries);
-    return true;
   }
 
   const Study& study_;

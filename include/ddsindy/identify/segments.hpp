@@ -3,6 +3,7 @@
 #include <Eigen/Core>
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 #include <utility>
 #include <vector>
 
@@ -19,6 +20,12 @@ struct Segment {
   std::vector<int> first{};  ///< For each state, where its samples of this segment begin in the layout.
   std::vector<int> size{};
   std::vector<char> free{};  ///< Whether each state's start is fitted.
+  /// Directions v in which errors of the past move the residuals. Each is weighed down by I - v vᵀ, in turn.
+  std::vector<Eigen::VectorXd> discounts{};
+
+  void discount(Eigen::VectorXd& x) const {
+    for (const Eigen::VectorXd& v : discounts) add_scaled(x.data(), -dot(v, x), v.data(), x.size());
+  }
 };
 
 /// The samples that refinement fits, cut into segments for multiple shooting.
@@ -42,7 +49,29 @@ struct Layout {
     }
   }
 
-  int repeats = 1;  ///< How often each sample appears.
+  int repeats = 1;              ///< How often each sample appears.
+  std::vector<double> sizes{};  ///< Of each state's residuals, if the segments have discounts.
+
+  /// A segment's part of every state's series as one vector, in units of `sizes`.
+  [[nodiscard]] Eigen::VectorXd gathered(const Segment& segment, const std::vector<Eigen::VectorXd>& series) const {
+    Eigen::VectorXd all = zeros(std::accumulate(segment.size.begin(), segment.size.end(), 0));
+    for (int s = 0, at = 0; s < count(series); at += segment.size[s++])
+      add_scaled(all.data() + at, 1 / sizes[s], series[s].data() + segment.first[s], segment.size[s]);
+    return all;
+  }
+
+  /// Moves predictions toward the values, so that the residuals are the discounted ones.
+  void discount(std::vector<Eigen::VectorXd>& predictions) const {
+    for (const Segment& segment : segments) {
+      if (segment.discounts.empty()) continue;
+      const Eigen::VectorXd residuals = minus(gathered(segment, values), gathered(segment, predictions));
+      Eigen::VectorXd left = residuals;
+      segment.discount(left);
+      const Eigen::VectorXd forgiven = minus(residuals, left);
+      for (int s = 0, at = 0; s < count(values); at += segment.size[s++])
+        add_scaled(predictions[s].data() + segment.first[s], sizes[s], forgiven.data() + at, segment.size[s]);
+    }
+  }
 
   [[nodiscard]] int samples() const {
     int total = 0;

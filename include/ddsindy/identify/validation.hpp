@@ -3,10 +3,12 @@
 #include <Eigen/Core>
 #include <algorithm>
 #include <cmath>
+#include <memory>
 #include <string>
 #include <vector>
 
 #include "ddsindy/identify/horizons.hpp"
+#include "ddsindy/identify/uncertain_past.hpp"
 #include "ddsindy/identify/uncertainty.hpp"
 
 namespace ddsindy::detail {
@@ -69,7 +71,7 @@ inline void add_residuals(const Study& study, const Hypothesis& hypothesis, int 
   fit.equations[state].rows_in_gaps = plans.lost_to_gaps();
 }
 
-/// One simulation of the fitted model over all the data, from the fitted start.
+/// One simulation of the fitted model over all the data, from the fitted start and past.
 class Replay {
  public:
   /// `fitted_on` is the layout that the hypothesis has starts for, if any.
@@ -79,17 +81,22 @@ class Replay {
         course_(study, Segmenter(study, reach, study.whole()).layout({}), reach, input_roughness(study, study.whole()),
                 tolerance),
         fitted_on_(fitted_on),
-        compiled_(study, hypothesis),
-        values_(simulate(hypothesis)) {}
+        compiled_(study, hypothesis) {
+    // A past that was fitted along with shorter segments says little about one long simulation.
+    if (fitted_on != nullptr && !fitted_on->sizes.empty() &&
+        fitted_on->segments.size() <= course_.layout.segments.size())
+      past_ = std::make_unique<PastCorrection>(past_responses(course_, carried(hypothesis, *fitted_on, course_.layout)),
+                                               training_weights());
+    values_ = simulate(hypothesis);
+  }
 
   void add_trajectories(Fit& fit) const {
     const Layout& layout = course_.layout;
     for (int s = 0; s < study_.states(); ++s) {
       ErrorSums sums;
       for (const Segment& segment : layout.segments) {
-        const double end = study_.train_ends[segment.run] - study_.whole()[segment.run].origin;
         for (int i = segment.first[s]; i < segment.first[s] + segment.size[s]; ++i) {
-          sums.add(layout.times[s][i] <= end, layout.values[s][i] - values_[s][i]);
+          sums.add(layout.times[s][i] <= train_end(segment), layout.values[s][i] - values_[s][i]);
         }
       }
       fit.equations[s].trajectory = sums.errors();
@@ -106,7 +113,7 @@ class Replay {
       for (Eigen::Index i = 0; i < errors[s].size(); ++i) {
         double sum = 0;
         for (const std::vector<Eigen::VectorXd>& values : moved) sum += square(values[s][i] - values_[s][i]);
-        errors[s][i] = std::sqrt(sum) / share;
+        errors[s][i] = std::sqrt(sum / square(share) + (past_ ? past_->variance(s, i) : 0));
       }
     }
     add_signals(errors, &RunFit::simulated_error, fit);
@@ -119,7 +126,24 @@ class Replay {
     Predictor(course_, compiled_)(
         compiled_.parameters(hypothesis),
         fitted_on_ != nullptr ? carried(hypothesis, *fitted_on_, layout).starts : layout.starts, values);
+    if (past_) past_->apply(layout.values, values);
     return values;
+  }
+
+  [[nodiscard]] double train_end(const Segment& segment) const {
+    return study_.train_ends[segment.run] - study_.whole()[segment.run].origin;
+  }
+
+  [[nodiscard]] std::vector<Eigen::VectorXd> training_weights() const {
+    const Layout& layout = course_.layout;
+    std::vector<Eigen::VectorXd> weights = layout.values;
+    for (int s = 0; s < study_.states(); ++s) {
+      for (const Segment& segment : layout.segments) {
+        for (int i = segment.first[s]; i < segment.first[s] + segment.size[s]; ++i)
+          weights[s][i] = layout.times[s][i] <= train_end(segment) ? 1 / fitted_on_->sizes[s] : 0;
+      }
+    }
+    return weights;
   }
 
   void add_signals(const std::vector<Eigen::VectorXd>& values, Run RunFit::*into, Fit& fit) const {
@@ -140,6 +164,7 @@ class Replay {
   Course course_;
   const Layout* fitted_on_;
   Compiled compiled_;
+  std::unique_ptr<PastCorrection> past_;
   std::vector<Eigen::VectorXd> values_;
 };
 
