@@ -1,6 +1,7 @@
 // The ddsindy command. Exit status 1 means that the data or the model is at fault, and 2 the command line.
 
 #include <csignal>
+#include <ddsindy/core/large_pages.hpp>
 #include <exception>
 #include <new>
 
@@ -21,6 +22,7 @@ int main(int count, char** words) {
   // Large matrices come and go. Handing each back to the system costs more in page faults than the arithmetic on it.
   mallopt(M_MMAP_THRESHOLD, 30 << 20);
   mallopt(M_TRIM_THRESHOLD, 60 << 20);
+  ddsindy::detail::advise_heap();
 #endif
   try {
     cli::Arguments arguments;

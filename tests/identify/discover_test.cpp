@@ -33,6 +33,15 @@ TEST_CASE("Discovery takes the shortest of the delays that a periodic orbit allo
   CHECK(fit.unknown("tau").value == Approx(1.2).epsilon(1e-5));
 }
 
+TEST_CASE("Discovery finds the tutorial's equation under noise", "[slow]") {
+  const Fit fit = discover(example("population.csv"), {.max_delay = 25});
+  REQUIRE(term_count(fit) == 2);
+  CHECK(kernels(fit.model).at(0).mean_delay == Approx(5).epsilon(0.03));
+  CHECK(coefficient(fit, "x") == Approx(0.5).epsilon(0.06));
+  for (const Rival& rival : fit.rivals)
+    CHECK(to_text(rival.model.equations[0], 2) != to_text(fit.model.equations[0], 2));
+}
+
 TEST_CASE("Discovery searches a user's own family", "[threads]") {
   const Fit fit =
       discover(delayed_data(1.7),

@@ -82,6 +82,27 @@ TEST_CASE("A search around a callable finds a window and a node count", "[thread
   CHECK(coefficient(fit, "(u)", false) == Approx(2).epsilon(1e-5));
 }
 
+/// Hides which solver it is, so that a fit must hand it every row.
+template <SparseSolver Solver>
+struct Disguised {
+  Solver solver;
+  [[nodiscard]] Eigen::VectorXd solve(const Eigen::MatrixXd& library, const Eigen::VectorXd& target) const {
+    return solver.solve(library, target);
+  }
+};
+
+TEMPLATE_TEST_CASE("A long series gives the same model in blocks as in one matrix", "[threads]", Stls, Lasso) {
+  const std::vector<double> times = series::spaced(0, 200, 12'000);
+  const auto y = [](double t) { return 2 * drive(t) - 0.5 * std::pow(drive(t), 3); };
+  const Dataset data({series::sampled("y", y, times, 0.3), series::sampled("u", drive, times)});
+  const DistributedSindy sindy{Panels{}, FormulaLibrary("y ~ poly(4, u)")};
+  const Fit blocks = sindy.fit(data, TestType{});
+  const Fit whole = sindy.fit(data, Disguised<TestType>{});
+  REQUIRE(term_count(blocks) == term_count(whole));
+  for (const char* term : {"u", "u^3"})
+    CHECK(coefficient(blocks, term) == Approx(coefficient(whole, term)).epsilon(1e-10));
+}
+
 TEST_CASE("The published objective and solver find a window") {
   const DistributedSindy sindy{Trapezoidal{200}, FormulaLibrary("y ~ int[-old, -1](poly(2, u)); old in [2, 4]")};
   const Fit fit =

@@ -1,3 +1,5 @@
+#include "ddsindy/equations/model_file.hpp"
+#include "ddsindy/simulate/simulate.hpp"
 #include "identify/known_systems.hpp"
 
 namespace ddsindy::known::uncertainty_test {
@@ -38,7 +40,32 @@ TEST_CASE("Errors are at the Cramer-Rao bound, and the standard errors say so", 
   CHECK(covered <= 99);
 }
 
-TEST_CASE("The Ricker terms stand 5 % noise", "[slow]") {
+TEST_CASE("Error bars allow for the noise in the past that a simulation starts from", "[slow]") {
+  // sin(t) solves x' = -lag[pi/2](x), and keeps any error in its past for ever.
+  const Dataset clean({series::sampled("x", series::sine, series::spaced(0, 40, 400))});
+  const int draws = 60;
+  double squares = 0;
+  double misfit = 0;
+  for (int draw = 0; draw < draws; ++draw) {
+    const Fit fit = identify(transformed(clean, 1, 1, 0.05, draw), "x' = -k*lag[tau](x); k in [0.5, 2]; tau in [1, 2]");
+    squares += detail::square((fit.unknown("k").value - 1) / fit.unknown("k").standard_error.value());
+    misfit += fit.equations[0].trajectory.train.value();
+  }
+  CHECK(std::sqrt(squares / draws) == Approx(1).epsilon(0.25));
+  CHECK(misfit / draws == Approx(0.05).epsilon(0.03));
+}
+
+TEST_CASE("A chaotic series under noise is fitted in segments", "[slow]") {
+  const Model lorenz =
+      parse_model("x' = 10*(y - x); y' = x*(28 - z) - y; z' = x*y - 8/3*z; history x = -8, y = 8, z = 27");
+  const Dataset data = transformed(simulate(lorenz, {.until = 12, .step = 0.01}).data(), 1, 1, 0.4, GENERATE(1, 2, 3));
+  const Fit fit = identify(data, "x' ~ poly(3, x, y, z); y' ~ poly(3, x, y, z); z' ~ poly(3, x, y, z)");
+  CHECK(std::vector{term_count(fit, 0), term_count(fit, 1), term_count(fit, 2)} == std::vector{2, 3, 2});
+  CHECK(coefficient(fit, "x*y", true, 2) == Approx(1).epsilon(0.015));
+  CHECK(fit.horizon < 5);
+}
+
+TEST_CASE("The Ricker terms stand 13 % noise", "[slow]") {
   const Fit fit = identify(transformed(example("ricker_advanced.csv"), 1, 1, 0.3, GENERATE(1, 2, 3)), ricker_formula);
   REQUIRE(term_count(fit) == 2);
   CHECK(std::abs(fit.unknown("r").value - 4.5) < 3.5 * fit.unknown("r").standard_error.value());

@@ -95,6 +95,19 @@ TEST_CASE("Every kind of term matches its closed form", "[library]") {
   }
 }
 
+TEST_CASE("Integrals interpolated from an even grid have order 4, up to the last sample", "[library]") {
+  const double jitter = GENERATE(0.0, 0.4);
+  const auto error = [&](int intervals) {
+    const std::vector<double> times = spaced(3.5, 12, 333);
+    const auto columns =
+        columns_of("x' ~ int[-3.21, 0](exp(0.5*sigma)*x)", {sampled("x", sine, spaced(0, 12, intervals, jitter))},
+                   times, {.sampling = {.approximate = true}});
+    return worst_error(times, columns[0], damped_sine(0.5, -3.21, 0));
+  };
+  CHECK(error(200) < 1e-6);
+  CHECK(std::log2(error(200) / error(400)) == Approx(4).margin(0.5));
+}
+
 TEST_CASE("Mixed integrands match a brute-force sum", "[library]") {
   const std::vector<double> samples = spaced(0, 10, 200, GENERATE(0.0, 0.4));
   const std::vector<double> times{3.3, samples[100], 9.87};

@@ -5,6 +5,8 @@
 #include <array>
 #include <cmath>
 
+#include "ddsindy/core/large_pages.hpp"
+
 // Every distinct Eigen expression on dynamic matrices costs compile time in each file that includes the library.
 // These few functions stand in for the common ones. Their sums do not depend on alignment, so neither do results.
 
@@ -62,6 +64,7 @@ using Pack = Eigen::Array<double, lanes, 1>;
 inline Eigen::VectorXd zeros(Eigen::Index size) { return filled(size, 0); }
 [[gnu::noinline]] inline Eigen::MatrixXd filled(Eigen::Index rows, Eigen::Index columns, double value) {
   Eigen::MatrixXd matrix(rows, columns);
+  advise_large_pages(matrix.data(), matrix.size() * sizeof(double));
   std::fill_n(matrix.data(), matrix.size(), value);
   return matrix;
 }

@@ -10,17 +10,19 @@
 #include <vector>
 
 #include "ddsindy/core/error.hpp"
+#include "ddsindy/core/large_pages.hpp"
 
 namespace ddsindy::detail {
 
 /// A pool of threads for loops whose iterations are independent, so that no result depends on the thread count.
 class Workers {
  public:
-  /// 0 threads means one per core.
-  explicit Workers(int threads) {
+  /// 0 threads means one per core. `large` says that each thread will fill many megabytes.
+  explicit Workers(int threads, bool large = false) : large_(large) {
     require_option(threads >= 0 && threads <= 1024, "threads must be from 1 to the limit of 1024, or 0 for every core");
     if (threads == 0) threads = std::max(1, static_cast<int>(std::thread::hardware_concurrency()));
     wanted_ = threads - 1;
+    if (large_) advise_heap();
   }
   Workers(const Workers&) = delete;
   Workers(Workers&&) = delete;
@@ -95,6 +97,7 @@ class Workers {
   }
 
   void serve() {
+    if (large_) advise_heap();
     std::unique_lock lock(mutex_);
     while (!closing_) {
       if (open_.empty()) {
@@ -119,6 +122,7 @@ class Workers {
     changed_.wait(lock, [&] { return closing_ || events_ != seen; });
   }
 
+  bool large_;
   int wanted_ = 0;
   long started_ = 0;
   bool closing_ = false;

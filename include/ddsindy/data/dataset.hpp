@@ -26,8 +26,9 @@ class Signal {
                   std::to_string(times.size()) + " times: give one value per time");
     }
     auto samples = std::make_shared<Samples>();
-    samples->times.reserve(times.size());
-    samples->values.reserve(times.size());
+    samples->times.resize(times.size());
+    samples->values.resize(times.size());
+    std::size_t kept = 0;
     for (std::size_t i = 0; i < times.size(); ++i) {
       if (!std::isfinite(times[i]) || (i > 0 && times[i] <= times[i - 1])) {
         throw Error("the times of '" + name_ + "' must be finite and increase, but sample " + std::to_string(i + 1) +
@@ -38,9 +39,11 @@ class Signal {
                     ": correct the sample, or make it NaN to mark it as missing");
       }
       if (std::isnan(values[i])) continue;
-      samples->times.push_back(times[i]);
-      samples->values.push_back(values[i]);
+      samples->times[kept] = times[i];
+      samples->values[kept++] = values[i];
     }
+    samples->times.resize(kept);
+    samples->values.resize(kept);
     samples_ = std::move(samples);
   }
 

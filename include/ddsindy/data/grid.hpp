@@ -46,6 +46,16 @@ class Grid {
     }
   }
 
+  /// Becomes an even grid from the same start, about as fine as the closer samples are.
+  void make_even() {
+    if (even_) return;
+    std::vector<double> widths;
+    for (int i = 1; i < count(edges_); ++i) widths.push_back(edges_[i] - edges_[i - 1]);
+    step_ = std::clamp(2 * quantile(std::move(widths), 0.25), step_ / 4, step_);
+    edges_.resize(1);
+    even_ = true;
+  }
+
   [[nodiscard]] bool even() const { return even_; }
   [[nodiscard]] double step() const { return step_; }
   /// Whether the grid is even and has an edge at t.

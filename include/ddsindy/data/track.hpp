@@ -88,12 +88,14 @@ class Reader {
   double operator()(double t) {
     if (t >= from_ && t < to_) return piece_.value(t);
     const Track& track = *track_;
+    if (next_ < track.size() && t == track.times()[next_]) return track.curve.values()[next_++];
     if (t < track.first() - track.slack) {
       if (track.history) return track.history(t);
       return track.size() > 0 ? track.curve.values().front() : 0;
     }
     const double slack = points_ == 1 ? track.slack : 0;
     const int i = track.curve.locate(t + slack);
+    next_ = i + 1;
     if (t == track.times()[i]) return track.curve.values()[i];
     piece_ = track.curve.piece(i, points_);
     from_ = track.times()[i] - slack;
@@ -104,6 +106,7 @@ class Reader {
  private:
   const Track* track_;
   int points_;
+  int next_ = 0;  ///< The sample after the last one read.
   double from_ = 0;
   double to_ = 0;
   Piece piece_;

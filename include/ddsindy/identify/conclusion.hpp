@@ -49,17 +49,16 @@ class Conclusion {
     study_.monitor.report("validating", 0);
     const Variables variables(winner_, false);
     std::vector<Hypothesis> shifted;
-    if (fit_.refined) {
-      shifted = measure_refined(variables);
-    } else if (!findings_.regressions.empty() && fit_.explained && variables.size() <= 60) {
-      uncertainty_ = uncertainty_of(regression_sensitivity(winner_, variables, findings_.regressions), 0);
-    }
+    if (fit_.refined) shifted = measure_refined(variables);
+    for (RunFit& run : fit_.runs) run.residuals.signals.assign(study_.states(), Signal({}, zeros(0), zeros(0)));
+    study_.workers.for_each(study_.states() + 2, [&](int task) {
+      if (task == 0 && !fit_.refined && !findings_.regressions.empty() && fit_.explained && variables.size() <= 60)
+        uncertainty_ = uncertainty_of(regression_sensitivity(winner_, variables, findings_.regressions), 0);
+      if (task == 1) replay(shifted);
+      if (task > 1) add_residuals(study_, winner_, task - 2, fit_);
+    });
     add_estimates(variables);
     add_draws(variables);
-    study_.workers.for_each(2, [&](int task) {
-      if (task == 1) replay(shifted);
-      for (int s = 0; s < study_.states() && task == 0; ++s) add_residuals(study_, winner_, s, fit_);
-    });
     for (int s = 0; s < study_.states(); ++s) describe_equation(s);
     if (fit_.explained) add_rivals();
     warn_of_cut_kernels(fit_.model, study_.columns, fit_.warnings);
@@ -256,6 +255,24 @@ class Conclusion {
     for (const auto& [terms, rmse] : least) equation.path.push_back({terms, rmse});
   }
 
+  /// Whether the two differ only in the last digits of their numbers, as when two families share a model.
+  [[nodiscard]] bool same_model(const Hypothesis& a, const Hypothesis& b) const {
+    const auto text = [](const Proposal& equation) {
+      return expression_text(sum_of(Pool::pick(equation.pool->terms, equation.support)));
+    };
+    for (int s = 0; s < study_.states(); ++s) {
+      if (a.equations[s].size() != b.equations[s].size() ||
+          (a.equations[s].size() > 0 && text(a.equations[s]) != text(b.equations[s])))
+        return false;
+    }
+    const std::vector<int> mine = free_unknowns(a.equations, true);
+    const std::vector<int> theirs = free_unknowns(b.equations, true);
+    return std::equal(mine.begin(), mine.end(), theirs.begin(), theirs.end(), [&](int u, int v) {
+      return std::abs(position_of(study_.unknowns()[u], a.unknowns[u]) -
+                      position_of(study_.unknowns()[v], b.unknowns[v])) < 0.05;
+    });
+  }
+
   void add_rivals() {
     std::vector<Hypothesis> others;
     if (fit_.refined) {
@@ -275,8 +292,9 @@ class Conclusion {
     for (const Hypothesis& other : others) scores.push_back(other.score);
     std::vector<Hypothesis> listed{winner_};
     for (const int k : ranking(scores)) {
-      if (listed.size() > 5 ||
-          std::any_of(listed.begin(), listed.end(), [&](const Hypothesis& h) { return same_terms(h, others[k]); }))
+      if (listed.size() > 5 || std::any_of(listed.begin(), listed.end(), [&](const Hypothesis& h) {
+            return same_terms(h, others[k]) || same_model(h, others[k]);
+          }))
         continue;
       listed.push_back(others[k]);
       fit_.rivals.push_back({model_of(study_, others[k]), std::max(0.0, scores[k])});

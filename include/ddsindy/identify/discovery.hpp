@@ -60,8 +60,8 @@ class Discovery {
       plans.require_rows(8);
       const bool noisy = study_.training[0].tracks[s].noise.noisy;
       const int points = noisy ? 2 : (plans.rows() < 300 ? 5 : 3);
-      exact_.emplace_back(plans, RegressionSettings{500, points, noisy ? 1e-6 : 1e-11, true, true});
-      quick_.emplace_back(plans, RegressionSettings{100, noisy ? 1 : 2, 1e-5, true});
+      exact_.emplace_back(plans, RegressionSettings{500, points, noisy ? 1e-6 : 1e-11, true, true, noisy});
+      quick_.emplace_back(plans, RegressionSettings{100, noisy ? 1 : 2, 1e-5, true, false, true});
     }
   }
 

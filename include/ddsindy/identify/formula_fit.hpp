@@ -11,13 +11,16 @@
 #include "ddsindy/identify/conclusion.hpp"
 #include "ddsindy/identify/published_search.hpp"
 #include "ddsindy/identify/screening.hpp"
+#include "ddsindy/solvers/lasso.hpp"
+#include "ddsindy/solvers/stls.hpp"
 
 namespace ddsindy::detail {
 
 /// A solver with its type erased. Best subsets have a search of their own, built around all sizes at once.
 struct Selection {
   SolveFunction solve{};
-  int max_terms = 0;  ///< Above 0 for BestSubset.
+  int max_terms = 0;         ///< Above 0 for BestSubset.
+  bool mean_square = false;  ///< The solver sees the rows only through the mean squared residual.
 };
 
 template <SparseSolver Solver>
@@ -26,6 +29,7 @@ Selection selection_of(const Solver& solver) {
     return solver.solve(library, target);
   }};
   if constexpr (std::same_as<Solver, BestSubset>) selection.max_terms = solver.max_terms();
+  selection.mean_square = std::same_as<Solver, Stls> || std::same_as<Solver, Lasso>;
   return selection;
 }
 
@@ -140,11 +144,12 @@ class FormulaFit {
     const bool noisy = subsets_ && track.noise.noisy && track.noise.level > 3e-3 * track.spread;
     const int rows = std::max(subsets_ ? 2000 : 5000, 10 * count(pool.terms));
     pool.exact = &regressions_.emplace_back(
-        plans, RegressionSettings{rows, noisy ? 2 : 0, noisy ? 1e-7 : 1e-13, subsets_, subsets_});
-    pool.quick = &regressions_.emplace_back(
-        plans,
-        RegressionSettings{
-            .rows = 150, .points = noisy && track.bandwidth > 2 ? 1 : 2, .negligible = 1e-7, .weighted = subsets_});
+        plans, RegressionSettings{rows, noisy ? 2 : 0, noisy ? 1e-7 : 1e-13, subsets_, subsets_, noisy && refine_});
+    pool.quick = &regressions_.emplace_back(plans, RegressionSettings{.rows = 150,
+                                                                      .points = noisy && track.bandwidth > 2 ? 1 : 2,
+                                                                      .negligible = 1e-7,
+                                                                      .weighted = subsets_,
+                                                                      .approximate = true});
     if (generator_.variants) {
       pool.vary = [this, e, size = pool.terms.size()](const Eigen::VectorXd& unknowns) {
         const std::vector<Variant> variants = generator_.variants(unknowns);
@@ -204,6 +209,19 @@ class FormulaFit {
 
   [[nodiscard]] int iterations() const { return study_.options.search.polish ? 30 : 0; }
 
+  [[nodiscard]] Proposal solved_on_all_rows(const Pool& pool, const Eigen::VectorXd& unknowns) const {
+    const Regression& all = *pool.exact;
+    const Eigen::MatrixXd stack =
+        selection_.mean_square && !pool.vary ? all.compressed(pool.terms, unknowns) : Eigen::MatrixXd();
+    if (stack.size() == 0)
+      return solved_by(selection_.solve, pool, pool.design(all, pool.everything())(unknowns), all.target(), unknowns);
+    Eigen::MatrixXd library(stack.rows(), stack.cols() - 1);
+    std::copy_n(stack.data(), library.size(), library.data());
+    Proposal proposal = solved_by(selection_.solve, pool, library, column_of(stack, library.cols()), unknowns);
+    proposal.sum_of_squares *= all.size() / static_cast<double>(stack.rows());
+    return proposal;
+  }
+
   /// The search saw only some rows of a long series. The final numbers come from all of them.
   void finish_regression() {
     Hypothesis& winner = findings_.winner;
@@ -219,9 +237,7 @@ class FormulaFit {
       if (pool.exact->size() == plans_[e].rows()) return;
       all_rows_[e] = std::make_unique<Regression>(plans_[e], RegressionSettings{.points = 3, .weighted = subsets_});
       pool.exact = all_rows_[e].get();
-      if (!subsets_)
-        winner.equations[e] = solved_by(selection_.solve, pool, *pool.exact,
-                                        pool.design(*pool.exact, pool.everything()), winner.unknowns);
+      if (!subsets_) winner.equations[e] = solved_on_all_rows(pool, winner.unknowns);
     });
     for (const Proposal& equation : winner.equations) findings_.regressions.push_back(equation.pool->exact);
     if (subsets_) settle_regression(study_, winner, more_rows, iterations());

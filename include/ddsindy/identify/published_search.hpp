@@ -15,12 +15,11 @@ namespace ddsindy::detail {
 using SolveFunction = std::function<Eigen::VectorXd(const Eigen::MatrixXd&, const Eigen::VectorXd&)>;
 
 /// Algorithm 1 of the paper for one equation: the solver's choice at given unknowns. Not finite if a term is not.
-inline Proposal solved_by(const SolveFunction& solve, const Pool& pool, const Regression& regression,
-                          const Design& design, const Eigen::VectorXd& unknowns) {
+inline Proposal solved_by(const SolveFunction& solve, const Pool& pool, const Eigen::MatrixXd& library,
+                          const Eigen::VectorXd& target, const Eigen::VectorXd& unknowns) {
   Proposal proposal{&pool, {}, unknowns};
-  const Eigen::MatrixXd library = design(unknowns);
   if (!all_finite(library)) return proposal;
-  const Eigen::VectorXd all = pool.as_written ? filled(1, 1) : solve(library, regression.target());
+  const Eigen::VectorXd all = pool.as_written ? filled(1, 1) : solve(library, target);
   if (all.size() != library.cols() || !all_finite(all))
     throw Error("the solver must give one finite coefficient for each column");
   std::vector<double> active;
@@ -30,7 +29,7 @@ inline Proposal solved_by(const SolveFunction& solve, const Pool& pool, const Re
     active.push_back(all[j]);
   }
   proposal.coefficients = vector_of(active.data(), count(active));
-  proposal.sum_of_squares = sum_of_squares(minus(regression.target(), combination(library, all)));
+  proposal.sum_of_squares = sum_of_squares(minus(target, combination(library, all)));
   return proposal;
 }
 
@@ -76,7 +75,8 @@ class PublishedSearch {
   [[nodiscard]] Hypothesis at(const Eigen::VectorXd& unknowns) const {
     Hypothesis hypothesis{.unknowns = unknowns, .score = 0};
     for (int e = 0; e < count(pools_); ++e) {
-      const Proposal proposal = solved_by(solve_, *pools_[e], *pools_[e]->exact, designs_[e], unknowns);
+      const Proposal proposal =
+          solved_by(solve_, *pools_[e], designs_[e](unknowns), pools_[e]->exact->target(), unknowns);
       double sum = proposal.sum_of_squares;
       if (!validating_.empty() && std::isfinite(sum)) {
         const Eigen::MatrixXd library = pools_[e]->design(*validating_[e], proposal.support)(unknowns);

@@ -70,8 +70,9 @@ class Refiner {
   void race(const std::vector<Entry>& entries) {
     const Judge judge = this->judge();
     std::vector<Hypothesis> fitted(entries.size());
+    const bool unrivalled = ranked_.size() == 1 && entries.size() <= 8;
     study_.workers.for_each(count(entries), [&](int k) {
-      if (!study_.monitor.should_stop()) fitted[k] = fit(entries[k], judge.bar(best(), entries[k][0]));
+      if (unrivalled || !study_.monitor.should_stop()) fitted[k] = fit(entries[k], judge.bar(best(), entries[k][0]));
     });
     for (Hypothesis& hypothesis : fitted) {
       if (hypothesis.simulated()) ranked_.push_back(std::move(hypothesis));
@@ -191,6 +192,18 @@ class Refiner {
     challengers = std::move(staying);
   }
 
+  /// Even a search that was stopped tries these few, as the regression alone may prefer a short memory.
+  static std::vector<Proposal> one_of_each_era(const std::vector<Proposal>& challengers) {
+    std::vector<Proposal> few;
+    for (const Proposal& proposal : challengers) {
+      const auto peer = [&](const Proposal& other) {
+        return other.pool->state == proposal.pool->state && other.era == proposal.era;
+      };
+      if (few.size() < 6 && proposal.era < 6 && std::none_of(few.begin(), few.end(), peer)) few.push_back(proposal);
+    }
+    return few;
+  }
+
   /// Returns the challengers that deserve another try, now that another equation has changed.
   std::vector<Proposal> challenge(std::vector<Proposal> challengers) {
     const Hypothesis before = best();
@@ -202,6 +215,7 @@ class Refiner {
       return proposal.size() > holder.size() || alike(proposal, before.equation(proposal.pool->state), 0.01) ||
              proposal.sum_of_squares > 1e3 * (holder.sum_of_squares + holder.floor);
     });
+    if (study_.monitor.should_stop()) challengers = one_of_each_era(challengers);
     std::vector<Entry> entries;
     entries.reserve(challengers.size());
     for (const Proposal& proposal : challengers) entries.push_back({before.with(proposal)});

@@ -12,6 +12,7 @@
 #include "ddsindy/equations/printer.hpp"
 #include "ddsindy/identify/study.hpp"
 #include "ddsindy/library/assembly.hpp"
+#include "ddsindy/solvers/scaled_system.hpp"
 
 namespace ddsindy::detail {
 
@@ -22,8 +23,9 @@ struct RegressionSettings {
   int rows = 1 << 30;  ///< At most so many, spread evenly over the data.
   int points = 0;      ///< In each panel; 0 chooses.
   double negligible = 1e-13;
-  bool weighted = false;  ///< Discount rows whose estimated derivative is poor, as at a kink.
-  bool checked = false;   ///< Prepare the coarser library too.
+  bool weighted = false;     ///< Discount rows whose estimated derivative is poor, as at a kink.
+  bool checked = false;      ///< Prepare the coarser library too.
+  bool approximate = false;  ///< See SamplingSettings.
 };
 
 inline void check_library_size(int rows, int candidates) {
@@ -89,7 +91,8 @@ class Regression {
   Regression(const RowPlans& plans, const RegressionSettings& settings)
       : study_(&plans.study()), reach_(plans.reach()) {
     const int stride = (plans.rows() + settings.rows - 1) / settings.rows;
-    SamplingSettings how{.negligible = settings.negligible, .rule = study_->quadrature.rule};
+    SamplingSettings how{
+        .negligible = settings.negligible, .rule = study_->quadrature.rule, .approximate = settings.approximate};
     how.points = settings.points > 0 ? settings.points : (plans.rows() < 300 ? 6 : 4);
     if (study_->quadrature.points > 0) how.points = study_->quadrature.points;
     for (int r = 0; r < count(plans.plans()); ++r) {
@@ -156,6 +159,35 @@ class Regression {
       }
       return library;
     };
+  }
+
+  /// A few rows with the same mean squared residual as all of them, whatever the coefficients: the triangular factor
+  /// of each block. The target is the last column. NaN if a term is not finite; empty if rows are weighted or averaged.
+  [[nodiscard]] Eigen::MatrixXd compressed(const std::vector<Expr>& terms, const Eigen::VectorXd& unknowns) const {
+    const auto program = std::make_shared<const Program>(terms, study_->columns);
+    std::vector<ScaledSystem> factors;
+    for (const Part& part : parts_) {
+      if (!part.rows.bands.empty() || weights_.size() > 0) return {};
+      const int before = count(factors);
+      factors.resize(before + part.fine->blocks.size());
+      Assembly(program, part.fine).for_each_block(unknowns, study_->workers, [&](int b, const Eigen::MatrixXd& rows) {
+        const Eigen::VectorXd target = vector_of(&target_[part.first + part.fine->blocks[b].first], rows.rows());
+        if (all_finite(rows)) factors[before + b] = scaled_system(rows, target);
+      });
+    }
+    Eigen::Index rows = 0;
+    for (const ScaledSystem& factor : factors) {
+      if (factor.scales.size() == 0) return filled(1, count(terms) + 1, not_a_number);
+      rows += factor.columns.rows();
+    }
+    Eigen::MatrixXd stack = zeros(rows, count(terms) + 1);
+    const double shrink = std::sqrt(static_cast<double>(rows) / size_);
+    for (const ScaledSystem& factor : factors) {
+      rows -= factor.columns.rows();
+      for (int j = 0; j <= count(terms); ++j)
+        add_scaled(&stack(rows, j), shrink * factor.scales[j], column_data(factor.columns, j), factor.columns.rows());
+    }
+    return stack;
   }
 
  private:

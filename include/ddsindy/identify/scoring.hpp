@@ -19,7 +19,11 @@ class Judge {
   Judge(const Course& course, const Hypothesis& reference, const std::vector<double>& floors) : course_(&course) {
     for (int s = 0; s < count(floors); ++s) {
       const Eigen::VectorXd& residuals = reference.residuals[s];
-      criteria_.push_back({std::max(2.0, effective_samples(residuals) / course.layout.repeats),
+      // Each fitted start uses up a sample.
+      double freedom = 1;
+      for (const Segment& segment : course.layout.segments)
+        freedom -= segment.free[s] / static_cast<double>(residuals.size());
+      criteria_.push_back({std::max(2.0, freedom * effective_samples(residuals) / course.layout.repeats),
                            floors[s] * static_cast<double>(residuals.size())});
     }
   }

@@ -179,6 +179,10 @@ class Segmenter {
       for (int s = 0; s < study_.states(); ++s) {
         const Track& track = record.tracks[s];
         const std::vector<double>& own = track.times();
+        if (values[s].empty()) {
+          result.times[s].reserve(own.size() / stride + 1);
+          values[s].reserve(own.size() / stride + 1);
+        }
         segment.first.push_back(count(values[s]));
         const double until = end == last ? segment.to + track.slack : segment.to - track.slack;
         for (auto i = std::lower_bound(own.begin(), own.end(), segment.from - track.slack) - own.begin();

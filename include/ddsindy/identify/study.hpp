@@ -65,6 +65,14 @@ inline Statements bind_to_data(const Statements& statements, const Dataset& data
   return bind_names(statements, data);
 }
 
+inline double sample_count(const Dataset& data) {
+  double samples = 0;
+  for (const Run& run : data.runs) {
+    for (const Signal& signal : run.signals) samples += signal.size();
+  }
+  return samples;
+}
+
 /// What every stage of one fit shares: the equations bound to the data, the data made ready, and the threads.
 struct Study {
   /// `equations` must be bound to the data. `names` are the columns to prepare, states first.
@@ -74,7 +82,7 @@ struct Study {
         columns(std::move(names)),
         quadrature(std::move(how)),
         options(std::move(chosen)),
-        workers(options.threads),
+        workers(options.threads, sample_count(data) > 20'000),
         monitor(options.progress, options.time_budget) {
     check_options(options);
     for (const Run& run : data.runs) train_ends.push_back(train_end(run));
@@ -84,7 +92,6 @@ struct Study {
     workers.for_each(runs + count(whole_), [&](int task) {
       const Run& run = data.runs[task % runs];
       RecordSettings settings{.origin = run.find(columns[0])->times().front(), .interpolation = options.interpolation};
-
       settings.denoise = options.derivative != Derivative::local;
       if (task < runs) settings.last = train_ends[task];
       (task < runs ? training[task] : whole_[task - runs]) = make_record(statements, columns, run, settings);

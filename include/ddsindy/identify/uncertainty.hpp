@@ -27,6 +27,7 @@ struct Uncertainty {
 inline Eigen::MatrixXd correlated_product(const Eigen::MatrixXd& jacobian, const Correlation& correlation) {
   Eigen::MatrixXd smeared = jacobian;
   for (Eigen::Index j = 0; j < jacobian.cols() && correlation.share > 0; ++j) {
+    if (largest_size(column_data(jacobian, j), jacobian.rows()) == 0) continue;
     double forward = 0;
     double backward = 0;
     for (Eigen::Index i = 0, k = jacobian.rows() - 1; k >= 0; ++i, --k) {

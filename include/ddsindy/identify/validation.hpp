@@ -63,8 +63,8 @@ inline void add_residuals(const Study& study, const Hypothesis& hypothesis, int 
       sums.add(training, next[i]);
       fit.equations[state].rows += training ? 1 : 0;
     }
-    fit.runs[run].residuals.signals.push_back(
-        signal_from(study.columns[state], record, regression.times(run), {next, next + plan.samples().size()}));
+    fit.runs[run].residuals.signals[state] =
+        signal_from(study.columns[state], record, regression.times(run), {next, next + plan.samples().size()});
     next += plan.samples().size();
   }
   fit.equations[state].residual = sums.errors();

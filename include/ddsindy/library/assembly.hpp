@@ -3,10 +3,12 @@
 #include <Eigen/Core>
 #include <algorithm>
 #include <cstring>
+#include <functional>
 #include <memory>
 #include <utility>
 #include <vector>
 
+#include "ddsindy/core/large_pages.hpp"
 #include "ddsindy/library/convolution.hpp"
 #include "ddsindy/library/general_integral.hpp"
 
@@ -25,17 +27,37 @@ class Assembly {
   [[nodiscard]] Eigen::MatrixXd operator()(const Eigen::VectorXd& parameters, Workers& workers) const {
     Eigen::MatrixXd library(count(sampling_->times), count(program_->outer.tape.outputs()));
     if (library.size() == 0) return library;
-    std::vector<std::unique_ptr<Convolution>> convolutions(program_->groups.size());
+    advise_large_pages(library.data(), library.size() * sizeof(double));
+    const Convolutions convolutions = convolutions_at(parameters);
+    workers.for_each(count(sampling_->blocks),
+                     [&](int b) { fill(b, parameters, convolutions, library, sampling_->blocks[b].first); });
+    return library;
+  }
+
+  /// Hands `use` the rows of each block of the Sampling, from any thread, so that the whole matrix is never stored.
+  void for_each_block(const Eigen::VectorXd& parameters, Workers& workers,
+                      const std::function<void(int block, const Eigen::MatrixXd&)>& use) const {
+    const Convolutions convolutions = convolutions_at(parameters);
+    workers.for_each(count(sampling_->blocks), [&](int b) {
+      Eigen::MatrixXd rows(sampling_->blocks[b].size, count(program_->outer.tape.outputs()));
+      fill(b, parameters, convolutions, rows, 0);
+      use(b, rows);
+    });
+  }
+
+ private:
+  using Convolutions = std::vector<std::unique_ptr<Convolution>>;
+
+  [[nodiscard]] Convolutions convolutions_at(const Eigen::VectorXd& parameters) const {
+    Convolutions convolutions(program_->groups.size());
     for (int g = 0; g < count(convolutions) && sampling_->has_cells; ++g) {
       Kernel kernel(program_->groups[g], parameters, sampling_->settings.negligible);
       if (!kernel.valid() || !possible(kernel.window())) continue;
       convolutions[g] = std::make_unique<Convolution>(*program_, program_->groups[g], std::move(kernel), *sampling_);
     }
-    workers.for_each(count(sampling_->blocks), [&](int b) { fill(b, parameters, convolutions, library); });
-    return library;
+    return convolutions;
   }
 
- private:
   /// The values of one leaf of the outer tape at a block's times.
   struct Source {
     int at = 0;
@@ -60,8 +82,9 @@ class Assembly {
     return values;
   }
 
-  void fill(int b, const Eigen::VectorXd& parameters, const std::vector<std::unique_ptr<Convolution>>& convolutions,
-            Eigen::MatrixXd& library) const {
+  /// Writes the rows of block b into `library`, from row `top` on.
+  void fill(int b, const Eigen::VectorXd& parameters, const Convolutions& convolutions, Eigen::MatrixXd& library,
+            int top) const {
     const Sampling::Block& block = sampling_->blocks[b];
     std::vector<Reader> readers = sampling_->record->readers(sampling_->settings.coarser);
     const Eigen::MatrixXd fresh =
@@ -92,23 +115,25 @@ class Assembly {
     for (const BoundTape::Read& read : outer.columns)
       sources.push_back({read.at, &sampling_->present[read.column][block.first]});
     if (outer.time >= 0) sources.push_back({outer.time, &sampling_->times[block.first]});
-    run_outer(block, sources, parameters, library);
+    run_outer(block, sources, parameters, library, top);
   }
 
   void run_outer(const Sampling::Block& block, const std::vector<Source>& sources, const Eigen::VectorXd& parameters,
-                 Eigen::MatrixXd& library) const {
+                 Eigen::MatrixXd& library, int top) const {
     const BoundTape& outer = program_->outer;
     Registers registers = outer.tape.bind(parameters);
     for (int first = 0; first < block.size; first += lanes) {
       const int size = std::min(lanes, block.size - first);
       for (const Source& source : sources) {
-        for (int i = 0; i < lanes; ++i) registers[source.at][i] = source.values[first + std::min(i, size - 1)];
+        if (size == lanes) std::memcpy(registers[source.at].data(), source.values + first, sizeof(Pack));
+        for (int i = 0; i < lanes && size < lanes; ++i)
+          registers[source.at][i] = source.values[first + std::min(i, size - 1)];
       }
       if (outer.time >= 0) registers[outer.time] += sampling_->record->origin;
       outer.tape.run(registers);
       for (int term = 0; term < library.cols(); ++term) {
         const Pack& values = registers[outer.tape.outputs()[term]];
-        double* const out = &library(block.first + first, term);
+        double* const out = &library(top + first, term);
         if (size == lanes) {
           std::memcpy(out, values.data(), sizeof(Pack));
         } else {

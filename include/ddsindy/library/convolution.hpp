@@ -17,7 +17,7 @@ namespace ddsindy::detail {
 /// The separable integrals of one window, at the times of a Sampling.
 ///
 /// On an even grid every time has the same weights, so they are computed once, and long windows go through the FFT.
-/// Elsewhere each time gets its own.
+/// Elsewhere each time gets its own, unless the Sampling interpolates.
 class Convolution {
  public:
   Convolution(const Program& program, const Program::Group& group, Kernel kernel, const Sampling& sampling)
@@ -37,14 +37,14 @@ class Convolution {
 
   /// `pasts` has the functions of the past at the block's nodes. Fills a column of `out` for each integral.
   void evaluate(const Sampling::Block& block, const Eigen::MatrixXd& pasts, Eigen::MatrixXd& out) const {
-    out.resize(block.size, count(group_->integrals));
+    out.resize(count(block.lattice), count(group_->integrals));
     const bool transformed =
         !spectra_.empty() && count(block.edges) - 1 <= length_ && worth_transforming(block) && within_range(pasts);
     if (transformed) by_transform(block, pasts, out);
     Kernel kernel = kernel_;
     Eigen::MatrixXd own;
     const int points = sampling_->stored;
-    for (int i = 0; i < block.size; ++i) {
+    for (int i = 0; i < count(block.lattice); ++i) {
       if (block.lattice[i] >= 0) {
         if (!transformed)
           products(shared_, cells_ * points, pasts, (block.lattice[i] + offset_) * points, out, i, true);
@@ -57,9 +57,21 @@ class Convolution {
       products(own, static_cast<int>(last - first) * points, pasts,
                static_cast<int>(first - block.edges.begin()) * points, out, i, false);
     }
+    if (!block.stencils.empty()) out = interpolated(block, out);
   }
 
  private:
+  static Eigen::MatrixXd interpolated(const Sampling::Block& block, const Eigen::MatrixXd& on_lattice) {
+    Eigen::MatrixXd values(block.size, on_lattice.cols());
+    for (Eigen::Index k = 0; k < values.cols(); ++k) {
+      for (int i = 0; i < block.size; ++i) {
+        const auto& [first, weights] = block.stencils[i];
+        values(i, k) = std::inner_product(weights.begin(), weights.end(), &on_lattice(first, k), 0.0);
+      }
+    }
+    return values;
+  }
+
   void weigh_cells(Kernel& kernel, std::span<const double> edges, double time, Eigen::MatrixXd& out) const {
     kernel.cell_weights(edges, time, sampling_->basis, out);
     const int points = sampling_->basis.points();
@@ -128,7 +140,7 @@ class Convolution {
     for (int k = 0; k < count(group_->integrals); ++k) {
       const Program::Integral& integral = group_->integrals[k];
       if (is_number(program_->past_terms[integral.past], 1)) {
-        std::fill_n(column_data(out, k), block.size, totals_[integral.weight]);
+        std::fill_n(column_data(out, k), out.rows(), totals_[integral.weight]);
         continue;
       }
       std::vector<ComplexSeries>& past = of_past[integral.past];
@@ -136,7 +148,7 @@ class Convolution {
       ComplexSeries sum(length_);
       for (int j = 0; j < node_pairs(); ++j) sum.add_correlation(past[j], spectra_[integral.weight][j]);
       Fourier::of_length(length_).backward(sum);
-      for (int i = 0; i < block.size; ++i) {
+      for (int i = 0; i < count(block.lattice); ++i) {
         if (block.lattice[i] >= 0) out(i, k) = sum.real[block.lattice[i] + offset_] / length_;
       }
     }
