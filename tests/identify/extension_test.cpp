@@ -72,7 +72,7 @@ TEST_CASE("A search around a callable finds a window and a node count", "[thread
   const auto make = [](const Parameters& p) {
     return DistributedSindy{
         ClenshawCurtis{p.whole("nodes")},
-        PolynomialLibrary{{.degree = 1, .window = Window{-p["old"], -1}, .renewal = {"y"}, .inputs = {"u"}}}};
+        PolynomialLibrary{{.degree = 1, .window = {-p["old"], -1}, .renewal = {"y"}, .inputs = {"u"}}}};
   };
   const std::vector<Unknown> unknowns{{"old", 2, 4}, {"nodes", 3, 16, true}};
   const Fit fit = search(window_data(), unknowns, make);

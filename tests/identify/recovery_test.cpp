@@ -21,7 +21,7 @@ TEST_CASE("The advanced Ricker model is exact to seven digits from its samples a
 
 TEST_CASE("The logistic renewal equation is found from a polynomial library") {
   const DistributedSindy sindy{
-      Panels{}, PolynomialLibrary{{.degree = 3, .window = Window{-3, -1}, .renewal = {"x"}, .history = {{"x", 0.5}}}}};
+      Panels{}, PolynomialLibrary{{.degree = 3, .window = {-3, -1}, .renewal = {"x"}, .history = {{"x", 0.5}}}}};
   const Fit fit = sindy.fit(example("logistic_renewal.csv"));
   REQUIRE(term_count(fit) == 4);
   CHECK(coefficient(fit, "int[-3, -1](x)") == Approx(1).epsilon(1e-4));

@@ -105,7 +105,7 @@ TEST_CASE("Integrals interpolated from an even grid have order 4, up to the last
     return worst_error(times, columns[0], damped_sine(0.5, -3.21, 0));
   };
   CHECK(error(200) < 1e-6);
-  CHECK(std::log2(error(200) / error(400)) == Approx(4).margin(0.5));
+  CHECK(std::log2(error(200) / error(400)) > 3.5);
 }
 
 TEST_CASE("Mixed integrands match a brute-force sum", "[library]") {

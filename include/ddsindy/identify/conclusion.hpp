@@ -24,6 +24,7 @@ struct Findings {
 
   std::vector<std::vector<Proposal>> proposals{};  ///< Of each equation, best first; none for other solvers.
   const Refiner* refiner = nullptr;                ///< If refinement worked. Its winner then counts.
+  bool explained = true;                           ///< By the refiner's winner.
   std::vector<const Regression*> regressions{};    ///< Those on which the winner was fitted, if it was not refined.
   std::vector<SearchStep> iterations{};
   std::vector<std::string> warnings{};
@@ -84,7 +85,7 @@ class Conclusion {
     sensitivity_ = std::move(sensitivity);
     fit_.refined = true;
     fit_.horizon = course_->layout.horizon();
-    fit_.explained = explains_data(refiner.course().layout, refiner.best());
+    fit_.explained = findings_.explained;
     if (study_.options.bootstrap > 0) add_inclusion(refiner);
     for (int s = 0; s < study_.states() && fit_.explained; ++s) {
       const Track& track = study_.training[0].tracks[s];

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <atomic>
 #include <deque>
+#include <functional>
 
 #include <memory>
 #include <string>
@@ -176,10 +177,12 @@ class Discovery {
     }
     findings_.refiner = refiner_.get();
     const int families = count(pools_);
+    if (any_disturbed(refiner_->best(), refiner_->course())) scan_delays(families);
     revisit_families(families);
     exchange_kernels(families);
     share_kernels();
     for (int round = 0; round < 2 && add_memory(); ++round) share_kernels();
+    findings_.explained = refiner_->find_explanation();
   }
 
   /// The pool's unknowns that the winner has too, by name and range, with their values there.
@@ -216,6 +219,37 @@ class Discovery {
     if (!batch.empty()) refiner_->compete(challengers_from(screen(batch, "related families"), challengers_each() / 3));
   }
 
+  /// With noisy dynamics the regression drifts away from the true delay, wherever it starts. So each lag is frozen at
+  /// eight delays, and its best balance against a decay is simulated from there.
+  void scan_delays(int pools) {
+    std::vector<Pool*> batch;
+    for (int k = 0; k < pools; ++k) {
+      for (const int u : pools_[k].unknowns_of(pools_[k].everything())) {
+        const Unknown& delay = study_.unknowns()[u];
+        for (int step = 1; step <= 8 && delay.name == "tau"; ++step) {
+          batch.push_back(&pools_.emplace_back(pools_[k]));
+          batch.back()->held = {{u, delay.lower + (delay.upper - delay.lower) * (step - 0.25) / 8}};
+          batch.back()->frozen = true;
+        }
+      }
+    }
+    challenge_with(screen(batch, "delays"), 1, [](const Proposal& proposal) { return proposal.balances_decay(); });
+  }
+
+  /// Lets the best `each` wanted proposals of every pool compete.
+  void challenge_with(const std::vector<std::vector<Proposal>>& proposals, int each,
+                      const std::function<bool(const Proposal&)>& wanted) {
+    std::vector<Proposal> challengers;
+    for (const std::vector<Proposal>& ranked : proposals) {
+      for (const Proposal& proposal : ranked) {
+        const auto sent = std::count_if(challengers.begin(), challengers.end(),
+                                        [&](const Proposal& other) { return other.pool == proposal.pool; });
+        if (sent < each && wanted(proposal)) challengers.push_back(proposal);
+      }
+    }
+    if (!challengers.empty()) refiner_->compete(challengers);
+  }
+
   /// Every family tries the winner's mean delay and spread. Under noise the regression cannot rank such near rivals,
   /// so each family sends its best two that are no larger than the winner.
   void exchange_kernels(int pools) {
@@ -237,17 +271,11 @@ class Discovery {
       if (held.empty()) continue;
       batch.push_back(&pools_.emplace_back(old));
       batch.back()->held = std::move(held);
+      batch.back()->frozen = any_disturbed(before, refiner_->course());
     }
-    std::vector<Proposal> challengers;
-    for (const std::vector<Proposal>& ranked : screen(batch, "other kernels")) {
-      for (const Proposal& proposal : ranked) {
-        const auto sent = std::count_if(challengers.begin(), challengers.end(),
-                                        [&](const Proposal& other) { return other.pool == proposal.pool; });
-        if (sent < 2 && proposal.size() <= before.equations[proposal.pool->state].size())
-          challengers.push_back(proposal);
-      }
-    }
-    if (!challengers.empty()) refiner_->compete(challengers);
+    challenge_with(screen(batch, "other kernels"), 2, [&](const Proposal& proposal) {
+      return proposal.size() <= before.equations[proposal.pool->state].size();
+    });
   }
 
   /// Where structure is left in a state's residuals, tries each family beside the memory that it has.

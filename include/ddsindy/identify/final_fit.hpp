@@ -24,7 +24,7 @@ class FinalFit {
       : refiner_(refiner), course_(refiner.course()), study_(*course_.study), best_(refiner.best()) {}
 
   [[nodiscard]] Refined run() const {
-    Refined result{best_, refiner_.horizons().at(refiner_.level(), tolerance(), whitening())};
+    Refined result{best_, refiner_.horizons().at(refiner_.level(), tolerance(), whitening_of(best_, course_))};
     result.winner = carried(best_, course_.layout, result.course->layout);
     allow_for_past(result.course, result.winner);
     const auto refit = [&](Eigen::VectorXd& unknowns, bool whole_too) {
@@ -66,18 +66,6 @@ class FinalFit {
       if (refiner_.judge().at_floor(best_, s) && refiner_.floors()[s] < 100 * course_.floors[s]) least = 1e-10;
     }
     return std::clamp(least, 1e-10, course_.tolerance);
-  }
-
-  /// Noise in the dynamics of a differential state lingers in its residuals. The last fit then weighs what is new in
-  /// each residual (generalised least squares), so that one long excursion does not count as many errors.
-  [[nodiscard]] std::vector<double> whitening() const {
-    std::vector<double> correlations(study_.states());
-    for (int s = 0; s < study_.states(); ++s) {
-      if (!disturbed(best_, course_, s)) continue;
-      const Correlation correlation = correlation_of(best_.residuals[s]);
-      correlations[s] = correlation.share * correlation.decay;
-    }
-    return correlations;
   }
 
   /// Under noise, the cost has a small minimum in every sample interval of the lag of a stepped input. This walks from

@@ -115,6 +115,7 @@ class FormulaFit {
       if (refiner) refiner->compete(challengers);
       if (refinement_worked(refiner.get(), findings_.winner)) {
         findings_.refiner = refiner.get();
+        findings_.explained = refiner->find_explanation();
       } else {
         findings_.warnings.emplace_back(refinement_failure);
       }

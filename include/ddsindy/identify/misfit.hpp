@@ -1,9 +1,11 @@
 #pragma once
 
+#include <Eigen/Core>
 #include <algorithm>
+#include <cmath>
 #include <vector>
 
-#include "ddsindy/identify/scoring.hpp"
+#include "ddsindy/identify/predictor.hpp"
 
 // How a simulation's residuals compare with the noise on the samples.
 
@@ -31,6 +33,20 @@ inline bool at_noise(const Hypothesis& hypothesis, const Study& study, const std
   return true;
 }
 
+/// A state's samples minus their mean in each segment: the residuals of the model in which nothing happens.
+inline Eigen::VectorXd null_residuals(const Layout& layout, int state) {
+  Eigen::VectorXd residuals = layout.values[state];
+  for (const Segment& segment : layout.segments) {
+    double mean = 0;
+    const int first = segment.first[state];
+    for (int i = first; i < first + segment.size[state]; ++i)
+      mean += (residuals[i] - residuals[first]) / segment.size[state];
+    if (segment.size[state] > 0) mean += residuals[first];
+    for (int i = first; i < first + segment.size[state]; ++i) residuals[i] -= mean;
+  }
+  return residuals;
+}
+
 /// Whether the simulation keeps in phase with the data, so that least squares can do the rest.
 inline bool promising(const Hypothesis& hypothesis, const Course& on) {
   for (int s = 0; s < on.study->states() && hypothesis.simulated(); ++s) {
@@ -54,6 +70,18 @@ inline bool any_disturbed(const Hypothesis& hypothesis, const Course& on) {
     if (disturbed(hypothesis, on, s)) return true;
   }
   return false;
+}
+
+/// Noise in the dynamics of a differential state lingers in its residuals. With these correlations a fit weighs what
+/// is new in each residual (generalised least squares), so that one long excursion does not count as many errors.
+inline std::vector<double> whitening_of(const Hypothesis& hypothesis, const Course& on) {
+  std::vector<double> correlations(on.study->states());
+  for (int s = 0; s < count(correlations); ++s) {
+    if (!disturbed(hypothesis, on, s)) continue;
+    const Correlation correlation = correlation_of(hypothesis.residuals[s]);
+    correlations[s] = correlation.share * correlation.decay;
+  }
+  return correlations;
 }
 
 /// The most that a small change of the segments' starts grows in the simulation, in units of each state's scale.

@@ -135,6 +135,14 @@ inline std::vector<int> free_unknowns(const std::vector<Proposal>& proposals, bo
   return free;
 }
 
+inline std::vector<int> polished_unknowns(const Proposal& proposal) {
+  std::vector<int> free = free_unknowns({proposal}, true);
+  for (const auto& held : proposal.pool->held) {
+    if (proposal.pool->frozen) std::erase(free, held.first);
+  }
+  return free;
+}
+
 /// The floor of a fitted proposal: how far its residuals move when every polynomial loses two degrees.
 inline double discretisation_floor(const Proposal& proposal, const Eigen::VectorXd& residuals) {
   const Regression& regression = *proposal.pool->exact;
@@ -154,7 +162,7 @@ inline void set_era(Proposal& proposal) {
 /// The proposal fitted on the pool's quick regression, from where its unknowns are.
 inline Proposal roughly_polished(const Proposal& start, int iterations) {
   std::vector<Proposal> one{start};
-  if (std::isfinite(Projection(one, start.unknowns, free_unknowns(one, true), true).run(iterations, 5e-3)))
+  if (std::isfinite(Projection(one, start.unknowns, polished_unknowns(start), true).run(iterations, 5e-3)))
     set_era(one[0]);
   return one[0];
 }
@@ -162,7 +170,7 @@ inline Proposal roughly_polished(const Proposal& start, int iterations) {
 /// The same on the exact regression, with its floor.
 inline Proposal polished(const Proposal& start, int iterations = 25) {
   std::vector<Proposal> one{start};
-  const std::vector<int> free = free_unknowns(one, true);
+  const std::vector<int> free = polished_unknowns(start);
   if (!free.empty() && iterations > 0 && start.pool->quick->size() > 8 * (start.size() + count(free))) {
     one[0] = roughly_polished(start, iterations);
   }

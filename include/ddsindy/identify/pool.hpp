@@ -34,6 +34,7 @@ struct Pool {
   /// If set, the terms are whatever this makes of the unknowns, and `terms` is only an example of them.
   std::function<Variant(const Eigen::VectorXd&)> vary{};
   std::vector<std::pair<int, double>> held{};  ///< Unknowns that the search leaves at these values.
+  bool frozen = false;                         ///< The polish leaves them there too, and only simulation moves them.
 
   [[nodiscard]] const Study& study() const { return exact->study(); }
 

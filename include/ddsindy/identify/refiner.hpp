@@ -10,6 +10,7 @@
 #include "ddsindy/identify/horizons.hpp"
 
 #include "ddsindy/identify/moves.hpp"
+#include "ddsindy/identify/scoring.hpp"
 #include "ddsindy/identify/uncertain_past.hpp"
 
 namespace ddsindy::detail {
@@ -78,6 +79,18 @@ class Refiner {
       if (hypothesis.simulated()) ranked_.push_back(std::move(hypothesis));
     }
     rank();
+  }
+
+  /// Whether a model explains the data. With noisy dynamics the score counts few samples, and may prefer a trivial
+  /// model. A rival that clearly foresees the next sample then takes the lead.
+  bool find_explanation() {
+    const auto first = std::find_if(ranked_.begin(), ranked_.end(),
+                                    [&](const Hypothesis& other) { return explains_data(course().layout, other); });
+    if (first == ranked_.begin()) return true;
+    if (first == ranked_.end() || !any_disturbed(best(), course())) return false;
+    ranked_.erase(ranked_.begin(), first);
+    rank();
+    return true;
   }
 
   /// Makes room for unknowns that were added to the study.

@@ -115,7 +115,7 @@ class Regression {
     if (settings.weighted || settings.checked) coarser_target_.resize(size_);
     for (Part& part : parts_) {
       put(target_, part.first, std::exchange(part.rows.target, {}));
-      put(coarser_target_, part.first, std::exchange(part.rows.coarser, {}));
+      if (coarser_target_.size() > 0) put(coarser_target_, part.first, std::exchange(part.rows.coarser, {}));
     }
     if (settings.weighted) weigh_rows();
   }

@@ -7,9 +7,25 @@
 #include <utility>
 #include <vector>
 
-#include "ddsindy/identify/predictor.hpp"
+#include "ddsindy/identify/misfit.hpp"
 
 namespace ddsindy::detail {
+
+/// The sum of squares of what the best first-order autoregression within the segments cannot foresee.
+inline double innovations(const Layout& layout, int state, const Eigen::VectorXd& residuals) {
+  double before = 0;
+  double across = 0;
+  double after = 0;
+  for (const Segment& segment : layout.segments) {
+    for (int i = segment.first[state] + 1; i < segment.first[state] + segment.size[state]; ++i) {
+      before += square(residuals[i - 1]);
+      across += residuals[i - 1] * residuals[i];
+      after += square(residuals[i]);
+    }
+  }
+  const double rho = before > 0 ? std::clamp(across / before, 0.0, 1.0) : 0;
+  return after - 2 * rho * across + rho * rho * before;
+}
 
 /// The score by which simulations are compared: Σ N log(RSS/N) + k (log N + 2 log p), with N the effective number of
 /// each state's samples.
@@ -25,6 +41,7 @@ class Judge {
         freedom -= segment.free[s] / static_cast<double>(residuals.size());
       criteria_.push_back({std::max(2.0, freedom * effective_samples(residuals) / course.layout.repeats),
                            floors[s] * static_cast<double>(residuals.size())});
+      if (disturbed(reference, course, s)) disturbed_.push_back(s);
     }
   }
 
@@ -46,9 +63,22 @@ class Judge {
     return total;
   }
 
+  /// Long forecasts keep a short lag from posing as the derivative, but they are worth few samples, and flatter a model
+  /// that blurs the cycle. So where the dynamics are noisy, the likelihood of each next sample counts too, at half
+  /// weight.
+  [[nodiscard]] double short_term_misfit(const Hypothesis& hypothesis) const {
+    const Layout& layout = course_->layout;
+    double total = 0;
+    for (const int s : disturbed_) {
+      const Criterion criterion{0.5 * count(layout.times[s]) / layout.repeats, criteria_[s].floor};
+      total += criterion.misfit(innovations(layout, s, hypothesis.residuals[s]));
+    }
+    return total;
+  }
+
   [[nodiscard]] double score(const Hypothesis& hypothesis) const {
     if (!hypothesis.simulated()) return infinity;
-    double total = price(hypothesis);
+    double total = price(hypothesis) + short_term_misfit(hypothesis);
     for (int s = 0; s < count(criteria_); ++s) total += criteria_[s].misfit(sum_of_squares(hypothesis.residuals[s]));
     return total;
   }
@@ -67,7 +97,7 @@ class Judge {
 
   /// The cost above which `other` cannot come within 10 of the best score.
   [[nodiscard]] double bar(const Hypothesis& best, const Hypothesis& other) const {
-    double cost = cost_per_score() * std::max(0.0, price(best) - price(other) + 10);
+    double cost = cost_per_score() * std::max(0.0, price(best) - price(other) + (disturbed_.empty() ? 10 : 25));
     for (int s = 0; s < count(criteria_); ++s) {
       const double size = count(course_->layout.times[s]);
       if (size > 0) cost += size * std::log(std::max(sum_of_squares(best.residuals[s]), criteria_[s].floor) / size);
@@ -78,6 +108,7 @@ class Judge {
  private:
   const Course* course_;
   std::vector<Criterion> criteria_;
+  std::vector<int> disturbed_;
 };
 
 /// Which of the hypotheses fits best, whatever its size.
@@ -89,36 +120,6 @@ inline int closest_of(const std::vector<Hypothesis>& hypotheses) {
       costs.back() += static_cast<double>(r.size()) * std::log(sum_of_squares(r) + 1e-300);
   }
   return ranking(costs).front();
-}
-
-/// A state's samples minus their mean in each segment: the residuals of the model in which nothing happens.
-inline Eigen::VectorXd null_residuals(const Layout& layout, int state) {
-  Eigen::VectorXd residuals = layout.values[state];
-  for (const Segment& segment : layout.segments) {
-    double mean = 0;
-    const int first = segment.first[state];
-    for (int i = first; i < first + segment.size[state]; ++i)
-      mean += (residuals[i] - residuals[first]) / segment.size[state];
-    if (segment.size[state] > 0) mean += residuals[first];
-    for (int i = first; i < first + segment.size[state]; ++i) residuals[i] -= mean;
-  }
-  return residuals;
-}
-
-/// The sum of squares of what the best first-order autoregression within the segments cannot foresee.
-inline double innovations(const Layout& layout, int state, const Eigen::VectorXd& residuals) {
-  double before = 0;
-  double across = 0;
-  double after = 0;
-  for (const Segment& segment : layout.segments) {
-    for (int i = segment.first[state] + 1; i < segment.first[state] + segment.size[state]; ++i) {
-      before += square(residuals[i - 1]);
-      across += residuals[i - 1] * residuals[i];
-      after += square(residuals[i]);
-    }
-  }
-  const double rho = before > 0 ? std::clamp(across / before, 0.0, 1.0) : 0;
-  return after - 2 * rho * across + rho * rho * before;
 }
 
 /// Whether the hypothesis foresees some state better than white noise, a random walk or anything between them does.

@@ -116,7 +116,8 @@ inline std::vector<double> bootstrap_wins(const std::vector<Hypothesis>& ranked,
   const int blocks = std::max(2, static_cast<int>(static_cast<double>(ranked[0].residuals[0].size()) / length));
   std::vector<double> prices;
   for (const Hypothesis& hypothesis : ranked) {
-    if (hypothesis.score < ranked[0].score + 100) prices.push_back(judge.price(hypothesis));
+    if (hypothesis.score < ranked[0].score + 100)
+      prices.push_back(judge.price(hypothesis) + judge.short_term_misfit(hypothesis));
   }
   std::vector<double> wins(prices.size());
   Random random(seed);

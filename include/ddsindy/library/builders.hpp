@@ -35,7 +35,7 @@ class FormulaLibrary {
 
 struct PolynomialOptions {
   int degree = 2;                      ///< Of the monomials in sigma and the past columns; -1 for none.
-  std::optional<Window> window{};      ///< Of the integrals. Without one there are none.
+  Window window{};                     ///< Of the integrals. Without one there are none.
   std::vector<Window> more_windows{};  ///< Each gets the same integrals.
   /// Of the monomials in the present columns; -1 for none. By default `degree`, but none in a renewal equation.
   std::optional<int> present_degree{};
@@ -93,7 +93,8 @@ class PolynomialLibrary {
     detail::require_option(options_.degree >= -1 && options_.present_degree.value_or(0) >= -1,
                            "a degree must be at least -1");
     detail::require_option(options_.factor_degree >= 0, "factor_degree must be at least 0");
-    if (options_.window) options_.more_windows.insert(options_.more_windows.begin(), *options_.window);
+    if (options_.window.lower != 0 || options_.window.upper != 0)
+      options_.more_windows.insert(options_.more_windows.begin(), options_.window);
     detail::require_option(options_.functions.empty() || !options_.more_windows.empty(),
                            "functions are integrands: set window");
   }
