@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <cmath>
 #include <functional>
+#include <map>
 #include <memory>
 #include <utility>
 #include <vector>
@@ -130,13 +131,15 @@ class Archive {
       std::vector<Proposal>& kept = sizes_[proposal.size()];
       const bool constant =
           std::none_of(proposal.support.begin(), proposal.support.end(), [&](int j) { return varies_[j] != 0; });
-      const auto twin = std::find_if(kept.begin(), kept.end(), [&](const Proposal& other) {
-        return other.support == proposal.support && ((other.era == proposal.era && near(other, proposal)) || constant);
+      std::vector<int>& places = places_[proposal.support];
+      const auto twin = std::find_if(places.begin(), places.end(), [&](int k) {
+        return constant || (kept[k].era == proposal.era && near(kept[k], proposal));
       });
-      if (twin == kept.end()) {
+      if (twin == places.end()) {
+        places.push_back(count(kept));
         kept.push_back(proposal);
-      } else if (proposal.sum_of_squares < twin->sum_of_squares) {
-        *twin = proposal;
+      } else if (proposal.sum_of_squares < kept[*twin].sum_of_squares) {
+        kept[*twin] = proposal;
       }
     }
     return cost;
@@ -184,6 +187,7 @@ class Archive {
   int decay_ = -1;            ///< The term that is the state itself, if there is one.
   std::vector<char> varies_;  ///< Whether each term depends on an unknown.
   std::vector<std::vector<Proposal>> sizes_;
+  std::map<Support, std::vector<int>> places_;  ///< Of each support among those of its size.
 };
 
 /// Fills the archives by one search over the unknowns of their pools. `effort` scales the number of calls.
