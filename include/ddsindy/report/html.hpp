@@ -32,7 +32,7 @@ math { font-family: "Latin Modern Math", "STIX Two Math", "Cambria Math", "DejaV
 .equations > math { justify-self: end; }
 .stacked { display: block; }
 .stacked > .sum { margin-left: 2em; }
-body > .equations { margin: 1.2em 0; font-size: 1.2em; row-gap: 0.3em; overflow-x: auto; }
+body > .equations { margin: 0.8em 0; padding: 0.4em 0; font-size: 1.2em; row-gap: 0.3em; overflow: auto hidden; }
 .sum { display: flex; flex-wrap: wrap; align-items: baseline; }
 .sum > math { flex: none; padding: 0.2em 0; }
 .table { margin: 1em 0; overflow-x: auto; }
