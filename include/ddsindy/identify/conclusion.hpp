@@ -241,8 +241,7 @@ class Conclusion {
 
   void describe_equation(int s) {
     EquationFit& equation = fit_.equations[s];
-    for (const Record& record : study_.training)
-      equation.noise = std::max(equation.noise, record.tracks[s].noise.level);
+    equation.noise = noise_level(study_, s);
     if (equation.rows_in_gaps > 0) {
       fit_.warnings.push_back(std::to_string(equation.rows_in_gaps) + " rows of '" + study_.columns[s] +
                               "' were left out of the regression because they would read from a long gap in the data");

@@ -4,7 +4,6 @@
 #include <atomic>
 #include <deque>
 #include <functional>
-
 #include <memory>
 #include <string>
 #include <utility>

@@ -91,7 +91,7 @@ class Archive {
         used_(pool.unknowns_of(pool.everything())) {
     for (const Expr& term : pool.terms) varies_.push_back(pool.vary || depends(term, uses::parameter) ? 1 : 0);
     for (int j = 0; j < count(pool.terms); ++j) {
-      if (same(pool.terms[j], column(pool.study().columns[pool.state]))) decay_ = j;
+      if (pool.is_state(j)) decay_ = j;
     }
   }
 

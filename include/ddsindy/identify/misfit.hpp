@@ -11,11 +11,13 @@
 
 namespace ddsindy::detail {
 
-inline double noise_variance(const Study& study, int state) {
+/// In the noisiest run.
+inline double noise_level(const Study& study, int state) {
   double most = 0;
-  for (const Record& record : study.training) most = std::max(most, square(record.tracks[state].noise.level));
+  for (const Record& record : study.training) most = std::max(most, record.tracks[state].noise.level);
   return most;
 }
+inline double noise_variance(const Study& study, int state) { return square(noise_level(study, state)); }
 
 /// Per degree of freedom.
 inline double residual_variance(const Hypothesis& hypothesis, const Course& on, int state) {

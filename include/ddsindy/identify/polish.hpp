@@ -137,9 +137,8 @@ inline std::vector<int> free_unknowns(const std::vector<Proposal>& proposals, bo
 
 inline std::vector<int> polished_unknowns(const Proposal& proposal) {
   std::vector<int> free = free_unknowns({proposal}, true);
-  for (const auto& held : proposal.pool->held) {
-    if (proposal.pool->frozen) std::erase(free, held.first);
-  }
+  if (!proposal.pool->frozen) return free;
+  for (const auto& held : proposal.pool->held) std::erase(free, held.first);
   return free;
 }
 

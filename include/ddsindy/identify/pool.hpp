@@ -38,6 +38,11 @@ struct Pool {
 
   [[nodiscard]] const Study& study() const { return exact->study(); }
 
+  /// Whether the term is the state's own present value.
+  [[nodiscard]] bool is_state(int term) const {
+    return terms[term]->op == Op::column && terms[term]->name == study().columns[state];
+  }
+
   /// Where the unknowns are before a search.
   [[nodiscard]] Eigen::VectorXd middle() const {
     Eigen::VectorXd values = study().middle();
@@ -96,12 +101,8 @@ struct Proposal {
   [[nodiscard]] int size() const { return count(support); }
   /// Whether it is one term beside a linear decay of the state: the commonest equation with memory.
   [[nodiscard]] bool balances_decay() const {
-    for (int k = 0; k < size() && size() == 2 && coefficients.size() == 2; ++k) {
-      const Expr& term = pool->terms[support[k]];
-      if (term->op == Op::column && term->name == pool->study().columns[pool->state] && coefficients[k] < 0)
-        return true;
-    }
-    return false;
+    const auto decays = [&](int k) { return pool->is_state(support[k]) && coefficients[k] < 0; };
+    return size() == 2 && coefficients.size() == 2 && (decays(0) || decays(1));
   }
   [[nodiscard]] bool at_floor() const { return sum_of_squares <= floor; }
 };

@@ -8,7 +8,6 @@
 #include <vector>
 
 #include "ddsindy/identify/horizons.hpp"
-
 #include "ddsindy/identify/moves.hpp"
 #include "ddsindy/identify/scoring.hpp"
 #include "ddsindy/identify/uncertain_past.hpp"

@@ -95,7 +95,7 @@ class Judge {
     return most;
   }
 
-  /// The cost above which `other` cannot come within 10 of the best score.
+  /// The cost above which `other` cannot come within 10 of the best score, or 25 where the dynamics are noisy.
   [[nodiscard]] double bar(const Hypothesis& best, const Hypothesis& other) const {
     double cost = cost_per_score() * std::max(0.0, price(best) - price(other) + (disturbed_.empty() ? 10 : 25));
     for (int s = 0; s < count(criteria_); ++s) {

@@ -38,7 +38,6 @@ inline std::vector<std::vector<Eigen::VectorXd>> past_responses(const Course& co
   constexpr double share = 0.1;  // Of the noise: small enough to be linear, and large beside the simulator's error.
   const Study& study = *course.study;
   const std::vector<Record>& records = *course.layout.records;
-  const Compiled compiled(study, hypothesis);
   std::vector<Expr> terms;
   for (const Proposal& equation : hypothesis.equations) {
     for (const Expr& term : Pool::pick(equation.pool->terms, equation.support)) terms.push_back(term);
@@ -52,9 +51,11 @@ inline std::vector<std::vector<Eigen::VectorXd>> past_responses(const Course& co
       matters = matters || (track.noise.noisy && reach.columns[s].oldest > 0 && segment.from > track.first());
     }
   }
+  if (!matters) return {};
+  const Compiled compiled(study, hypothesis);
   std::vector<Eigen::VectorXd> plain;
   const Eigen::VectorXd parameters = compiled.parameters(hypothesis);
-  if (!matters || !Predictor(course, compiled)(parameters, hypothesis.starts, plain)) return {};
+  if (!Predictor(course, compiled)(parameters, hypothesis.starts, plain)) return {};
   std::vector<std::vector<Eigen::VectorXd>> responses(draws);
   study.workers.for_each(draws, [&](int draw) {
     Random random(draw);
@@ -120,7 +121,7 @@ class PastCorrection {
   }
 
   void apply(const std::vector<Eigen::VectorXd>& samples, std::vector<Eigen::VectorXd>& values) const {
-    std::vector<Eigen::VectorXd> residuals = samples;
+    std::vector<Eigen::VectorXd> residuals(samples.size());
     for (int s = 0; s < count(values); ++s) residuals[s] = minus(samples[s], values[s]);
     if (const Eigen::VectorXd shares = combination(covariance_, products(residuals)); all_finite(shares))
       add(shares, values);
