@@ -1,8 +1,8 @@
 #pragma once
 
-#include <ddsindy/identify/equilibria.hpp>
+#include <ddsindy/analysis/equilibria.hpp>
 #include <ddsindy/identify/fit.hpp>
-#include <ddsindy/identify/kernels.hpp>
+#include <ddsindy/analysis/kernels.hpp>
 #include <string>
 #include <vector>
 

@@ -1,7 +1,7 @@
 #include <charconv>
 #include <cmath>
-#include <ddsindy/data/csv.hpp>
-#include <ddsindy/data/csv_writer.hpp>
+#include <ddsindy/table/csv.hpp>
+#include <ddsindy/table/csv_writer.hpp>
 #include <ddsindy/equations/model_file.hpp>
 #include <ddsindy/simulate/simulate.hpp>
 

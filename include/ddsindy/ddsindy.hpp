@@ -2,7 +2,7 @@
 
 // The whole library. docs/api.md lists the lighter includes.
 
-#include "ddsindy/data/csv.hpp"
+#include "ddsindy/table/csv.hpp"
 #include "ddsindy/equations/model_file.hpp"
 #include "ddsindy/identify/discover.hpp"
 #include "ddsindy/identify/distributed_sindy.hpp"

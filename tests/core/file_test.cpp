@@ -5,7 +5,7 @@
 #include <iterator>
 #include <string>
 
-#include "data/table_checks.hpp"
+#include "table/table_checks.hpp"
 #include "support/catch.hpp"
 
 #if defined(__linux__)

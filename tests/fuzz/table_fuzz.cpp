@@ -7,8 +7,8 @@
 #include <string>
 #include <vector>
 
-#include "ddsindy/data/csv.hpp"
-#include "ddsindy/data/csv_writer.hpp"
+#include "ddsindy/table/csv.hpp"
+#include "ddsindy/table/csv_writer.hpp"
 
 namespace {
 

@@ -4,7 +4,7 @@
 #include <string>
 #include <vector>
 
-#include "ddsindy/data/csv.hpp"
+#include "ddsindy/table/csv.hpp"
 #include "ddsindy/identify/identify.hpp"
 #include "support/catch.hpp"
 #include "support/series.hpp"

@@ -4,7 +4,7 @@
 #include <string>
 #include <vector>
 
-#include "ddsindy/data/csv.hpp"
+#include "ddsindy/table/csv.hpp"
 #include "ddsindy/equations/model_file.hpp"
 #include "ddsindy/simulate/simulate.hpp"
 #include "support/catch.hpp"

@@ -8,7 +8,7 @@
 #include <vector>
 
 #include "ddsindy/core/file.hpp"
-#include "ddsindy/data/encoding.hpp"
+#include "ddsindy/core/encoding.hpp"
 #include "ddsindy/equations/statement_parser.hpp"
 
 namespace ddsindy {

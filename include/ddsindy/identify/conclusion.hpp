@@ -9,7 +9,7 @@
 #include <utility>
 #include <vector>
 
-#include "ddsindy/identify/final_fit.hpp"
+#include "ddsindy/selection/final_fit.hpp"
 #include "ddsindy/identify/validation.hpp"
 #include "ddsindy/identify/warnings.hpp"
 

@@ -10,7 +10,7 @@
 #include <utility>
 #include <vector>
 
-#include "ddsindy/identify/discovery.hpp"
+#include "ddsindy/discovery/discovery.hpp"
 #include "ddsindy/library/builders.hpp"
 
 namespace ddsindy {

@@ -9,8 +9,8 @@
 #include <vector>
 
 #include "ddsindy/identify/conclusion.hpp"
-#include "ddsindy/identify/published_search.hpp"
-#include "ddsindy/identify/screening.hpp"
+#include "ddsindy/regression/published_search.hpp"
+#include "ddsindy/regression/screening.hpp"
 #include "ddsindy/solvers/lasso.hpp"
 #include "ddsindy/solvers/stls.hpp"
 

@@ -7,9 +7,9 @@
 #include <string>
 #include <vector>
 
-#include "ddsindy/identify/horizons.hpp"
-#include "ddsindy/identify/uncertain_past.hpp"
-#include "ddsindy/identify/uncertainty.hpp"
+#include "ddsindy/estimation/horizons.hpp"
+#include "ddsindy/estimation/uncertain_past.hpp"
+#include "ddsindy/estimation/uncertainty.hpp"
 
 namespace ddsindy::detail {
 

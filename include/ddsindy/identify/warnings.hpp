@@ -5,7 +5,7 @@
 #include <string>
 #include <vector>
 
-#include "ddsindy/identify/hypothesis.hpp"
+#include "ddsindy/regression/hypothesis.hpp"
 
 namespace ddsindy::detail {
 

@@ -6,7 +6,7 @@
 #include <utility>
 #include <vector>
 
-#include "ddsindy/data/dates.hpp"
+#include "ddsindy/table/dates.hpp"
 #include "ddsindy/data/track.hpp"
 #include "ddsindy/equations/scalar.hpp"
 #include "ddsindy/equations/statements.hpp"

@@ -7,7 +7,7 @@
 #include <string>
 #include <string_view>
 
-#include "ddsindy/data/encoding.hpp"
+#include "ddsindy/core/encoding.hpp"
 
 namespace ddsindy::detail {
 

@@ -11,7 +11,7 @@
 #include <vector>
 
 #include "ddsindy/identify/fit.hpp"
-#include "ddsindy/identify/kernels.hpp"
+#include "ddsindy/analysis/kernels.hpp"
 #include "ddsindy/report/plot.hpp"
 
 namespace ddsindy {

@@ -8,9 +8,9 @@
 #include <string>
 #include <vector>
 
-#include "ddsindy/identify/equilibria.hpp"
+#include "ddsindy/analysis/equilibria.hpp"
 #include "ddsindy/identify/fit.hpp"
-#include "ddsindy/identify/kernels.hpp"
+#include "ddsindy/analysis/kernels.hpp"
 
 namespace ddsindy {
 namespace detail {

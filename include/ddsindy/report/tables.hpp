@@ -9,7 +9,7 @@
 #include <vector>
 
 #include "ddsindy/identify/fit.hpp"
-#include "ddsindy/identify/kernels.hpp"
+#include "ddsindy/analysis/kernels.hpp"
 #include "ddsindy/report/mathml.hpp"
 
 /// The tables of the HTML page. One with no rows is empty text.

@@ -10,7 +10,7 @@
 #include <vector>
 
 #include "ddsindy/core/numeric.hpp"
-#include "ddsindy/data/dates.hpp"
+#include "ddsindy/table/dates.hpp"
 #include "ddsindy/report/markup.hpp"
 
 namespace ddsindy::detail {

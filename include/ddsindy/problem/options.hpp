@@ -1,0 +1,55 @@
+#pragma once
+
+#include <cstdint>
+#include <optional>
+
+#include "ddsindy/core/progress.hpp"
+#include "ddsindy/library/targets.hpp"
+
+namespace ddsindy {
+
+enum class SearchMethod : std::uint8_t { swarm, bayesian };
+
+/// What the search over the unknowns minimises.
+enum class Objective : std::uint8_t {
+  train,                ///< The training residual.
+  train_and_validation  ///< As published. The validation error then flatters the model.
+};
+
+/// The search over the unknowns.
+struct SearchOptions {
+  SearchMethod method = SearchMethod::swarm;
+  Objective objective = Objective::train;
+  int particles = 0;   ///< 0 chooses from the number of unknowns.
+  int max_calls = 0;   ///< Regressions in the search; 0 chooses.
+  bool polish = true;  ///< Finish by least squares on the unknowns.
+};
+
+struct FitOptions {
+  double train = 0.8;  ///< The share of the states' time span to fit on. The rest only validates.
+  Target target = Target::automatic;
+  Derivative derivative = Derivative::automatic;
+  Interpolation interpolation = Interpolation::automatic;
+  std::optional<bool> refine{};  ///< Refinement by simulation: by default on with BestSubset, and off otherwise.
+  int bootstrap = 0;             ///< Resamples for each term's inclusion probability.
+  SearchOptions search{};
+  std::uint64_t seed = 0;
+  int threads = 0;         ///< 0 uses every core. The result does not depend on it.
+  double time_budget = 0;  ///< Seconds after which the best model so far is returned; 0 for no limit.
+  ProgressCallback progress{};
+};
+
+namespace detail {
+
+inline void check_options(const FitOptions& options) {
+  require_option(options.train > 0 && options.train <= 1, "train must be above 0 and at most 1");
+  require_option(options.bootstrap >= 0 && options.bootstrap <= 100'000,
+                 "bootstrap must be from 0 to the limit of 100000");
+  require_option(options.search.particles == 0 || (options.search.particles >= 2 && options.search.particles <= 10'000),
+                 "particles must be from 2 to the limit of 10000, or 0 to choose");
+  require_option(options.search.max_calls >= 0 && options.search.max_calls <= 1'000'000,
+                 "max_calls must be from 1 to the limit of 1000000, or 0 to choose");
+}
+
+}  // namespace detail
+}  // namespace ddsindy

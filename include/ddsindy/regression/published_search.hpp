@@ -1,0 +1,97 @@
+#pragma once
+
+#include <Eigen/Core>
+#include <cmath>
+#include <functional>
+#include <memory>
+#include <utility>
+#include <vector>
+
+#include "ddsindy/regression/hypothesis.hpp"
+
+namespace ddsindy::detail {
+
+/// A sparse solver with its type erased.
+using SolveFunction = std::function<Eigen::VectorXd(const Eigen::MatrixXd&, const Eigen::VectorXd&)>;
+
+/// Algorithm 1 of the paper for one equation: the solver's choice at given unknowns. Not finite if a term is not.
+inline Proposal solved_by(const SolveFunction& solve, const Pool& pool, const Eigen::MatrixXd& library,
+                          const Eigen::VectorXd& target, const Eigen::VectorXd& unknowns) {
+  Proposal proposal{&pool, {}, unknowns};
+  if (!all_finite(library)) return proposal;
+  const Eigen::VectorXd all = pool.as_written ? filled(1, 1) : solve(library, target);
+  if (all.size() != library.cols() || !all_finite(all))
+    throw Error("the solver must give one finite coefficient for each column");
+  std::vector<double> active;
+  for (int j = 0; j < all.size(); ++j) {
+    if (all[j] == 0) continue;
+    proposal.support.push_back(j);
+    active.push_back(all[j]);
+  }
+  proposal.coefficients = vector_of(active.data(), count(active));
+  proposal.sum_of_squares = sum_of_squares(minus(target, combination(library, all)));
+  return proposal;
+}
+
+/// Algorithm 2 of the paper: a search over the unknowns for the least residual of the solver's fit.
+class PublishedSearch {
+ public:
+  PublishedSearch(const std::vector<const Pool*>& pools, SolveFunction solve)
+      : pools_(pools), solve_(std::move(solve)) {
+    for (const Pool* pool : pools) {
+      designs_.push_back(pool->design(*pool->exact, pool->everything()));
+      if (pool->study().options.search.objective == Objective::train) continue;
+      const RowPlans plans(pool->study(), pool->state, pool->exact->reach(), pool->study().whole());
+      validating_.push_back(std::make_unique<Regression>(plans, RegressionSettings{.rows = 5000}));
+    }
+  }
+
+  [[nodiscard]] std::pair<Hypothesis, std::vector<SearchStep>> run() const {
+    const Study& study = pools_[0]->study();
+    std::vector<int> used;
+    for (const Pool* pool : pools_) {
+      for (const int u : pool->unknowns_of(pool->everything())) used = exchanged(used, u, u);
+    }
+    if (used.empty()) return {at(study.middle()), {}};
+    const UnknownsCost costs = [&](const std::vector<Eigen::VectorXd>& batch) {
+      std::vector<double> totals(batch.size());
+      study.workers.for_each(count(batch), [&](int k) { totals[k] = at(batch[k]).score; });
+      return totals;
+    };
+    Exploration found = explore(
+        study, study.middle(), used, costs,
+        {.first_points = 32 * count(used), .later_calls = 450 * count(used), .patience = 15, .tolerance = 1e-4});
+    Hypothesis best = at(found.best);
+    if (study.options.search.polish && std::isfinite(best.score)) {
+      Hypothesis moved = best;
+      polish_jointly(moved, false, 30);
+      moved = at(moved.unknowns);
+      if (moved.score < best.score) best = std::move(moved);
+    }
+    return {std::move(best), std::move(found.iterations)};
+  }
+
+ private:
+  [[nodiscard]] Hypothesis at(const Eigen::VectorXd& unknowns) const {
+    Hypothesis hypothesis{.unknowns = unknowns, .score = 0};
+    for (int e = 0; e < count(pools_); ++e) {
+      const Proposal proposal =
+          solved_by(solve_, *pools_[e], designs_[e](unknowns), pools_[e]->exact->target(), unknowns);
+      double sum = proposal.sum_of_squares;
+      if (!validating_.empty() && std::isfinite(sum)) {
+        const Eigen::MatrixXd library = pools_[e]->design(*validating_[e], proposal.support)(unknowns);
+        sum = sum_of_squares(minus(validating_[e]->target(), combination(library, proposal.coefficients)));
+      }
+      hypothesis.score += std::isfinite(sum) ? std::log(sum + 1e-300) : infinity;
+      hypothesis.equations.push_back(proposal);
+    }
+    return hypothesis;
+  }
+
+  const std::vector<const Pool*>& pools_;
+  SolveFunction solve_;
+  std::vector<Design> designs_;
+  std::vector<std::unique_ptr<Regression>> validating_;  ///< On training and validation rows together.
+};
+
+}  // namespace ddsindy::detail

@@ -1,0 +1,233 @@
+#pragma once
+
+#include <Eigen/Core>
+#include <algorithm>
+#include <cmath>
+#include <functional>
+#include <memory>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "ddsindy/equations/printer.hpp"
+#include "ddsindy/problem/study.hpp"
+#include "ddsindy/library/assembly.hpp"
+#include "ddsindy/solvers/scaled_system.hpp"
+
+namespace ddsindy::detail {
+
+/// The library matrix of some terms, from the values of the unknowns.
+using Design = std::function<Eigen::MatrixXd(const Eigen::VectorXd&)>;
+
+struct RegressionSettings {
+  int rows = 1 << 30;  ///< At most so many, spread evenly over the data.
+  int points = 0;      ///< In each panel; 0 chooses.
+  double negligible = 1e-13;
+  bool weighted = false;     ///< Discount rows whose estimated derivative is poor, as at a kink.
+  bool checked = false;      ///< Prepare the coarser library too.
+  bool approximate = false;  ///< See SamplingSettings.
+};
+
+inline void check_library_size(int rows, int candidates) {
+  if (static_cast<double>(rows) * candidates <= limits::library_cells) return;
+  throw Error(std::to_string(candidates) + " candidates on " + std::to_string(rows) + " rows are past the limit of " +
+              number_text(limits::library_cells) + " entries: use fewer candidates, or the default solver");
+}
+
+/// Where one equation has rows, in each run. The rows hold for every term within the reach.
+class RowPlans {
+ public:
+  RowPlans(const Study& study, int state, Reach reach, const std::vector<Record>& records)
+      : study_(&study), state_(state), reach_(std::move(reach)), records_(&records) {
+    for (const Record& record : records) {
+      plans_.emplace_back(record, state, study.statements.equations[state].kind, reach_, study.options.target,
+                          study.options.derivative);
+      rows_ += count(plans_.back().samples());
+      lost_ += plans_.back().lost_to_gaps();
+    }
+  }
+
+  /// Explains why there are too few rows to fit `numbers` numbers.
+  void require_rows(int numbers) const {
+    if (rows_ >= numbers + 2) return;
+    const Statement& equation = study_->statements.equations[state_];
+    const std::string opening = equation.place + ": only " + std::to_string(rows_) + " samples of '" + equation.state +
+                                "' can be fitted, which is too few";
+    const Record& record = records_->front();
+    const Track& state = record.tracks[state_];
+    for (int c = 0; c < count(record.tracks) && state.size() >= numbers + 2; ++c) {
+      const Track& track = record.tracks[c];
+      const double age = reach_.columns[c].oldest;
+      if (age <= 0 || track.reaches(state.first() - age, track.first())) continue;
+      throw Error(opening + ": the memory of '" + track.name + "' reaches " + number_text(age, 6) +
+                  " back, and the training data span " + number_text(state.last() - state.first(), 6) +
+                  ". Give its history, as in 'history " + name_text(track.name) + " = 1', or shorten the memory");
+    }
+    throw Error(opening + (lost_ > 0 ? ": the others lie too close to long gaps. Shorten the memory, or give more data"
+                                     : ": give more samples at times that all columns cover, or raise train"));
+  }
+
+  [[nodiscard]] const Study& study() const { return *study_; }
+  [[nodiscard]] int state() const { return state_; }
+  [[nodiscard]] const Reach& reach() const { return reach_; }
+  [[nodiscard]] const std::vector<Record>& records() const { return *records_; }
+  [[nodiscard]] const std::vector<RowPlan>& plans() const { return plans_; }
+  [[nodiscard]] int rows() const { return rows_; }
+  [[nodiscard]] int lost_to_gaps() const { return lost_; }
+
+ private:
+  const Study* study_;
+  int state_;
+  Reach reach_;
+  const std::vector<Record>* records_;
+  std::vector<RowPlan> plans_;
+  int rows_ = 0;
+  int lost_ = 0;
+};
+
+/// The linear problem of one equation on some of its rows, with the runs stacked.
+class Regression {
+ public:
+  Regression(const RowPlans& plans, const RegressionSettings& settings)
+      : study_(&plans.study()), reach_(plans.reach()) {
+    const int stride = (plans.rows() + settings.rows - 1) / settings.rows;
+    SamplingSettings how{
+        .negligible = settings.negligible, .rule = study_->quadrature.rule, .approximate = settings.approximate};
+    how.points = settings.points > 0 ? settings.points : (plans.rows() < 300 ? 6 : 4);
+    if (study_->quadrature.points > 0) how.points = study_->quadrature.points;
+    for (int r = 0; r < count(plans.plans()); ++r) {
+      const RowPlan& plan = plans.plans()[r];
+      const std::vector<int> samples =
+          thinned(plan.samples(), stride, reach_.window > 0 ? std::max(1, settings.rows / 16) : 1);
+      Part part{plan.rows(samples, settings.weighted || settings.checked), size_};
+      size_ += count(samples);
+      const Record& record = plans.records()[r];
+      part.fine = std::make_shared<const Sampling>(record, part.rows.times, reach_, how, study_->workers);
+      if (settings.checked) {
+        SamplingSettings lower = how;
+        lower.coarser = true;
+        lower.points = std::max(1, how.points - 1);
+        part.coarser = std::make_shared<const Sampling>(record, part.rows.times, reach_, lower, study_->workers);
+      }
+      parts_.push_back(std::move(part));
+    }
+    target_.resize(size_);
+    if (settings.weighted || settings.checked) coarser_target_.resize(size_);
+    for (Part& part : parts_) {
+      put(target_, part.first, std::exchange(part.rows.target, {}));
+      if (coarser_target_.size() > 0) put(coarser_target_, part.first, std::exchange(part.rows.coarser, {}));
+    }
+    if (settings.weighted) weigh_rows();
+  }
+
+  [[nodiscard]] const Study& study() const { return *study_; }
+  [[nodiscard]] const Reach& reach() const { return reach_; }
+  [[nodiscard]] int size() const { return size_; }
+  [[nodiscard]] const Eigen::VectorXd& target(bool coarser = false) const {
+    return coarser ? coarser_target_ : target_;
+  }
+  /// The times of one run's rows, from its record's origin.
+  [[nodiscard]] const std::vector<double>& times(int run) const { return parts_[run].rows.centres; }
+
+  /// `rule`, if there is one, replaces the study's. The design must not outlive the regression.
+  [[nodiscard]] Design design(const std::vector<Expr>& terms, bool coarser = false, const GlobalRule& rule = {}) const {
+    check_library_size(size_, count(terms));
+    const auto program = std::make_shared<const Program>(terms, study_->columns);
+    auto assemblies = std::make_shared<std::vector<Assembly>>();
+    for (const Part& part : parts_) {
+      std::shared_ptr<const Sampling> sampling = coarser ? part.coarser : part.fine;
+      if (rule) {
+        SamplingSettings how = sampling->settings;
+        how.rule = rule;
+        sampling = std::make_shared<const Sampling>(*sampling->record, sampling->times, reach_, how, study_->workers);
+      }
+      assemblies->emplace_back(program, sampling);
+    }
+    return [this, assemblies, columns = count(terms)](const Eigen::VectorXd& unknowns) {
+      Eigen::MatrixXd library(parts_.size() == 1 ? 0 : size_, columns);
+      for (int r = 0; r < count(parts_); ++r) {
+        Eigen::MatrixXd block = parts_[r].rows.reduce((*assemblies)[r](unknowns, study_->workers));
+        if (parts_.size() == 1) {
+          library = std::move(block);
+        } else {
+          for (int j = 0; j < columns; ++j)
+            std::copy_n(column_data(block, j), block.rows(), column_data(library, j) + parts_[r].first);
+        }
+      }
+      for (int j = 0; j < columns && weights_.size() > 0; ++j) {
+        for (int i = 0; i < size_; ++i) library(i, j) *= weights_[i];
+      }
+      return library;
+    };
+  }
+
+  /// A few rows with the same mean squared residual as all of them, whatever the coefficients: the triangular factor
+  /// of each block. The target is the last column. NaN if a term is not finite; empty if rows are weighted or averaged.
+  [[nodiscard]] Eigen::MatrixXd compressed(const std::vector<Expr>& terms, const Eigen::VectorXd& unknowns) const {
+    const auto program = std::make_shared<const Program>(terms, study_->columns);
+    std::vector<ScaledSystem> factors;
+    for (const Part& part : parts_) {
+      if (!part.rows.bands.empty() || weights_.size() > 0) return {};
+      const int before = count(factors);
+      factors.resize(before + part.fine->blocks.size());
+      Assembly(program, part.fine).for_each_block(unknowns, study_->workers, [&](int b, const Eigen::MatrixXd& rows) {
+        const Eigen::VectorXd target = vector_of(&target_[part.first + part.fine->blocks[b].first], rows.rows());
+        if (all_finite(rows)) factors[before + b] = scaled_system(rows, target);
+      });
+    }
+    Eigen::Index rows = 0;
+    for (const ScaledSystem& factor : factors) {
+      if (factor.scales.size() == 0) return filled(1, count(terms) + 1, not_a_number);
+      rows += factor.columns.rows();
+    }
+    Eigen::MatrixXd stack = zeros(rows, count(terms) + 1);
+    const double shrink = std::sqrt(static_cast<double>(rows) / size_);
+    for (const ScaledSystem& factor : factors) {
+      rows -= factor.columns.rows();
+      for (int j = 0; j <= count(terms); ++j)
+        add_scaled(&stack(rows, j), shrink * factor.scales[j], column_data(factor.columns, j), factor.columns.rows());
+    }
+    return stack;
+  }
+
+ private:
+  struct Part {
+    Rows rows;
+    int first = 0;
+    std::shared_ptr<const Sampling> fine{};
+    std::shared_ptr<const Sampling> coarser{};
+  };
+
+  /// One sample in `stride`. Where they would lie far apart they come in clusters, whose windows overlap.
+  static std::vector<int> thinned(const std::vector<int>& samples, int stride, int cluster) {
+    std::vector<int> kept;
+    for (int k = 0; static_cast<long>(k) * stride < count(samples); ++k)
+      kept.push_back(samples[k / cluster * cluster * stride + k % cluster * std::min(stride, 12)]);
+    return kept;
+  }
+
+  /// No row may carry more than ten times the error that nine rows in ten stay below.
+  void weigh_rows() {
+    std::vector<double> errors(size_);
+    for (int i = 0; i < size_; ++i) errors[i] = std::abs(target_[i] - coarser_target_[i]);
+    const double most = std::max(10 * quantile(errors, 0.9), 1e-9 * norm(target_) / std::sqrt(size_));
+    if (!(most > 0)) return;
+    weights_.resize(size_);
+    for (int i = 0; i < size_; ++i) {
+      // The estimate passes through 0 here and there, so the neighbours count too.
+      weights_[i] = most / std::max({most, errors[i], errors[std::max(0, i - 1)], errors[std::min(size_ - 1, i + 1)]});
+      target_[i] *= weights_[i];
+      coarser_target_[i] *= weights_[i];
+    }
+  }
+
+  const Study* study_;
+  Reach reach_;
+  std::vector<Part> parts_;
+  int size_ = 0;
+  Eigen::VectorXd target_;
+  Eigen::VectorXd coarser_target_;
+  Eigen::VectorXd weights_;
+};
+
+}  // namespace ddsindy::detail

@@ -1,0 +1,33 @@
+#pragma once
+
+#include <cstddef>
+#include <string>
+#include <vector>
+
+namespace ddsindy {
+
+/// What 01/02/2024 means. `detect` takes it from the other dates, and refuses where they do not tell.
+enum class DateOrder { detect, dmy, mdy };
+
+/// What 1,234 and 1.234 mean. `detect` takes it from the other numbers, and refuses where they do not tell.
+enum class DecimalMark { detect, point, comma };
+
+/// How to read a table. A name may differ from its column's in letter case.
+struct CsvOptions {
+  std::string time{};                  ///< The time column, if it is not the first.
+  double sample_step = 0;              ///< The time between rows, if there is no time column.
+  std::vector<std::string> columns{};  ///< The columns to keep, each with its measured rate. All if empty.
+  std::string run_id{};                ///< The column whose values split a long table into runs.
+  DateOrder date_order = DateOrder::detect;
+  DecimalMark decimal = DecimalMark::detect;
+};
+
+namespace detail {
+
+inline constexpr std::size_t table_byte_limit = 500'000'000;
+inline constexpr std::size_t table_column_limit = 10'000;
+inline constexpr std::size_t table_cell_limit = 50'000'000;  ///< Lines times the columns that are kept.
+inline constexpr std::size_t table_run_limit = 10'000;
+
+}  // namespace detail
+}  // namespace ddsindy
