@@ -6,7 +6,7 @@ option(DDSINDY_BUILD_EXAMPLES "Build the examples" ${PROJECT_IS_TOP_LEVEL})
 option(DDSINDY_BUILD_COMMAND "Build the ddsindy command, if CLI11 and nlohmann-json are found" ${PROJECT_IS_TOP_LEVEL})
 option(DDSINDY_BUILD_TESTS "Build the tests, if Catch2 is found" ${PROJECT_IS_TOP_LEVEL})
 option(DDSINDY_INSTALL "Install the headers, the CMake package and the command" ${PROJECT_IS_TOP_LEVEL})
-option(DDSINDY_NATIVE "Build the command and the benchmarks for this machine's instruction set" OFF)
+option(DDSINDY_NATIVE "Build the project's own programs for this machine's instruction set" OFF)
 
 include(GNUInstallDirs)
 
@@ -29,6 +29,11 @@ target_include_directories(ddsindy INTERFACE "$<BUILD_INTERFACE:${PROJECT_SOURCE
 target_compile_features(ddsindy INTERFACE cxx_std_20)
 target_link_libraries(ddsindy INTERFACE Eigen3::Eigen Threads::Threads)
 
+# As the top project it comes further down, to get the project's own warnings.
+if(NOT PROJECT_IS_TOP_LEVEL)
+  include(include/ddsindy/compiled/target.cmake)
+endif()
+
 # The package
 
 if(DDSINDY_INSTALL)
@@ -47,6 +52,8 @@ if(NOT TARGET Eigen3::Eigen)
 endif()
 find_dependency(Threads)
 include("${CMAKE_CURRENT_LIST_DIR}/ddsindyTargets.cmake")
+get_target_property(ddsindy_headers ddsindy::ddsindy INTERFACE_INCLUDE_DIRECTORIES)
+include("${ddsindy_headers}/ddsindy/compiled/target.cmake")
 ]])
   write_basic_package_version_file("${package}/ddsindyConfigVersion.cmake"
                                    COMPATIBILITY SameMajorVersion ARCH_INDEPENDENT)
@@ -86,12 +93,16 @@ add_compile_options("$<$<CXX_COMPILER_ID:GNU,Clang,AppleClang>:-Wall;-Wextra;-Wp
                     "$<$<CXX_COMPILER_ID:MSVC>:/bigobj;/utf-8>")
 add_compile_definitions("DDSINDY_EXAMPLE_DATA=\"${PROJECT_SOURCE_DIR}/examples/data\"")
 
-# Applies DDSINDY_NATIVE to a program.
-function(ddsindy_tune target)
-  if(DDSINDY_NATIVE)
-    target_compile_options(${target} PRIVATE -march=native)
+if(DDSINDY_NATIVE)
+  # The programs and the library that they link to must agree on it.
+  if(TARGET ddsindy_compiled)
+    target_compile_options(ddsindy_compiled PRIVATE -march=native)
   endif()
-endfunction()
+  add_compile_options(-march=native)
+endif()
+if(PROJECT_IS_TOP_LEVEL)
+  include(include/ddsindy/compiled/target.cmake)
+endif()
 
 if(DDSINDY_BUILD_TESTS)
   enable_testing()

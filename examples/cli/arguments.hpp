@@ -1,7 +1,7 @@
 #pragma once
 
-#include <ddsindy/table/csv_options.hpp>
 #include <ddsindy/problem/options.hpp>
+#include <ddsindy/table/csv_options.hpp>
 #include <optional>
 #include <string>
 #include <vector>

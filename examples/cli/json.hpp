@@ -1,8 +1,8 @@
 #pragma once
 
 #include <ddsindy/analysis/equilibria.hpp>
-#include <ddsindy/identify/fit.hpp>
 #include <ddsindy/analysis/kernels.hpp>
+#include <ddsindy/identify/fit.hpp>
 #include <string>
 #include <vector>
 

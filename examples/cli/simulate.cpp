@@ -1,9 +1,9 @@
 #include <charconv>
 #include <cmath>
-#include <ddsindy/table/csv.hpp>
-#include <ddsindy/table/csv_writer.hpp>
 #include <ddsindy/equations/model_file.hpp>
 #include <ddsindy/simulate/simulate.hpp>
+#include <ddsindy/table/csv.hpp>
+#include <ddsindy/table/csv_writer.hpp>
 
 #include "commands.hpp"
 #include "terminal.hpp"

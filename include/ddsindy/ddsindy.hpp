@@ -2,7 +2,6 @@
 
 // The whole library. docs/api.md lists the lighter includes.
 
-#include "ddsindy/table/csv.hpp"
 #include "ddsindy/equations/model_file.hpp"
 #include "ddsindy/identify/discover.hpp"
 #include "ddsindy/identify/distributed_sindy.hpp"
@@ -18,3 +17,4 @@
 #include "ddsindy/solvers/best_subset.hpp"
 #include "ddsindy/solvers/lasso.hpp"
 #include "ddsindy/solvers/stls.hpp"
+#include "ddsindy/table/csv.hpp"

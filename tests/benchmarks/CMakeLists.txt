@@ -6,4 +6,4 @@ endif()
 
 # Built on request: cmake --build build --target ddsindy_benchmarks
 add_executable(ddsindy_benchmarks EXCLUDE_FROM_ALL benchmarks.cpp)
-target_link_libraries(ddsindy_benchmarks PRIVATE ddsindy::ddsindy benchmark::benchmark)
+target_link_libraries(ddsindy_benchmarks PRIVATE ddsindy::compiled benchmark::benchmark)

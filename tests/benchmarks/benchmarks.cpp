@@ -9,6 +9,8 @@
 #include <cstddef>
 #include <cstdint>
 #include <ddsindy/ddsindy.hpp>
+#include <ddsindy/library/assembly.hpp>
+#include <ddsindy/library/binding.hpp>
 #include <memory>
 #include <string>
 #include <utility>

@@ -5,8 +5,8 @@
 #include <iterator>
 #include <string>
 
-#include "table/table_checks.hpp"
 #include "support/catch.hpp"
+#include "table/table_checks.hpp"
 
 #if defined(__linux__)
 #include <fcntl.h>

@@ -8,7 +8,7 @@ file(GLOB pages CONFIGURE_DEPENDS "${PROJECT_SOURCE_DIR}/README.md" "${PROJECT_S
 add_custom_command(OUTPUT snippets.cpp COMMAND Python3::Interpreter "${script}" extract snippets.cpp
                    DEPENDS "${script}" ${pages})
 add_executable(ddsindy_snippets "${CMAKE_CURRENT_BINARY_DIR}/snippets.cpp")
-target_link_libraries(ddsindy_snippets PRIVATE ddsindy::ddsindy)
+target_link_libraries(ddsindy_snippets PRIVATE ddsindy::compiled)
 target_compile_options(ddsindy_snippets PRIVATE -O1)
 
 add_test(NAME docs/code COMMAND Python3::Interpreter "${script}" code "$<TARGET_FILE:ddsindy_snippets>")

@@ -4,8 +4,8 @@
 #include <string>
 #include <vector>
 
-#include "ddsindy/table/csv.hpp"
 #include "ddsindy/identify/identify.hpp"
+#include "ddsindy/table/csv.hpp"
 #include "support/catch.hpp"
 #include "support/series.hpp"
 

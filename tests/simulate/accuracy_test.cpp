@@ -4,9 +4,9 @@
 #include <string>
 #include <vector>
 
-#include "ddsindy/table/csv.hpp"
 #include "ddsindy/equations/model_file.hpp"
 #include "ddsindy/simulate/simulate.hpp"
+#include "ddsindy/table/csv.hpp"
 #include "support/catch.hpp"
 #include "support/series.hpp"
 

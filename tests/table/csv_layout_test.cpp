@@ -1,9 +1,9 @@
 #include <string>
 
-#include "table/table_checks.hpp"
 #include "ddsindy/table/csv.hpp"
 #include "ddsindy/table/csv_writer.hpp"
 #include "support/catch.hpp"
+#include "table/table_checks.hpp"
 
 using namespace ddsindy;
 using table_checks::samples;

@@ -2,10 +2,10 @@
 #include <string>
 #include <vector>
 
-#include "table/table_checks.hpp"
 #include "ddsindy/core/random.hpp"
 #include "ddsindy/table/csv.hpp"
 #include "support/catch.hpp"
+#include "table/table_checks.hpp"
 
 using namespace ddsindy;
 using table_checks::fault_of_x;

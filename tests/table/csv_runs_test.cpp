@@ -2,9 +2,9 @@
 #include <filesystem>
 #include <string>
 
-#include "table/table_checks.hpp"
 #include "ddsindy/table/csv.hpp"
 #include "support/catch.hpp"
+#include "table/table_checks.hpp"
 
 using namespace ddsindy;
 using table_checks::samples;

@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "ddsindy/analysis/characteristic.hpp"
-#include "ddsindy/analysis/kernels.hpp"
+#include "ddsindy/analysis/memory_list.hpp"
 #include "ddsindy/library/general_integral.hpp"
 #include "ddsindy/simulate/system.hpp"
 

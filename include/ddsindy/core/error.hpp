@@ -3,6 +3,8 @@
 #include <stdexcept>
 #include <string>
 
+#include "ddsindy/core/config.hpp"
+
 namespace ddsindy {
 
 /// The data or the model is at fault. The message names the cause and the way out.

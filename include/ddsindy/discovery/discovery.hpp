@@ -9,10 +9,10 @@
 #include <utility>
 #include <vector>
 
-#include "ddsindy/selection/explanation.hpp"
+#include "ddsindy/analysis/kernels.hpp"
 #include "ddsindy/discovery/family_pools.hpp"
 #include "ddsindy/identify/formula_fit.hpp"
-#include "ddsindy/analysis/kernels.hpp"
+#include "ddsindy/selection/explanation.hpp"
 
 namespace ddsindy::detail {
 

@@ -7,8 +7,8 @@
 #include <utility>
 #include <vector>
 
-#include "ddsindy/equations/statement_parser.hpp"
 #include "ddsindy/discovery/families.hpp"
+#include "ddsindy/equations/parse.hpp"
 #include "ddsindy/regression/screening.hpp"
 
 namespace ddsindy::detail {

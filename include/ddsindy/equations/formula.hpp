@@ -7,9 +7,12 @@
 #include <utility>
 #include <vector>
 
-#include "ddsindy/core/file.hpp"
 #include "ddsindy/core/encoding.hpp"
-#include "ddsindy/equations/statement_parser.hpp"
+#include "ddsindy/core/file.hpp"
+#include "ddsindy/core/limits.hpp"
+#include "ddsindy/equations/parse.hpp"
+#include "ddsindy/equations/printer.hpp"
+#include "ddsindy/equations/scalar.hpp"
 
 namespace ddsindy {
 namespace detail {

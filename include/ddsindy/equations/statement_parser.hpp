@@ -13,15 +13,6 @@
 
 namespace ddsindy::detail {
 
-inline void check_range(const Unknown& unknown, const std::string& place) {
-  const std::string subject = place + ": the range of '" + unknown.name + "' ";
-  if (!std::isfinite(unknown.upper - unknown.lower)) throw Error(subject + "must be finite");
-  if (unknown.lower > unknown.upper) throw Error(subject + "is empty: put the lower end first");
-  if (unknown.whole && (unknown.lower != std::floor(unknown.lower) || unknown.upper != std::floor(unknown.upper))) {
-    throw Error(subject + "must have whole ends; a real unknown is written 'in [lower, upper]'");
-  }
-}
-
 /// Rejects a term that has no meaning, whatever the data.
 inline void check_term(const Expr& term, const std::string& place) {
   if (depends(term, uses::sigma)) {
@@ -218,10 +209,5 @@ class StatementParser {
   std::set<std::string> names_;
   double budget_ = limits::expansion_nodes;
 };
-
-inline Statements parse_statements(std::string_view text, const std::string& source = "the formula",
-                                   const std::vector<Function>& functions = {}) {
-  return StatementParser(source, functions).parse(text);
-}
 
 }  // namespace ddsindy::detail

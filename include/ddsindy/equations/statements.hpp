@@ -4,6 +4,7 @@
 #include <string>
 #include <vector>
 
+#include "ddsindy/core/error.hpp"
 #include "ddsindy/equations/node.hpp"
 
 namespace ddsindy {
@@ -25,6 +26,15 @@ namespace detail {
 
 /// The version of saved models that this release writes. It reads every version up to this one.
 inline constexpr int format_version = 1;
+
+inline void check_range(const Unknown& unknown, const std::string& place) {
+  const std::string subject = place + ": the range of '" + unknown.name + "' ";
+  if (!std::isfinite(unknown.upper - unknown.lower)) throw Error(subject + "must be finite");
+  if (unknown.lower > unknown.upper) throw Error(subject + "is empty: put the lower end first");
+  if (unknown.whole && (unknown.lower != std::floor(unknown.lower) || unknown.upper != std::floor(unknown.upper))) {
+    throw Error(subject + "must have whole ends; a real unknown is written 'in [lower, upper]'");
+  }
+}
 
 /// The line of one state.
 struct Statement {

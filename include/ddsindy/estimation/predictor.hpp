@@ -7,8 +7,8 @@
 #include <utility>
 #include <vector>
 
-#include "ddsindy/regression/hypothesis.hpp"
 #include "ddsindy/estimation/segments.hpp"
+#include "ddsindy/regression/hypothesis.hpp"
 
 namespace ddsindy::detail {
 

@@ -6,8 +6,8 @@
 #include <utility>
 #include <vector>
 
-#include "ddsindy/selection/positivity.hpp"
 #include "ddsindy/estimation/predictor.hpp"
+#include "ddsindy/selection/positivity.hpp"
 
 namespace ddsindy::detail {
 

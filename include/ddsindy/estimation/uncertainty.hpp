@@ -7,8 +7,8 @@
 #include <vector>
 
 #include "ddsindy/core/random.hpp"
-#include "ddsindy/selection/scoring.hpp"
 #include "ddsindy/estimation/shooting.hpp"
+#include "ddsindy/selection/scoring.hpp"
 
 namespace ddsindy::detail {
 

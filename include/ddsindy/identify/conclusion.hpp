@@ -9,9 +9,9 @@
 #include <utility>
 #include <vector>
 
-#include "ddsindy/selection/final_fit.hpp"
 #include "ddsindy/identify/validation.hpp"
 #include "ddsindy/identify/warnings.hpp"
+#include "ddsindy/selection/final_fit.hpp"
 
 namespace ddsindy::detail {
 

@@ -2,7 +2,7 @@
 
 #include <utility>
 
-#include "ddsindy/identify/formula_fit.hpp"
+#include "ddsindy/identify/identify.hpp"
 #include "ddsindy/library/builders.hpp"
 
 namespace ddsindy {

@@ -16,23 +16,6 @@
 
 namespace ddsindy::detail {
 
-/// A solver with its type erased. Best subsets have a search of their own, built around all sizes at once.
-struct Selection {
-  SolveFunction solve{};
-  int max_terms = 0;         ///< Above 0 for BestSubset.
-  bool mean_square = false;  ///< The solver sees the rows only through the mean squared residual.
-};
-
-template <SparseSolver Solver>
-Selection selection_of(const Solver& solver) {
-  Selection selection{[solver](const Eigen::MatrixXd& library, const Eigen::VectorXd& target) -> Eigen::VectorXd {
-    return solver.solve(library, target);
-  }};
-  if constexpr (std::same_as<Solver, BestSubset>) selection.max_terms = solver.max_terms();
-  selection.mean_square = std::same_as<Solver, Stls> || std::same_as<Solver, Lasso>;
-  return selection;
-}
-
 /// The terms of a pool: an equation as written is one term, and a renewal state's present value is no candidate.
 inline std::vector<Expr> candidates_of(const Statement& equation) {
   if (equation.as_written) return {sum_of(equation.terms)};
@@ -259,11 +242,5 @@ class FormulaFit {
   std::vector<const Pool*> all_pools_;
   Findings findings_;
 };
-
-inline Fit fit_formula(const Dataset& data, const Formula& formula, const Quadrature& quadrature,
-                       const Selection& selection, const FitOptions& options) {
-  const Statements statements = bind_to_data(Access::contents(formula), data);
-  return FormulaFit(data, statements, statements.columns(), quadrature, selection, options).run();
-}
 
 }  // namespace ddsindy::detail

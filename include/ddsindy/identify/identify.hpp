@@ -2,17 +2,42 @@
 
 #include <string_view>
 
+#include "ddsindy/core/config.hpp"
+#include "ddsindy/identify/fit.hpp"
+#include "ddsindy/problem/method.hpp"
+#include "ddsindy/problem/options.hpp"
+
+#ifdef DDSINDY_DEFINE_FITS
 #include "ddsindy/identify/formula_fit.hpp"
+#endif
 
 namespace ddsindy {
+namespace detail {
+
+DDSINDY_API Fit fit_formula(const Dataset& data, const Formula& formula, const Quadrature& quadrature,
+                            const Selection& selection, const FitOptions& options);
+
+}  // namespace detail
 
 /// Chooses among the formula's candidates and finds its unknowns, with the default rule and solver.
-inline Fit identify(const Dataset& data, const Formula& formula, const FitOptions& options = {}) {
-  return detail::fit_formula(data, formula, {}, detail::selection_of(BestSubset{}), options);
-}
+DDSINDY_API Fit identify(const Dataset& data, const Formula& formula, const FitOptions& options = {});
 
 inline Fit identify(const Dataset& data, std::string_view formula, const FitOptions& options = {}) {
   return identify(data, Formula(formula), options);
 }
+
+#ifdef DDSINDY_DEFINE_FITS
+
+DDSINDY_API Fit detail::fit_formula(const Dataset& data, const Formula& formula, const Quadrature& quadrature,
+                                    const Selection& selection, const FitOptions& options) {
+  const Statements statements = bind_to_data(Access::contents(formula), data);
+  return FormulaFit(data, statements, statements.columns(), quadrature, selection, options).run();
+}
+
+DDSINDY_API Fit identify(const Dataset& data, const Formula& formula, const FitOptions& options) {
+  return detail::fit_formula(data, formula, {}, detail::selection_of(BestSubset{}), options);
+}
+
+#endif
 
 }  // namespace ddsindy

@@ -6,10 +6,10 @@
 #include <utility>
 #include <vector>
 
-#include "ddsindy/table/dates.hpp"
 #include "ddsindy/data/track.hpp"
 #include "ddsindy/equations/scalar.hpp"
 #include "ddsindy/equations/statements.hpp"
+#include "ddsindy/table/dates.hpp"
 
 namespace ddsindy::detail {
 

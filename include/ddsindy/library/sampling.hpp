@@ -17,9 +17,6 @@
 
 namespace ddsindy::detail {
 
-/// A rule with nodes of its own, the same at every time. Empty means Panels.
-using GlobalRule = std::function<Nodes(Window)>;
-
 struct SamplingSettings {
   int points = 4;             ///< Gauss points in each cell.
   double negligible = 1e-13;  ///< See Kernel.

@@ -4,7 +4,8 @@
 #include <optional>
 
 #include "ddsindy/core/progress.hpp"
-#include "ddsindy/library/targets.hpp"
+#include "ddsindy/data/track.hpp"
+#include "ddsindy/library/target_options.hpp"
 
 namespace ddsindy {
 

@@ -8,27 +8,12 @@
 #include <vector>
 
 #include "ddsindy/data/cross_fitting.hpp"
-#include "ddsindy/problem/options.hpp"
 #include "ddsindy/library/binding.hpp"
 #include "ddsindy/library/sampling.hpp"
-#include "ddsindy/quadrature/panels.hpp"
+#include "ddsindy/problem/method.hpp"
+#include "ddsindy/problem/options.hpp"
 
 namespace ddsindy::detail {
-
-/// A rule with its type erased.
-struct Quadrature {
-  GlobalRule rule{};
-  int points = 0;  ///< Of Panels, if there is no global rule; 0 chooses.
-};
-
-template <QuadratureRule Rule>
-Quadrature quadrature_of(const Rule& rule) {
-  if constexpr (std::same_as<Rule, Panels>) {
-    return {.points = rule.points()};
-  } else {
-    return {.rule = [rule](Window window) -> Nodes { return rule.nodes(window); }};
-  }
-}
 
 /// Ranges that span more than a factor of 8 are searched by their logarithm.
 inline bool logarithmic(const Unknown& unknown) { return unknown.lower > 0 && unknown.upper > 8 * unknown.lower; }

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <concepts>
+#include <functional>
 #include <vector>
 
 namespace ddsindy {
@@ -23,4 +24,10 @@ concept QuadratureRule = requires(const Rule& rule, Window window) {
   { rule.nodes(window) } -> std::convertible_to<Nodes>;
 };
 
+namespace detail {
+
+/// A rule with nodes of its own, the same at every time. Empty means Panels.
+using GlobalRule = std::function<Nodes(Window)>;
+
+}  // namespace detail
 }  // namespace ddsindy

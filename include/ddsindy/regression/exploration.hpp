@@ -10,9 +10,9 @@
 #include <vector>
 
 #include "ddsindy/identify/fit.hpp"
-#include "ddsindy/regression/pool.hpp"
 #include "ddsindy/optimize/bayesian.hpp"
 #include "ddsindy/optimize/swarm.hpp"
+#include "ddsindy/regression/pool.hpp"
 #include "ddsindy/solvers/subset_search.hpp"
 
 namespace ddsindy::detail {

@@ -7,8 +7,8 @@
 #include <utility>
 #include <vector>
 
-#include "ddsindy/regression/pool.hpp"
 #include "ddsindy/optimize/least_squares.hpp"
+#include "ddsindy/regression/pool.hpp"
 #include "ddsindy/solvers/best_subset.hpp"
 
 namespace ddsindy::detail {

@@ -11,9 +11,6 @@
 
 namespace ddsindy::detail {
 
-/// A sparse solver with its type erased.
-using SolveFunction = std::function<Eigen::VectorXd(const Eigen::MatrixXd&, const Eigen::VectorXd&)>;
-
 /// Algorithm 1 of the paper for one equation: the solver's choice at given unknowns. Not finite if a term is not.
 inline Proposal solved_by(const SolveFunction& solve, const Pool& pool, const Eigen::MatrixXd& library,
                           const Eigen::VectorXd& target, const Eigen::VectorXd& unknowns) {

@@ -10,8 +10,9 @@
 #include <vector>
 
 #include "ddsindy/equations/printer.hpp"
-#include "ddsindy/problem/study.hpp"
 #include "ddsindy/library/assembly.hpp"
+#include "ddsindy/library/targets.hpp"
+#include "ddsindy/problem/study.hpp"
 #include "ddsindy/solvers/scaled_system.hpp"
 
 namespace ddsindy::detail {

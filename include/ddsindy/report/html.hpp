@@ -5,6 +5,7 @@
 #include <string_view>
 #include <vector>
 
+#include "ddsindy/core/config.hpp"
 #include "ddsindy/core/file.hpp"
 #include "ddsindy/report/plots.hpp"
 #include "ddsindy/report/tables.hpp"
@@ -95,7 +96,10 @@ inline std::string page_lead(const Fit& fit, const Dataset& data) {
 }  // namespace detail
 
 /// One self-contained page, with no script and no use of the network. `data` are those that were fitted.
-inline std::string to_html(const Fit& fit, const Dataset& data) {
+DDSINDY_API std::string to_html(const Fit& fit, const Dataset& data);
+
+#ifdef DDSINDY_DEFINE_REPORTS
+DDSINDY_API std::string to_html(const Fit& fit, const Dataset& data) {
   using namespace detail;
   FitPlots figures(fit, data, runs_on_page);
   std::vector<std::string> states;
@@ -129,6 +133,7 @@ inline std::string to_html(const Fit& fit, const Dataset& data) {
                        fit.formula.empty() ? "" : filled("<pre id=\"formula\">@</pre>\n", {xml_text(fit.formula)}));
   return page + "</body>\n</html>\n";
 }
+#endif
 
 /// Writes the page whole or not at all.
 inline void write_report(const Fit& fit, const Dataset& data, const std::filesystem::path& path) {

@@ -9,6 +9,7 @@
 #include <string_view>
 #include <vector>
 
+#include "ddsindy/core/config.hpp"
 #include "ddsindy/core/error.hpp"
 #include "ddsindy/core/file.hpp"
 #include "ddsindy/data/interpolant.hpp"
@@ -346,7 +347,11 @@ class Figure {
 }  // namespace detail
 
 /// The plot as an SVG image, for a file or for a page.
-inline std::string to_svg(const Plot& plot) { return detail::Figure(plot).svg(); }
+DDSINDY_API std::string to_svg(const Plot& plot);
+
+#ifdef DDSINDY_DEFINE_REPORTS
+DDSINDY_API std::string to_svg(const Plot& plot) { return detail::Figure(plot).svg(); }
+#endif
 
 /// Writes the SVG image whole or not at all.
 inline void save(const Plot& plot, const std::filesystem::path& path) { detail::write_file(path, to_svg(plot)); }

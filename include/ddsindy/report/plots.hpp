@@ -10,8 +10,9 @@
 #include <utility>
 #include <vector>
 
-#include "ddsindy/identify/fit.hpp"
 #include "ddsindy/analysis/kernels.hpp"
+#include "ddsindy/core/config.hpp"
+#include "ddsindy/identify/fit.hpp"
 #include "ddsindy/report/plot.hpp"
 
 namespace ddsindy {
@@ -318,7 +319,10 @@ struct FitPlots {
 }  // namespace detail
 
 /// Every plot that the fit has the contents for. `data` are those that were fitted.
-inline std::vector<Plot> plots(const Fit& fit, const Dataset& data) {
+DDSINDY_API std::vector<Plot> plots(const Fit& fit, const Dataset& data);
+
+#ifdef DDSINDY_DEFINE_REPORTS
+DDSINDY_API std::vector<Plot> plots(const Fit& fit, const Dataset& data) {
   detail::FitPlots grouped(fit, data, detail::count(data.runs));
   std::vector<Plot> all;
   for (std::vector<Plot>* group : grouped.groups()) {
@@ -326,5 +330,6 @@ inline std::vector<Plot> plots(const Fit& fit, const Dataset& data) {
   }
   return all;
 }
+#endif
 
 }  // namespace ddsindy

@@ -9,8 +9,9 @@
 #include <vector>
 
 #include "ddsindy/analysis/equilibria.hpp"
-#include "ddsindy/identify/fit.hpp"
 #include "ddsindy/analysis/kernels.hpp"
+#include "ddsindy/core/config.hpp"
+#include "ddsindy/identify/fit.hpp"
 
 namespace ddsindy {
 namespace detail {
@@ -104,7 +105,10 @@ inline std::string summary_of_dynamics(const Model& model, const Dataset& data) 
 
 /// The fit as plain text: the equations, their numbers and errors, the memory, the equilibria and the rivals.
 /// The warnings are not in it.
-inline std::string summary(const Fit& fit, const Dataset& data) {
+DDSINDY_API std::string summary(const Fit& fit, const Dataset& data);
+
+#ifdef DDSINDY_DEFINE_REPORTS
+DDSINDY_API std::string summary(const Fit& fit, const Dataset& data) {
   std::string text;
   for (const Equation& equation : fit.model.equations) text += to_text(equation) + '\n';
   if (!fit.explained) text = "No model explains the data.\n" + text;
@@ -119,5 +123,6 @@ inline std::string summary(const Fit& fit, const Dataset& data) {
   }
   return text + detail::summary_section("Formula, to edit and fit again:", lines);
 }
+#endif
 
 }  // namespace ddsindy

@@ -8,8 +8,8 @@
 #include <string_view>
 #include <vector>
 
-#include "ddsindy/identify/fit.hpp"
 #include "ddsindy/analysis/kernels.hpp"
+#include "ddsindy/identify/fit.hpp"
 #include "ddsindy/report/mathml.hpp"
 
 /// The tables of the HTML page. One with no rows is empty text.

@@ -8,9 +8,9 @@
 #include <vector>
 
 #include "ddsindy/estimation/horizons.hpp"
+#include "ddsindy/estimation/uncertain_past.hpp"
 #include "ddsindy/selection/moves.hpp"
 #include "ddsindy/selection/scoring.hpp"
-#include "ddsindy/estimation/uncertain_past.hpp"
 
 namespace ddsindy::detail {
 

@@ -1,81 +1,46 @@
 #pragma once
 
-#include <cstdio>
 #include <filesystem>
 #include <string>
 #include <string_view>
 #include <utility>
 #include <vector>
 
+#include "ddsindy/core/config.hpp"
 #include "ddsindy/core/error.hpp"
-#include "ddsindy/core/file.hpp"
-#include "ddsindy/table/csv_options.hpp"
 #include "ddsindy/data/dataset.hpp"
-#include "ddsindy/core/encoding.hpp"
-#include "ddsindy/table/join.hpp"
-#include "ddsindy/table/runs.hpp"
-#include "ddsindy/table/table.hpp"
-#include "ddsindy/table/time_order.hpp"
+#include "ddsindy/table/csv_options.hpp"
+
+#ifdef DDSINDY_DEFINE_TABLES
+#include "ddsindy/core/file.hpp"
+#include "ddsindy/table/reader.hpp"
+#endif
 
 namespace ddsindy {
-namespace detail {
-
-inline void check_csv_options(const CsvOptions& options) {
-  require_option(options.sample_step >= 0 && options.sample_step < 1e300, "--sample-step must be a positive number");
-  require_option(options.sample_step == 0 || options.time.empty(),
-                 "--time names a time column and --sample-step says that there is none: give one of them");
-}
-
-/// Only a table that is `alone` must hold the run id itself.
-inline TableData parse_table(std::string bytes, const TableSource& source, const CsvOptions& options, bool alone) {
-  std::string text = to_utf8(std::move(bytes));
-  if (text.ends_with('\x1A')) text.pop_back();  // The end-of-file mark of DOS.
-  const TableLayout layout = find_layout(text, source, options.decimal);
-  const ColumnRoles roles(layout, options, source);
-  if (alone && !options.run_id.empty() && !roles.run_id) {
-    throw Error(source.about(no_such_column(options.run_id, "--run-id", roles.names)));
-  }
-  Table table = TableReader(layout, roles, options, source).read();
-  const std::vector<int> order = checked_order(table, layout, roles, options);
-  std::string().swap(text);  // The text and the signals are never in memory together.
-  return split_into_runs(std::move(table), order);
-}
-
-/// The data set of all files, once every column that the options name is found in one of them.
-inline Dataset assemble_tables(const std::vector<TableData>& files, const CsvOptions& options) {
-  const auto require_column = [&](const std::string& name, const std::string& flag) {
-    std::vector<std::string> names;
-    std::vector<std::string> sources;
-    for (const TableData& file : files) {
-      if (match_name(name, file.names) != nullptr) return;
-      names.insert(names.end(), file.names.begin(), file.names.end());
-      sources.push_back(file.source.name);
-    }
-    throw Error(TableSource{join(sources, ", ")}.about(no_such_column(name, flag, names)));
-  };
-  if (!options.run_id.empty()) require_column(options.run_id, "--run-id");
-  for (const std::string& name : options.columns) require_column(name, "--columns");
-  Dataset data = join_tables(files);
-  if (data.unreadable.empty() && data.runs.front().signals.empty() && data.columns().empty()) {
-    throw Error(
-        files.front().source.about("there is no column beside the time: check --columns, or give --sample-step if " +
-                                   excerpt(data.time_name) + " is data"));
-  }
-  return data;
-}
-
-}  // namespace detail
 
 /// Reads a table from text in memory, in any of the formats of `read_csv`.
-inline Dataset parse_csv(std::string_view text, const CsvOptions& options = {}) {
+DDSINDY_API Dataset parse_csv(std::string_view text, const CsvOptions& options = {});
+
+/// Reads several tables. Files with the same columns are separate runs of one system. Files with different columns
+/// are joined, and each column keeps its own times.
+DDSINDY_API Dataset read_csv_files(const std::vector<std::filesystem::path>& paths, const CsvOptions& options = {});
+
+/// Reads a table as spreadsheets, loggers and archives save it; "-" is standard input. The encoding, the separator
+/// and the header are detected, and dates count days since 1970-01-01. Where the file is ambiguous, the Error names
+/// the line and the option that settles it. What was skipped, merged or missing is in the result's warnings.
+inline Dataset read_csv(const std::filesystem::path& path, const CsvOptions& options = {}) {
+  return read_csv_files({path}, options);
+}
+
+#ifdef DDSINDY_DEFINE_TABLES
+
+DDSINDY_API Dataset parse_csv(std::string_view text, const CsvOptions& options) {
   detail::check_csv_options(options);
   detail::require_size(text.size(), detail::table_byte_limit, "the table");
   return detail::assemble_tables({detail::parse_table(std::string(text), {}, options, true)}, options);
 }
 
-/// Reads several tables. Files with the same columns are separate runs of one system. Files with different columns
-/// are joined, and each column keeps its own times.
-inline Dataset read_csv_files(const std::vector<std::filesystem::path>& paths, const CsvOptions& options = {}) {
+DDSINDY_API Dataset read_csv_files(const std::vector<std::filesystem::path>& paths, const CsvOptions& options) {
   detail::check_csv_options(options);
   detail::require_option(!paths.empty(), "name at least one data file");
   std::vector<detail::TableData> files;
@@ -88,11 +53,6 @@ inline Dataset read_csv_files(const std::vector<std::filesystem::path>& paths, c
   return detail::assemble_tables(files, options);
 }
 
-/// Reads a table as spreadsheets, loggers and archives save it; "-" is standard input. The encoding, the separator
-/// and the header are detected, and dates count days since 1970-01-01. Where the file is ambiguous, the Error names
-/// the line and the option that settles it. What was skipped, merged or missing is in the result's warnings.
-inline Dataset read_csv(const std::filesystem::path& path, const CsvOptions& options = {}) {
-  return read_csv_files({path}, options);
-}
+#endif
 
 }  // namespace ddsindy
