@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "ddsindy/optimize/bayesian.hpp"
+#include "ddsindy/optimize/expected_improvement.hpp"
 #include "ddsindy/optimize/swarm.hpp"
 #include "support/catch.hpp"
 

@@ -7,6 +7,7 @@
 #include <utility>
 #include <vector>
 
+#include "ddsindy/analysis/characteristic.hpp"
 #include "ddsindy/analysis/equilibrium.hpp"
 #include "ddsindy/analysis/steady_sides.hpp"
 #include "ddsindy/core/random.hpp"
@@ -134,30 +135,25 @@ class EquilibriumSearch {
   /// A conserved sum gives a family of equilibria, of which only those with the data's own total matter.
   /// It shows as a right-hand side that is the same combination of earlier ones at every point.
   void find_conserved(const std::vector<Eigen::VectorXd>& points) {
-    Eigen::MatrixXd rates = zeros(count(points), size_);
+    Eigen::MatrixXd rates = Eigen::MatrixXd::Zero(count(points), size_);
     int finite = 0;
     for (int k = 0; k < count(points); ++k) {
       sides_.set(points[k]);
       sides_.run();
-      for (int s = 0; s < size_; ++s) rates(k, s) = system_->differential(s) ? sides_.imbalance(s)[0] / scales_[s] : 0;
-      double size = 0;
-      for (int s = 0; s < size_; ++s) size = std::hypot(size, rates(k, s));
-      for (int s = 0; s < size_; ++s) rates(k, s) = std::isfinite(size) && size > 0 ? rates(k, s) / size : 0;
-      finite += std::isfinite(size) ? 1 : 0;
+      Eigen::VectorXd rate(size_);
+      for (int s = 0; s < size_; ++s) rate[s] = system_->differential(s) ? sides_.imbalance(s)[0] / scales_[s] : 0;
+      if (!rate.allFinite()) continue;
+      rates.row(k) = rate.stableNormalized();
+      ++finite;
     }
     for (int s = 0; s < size_ && finite > size_; ++s) {
       if (!system_->differential(s)) continue;
-      const Eigen::VectorXd own = column_of(rates, s);
-      Eigen::MatrixXd earlier = rates;
-      for (int j = s; j < size_; ++j) set_column(earlier, j, zeros(earlier.rows()));
-      Eigen::VectorXd weights = zeros(size_);
-      if (norm(earlier) > 0) weights = PivotedQr(earlier).solve(own);
-      Eigen::VectorXd rest = own;
-      for (int j = 0; j < s; ++j) rest = plus(rest, -weights[j], column_of(earlier, j));
-      if (!(norm(rest) <= 1e-10 * norm(own))) continue;
+      Eigen::VectorXd weights = Eigen::VectorXd::Zero(size_);
+      weights.head(s) = PivotedQr(rates.leftCols(s)).solve(rates.col(s));
+      if (!((rates.col(s) - rates * weights).norm() <= 1e-10 * rates.col(s).norm())) continue;
       weights[s] = -1;
       conserved_.push_back({s, std::move(weights)});
-      set_column(rates, s, zeros(rates.rows()));
+      rates.col(s).setZero();
     }
   }
 
@@ -181,7 +177,7 @@ class EquilibriumSearch {
   };
 
   Tangent tangent(const Eigen::VectorXd& x) {
-    Tangent at{zeros(2 * size_, size_), zeros(2 * size_), std::vector<double>(size_)};
+    Tangent at{Eigen::MatrixXd::Zero(2 * size_, size_), Eigen::VectorXd::Zero(2 * size_), std::vector<double>(size_)};
     for (int s = 0; s < size_; ++s) {
       sides_.set(x);
       sides_.state(s) += scales_[s] * SteadySides::offsets();
@@ -205,24 +201,24 @@ class EquilibriumSearch {
     for (int i = 0; i < lanes; ++i) shares[i] = std::ldexp(1.0, -i);
     for (int iteration = 0; iteration < 60 && outside(x) < 1; ++iteration) {
       const Tangent at = tangent(x);
-      if (!std::isfinite(norm(at.jacobian) + norm(at.residual))) return false;
+      if (!std::isfinite(at.jacobian.norm() + at.residual.norm())) return false;
       const Eigen::VectorXd step = PivotedQr(at.jacobian).solve(at.residual);
-      if (norm(step) < 1e-15) break;
+      if (step.norm() < 1e-15) break;
       for (int s = 0; s < size_; ++s) {
-        sides_.state(s) = x[s] - step[s] * scales_[s] / std::max(1.0, norm(step)) * shares;
+        sides_.state(s) = x[s] - step[s] * scales_[s] / std::max(1.0, step.norm()) * shares;
       }
       const std::vector<Pack> rows = residuals();
       Pack misses = Pack::Zero();
       for (int row = 0; row < size_; ++row) misses += (rows[row] / at.sizes[row]).square();
       int taken = 0;
-      while (taken < lanes && !(misses[taken] < sum_of_squares(at.residual))) ++taken;
+      while (taken < lanes && !(misses[taken] < at.residual.squaredNorm())) ++taken;
       if (taken == lanes) break;
       for (int s = 0; s < size_; ++s) x[s] = sides_.state(s)[taken];
     }
     Eigen::VectorXd rounded = x;
     for (int s = 0; s < size_; ++s) rounded[s] = std::abs(x[s]) < close * scales_[s] ? 0 : x[s];
-    if (norm(tangent(rounded).residual) < 1e-12) x = rounded;
-    return norm(tangent(x).residual) < 1e-9;
+    if (tangent(rounded).residual.norm() < 1e-12) x = rounded;
+    return tangent(x).residual.norm() < 1e-9;
   }
 
   /// Whether the Jacobian is singular, and a point nearby leads to another equilibrium nearby.
@@ -230,9 +226,9 @@ class EquilibriumSearch {
     if (PivotedQr(tangent(x).jacobian).last_pivot() > 1e-5) return false;
     Random random(2);
     for (int trial = 0; trial < 4; ++trial) {
-      Eigen::VectorXd near = x;
-      for (int s = 0; s < size_; ++s) near[s] += random.uniform(-0.01, 0.01) * scales_[s];
-      if (solve(near) && distance(near, x) > 10 * close && distance(near, x) < 0.03) return true;
+      Eigen::VectorXd nearby = x;
+      for (int s = 0; s < size_; ++s) nearby[s] += random.uniform(-0.01, 0.01) * scales_[s];
+      if (solve(nearby) && distance(nearby, x) > 10 * close && distance(nearby, x) < 0.03) return true;
     }
     return false;
   }

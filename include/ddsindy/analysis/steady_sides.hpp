@@ -6,7 +6,7 @@
 #include <string>
 #include <vector>
 
-#include "ddsindy/analysis/characteristic.hpp"
+#include "ddsindy/analysis/linear_feedback.hpp"
 #include "ddsindy/analysis/memory_list.hpp"
 #include "ddsindy/library/general_integral.hpp"
 #include "ddsindy/simulate/system.hpp"

@@ -93,7 +93,7 @@ class Assembly {
     std::vector<Source> sources;
     for (int g = 0; g < count(convolutions); ++g) {
       const Program::Group& group = program_->groups[g];
-      memory.emplace_back(filled(block.size, count(group.integrals), not_a_number));
+      memory.emplace_back(Eigen::MatrixXd::Constant(block.size, count(group.integrals), not_a_number));
       if (convolutions[g])
         convolutions[g]->evaluate(block, fixed_pasts_.empty() ? fresh : fixed_pasts_[b], memory.back());
       if (sampling_->settings.rule) by_global_rule(group, block, parameters, readers, memory.back());
@@ -165,7 +165,7 @@ class Assembly {
     Registers pasts = program_->pasts.tape.bind(parameters);
     double time = 0;
     const PastReader read = [&](int column, double sigma) { return readers[column](time + sigma); };
-    out = zeros(out.rows(), out.cols());
+    out.setZero();
     for (int first = 0; first < count(nodes.points); first += lanes) {
       const Pack rule = run_at_nodes(group.weights, weights, nodes, first, 0, read);
       for (int i = 0; i < block.size; ++i) {
@@ -181,7 +181,7 @@ class Assembly {
 
   [[nodiscard]] Eigen::MatrixXd general_column(const Program::General& general, const Sampling::Block& block,
                                                const Eigen::VectorXd& parameters, std::vector<Reader>& readers) const {
-    Eigen::MatrixXd out = filled(block.size, 1, not_a_number);
+    Eigen::MatrixXd out = Eigen::MatrixXd::Constant(block.size, 1, not_a_number);
     const Window window{value_of(general.lower, parameters), value_of(general.upper, parameters)};
     if (!possible(window)) return out;
     Registers registers = general.body.tape.bind(parameters);

@@ -76,7 +76,7 @@ class Convolution {
     kernel.cell_weights(edges, time, sampling_->basis, out);
     const int points = sampling_->basis.points();
     for (int w = 0; w < kernel.size() && sampling_->stored < points; ++w) {
-      double* const weights = column_data(out, w);
+      double* const weights = out.col(w).data();
       for (int cell = 0; cell + 1 < count(edges); ++cell)
         weights[cell] = std::accumulate(weights + cell * points, weights + (cell + 1) * points, 0.0);
     }
@@ -98,7 +98,7 @@ class Convolution {
   static bool within_range(const Eigen::MatrixXd& pasts) {
     const Eigen::Index part = pasts.rows() / 4;
     for (Eigen::Index p = 0; p < pasts.cols(); ++p) {
-      const double* values = column_data(pasts, p);
+      const double* values = pasts.col(p).data();
       const double ends = std::min(largest_size(values, part), largest_size(values + 3 * part, part));
       if (!(largest_size(values, pasts.rows()) <= 1e5 * ends)) return false;
     }
@@ -131,7 +131,7 @@ class Convolution {
 
   void transform_weights() {
     length_ = static_cast<int>(std::bit_ceil(sampling_->blocks.front().edges.size() - 1));
-    for (int w = 0; w < kernel_.size(); ++w) spectra_.push_back(spectra_of(column_data(shared_, w), cells_));
+    for (int w = 0; w < kernel_.size(); ++w) spectra_.push_back(spectra_of(shared_.col(w).data(), cells_));
   }
 
   /// A circular correlation. It does not wrap around, because the block holds every window whole.
@@ -140,11 +140,11 @@ class Convolution {
     for (int k = 0; k < count(group_->integrals); ++k) {
       const Program::Integral& integral = group_->integrals[k];
       if (is_number(program_->past_terms[integral.past], 1)) {
-        std::fill_n(column_data(out, k), out.rows(), totals_[integral.weight]);
+        out.col(k).setConstant(totals_[integral.weight]);
         continue;
       }
       std::vector<ComplexSeries>& past = of_past[integral.past];
-      if (past.empty()) past = spectra_of(column_data(pasts, integral.past), count(block.edges) - 1);
+      if (past.empty()) past = spectra_of(pasts.col(integral.past).data(), count(block.edges) - 1);
       ComplexSeries sum(length_);
       for (int j = 0; j < node_pairs(); ++j) sum.add_correlation(past[j], spectra_[integral.weight][j]);
       Fourier::of_length(length_).backward(sum);

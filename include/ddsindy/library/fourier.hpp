@@ -27,6 +27,7 @@ struct ComplexSeries {
 };
 
 /// The radix-2 FFT for correlations. Spectra stay in bit-reversed order, since they are only multiplied and sent back.
+/// That and the packs make it faster than Eigen's FFT: see the benchmarks.
 class Fourier {
  public:
   /// The transform of this length, a power of two. Each thread keeps its last one.

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <Eigen/Core>
+#include <cstdint>
 #include <functional>
 #include <vector>
 
@@ -26,6 +27,14 @@ using KeepSearching = std::function<bool(const Iterate&)>;
 struct SearchPath {
   std::vector<Iterate> iterations{};
   bool converged = false;  ///< It ended because it stalled, and not for lack of calls or on request.
+};
+
+struct BayesianSettings {
+  int first_points = 24;  ///< Space-filling points in the first batch. Every later iteration evaluates one point.
+  int max_calls = 200;
+  int patience = 30;        ///< So many stalled iterations in a row end the search.
+  double tolerance = 1e-3;  ///< An iteration has stalled if it lowers the best cost by no more than this.
+  std::uint64_t seed = 0;
 };
 
 }  // namespace ddsindy::detail

@@ -1,11 +1,11 @@
 #pragma once
 
+#include <Eigen/Cholesky>
 #include <Eigen/Core>
 #include <algorithm>
 #include <cmath>
 #include <utility>
 
-#include "ddsindy/core/dense.hpp"
 #include "ddsindy/core/numeric.hpp"
 
 namespace ddsindy::detail {
@@ -25,64 +25,53 @@ class GaussianProcess {
   };
 
   /// `points` has one column per value. The values must be finite, and not all equal.
-  GaussianProcess(Eigen::MatrixXd points, const Eigen::VectorXd& values, const Covariance& covariance)
-      : lengths_(covariance.lengths), points_(std::move(points)) {
+  GaussianProcess(const Eigen::MatrixXd& points, const Eigen::VectorXd& values, const Covariance& covariance)
+      : lengths_(covariance.lengths), points_(points.array().colwise() / lengths_.array()) {
     const Eigen::Index size = values.size();
-    for (Eigen::Index k = 0; k < points_.size(); ++k) points_.data()[k] /= lengths_[k % lengths_.size()];
-    // The Cholesky factor of the kernel matrix, written out because Eigen's adds seconds to every user's compile time.
-    factor_ = zeros(size, size);
+    Eigen::MatrixXd correlations = Eigen::MatrixXd::Zero(size, size);
     for (Eigen::Index j = 0; j < size; ++j) {
-      factor_(j, j) = 1 + covariance.nugget;
-      for (Eigen::Index i = j + 1; i < size; ++i) factor_(i, j) = matern(column_data(points_, i), j);
-      double* const column = &factor_(j, j);
-      for (Eigen::Index k = 0; k < j; ++k) add_scaled(column, -factor_(j, k), &factor_(j, k), size - j);
-      // Only rounding can take a pivot below the nugget.
-      factor_(j, j) = std::max(factor_(j, j), covariance.nugget);
-      scale(column, 1 / std::sqrt(factor_(j, j)), size - j);
+      for (Eigen::Index i = j + 1; i < size; ++i) correlations(i, j) = matern((points_.col(i) - points_.col(j)).norm());
     }
-    const Eigen::VectorXd ones = whiten(filled(size, 1));
+    // Only rounding can take a pivot below the nugget, and then a larger one serves.
+    double nugget = covariance.nugget;
+    do {
+      correlations.diagonal().setConstant(1 + nugget);
+      nugget = std::max(10 * nugget, epsilon);
+    } while (cholesky_.compute(correlations).info() != Eigen::Success);
+
+    const Eigen::VectorXd ones = whiten(Eigen::VectorXd::Ones(size));
     whitened_ = whiten(values);
-    mean_ = dot(ones, whitened_) / sum_of_squares(ones);
-    whitened_ = plus(whitened_, -mean_, ones);
-    variance_ = sum_of_squares(whitened_) / static_cast<double>(size);
-    deviance_ = static_cast<double>(size) * std::log(variance_);
-    for (Eigen::Index j = 0; j < size; ++j) deviance_ += 2 * std::log(factor_(j, j));
+    mean_ = ones.dot(whitened_) / ones.squaredNorm();
+    whitened_ -= mean_ * ones;
+    variance_ = whitened_.squaredNorm() / static_cast<double>(size);
+    deviance_ =
+        static_cast<double>(size) * std::log(variance_) + 2 * cholesky_.matrixLLT().diagonal().array().log().sum();
   }
 
   /// -2 log likelihood, up to a constant.
   [[nodiscard]] double deviance() const { return deviance_; }
 
-  [[nodiscard]] Prediction predict(Eigen::VectorXd point) const {
-    for (Eigen::Index d = 0; d < lengths_.size(); ++d) point[d] /= lengths_[d];
+  [[nodiscard]] Prediction predict(const Eigen::VectorXd& point) const {
+    const Eigen::VectorXd scaled = point.cwiseQuotient(lengths_);
     Eigen::VectorXd shared(points_.cols());
-    for (Eigen::Index j = 0; j < points_.cols(); ++j) shared[j] = matern(point.data(), j);
-    shared = whiten(std::move(shared));
-    return {.mean = mean_ + dot(shared, whitened_),
-            .deviation = std::sqrt(variance_ * std::max(0.0, 1 - sum_of_squares(shared)))};
+    for (Eigen::Index j = 0; j < points_.cols(); ++j) shared[j] = matern((scaled - points_.col(j)).norm());
+    shared = whiten(shared);
+    return {.mean = mean_ + shared.dot(whitened_),
+            .deviation = std::sqrt(variance_ * std::max(0.0, 1 - shared.squaredNorm()))};
   }
 
  private:
-  /// The correlation of a scaled point with point j.
-  [[nodiscard]] double matern(const double* point, Eigen::Index j) const {
-    double sum = 0;
-    for (Eigen::Index d = 0; d < points_.rows(); ++d) sum += square(point[d] - points_(d, j));
-    const double s = std::sqrt(5 * sum);
+  /// The correlation of two points this many length scales apart.
+  static double matern(double distance) {
+    const double s = std::sqrt(5.0) * distance;
     return (1 + s + s * s / 3) * std::exp(-s);
   }
 
-  /// Solves L x = right, for the Cholesky factor L.
-  [[nodiscard]] Eigen::VectorXd whiten(Eigen::VectorXd right) const {
-    for (Eigen::Index j = 0; j < right.size(); ++j) {
-      const Eigen::Index below = right.size() - j - 1;
-      right[j] /= factor_(j, j);
-      add_scaled(right.data() + j + 1, -right[j], &factor_(j, j) + 1, below);
-    }
-    return right;
-  }
+  [[nodiscard]] Eigen::VectorXd whiten(const Eigen::VectorXd& right) const { return cholesky_.matrixL().solve(right); }
 
   Eigen::VectorXd lengths_;
   Eigen::MatrixXd points_;  ///< In units of the length scales.
-  Eigen::MatrixXd factor_;
+  Eigen::LLT<Eigen::MatrixXd> cholesky_;
   Eigen::VectorXd whitened_;
   double mean_ = 0;
   double variance_ = 0;

@@ -6,7 +6,6 @@
 #include <utility>
 #include <vector>
 
-#include "ddsindy/core/dense.hpp"
 #include "ddsindy/core/numeric.hpp"
 #include "ddsindy/core/random.hpp"
 
@@ -31,7 +30,7 @@ class SpaceFilling {
   }
 
   Eigen::VectorXd next() {
-    Eigen::VectorXd point = zeros(count(axes_));
+    Eigen::VectorXd point = Eigen::VectorXd::Zero(count(axes_));
     for (int d = 0; d < count(axes_); ++d) {
       int rest = index_;
       double weight = 1;

@@ -133,7 +133,7 @@ class Archive {
           std::none_of(proposal.support.begin(), proposal.support.end(), [&](int j) { return varies_[j] != 0; });
       std::vector<int>& places = places_[proposal.support];
       const auto twin = std::find_if(places.begin(), places.end(), [&](int k) {
-        return constant || (kept[k].era == proposal.era && near(kept[k], proposal));
+        return constant || (kept[k].era == proposal.era && close_together(kept[k], proposal));
       });
       if (twin == places.end()) {
         places.push_back(count(kept));
@@ -173,7 +173,7 @@ class Archive {
  private:
   static constexpr int largest = 5;
 
-  [[nodiscard]] bool near(const Proposal& a, const Proposal& b) const {
+  [[nodiscard]] bool close_together(const Proposal& a, const Proposal& b) const {
     const std::vector<Unknown>& unknowns = pool_->study().unknowns();
     return std::all_of(used_.begin(), used_.end(), [&](int u) {
       return std::abs(position_of(unknowns[u], a.unknowns[u]) - position_of(unknowns[u], b.unknowns[u])) < 0.35;

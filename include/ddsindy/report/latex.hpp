@@ -17,12 +17,12 @@ inline std::string_view latex_greek(char32_t c) {
   static constexpr std::array<std::string_view, 25> capitals{
       "A",    "B", "\\Gamma", "\\Delta", "E", "Z",       "H", "\\Theta",   "I",     "K", "\\Lambda", "M",      "N",
       "\\Xi", "O", "\\Pi",    "P",       "",  "\\Sigma", "T", "\\Upsilon", "\\Phi", "X", "\\Psi",    "\\Omega"};
-  static constexpr std::array<std::string_view, 25> small{
+  static constexpr std::array<std::string_view, 25> lower{
       "\\alpha", "\\beta",   "\\gamma",   "\\delta",  "\\varepsilon", "\\zeta", "\\eta",  "\\theta", "\\iota",
       "\\kappa", "\\lambda", "\\mu",      "\\nu",     "\\xi",         "o",      "\\pi",   "\\rho",   "\\varsigma",
       "\\sigma", "\\tau",    "\\upsilon", "\\varphi", "\\chi",        "\\psi",  "\\omega"};
   if (c >= 0x391 && c <= 0x3A9) return capitals[c - 0x391];
-  return c >= 0x3B1 && c <= 0x3C9 ? small[c - 0x3B1] : "";
+  return c >= 0x3B1 && c <= 0x3C9 ? lower[c - 0x3B1] : "";
 }
 
 /// Whether pdfLaTeX prints the character with no package: ASCII, and most of Latin-1 and Latin Extended-A.

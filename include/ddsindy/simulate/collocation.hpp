@@ -118,7 +118,7 @@ class Collocation {
   Eigen::MatrixXd jacobian(const std::vector<double>& scales) {
     constexpr double nudge = 1e-7;
     const Eigen::Index size = lanes * static_cast<Eigen::Index>(values_.size());
-    Eigen::MatrixXd matrix = zeros(size, size);
+    Eigen::MatrixXd matrix = Eigen::MatrixXd::Zero(size, size);
     std::vector<Pack> moved = values_;
     std::vector<Pack> result = values_;
     for (Eigen::Index k = 0; k < size; ++k) {

@@ -29,8 +29,8 @@ class BestSubset {
   [[nodiscard]] Eigen::VectorXd solve(const Eigen::MatrixXd& library, const Eigen::VectorXd& target) const {
     const detail::ScaledSystem system = detail::scaled_system(library, target);
     detail::SubsetSearch search(library, target, 4e6, 4);
-    std::vector<Eigen::VectorXd> path{detail::zeros(library.cols())};
-    std::vector<double> sums{detail::sum_of_squares(target)};
+    std::vector<Eigen::VectorXd> path{Eigen::VectorXd::Zero(library.cols())};
+    std::vector<double> sums{target.squaredNorm()};
     detail::Criterion criterion{.floor = 1e-22 * sums[0]};
     int chosen = 0;
     const auto largest = std::min<Eigen::Index>({options_.max_terms, library.cols(), library.rows() / 2});
@@ -39,10 +39,10 @@ class BestSubset {
       sums.push_back(detail::infinity);
       for (const detail::Subset& subset : search.best(size)) {
         const Eigen::VectorXd coefficients = detail::least_squares_on(system, subset.terms);
-        const Eigen::VectorXd residuals = detail::minus(target, detail::combination(library, coefficients));
-        if (detail::sum_of_squares(residuals) >= sums.back()) continue;
+        const Eigen::VectorXd residuals = target - library * coefficients;
+        if (residuals.squaredNorm() >= sums.back()) continue;
         path.back() = coefficients;
-        sums.back() = detail::sum_of_squares(residuals);
+        sums.back() = residuals.squaredNorm();
         criterion.samples = detail::effective_samples(residuals);
       }
       std::vector<double> scores;

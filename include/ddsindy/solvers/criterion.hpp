@@ -4,7 +4,6 @@
 #include <algorithm>
 #include <cmath>
 
-#include "ddsindy/core/dense.hpp"
 #include "ddsindy/core/numeric.hpp"
 
 namespace ddsindy::detail {
@@ -12,8 +11,8 @@ namespace ddsindy::detail {
 /// The correlation of residuals `lag` apart.
 inline double autocorrelation(const Eigen::VectorXd& residuals, Eigen::Index lag) {
   const Eigen::Index pairs = residuals.size() - lag;
-  const double total = sum_of_squares(residuals);
-  return pairs > 0 && total > 0 ? dot(residuals.data(), residuals.data() + lag, pairs) / total : 0;
+  const double total = residuals.squaredNorm();
+  return pairs > 0 && total > 0 ? residuals.head(pairs).dot(residuals.tail(pairs)) / total : 0;
 }
 
 /// Residuals k > 0 apart have the correlation share * decay^k: an autoregression plus white noise.
@@ -38,7 +37,7 @@ inline Correlation correlation_of(const Eigen::VectorXd& residuals) {
 /// the sum of squares, as errors of discretisation do.
 inline double effective_samples(const Eigen::VectorXd& residuals) {
   const auto size = static_cast<double>(residuals.size());
-  const double total = sum_of_squares(residuals);
+  const double total = residuals.squaredNorm();
   if (!(total > 0)) return size;
   const Correlation correlation = correlation_of(residuals);
   double fourth_moment = 0;

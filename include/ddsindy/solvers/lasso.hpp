@@ -1,6 +1,7 @@
 #pragma once
 
 #include <Eigen/Core>
+#include <Eigen/Jacobi>
 #include <algorithm>
 #include <cmath>
 #include <utility>
@@ -25,9 +26,9 @@ class LassoActiveSet {
   LassoActiveSet(Eigen::MatrixXd columns, Eigen::VectorXd penalties)
       : columns_(std::move(columns)),
         penalties_(std::move(penalties)),
-        values_(zeros(penalties_.size())),
-        signs_(zeros(penalties_.size())),
-        residual_(column_of(columns_, penalties_.size())) {}
+        values_(Eigen::VectorXd::Zero(penalties_.size())),
+        signs_(Eigen::VectorXd::Zero(penalties_.size())),
+        residual_(columns_.col(penalties_.size())) {}
 
   Eigen::VectorXd minimise() {
     // Rounding could make the rounds cycle, so a term is tried only once until the objective falls again.
@@ -45,18 +46,15 @@ class LassoActiveSet {
   }
 
  private:
-  [[nodiscard]] double correlation(int term) const {
-    return dot(column_data(columns_, term), residual_.data(), columns_.rows());
-  }
+  [[nodiscard]] double correlation(int term) const { return columns_.col(term).dot(residual_); }
 
   /// Whether the column lies in the span of the active ones.
   [[nodiscard]] bool dependent(int term) const {
-    const double* const rest = column_data(columns_, term) + count(active_);
-    return std::sqrt(dot(rest, rest, columns_.rows() - count(active_))) <= dependence_tolerance;
+    return columns_.col(term).tail(columns_.rows() - count(active_)).norm() <= dependence_tolerance;
   }
 
   [[nodiscard]] double objective() const {
-    double sum = sum_of_squares(residual_) / 2;
+    double sum = residual_.squaredNorm() / 2;
     for (const int term : active_) sum += penalties_[term] * std::abs(values_[term]);
     return sum;
   }
@@ -64,7 +62,7 @@ class LassoActiveSet {
   /// The inactive term whose correlation with the residual most exceeds its penalty, or -1 at the optimum.
   [[nodiscard]] int worst_violator(const std::vector<bool>& tried) const {
     int worst = -1;
-    double excess = dependence_tolerance * norm(residual_);
+    double excess = dependence_tolerance * residual_.norm();
     for (int term = 0; term < count(penalties_); ++term) {
       if (signs_[term] != 0 || tried[term]) continue;
       const double violation = std::abs(correlation(term)) - penalties_[term];
@@ -79,8 +77,7 @@ class LassoActiveSet {
     const double sign = std::copysign(1.0, correlation(term));
     // A dependent column can take over from active ones at a lower penalty, with no change to the residual.
     while (dependent(term)) {
-      const double step =
-          advance(back_substitute(scaled(vector_of(column_data(columns_, term), count(active_)), -sign)), infinity);
+      const double step = advance(back_substitute(-sign * columns_.col(term).head(count(active_))), infinity);
       if (std::isinf(step)) break;
       values_[term] += sign * step;
     }
@@ -97,11 +94,11 @@ class LassoActiveSet {
   void descend() {
     while (true) {
       const int size = count(active_);
-      residual_ = column_of(columns_, penalties_.size());
-      Eigen::VectorXd fitted = vector_of(residual_.data(), size);
+      residual_ = columns_.col(penalties_.size());
+      Eigen::VectorXd fitted = residual_.head(size);
       for (int k = 0; k < size; ++k) {
         const int term = active_[k];
-        const double known = dot(column_data(columns_, term), residual_.data(), k);
+        const double known = columns_.col(term).head(k).dot(residual_.head(k));
         residual_[k] = (penalties_[term] * signs_[term] - known) / columns_(k, term);
         fitted[k] -= residual_[k];
       }
@@ -137,7 +134,7 @@ class LassoActiveSet {
   [[nodiscard]] Eigen::VectorXd back_substitute(Eigen::VectorXd right) const {
     for (int k = count(active_) - 1; k >= 0; --k) {
       right[k] /= columns_(k, active_[k]);
-      add_scaled(right.data(), -right[k], column_data(columns_, active_[k]), k);
+      right.head(k) -= right[k] * columns_.col(active_[k]).head(k);
     }
     return right;
   }
@@ -145,14 +142,9 @@ class LassoActiveSet {
   /// Zeroes one entry by a Givens rotation of its row and the one above.
   void eliminate(Eigen::Index row, int term) {
     if (columns_(row, term) == 0) return;
-    const double length = std::hypot(columns_(row - 1, term), columns_(row, term));
-    const double cosine = columns_(row - 1, term) / length;
-    const double sine = columns_(row, term) / length;
-    for (Eigen::Index j = 0; j < columns_.cols(); ++j) {
-      const double above = columns_(row - 1, j);
-      columns_(row - 1, j) = cosine * above + sine * columns_(row, j);
-      columns_(row, j) = cosine * columns_(row, j) - sine * above;
-    }
+    Eigen::JacobiRotation<double> rotation;
+    rotation.makeGivens(columns_(row - 1, term), columns_(row, term));
+    columns_.applyOnTheLeft(row - 1, row, rotation.adjoint());
     columns_(row, term) = 0;
   }
 

@@ -1,69 +1,88 @@
 #pragma once
 
 #include <Eigen/Core>
-#include <algorithm>
 #include <cmath>
 #include <utility>
-#include <vector>
 
-#include "ddsindy/core/dense.hpp"
+#include "ddsindy/core/config.hpp"
 #include "ddsindy/core/numeric.hpp"
+
+#ifdef DDSINDY_DEFINE_ALGEBRA
+#include <Eigen/QR>
+#endif
 
 namespace ddsindy::detail {
 
-/// Householder QR with column pivoting, for small matrices. Eigen's own would add a quarter to the compile time of
-/// every file that includes the library, and its solve() ignores the rank threshold.
+/// Eigen's Householder QR with column pivoting, A P = Q R, cut off at the numerical rank. Eigen's own solve() ignores
+/// a threshold on the rank.
 class PivotedQr {
  public:
   /// Columns within `tolerance` of the span of earlier pivots, relative to the longest column, count as dependent.
-  explicit PivotedQr(Eigen::MatrixXd matrix, double tolerance = 1e-15)
-      : factors_(std::move(matrix)), order_(factors_.cols()) {
-    const Eigen::Index rows = factors_.rows();
-    for (int j = 0; j < count(order_); ++j) order_[j] = j;
-    for (int k = 0; k < std::min(rows, factors_.cols()); ++k) {
-      int pivot = k;
-      double longest = 0;
-      for (int j = k; j < factors_.cols(); ++j) {
-        const double length = dot(&factors_(k, j), &factors_(k, j), rows - k);
-        if (length <= longest) continue;
-        longest = length;
-        pivot = j;
-      }
-      if (!(std::sqrt(longest) > (k == 0 ? 0 : tolerance * std::abs(diagonal_[0])))) break;
-      if (pivot != k) std::swap_ranges(&factors_(0, k), &factors_(0, k) + rows, &factors_(0, pivot));
-      std::swap(order_[k], order_[pivot]);
-      diagonal_.push_back(-std::copysign(std::sqrt(longest), factors_(k, k)));
-      factors_(k, k) -= diagonal_[k];
-      for (int j = k + 1; j < factors_.cols(); ++j) reflect(k, &factors_(0, j));
-    }
-  }
+  DDSINDY_API explicit PivotedQr(Eigen::MatrixXd matrix, double tolerance = 1e-15);
 
-  [[nodiscard]] int rank() const { return count(diagonal_); }
-
+  [[nodiscard]] int rank() const { return rank_; }
   /// About the least singular value; 0 if a column is dependent.
-  [[nodiscard]] double last_pivot() const { return rank() < factors_.cols() ? 0 : std::abs(diagonal_.back()); }
+  [[nodiscard]] double last_pivot() const {
+    return rank_ == 0 || rank_ < factors_.cols() ? 0 : std::abs(factors_(rank_ - 1, rank_ - 1));
+  }
 
   /// The least-squares solution, with 0 for the dependent columns.
-  [[nodiscard]] Eigen::VectorXd solve(Eigen::VectorXd target) const {
-    for (int k = 0; k < rank(); ++k) reflect(k, target.data());
-    Eigen::VectorXd solution = zeros(factors_.cols());
-    for (int k = rank() - 1; k >= 0; --k) {
-      solution[order_[k]] = target[k] / diagonal_[k];
-      add_scaled(target.data(), -solution[order_[k]], &factors_(0, k), k);
-    }
-    return solution;
-  }
+  [[nodiscard]] DDSINDY_API Eigen::VectorXd solve(Eigen::VectorXd target) const;
+  /// P R⁻¹, with one column for each pivot and rows of 0 for the dependent columns. Times its transpose it is (AᵀA)⁻¹.
+  [[nodiscard]] DDSINDY_API Eigen::MatrixXd inverse_factor() const;
+  /// One column z with A z = 0 for each dependent column of A, which has the weight 1 in it.
+  [[nodiscard]] DDSINDY_API Eigen::MatrixXd null_space() const;
 
  private:
-  void reflect(int k, double* column) const {
-    const double* normal = &factors_(k, k);
-    const Eigen::Index size = factors_.rows() - k;
-    add_scaled(column + k, dot(normal, column + k, size) / (diagonal_[k] * normal[0]), normal, size);
-  }
-
-  Eigen::MatrixXd factors_;  ///< R above the diagonal; the reflections' normals on and below it.
-  std::vector<int> order_;
-  std::vector<double> diagonal_;
+  Eigen::MatrixXd factors_;  ///< R on and above the diagonal, and the reflections below it.
+  Eigen::VectorXd reflections_;
+  Eigen::PermutationMatrix<Eigen::Dynamic> order_;
+  int rank_ = 0;
 };
+
+#ifdef DDSINDY_DEFINE_ALGEBRA
+
+DDSINDY_API PivotedQr::PivotedQr(Eigen::MatrixXd matrix, double tolerance)
+    : factors_(std::move(matrix)), order_(factors_.cols()) {
+  order_.setIdentity();
+  if (factors_.size() == 0) return;
+  const Eigen::ColPivHouseholderQR<Eigen::Ref<Eigen::MatrixXd>> in_place(factors_);
+  reflections_ = in_place.hCoeffs();
+  order_ = in_place.colsPermutation();
+  while (rank_ < reflections_.size() && std::abs(factors_(rank_, rank_)) > tolerance * std::abs(factors_(0, 0)))
+    ++rank_;
+}
+
+DDSINDY_API Eigen::VectorXd PivotedQr::solve(Eigen::VectorXd target) const {
+  double workspace = 0;
+  for (int k = 0; k < rank_; ++k) {
+    const Eigen::Index rows = factors_.rows() - k;
+    target.tail(rows).applyHouseholderOnTheLeft(factors_.col(k).tail(rows - 1), reflections_[k], &workspace);
+  }
+  Eigen::VectorXd solution = Eigen::VectorXd::Zero(factors_.cols());
+  if (rank_ == 0) return solution;
+  solution.head(rank_) = factors_.topLeftCorner(rank_, rank_).triangularView<Eigen::Upper>().solve(target.head(rank_));
+  return order_ * solution;
+}
+
+DDSINDY_API Eigen::MatrixXd PivotedQr::inverse_factor() const {
+  Eigen::MatrixXd inverse = Eigen::MatrixXd::Identity(factors_.cols(), rank_);
+  if (rank_ == 0) return inverse;
+  factors_.topLeftCorner(rank_, rank_).triangularView<Eigen::Upper>().solveInPlace(inverse.topRows(rank_));
+  return order_ * inverse;
+}
+
+DDSINDY_API Eigen::MatrixXd PivotedQr::null_space() const {
+  const Eigen::Index dependent = factors_.cols() - rank_;
+  Eigen::MatrixXd basis(factors_.cols(), dependent);
+  basis.bottomRows(dependent).setIdentity();
+  if (rank_ > 0 && dependent > 0) {
+    basis.topRows(rank_) = -factors_.topRightCorner(rank_, dependent);
+    factors_.topLeftCorner(rank_, rank_).triangularView<Eigen::Upper>().solveInPlace(basis.topRows(rank_));
+  }
+  return order_ * basis;
+}
+
+#endif
 
 }  // namespace ddsindy::detail

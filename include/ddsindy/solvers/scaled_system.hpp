@@ -30,9 +30,10 @@ struct ScaledSystem {
 };
 
 /// Replaces the upper triangle R by that of the QR factorisation of R stacked on `block`, which is overwritten.
+/// Eigen has no such update, and its QR of a whole tall matrix is several times slower: see the benchmarks.
 inline void absorb_rows(Eigen::MatrixXd& triangle, Eigen::MatrixXd& block) {
   for (Eigen::Index j = 0; j < block.cols(); ++j) {
-    const double* const normal = column_data(block, j);
+    const double* const normal = block.col(j).data();
     const double below = dot(normal, normal, block.rows());
     if (below < std::numeric_limits<double>::min() / std::numeric_limits<double>::epsilon()) continue;
     // The Householder vector is (head, block.col(j)); its sign avoids cancellation.
@@ -41,9 +42,9 @@ inline void absorb_rows(Eigen::MatrixXd& triangle, Eigen::MatrixXd& block) {
     const double factor = 1 / (diagonal * head);
     triangle(j, j) = diagonal;
     for (Eigen::Index k = j + 1; k < block.cols(); ++k) {
-      const double step = factor * (head * triangle(j, k) + dot(normal, column_data(block, k), block.rows()));
+      const double step = factor * (head * triangle(j, k) + dot(normal, block.col(k).data(), block.rows()));
       triangle(j, k) += step * head;
-      add_scaled(column_data(block, k), step, normal, block.rows());
+      block.col(k) += step * block.col(j);
     }
   }
 }
@@ -51,11 +52,9 @@ inline void absorb_rows(Eigen::MatrixXd& triangle, Eigen::MatrixXd& block) {
 /// Some rows of [library, target], with each column multiplied by its factor.
 inline Eigen::MatrixXd scaled_rows(const Eigen::MatrixXd& library, const Eigen::VectorXd& target,
                                    const Eigen::VectorXd& factors, Eigen::Index first, Eigen::Index rows) {
-  Eigen::MatrixXd block = zeros(rows, factors.size());
-  for (Eigen::Index j = 0; j < block.cols(); ++j) {
-    add_scaled(column_data(block, j), factors[j],
-               (j < library.cols() ? column_data(library, j) : target.data()) + first, rows);
-  }
+  Eigen::MatrixXd block(rows, factors.size());
+  block.leftCols(library.cols()) = library.middleRows(first, rows) * factors.head(library.cols()).asDiagonal();
+  block.col(library.cols()) = factors[library.cols()] * target.segment(first, rows);
   return block;
 }
 
@@ -63,9 +62,9 @@ inline Eigen::MatrixXd scaled_rows(const Eigen::MatrixXd& library, const Eigen::
 /// cache, and the tall matrix is never copied.
 inline Eigen::MatrixXd triangular_factor(const Eigen::MatrixXd& library, const Eigen::VectorXd& target,
                                          const Eigen::VectorXd& factors) {
-  const Eigen::Index block_rows = 192;
+  constexpr Eigen::Index block_rows = 192;  // With 20 columns, a block fills a first-level cache of 32 kB.
   const Eigen::Index terms = library.cols();
-  Eigen::MatrixXd triangle = zeros(terms + 1, terms + 1);
+  Eigen::MatrixXd triangle = Eigen::MatrixXd::Zero(terms + 1, terms + 1);
   for (Eigen::Index first = 0; first < library.rows(); first += block_rows) {
     Eigen::MatrixXd block = scaled_rows(library, target, factors, first, std::min(block_rows, library.rows() - first));
     absorb_rows(triangle, block);
@@ -82,9 +81,9 @@ inline ScaledSystem scaled_system(const Eigen::MatrixXd& library, const Eigen::V
                 ": give one target value per row");
   }
   // Powers of two bring the entries near 1 without rounding, so that no square overflows or vanishes.
-  Eigen::VectorXd factors = filled(terms + 1, 1);
+  Eigen::VectorXd factors = Eigen::VectorXd::Ones(terms + 1);
   for (Eigen::Index j = 0; j <= terms && rows > 0; ++j) {
-    const double largest = largest_size(j < terms ? column_data(library, j) : target.data(), rows);
+    const double largest = largest_size(j < terms ? library.col(j).data() : target.data(), rows);
     if (std::isnan(largest)) {
       throw Error((j < terms ? "column " + std::to_string(j + 1) + " of the library" : "the target") +
                   " is not finite: leave out the rows or the term at fault");
@@ -94,11 +93,11 @@ inline ScaledSystem scaled_system(const Eigen::MatrixXd& library, const Eigen::V
 
   Eigen::MatrixXd columns =
       rows > terms + 1 ? triangular_factor(library, target, factors) : scaled_rows(library, target, factors, 0, rows);
-  Eigen::VectorXd scales = filled(terms + 1, 1);
+  Eigen::VectorXd scales = Eigen::VectorXd::Ones(terms + 1);
   for (Eigen::Index j = 0; j <= terms; ++j) {
-    const double length = norm(column_of(columns, j));
+    const double length = columns.col(j).norm();
     if (length == 0) continue;
-    scale(column_data(columns, j), 1 / length, columns.rows());
+    columns.col(j) /= length;
     scales[j] = length / factors[j];
   }
   return {.columns = std::move(columns), .scales = std::move(scales)};

@@ -30,17 +30,16 @@ inline std::vector<int> all_terms(const ScaledSystem& system) {
 
 /// Least squares on the `active` columns. Gives the raw coefficients of all columns, with 0 for the others.
 inline Eigen::VectorXd least_squares_on(const ScaledSystem& system, const std::vector<int>& active) {
-  Eigen::VectorXd coefficients = zeros(system.terms());
+  Eigen::VectorXd coefficients = Eigen::VectorXd::Zero(system.terms());
   const Eigen::Index rows = system.columns.rows();
   if (active.empty() || rows == 0) return coefficients;
 
   // Later columns are made a little shorter, so that of two twins the earlier one becomes the pivot.
   const auto handicap = [](int position) { return 1 / (1 + 1e-6 * position); };
-  Eigen::MatrixXd chosen = zeros(rows, count(active));
-  for (int k = 0; k < count(active); ++k)
-    add_scaled(column_data(chosen, k), handicap(k), column_data(system.columns, active[k]), rows);
+  Eigen::MatrixXd chosen(rows, count(active));
+  for (int k = 0; k < count(active); ++k) chosen.col(k) = handicap(k) * system.columns.col(active[k]);
   const Eigen::VectorXd solution =
-      PivotedQr(std::move(chosen), dependence_tolerance).solve(column_of(system.columns, system.terms()));
+      PivotedQr(std::move(chosen), dependence_tolerance).solve(system.columns.col(system.terms()));
   for (int k = 0; k < count(active); ++k) coefficients[active[k]] = system.raw(active[k], handicap(k) * solution[k]);
   return coefficients;
 }

@@ -30,8 +30,8 @@ class Stls {
     std::vector<int> active = detail::all_terms(system);
     while (true) {
       Eigen::VectorXd coefficients = detail::least_squares_on(system, active);
-      const auto small = [&](int term) { return std::abs(coefficients[term]) < options_.threshold; };
-      if (std::erase_if(active, small) == 0) return coefficients;
+      const auto dropped = [&](int term) { return std::abs(coefficients[term]) < options_.threshold; };
+      if (std::erase_if(active, dropped) == 0) return coefficients;
     }
   }
 

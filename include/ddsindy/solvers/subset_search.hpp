@@ -19,17 +19,16 @@ struct Subset {
 /// The products of the columns, each scaled to unit length. The target is the last one.
 inline Eigen::MatrixXd scaled_gram(const Eigen::MatrixXd& library, const Eigen::VectorXd& target) {
   Eigen::MatrixXd columns(library.rows(), library.cols() + 1);
-  std::copy_n(library.data(), library.size(), columns.data());
-  set_column(columns, library.cols(), target);
+  columns << library, target;
   const Eigen::Index rows = columns.rows();
   Eigen::MatrixXd gram(columns.cols(), columns.cols());
   for (Eigen::Index j = 0; j < columns.cols(); ++j) {
-    double* const column = column_data(columns, j);
+    const double* const column = columns.col(j).data();
     if (const double largest = largest_size(column, rows); largest > 1e-300) {
-      scale(column, 1 / largest, rows);
-      scale(column, 1 / std::sqrt(dot(column, column, rows)), rows);
+      columns.col(j) *= 1 / largest;
+      columns.col(j) *= 1 / columns.col(j).norm();
     }
-    for (Eigen::Index i = 0; i <= j; ++i) gram(i, j) = gram(j, i) = dot(column_data(columns, i), column, rows);
+    for (Eigen::Index i = 0; i <= j; ++i) gram(i, j) = gram(j, i) = dot(columns.col(i).data(), column, rows);
   }
   return gram;
 }
@@ -118,12 +117,10 @@ class SubsetSearch {
     const int size = terms_ - first;
     const double inverse = 1 / std::sqrt(pivots_(term, depth));
     const double explained = products_(term, depth) * inverse;
-    double* row = &factors_(first, depth);
-    std::copy_n(&gram_(first, term), size, row);
-    for (int earlier = 0; earlier < depth; ++earlier) {
-      const double factor = factors_(term, earlier);
-      add_scaled(row, -factor, &factors_(first, earlier), size);
-    }
+    auto row = factors_.col(depth).segment(first, size);
+    row = gram_.col(term).segment(first, size);
+    for (int earlier = 0; earlier < depth; ++earlier)
+      row -= factors_(term, earlier) * factors_.col(earlier).segment(first, size);
     for (int j = 0; j < size; ++j) {
       row[j] *= inverse;
       pivots_(first + j, depth + 1) = pivots_(first + j, depth) - square(row[j]);
