@@ -2,10 +2,13 @@
 
 // The whole library. docs/api.md lists the lighter includes.
 
+#include "ddsindy/data/delay_interpolator.hpp"
 #include "ddsindy/equations/model_file.hpp"
 #include "ddsindy/identify/discover.hpp"
 #include "ddsindy/identify/distributed_sindy.hpp"
 #include "ddsindy/identify/identify.hpp"
+#include "ddsindy/identify/library_matrix.hpp"
+#include "ddsindy/identify/particle_swarm.hpp"
 #include "ddsindy/identify/search.hpp"
 #include "ddsindy/quadrature/global_rules.hpp"
 #include "ddsindy/quadrature/panels.hpp"

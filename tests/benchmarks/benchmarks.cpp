@@ -3,9 +3,11 @@
 #include <benchmark/benchmark.h>
 
 #include <Eigen/Core>
+#include <Eigen/QR>
 #include <algorithm>
 #include <chrono>
 #include <cmath>
+#include <complex>
 #include <cstddef>
 #include <cstdint>
 #include <ddsindy/ddsindy.hpp>
@@ -13,6 +15,7 @@
 #include <ddsindy/library/binding.hpp>
 #include <memory>
 #include <string>
+#include <unsupported/Eigen/FFT>
 #include <utility>
 #include <vector>
 
@@ -132,6 +135,48 @@ void solve(benchmark::State& state, const Solver& solver) {
   state.counters["terms"] = static_cast<double>((coefficients.array() != 0).count());
 }
 
+// The kernels that are the library's own, beside Eigen's. An argument of 1 means Eigen's.
+
+void dot_product(benchmark::State& state) {
+  const Eigen::VectorXd a = Eigen::VectorXd::Random(1000);
+  const Eigen::VectorXd b = Eigen::VectorXd::Random(1000);
+  while (state.KeepRunning())
+    benchmark::DoNotOptimize(state.range(0) == 1 ? a.dot(b) : detail::dot(a.data(), b.data(), a.size()));
+}
+
+void finite_check(benchmark::State& state) {
+  const Eigen::MatrixXd library = Eigen::MatrixXd::Random(150, 20);
+  while (state.KeepRunning())
+    benchmark::DoNotOptimize(state.range(0) == 1 ? library.allFinite() : detail::all_finite(library));
+}
+
+void tall_qr(benchmark::State& state) {
+  const Eigen::MatrixXd library = Eigen::MatrixXd::Random(100'000, 20);
+  const Eigen::VectorXd target = Eigen::VectorXd::Random(library.rows());
+  while (state.KeepRunning()) {
+    if (state.range(0) == 1) benchmark::DoNotOptimize(library.householderQr().solve(target).eval());
+    if (state.range(0) == 0) benchmark::DoNotOptimize(detail::least_squares(library, target));
+  }
+}
+
+void fourier_round_trip(benchmark::State& state) {
+  constexpr int length = 4096;
+  detail::ComplexSeries own(length);
+  std::vector<std::complex<double>> series(length);
+  std::vector<std::complex<double>> spectrum(length);
+  Eigen::FFT<double> eigen;
+  while (state.KeepRunning()) {
+    if (state.range(0) == 1) {
+      eigen.fwd(spectrum, series);
+      eigen.inv(series, spectrum);
+    } else {
+      detail::Fourier::of_length(length).forward(own);
+      detail::Fourier::of_length(length).backward(own);
+    }
+    benchmark::ClobberMemory();
+  }
+}
+
 void simulate_ricker(benchmark::State& state) {
   const ddsindy::Model model =
       ddsindy::parse_model("x' = -x - 10240/3*int[-10, 0](sigma^3*exp(4*sigma)*x*exp(-x)); history x = 0.5");
@@ -182,6 +227,14 @@ void plain_sindy(benchmark::State& state) {
 void timed(benchmark::internal::Benchmark* entry) { entry->UseRealTime()->Unit(benchmark::kMillisecond); }
 void solver_sizes(benchmark::internal::Benchmark* entry) { timed(entry->ArgName("rows")->Arg(500)->Arg(100'000)); }
 
+void beside_eigen(benchmark::internal::Benchmark* entry) {
+  entry->ArgName("eigen")->Arg(0)->Arg(1)->Unit(benchmark::kMicrosecond);
+}
+
+BENCHMARK(dot_product)->Apply(beside_eigen);
+BENCHMARK(finite_check)->Apply(beside_eigen);
+BENCHMARK(tall_qr)->Apply(beside_eigen);
+BENCHMARK(fourier_round_trip)->Apply(beside_eigen);
 BENCHMARK(assembly)
     ->ArgNames({"rows", "window"})
     ->Args({4000, 50})

@@ -1,5 +1,6 @@
 #include "ddsindy/identify/discover.hpp"
 
+#include "estimation/bench.hpp"
 #include "identify/known_systems.hpp"
 
 namespace ddsindy::known::discover_test {
@@ -49,13 +50,34 @@ TEST_CASE("Discovery searches a user's own family", "[threads]") {
   CHECK(fit.unknown("wait").value == Approx(1.7).epsilon(1e-6));
 }
 
-TEST_CASE("A search that is stopped gives its best model so far, and says so", "[threads]") {
-  int calls = 0;
-  const ProgressCallback stop_soon = [&](const Progress& /*progress*/) { return ++calls < 5; };
-  const Fit fit = discover(example("ricker_advanced.csv"), {.max_delay = 5, .fit = {.progress = stop_soon}});
+TEST_CASE("Renaming the unknowns of the families changes no fit", "[slow]") {
+  const auto fit_with = [](const std::string& lag, const std::string& shape, const std::string& mean) {
+    return discover(detail::noisy_hutchinson(0.05, 1),
+                    {.max_delay = 20,
+                     .families = {{"a", "{1, $z}*lag[" + lag + "]($z); " + lag + " in [$step, $delay]"},
+                                  {"b", "{1, $z}*int[-$delay, 0](gamma(" + shape + ", " + mean + ")*$z); " + shape +
+                                            " in [1, 99]; " + mean + " in [$step, $delay]"}}});
+  };
+  const Fit usual = fit_with("tau", "shape", "mean");
+  const Fit renamed = fit_with("shape", "wait", "tau");
+  CHECK(kernels(usual.model).at(0).mean_delay == Approx(9).epsilon(0.1));
+  CHECK(renamed.model == usual.model);
+  REQUIRE(renamed.rivals.size() == usual.rivals.size());
+  for (std::size_t k = 0; k < usual.rivals.size(); ++k) CHECK(renamed.rivals[k].model == usual.rivals[k].model);
+}
+
+TEST_CASE("A search that is stopped gives a real model, and says that it was stopped", "[threads]") {
+  const ProgressCallback until_refining = [](const Progress& progress) { return progress.stage != "refining"; };
+  const Fit fit = identify(delayed_data(1.7, 0.02), delayed_formula, {.progress = until_refining});
   CHECK(fit.interrupted);
-  CHECK(fit.model.equations.size() == 1);
   CHECK_THAT(warnings(fit), Contains("stopped early"));
+  CHECK(fit.unknown("tau").value == Approx(1.7).epsilon(0.02));
+  CHECK(fit.equations[0].trajectory.validation.value() < 0.05);
+
+  const ProgressCallback after_no_memory = [](const Progress& progress) { return progress.stage != "no memory"; };
+  const Fit early = discover(logistic_data(0.005), {.max_delay = 2, .fit = {.progress = after_no_memory}});
+  CHECK(early.interrupted);
+  CHECK(coefficient(early, "x^2") == Approx(-0.4).epsilon(0.05));
 }
 
 }  // namespace ddsindy::known::discover_test

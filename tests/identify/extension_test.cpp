@@ -28,9 +28,9 @@ struct FirstOfSecond {
 
 struct FirstColumn {
   [[nodiscard]] static Eigen::VectorXd solve(const Eigen::MatrixXd& library, const Eigen::VectorXd& target) {
-    Eigen::VectorXd coefficients = detail::zeros(library.cols());
-    const Eigen::VectorXd first = detail::column_of(library, 0);
-    coefficients[0] = detail::dot(first, target) / detail::dot(first, first);
+    Eigen::VectorXd coefficients = Eigen::VectorXd::Zero(library.cols());
+    const Eigen::VectorXd first = library.col(0);
+    coefficients[0] = first.dot(target) / first.squaredNorm();
     return coefficients;
   }
 };

@@ -53,7 +53,7 @@ BatchCost each(const std::function<double(const VectorXd&)>& cost) {
 
 SearchPath run(int dimensions, const BatchCost& cost, const SwarmSettings& settings,
                const detail::KeepSearching& keep = {}) {
-  return detail::particle_swarm(dimensions, cost, settings, keep);
+  return detail::swarm_search(dimensions, cost, settings, keep);
 }
 
 SearchPath run(int dimensions, const BatchCost& cost, const BayesianSettings& settings,

@@ -25,7 +25,7 @@ TEST_CASE("The best subset of each size is that of an enumeration") {
   Random random(GENERATE(1, 2, 3, 4, 5));
   const int columns = 10;
   const Eigen::MatrixXd library = correlated(40, columns, random);
-  const Eigen::VectorXd target = noisy(combination(library, noisy(zeros(columns), 1, random)), 0.5, random);
+  const Eigen::VectorXd target = noisy(library * noisy(Eigen::VectorXd::Zero(columns), 1, random), 0.5, random);
   const ScaledSystem system = scaled_system(library, target);
   std::vector<Subset> best(columns + 1);
   for (unsigned mask = 1; mask < 1U << unsigned{columns}; ++mask) {
@@ -33,8 +33,8 @@ TEST_CASE("The best subset of each size is that of an enumeration") {
     for (unsigned j = 0; j < columns; ++j) {
       if (((mask >> j) & 1U) != 0) subset.terms.push_back(static_cast<int>(j));
     }
-    subset.unexplained = sum_of_squares(minus(target, combination(library, least_squares_on(system, subset.terms)))) /
-                         sum_of_squares(target);
+    subset.unexplained =
+        (target - library * least_squares_on(system, subset.terms)).squaredNorm() / target.squaredNorm();
     if (subset.unexplained < best[std::popcount(mask)].unexplained) best[std::popcount(mask)] = subset;
   }
   SubsetSearch search(library, target, 1e6, 3);
@@ -49,11 +49,11 @@ TEST_CASE("BestSubset chooses the true size, whatever the columns' units") {
   const double noise = GENERATE(0.0, 0.05);
   // Too many columns to enumerate the subsets of five.
   Eigen::MatrixXd library = correlated(300, 80, random);
-  Eigen::VectorXd truth = zeros(80);
+  Eigen::VectorXd truth = Eigen::VectorXd::Zero(80);
   for (const int j : {3, 4, 30, 55, 79}) truth[j] = j % 2 == 0 ? 1.5 : -1;
-  const Eigen::VectorXd target = noisy(combination(library, truth), noise, random);
+  const Eigen::VectorXd target = noisy(library * truth, noise, random);
   const auto unit = [](int j) { return std::pow(10.0, j % 13 - 6); };
-  for (int j = 0; j < 80; ++j) scale(column_data(library, j), unit(j), library.rows());
+  for (int j = 0; j < 80; ++j) library.col(j) *= unit(j);
   const Eigen::VectorXd found = BestSubset{}.solve(library, target);
   for (int j = 0; j < 80; ++j) {
     CHECK((found[j] != 0) == (truth[j] != 0));
@@ -64,8 +64,8 @@ TEST_CASE("BestSubset chooses the true size, whatever the columns' units") {
 TEST_CASE("BestSubset keeps nothing of noise, and no more than it may") {
   Random random(4);
   const Eigen::MatrixXd library = correlated(200, 12, random);
-  CHECK(norm(BestSubset{}.solve(library, noisy(zeros(200), 1, random))) == 0);
-  const Eigen::VectorXd found = BestSubset({.max_terms = 2}).solve(library, combination(library, filled(12, 1.0)));
+  CHECK(BestSubset{}.solve(library, noisy(Eigen::VectorXd::Zero(200), 1, random)).isZero(0));
+  const Eigen::VectorXd found = BestSubset({.max_terms = 2}).solve(library, library.rowwise().sum());
   CHECK(std::count(found.data(), found.data() + 12, 0.0) == 10);
 }
 

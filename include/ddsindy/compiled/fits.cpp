@@ -4,4 +4,5 @@
 
 #include "ddsindy/identify/discover.hpp"
 #include "ddsindy/identify/identify.hpp"
+#include "ddsindy/identify/library_matrix.hpp"
 #include "ddsindy/identify/search.hpp"

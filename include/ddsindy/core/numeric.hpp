@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cstddef>
 #include <limits>
+#include <numeric>
 #include <vector>
 
 namespace ddsindy::detail {
@@ -26,10 +27,16 @@ inline double quantile(std::vector<double> values, double fraction) {
   return *at;
 }
 
+/// The positions 0 .. size - 1.
+inline std::vector<int> indices(int size) {
+  std::vector<int> all(size);
+  std::iota(all.begin(), all.end(), 0);
+  return all;
+}
+
 /// The positions of `keys` from the least to the greatest. Ties keep their order.
 inline std::vector<int> ranking(const std::vector<double>& keys) {
-  std::vector<int> order(keys.size());
-  for (int i = 0; i < count(keys); ++i) order[i] = i;
+  std::vector<int> order = indices(count(keys));
   std::sort(order.begin(), order.end(),
             [&](int a, int b) { return keys[a] < keys[b] || (keys[a] == keys[b] && a < b); });
   return order;

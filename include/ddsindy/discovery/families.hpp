@@ -1,10 +1,6 @@
 #pragma once
 
-#include <algorithm>
 #include <array>
-#include <cmath>
-#include <numbers>
-#include <optional>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -31,18 +27,6 @@ inline std::string replaced(std::string text, std::string_view word, std::string
     text.replace(at, word.size(), by);
   }
   return text;
-}
-
-/// The value at which the built-in kernels' unknown of this name gives the ages this mean and standard deviation.
-inline std::optional<double> matching_value(std::string_view name, double mean, double deviation) {
-  const double ratio = std::max(deviation / mean, 0.1);
-  if (name == "tau" || name == "mean") return mean;
-  if (name == "shape") return 1 / (ratio * ratio);
-  if (name == "median") return mean / std::sqrt(1 + ratio * ratio);
-  if (name == "spread") return std::sqrt(std::log1p(ratio * ratio));
-  if (name == "youngest") return mean * (1 - std::numbers::sqrt3 * ratio);
-  if (name == "oldest") return mean * (1 + std::numbers::sqrt3 * ratio);
-  return {};
 }
 
 }  // namespace detail

@@ -2,122 +2,104 @@
 
 #include <Eigen/Core>
 #include <algorithm>
-#include <cmath>
+#include <utility>
 #include <vector>
 
 #include "ddsindy/estimation/predictor.hpp"
-
-// How a simulation's residuals compare with the noise on the samples.
+#include "ddsindy/solvers/criterion.hpp"
 
 namespace ddsindy::detail {
 
-/// In the noisiest run.
-inline double noise_level(const Study& study, int state) {
+// How a simulation's residuals compare with the noise on the samples.
+
+/// Of the residuals if the samples' noise is all that they hold, in the noisiest run.
+inline double noise_variance(const ShootingPlan& on, int o) {
   double most = 0;
-  for (const Record& record : study.training) most = std::max(most, record.tracks[state].noise.level);
-  return most;
+  for (const Record& record : on.problem->training)
+    most = std::max(most, on.likelihood.noise[o]->level(record.tracks[on.state_of(o)]));
+  return square(most);
 }
-inline double noise_variance(const Study& study, int state) { return square(noise_level(study, state)); }
 
 /// Per degree of freedom.
-inline double residual_variance(const Hypothesis& hypothesis, const Course& on, int state) {
-  double freedom = static_cast<double>(hypothesis.residuals[state].size()) - hypothesis.equations[state].size();
-  for (const Segment& segment : on.layout.segments) freedom -= segment.free[state];
-  return sum_of_squares(hypothesis.residuals[state]) / std::max(1.0, freedom);
+inline double residual_variance(const Hypothesis& hypothesis, const ShootingPlan& on, int o) {
+  const int fitted = hypothesis.equations[on.state_of(o)].size() + on.layout.fitted_starts(on.state_of(o));
+  return hypothesis.residuals[o].squaredNorm() / std::max(1, count(hypothesis.residuals[o]) - fitted);
 }
 
-inline bool at_noise(const Hypothesis& hypothesis, const Study& study, const std::vector<double>& floors) {
-  for (int s = 0; s < study.states(); ++s) {
-    const double mean_square =
-        sum_of_squares(hypothesis.residuals[s]) / static_cast<double>(hypothesis.residuals[s].size());
-    if (mean_square > std::max(floors[s], 1.5 * noise_variance(study, s))) return false;
+/// Whether nothing but noise is left.
+inline bool at_noise(const Hypothesis& hypothesis, const ShootingPlan& on, const std::vector<double>& floors) {
+  constexpr double slack = 1.5;  // A noise variance from a median of a few hundred differences can be this far off.
+  for (int o = 0; o < on.observations(); ++o) {
+    const double mean_square = hypothesis.residuals[o].squaredNorm() / count(hypothesis.residuals[o]);
+    if (mean_square > std::max(floors[o], slack * noise_variance(on, o))) return false;
   }
   return true;
 }
 
-/// A state's samples minus their mean in each segment: the residuals of the model in which nothing happens.
-inline Eigen::VectorXd null_residuals(const Layout& layout, int state) {
-  Eigen::VectorXd residuals = layout.values[state];
-  for (const Segment& segment : layout.segments) {
-    double mean = 0;
-    const int first = segment.first[state];
-    for (int i = first; i < first + segment.size[state]; ++i)
-      mean += (residuals[i] - residuals[first]) / segment.size[state];
-    if (segment.size[state] > 0) mean += residuals[first];
-    for (int i = first; i < first + segment.size[state]; ++i) residuals[i] -= mean;
+/// The residuals of the model in which nothing happens: each segment stays at its mean.
+inline Eigen::VectorXd null_residuals(const ShootingPlan& on, int o) {
+  Eigen::VectorXd means = on.layout.values[o];
+  for (const Segment& segment : on.layout.segments) {
+    auto own = means.segment(segment.first[o], segment.size[o]).array();
+    // From the first sample, so that a constant has no residual at all.
+    if (own.size() > 0) own.setConstant(own[0] + (own - own[0]).mean());
   }
-  return residuals;
+  return on.likelihood.plain_residuals(on.layout, o, std::move(means));
 }
 
 /// Whether the simulation keeps in phase with the data, so that least squares can do the rest.
-inline bool promising(const Hypothesis& hypothesis, const Course& on) {
-  for (int s = 0; s < on.study->states() && hypothesis.simulated(); ++s) {
-    const double allowed = 0.25 * sum_of_squares(null_residuals(on.layout, s)) +
-                           (noise_variance(*on.study, s) + on.floors[s]) * count(on.layout.times[s]);
-    if (sum_of_squares(hypothesis.residuals[s]) > allowed) return false;
+inline bool in_phase(const Hypothesis& hypothesis, const ShootingPlan& on) {
+  constexpr double unexplained = 0.25;  // What a sine leaves when its phase is off by a twelfth of a cycle.
+  for (int o = 0; o < on.observations() && hypothesis.simulated(); ++o) {
+    const double allowed = unexplained * null_residuals(on, o).squaredNorm() +
+                           (noise_variance(on, o) + on.likelihood.floors[o]) * count(on.layout.times[o]);
+    if (hypothesis.residuals[o].squaredNorm() > allowed) return false;
   }
   return hypothesis.simulated();
 }
 
-/// Whether the state's misfit dwarfs the noise on its samples, as it does when its dynamics are noisy.
-inline bool disturbed(const Hypothesis& hypothesis, const Course& on, int state) {
-  const Study& study = *on.study;
-  const bool differential = study.statements.equations[state].kind == EquationKind::differential;
-  return differential && study.training[0].tracks[state].noise.noisy &&
-         residual_variance(hypothesis, on, state) > 4 * noise_variance(study, state);
+/// Whether the misfit of a differential state dwarfs the noise on its samples, as it does when its dynamics are noisy.
+inline bool has_process_noise(const Hypothesis& hypothesis, const ShootingPlan& on, int o) {
+  constexpr double variance_ratio = 4;  // Twice the noise level: far beyond the error of that level's estimate.
+  return on.problem->differential(on.state_of(o)) && on.problem->track_of(o).noise.noisy &&
+         residual_variance(hypothesis, on, o) > variance_ratio * noise_variance(on, o);
 }
 
-inline bool any_disturbed(const Hypothesis& hypothesis, const Course& on) {
-  for (int s = 0; s < on.study->states(); ++s) {
-    if (disturbed(hypothesis, on, s)) return true;
+inline bool has_process_noise(const Hypothesis& hypothesis, const ShootingPlan& on) {
+  for (int o = 0; o < on.observations(); ++o) {
+    if (has_process_noise(hypothesis, on, o)) return true;
   }
   return false;
 }
 
-/// Noise in the dynamics of a differential state lingers in its residuals. With these correlations a fit weighs what
-/// is new in each residual (generalised least squares), so that one long excursion does not count as many errors.
-inline std::vector<double> whitening_of(const Hypothesis& hypothesis, const Course& on) {
-  std::vector<double> correlations(on.study->states());
-  for (int s = 0; s < count(correlations); ++s) {
-    if (!disturbed(hypothesis, on, s)) continue;
-    const Correlation correlation = correlation_of(hypothesis.residuals[s]);
-    correlations[s] = correlation.share * correlation.decay;
+/// Process noise lingers in the residuals. With these correlations a fit weighs what is new in each residual
+/// (generalised least squares), so that one long excursion does not count as many errors.
+inline std::vector<double> autocorrelations_of(const Hypothesis& hypothesis, const ShootingPlan& on) {
+  std::vector<double> correlations(on.observations());
+  for (int o = 0; o < count(correlations); ++o) {
+    if (!has_process_noise(hypothesis, on, o)) continue;
+    const Correlation correlation = correlation_of(hypothesis.residuals[o]);
+    correlations[o] = correlation.share * correlation.decay;
   }
   return correlations;
 }
 
 /// The most that a small change of the segments' starts grows in the simulation, in units of each state's scale.
-inline double amplification(const Hypothesis& hypothesis, const Course& on) {
-  constexpr double nudge = 1e-6;
-  const std::vector<Track>& tracks = on.study->training[0].tracks;
-  Eigen::MatrixXd moved = hypothesis.starts;
-  for (int s = 0; s < moved.cols(); ++s) {
-    // Relative to a small start, so that plain exponential growth does not count.
-    for (int k = 0; k < moved.rows(); ++k) moved(k, s) += nudge * std::min(std::abs(moved(k, s)), tracks[s].scale());
-  }
-  const Compiled compiled(*on.study, hypothesis);
-  Predictor predict(on, compiled);
-  std::vector<Eigen::VectorXd> before;
-  std::vector<Eigen::VectorXd> after;
-  const Eigen::VectorXd parameters = compiled.parameters(hypothesis);
-  if (!predict(parameters, hypothesis.starts, before) || !predict(parameters, moved, after)) return infinity;
+inline double amplification(const Hypothesis& hypothesis, const ShootingPlan& on) {
+  constexpr double nudge = 10 * difference_share;
+  Hypothesis moved = hypothesis.unsimulated();
+  // Relative to a small start, so that plain exponential growth does not count.
+  for (int s = 0; s < moved.starts.cols(); ++s)
+    moved.starts.col(s) += nudge * moved.starts.col(s).cwiseAbs().cwiseMin(on.problem->training[0].tracks[s].scale());
+  const CompiledModel model(*on.problem, hypothesis);
+  Predictor predictor(on, model);
+  Series before;
+  Series after;
+  if (!predictor.predict(hypothesis, before) || !predictor.predict(moved, after)) return infinity;
   double most = 0;
-  for (int s = 0; s < moved.cols(); ++s) {
-    const Eigen::VectorXd change = minus(after[s], before[s]);
-    most = std::max(most, largest_size(change.data(), change.size()) / (nudge * tracks[s].scale()));
-  }
+  for (int o = 0; o < on.observations(); ++o)
+    most = std::max(most, (after[o] - before[o]).lpNorm<Eigen::Infinity>() / (nudge * on.problem->track_of(o).scale()));
   return most;
-}
-
-/// Whether chaos makes the longer course too nonlinear for least squares: errors grow far more on it, and by enough to
-/// turn the present misfit into the size of the signal. Fits there stall, and the luckiest would win.
-inline bool too_chaotic(const Hypothesis& hypothesis, const Course& on, const Hypothesis& longer, const Course& next) {
-  double misfit = 0;
-  for (int s = 0; s < on.study->states(); ++s)
-    misfit =
-        std::max(misfit, std::sqrt(residual_variance(hypothesis, on, s)) / on.study->training[0].tracks[s].scale());
-  const double grown = amplification(longer, next);
-  return grown * misfit > 3 && grown > 5 * amplification(hypothesis, on);
 }
 
 }  // namespace ddsindy::detail

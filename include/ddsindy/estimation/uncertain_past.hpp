@@ -3,6 +3,7 @@
 #include <Eigen/Core>
 #include <algorithm>
 #include <cmath>
+#include <functional>
 #include <memory>
 #include <numeric>
 #include <utility>
@@ -11,11 +12,11 @@
 #include "ddsindy/core/random.hpp"
 #include "ddsindy/estimation/misfit.hpp"
 
+namespace ddsindy::detail {
+
 // Where no history is given, a simulation starts from smoothed samples, whose errors it carries along: on a cycle, for
 // ever. Fitting the parameters to make up for them would bias the fit and shrink its error bars. So the past counts as
 // a random effect, whose linear response is measured by simulating from pasts with fresh noise.
-
-namespace ddsindy::detail {
 
 /// White noise of this level, smoothed about as the track's samples were.
 inline std::vector<double> smoothed_noise(const Track& track, double level, Random& random) {
@@ -31,132 +32,124 @@ inline std::vector<double> smoothed_noise(const Track& track, double level, Rand
   return noise;
 }
 
-/// How the simulation of each state (inner) moves for each of some random errors of the past (outer). The sum of their
-/// outer products estimates the covariance. None if the past is exact or plays no part, or the series is very long.
-inline std::vector<std::vector<Eigen::VectorXd>> past_responses(const Course& course, const Hypothesis& hypothesis) {
-  constexpr int draws = 24;
+/// How the predictions move for each of some random errors of the past. The sum of their outer products estimates the
+/// covariance. `view` turns predictions into what is compared. None if the past is exact or plays no part.
+inline std::vector<Series> past_responses(const ShootingPlan& plan, const Hypothesis& hypothesis,
+                                          const std::function<Series(Series)>& view) {
+  constexpr int draws = 24;      // A smoothed past has few degrees of freedom that matter.
   constexpr double share = 0.1;  // Of the noise: small enough to be linear, and large beside the simulator's error.
-  const Study& study = *course.study;
-  const std::vector<Record>& records = *course.layout.records;
-  std::vector<Expr> terms;
-  for (const Proposal& equation : hypothesis.equations) {
-    for (const Expr& term : Pool::pick(equation.pool->terms, equation.support)) terms.push_back(term);
-  }
-  const Reach reach = reach_of(terms, study.columns, study.unknowns());
+  constexpr int long_series = 50'000;  // The past then weighs nothing, and copies of the data would cost much.
+  const Problem& problem = *plan.problem;
+  const std::vector<Record>& records = *plan.layout.records;
+  Reach reach(count(problem.columns));
+  for (const SparseEquation& equation : hypothesis.equations)
+    reach.include(reach_of(equation.terms(), problem.columns, problem.unknowns()));
   bool matters = false;
-  for (const Segment& segment : course.layout.segments) {
-    for (int s = 0; s < study.states(); ++s) {
+  for (const Segment& segment : plan.layout.segments) {
+    for (int s = 0; s < problem.states(); ++s) {
       const Track& track = records[segment.run].tracks[s];
-      if (track.size() > 50'000) return {};
+      if (track.size() > long_series) return {};
       matters = matters || (track.noise.noisy && reach.columns[s].oldest > 0 && segment.from > track.first());
     }
   }
   if (!matters) return {};
-  const Compiled compiled(study, hypothesis);
-  std::vector<Eigen::VectorXd> plain;
-  const Eigen::VectorXd parameters = compiled.parameters(hypothesis);
-  if (!Predictor(course, compiled)(parameters, hypothesis.starts, plain)) return {};
-  std::vector<std::vector<Eigen::VectorXd>> responses(draws);
-  study.workers.for_each(draws, [&](int draw) {
+
+  const CompiledModel model(problem, hypothesis);
+  Series plain;
+  if (!Predictor(plan, model).predict(hypothesis, plain)) return {};
+  plain = view(std::move(plain));
+  std::vector<Series> responses(draws);
+  problem.workers.for_each(draws, [&](int draw) {
     Random random(draw);
     std::vector<Record> shaken = records;
-    for (int k = 0; k < count(records) * study.states(); ++k) {
-      Track& track = shaken[k / study.states()].tracks[k % study.states()];
+    for (int k = 0; k < count(records) * problem.states(); ++k) {
+      Track& track = shaken[k / problem.states()].tracks[k % problem.states()];
       if (!track.noise.noisy) continue;
       std::vector<double> values = smoothed_noise(track, share * track.noise.level, random);
-      add_scaled(values.data(), 1, track.curve.values().data(), track.size());
+      for (int i = 0; i < track.size(); ++i) values[i] += track.curve.values()[i];
       track.curve = Interpolant(track.times(), std::move(values));
     }
-    Course own = course;
+    ShootingPlan own = plan;
     own.layout.records = &shaken;
-    std::vector<Eigen::VectorXd>& moved = responses[draw];
-    if (!Predictor(own, compiled)(parameters, hypothesis.starts, moved)) moved = plain;
-    for (int s = 0; s < study.states(); ++s)
-      moved[s] = scaled(minus(moved[s], plain[s]), 1 / (share * std::sqrt(draws)));
+    Series& moved = responses[draw];
+    moved = Predictor(own, model).predict(hypothesis, moved) ? view(moved) : plain;
+    for (int o = 0; o < count(moved); ++o) moved[o] = (moved[o] - plain[o]) / (share * std::sqrt(draws));
   });
   return responses;
 }
 
-/// The standard deviation of each state's residuals, and never 0.
-inline std::vector<double> residual_sizes(const Hypothesis& hypothesis, const Course& on) {
-  std::vector<double> sizes = on.floors;
-  for (int s = 0; s < count(sizes); ++s) sizes[s] = std::sqrt(sizes[s] + residual_variance(hypothesis, on, s));
+/// The standard deviation of each observation's residuals, and never 0.
+inline std::vector<double> residual_sizes(const Hypothesis& hypothesis, const ShootingPlan& on) {
+  std::vector<double> sizes = on.likelihood.floors;
+  for (int o = 0; o < count(sizes); ++o) sizes[o] = std::sqrt(sizes[o] + residual_variance(hypothesis, on, o));
   return sizes;
 }
 
-/// The course with its residuals whitened for the errors of the past, as they affect this hypothesis. Null if they do
+/// The plan with its residuals whitened for the errors of the past, as they affect this hypothesis. Null if they do
 /// not matter. `sizes` are those of the residuals.
-inline std::shared_ptr<const Course> with_uncertain_past(const Course& course, const Hypothesis& hypothesis,
-                                                         const std::vector<double>& sizes) {
-  const std::vector<std::vector<Eigen::VectorXd>> responses = past_responses(course, hypothesis);
+inline std::shared_ptr<const ShootingPlan> with_uncertain_past(const ShootingPlan& plan, const Hypothesis& hypothesis,
+                                                               const std::vector<double>& sizes) {
+  // In variances of one sample: what one direction must add to be kept, and what all together must.
+  constexpr double least_direction = 1e-3;
+  constexpr double least_total = 0.2;
+  const std::vector<Series> responses = past_responses(plan, hypothesis, [&](Series series) {
+    for (int o = 0; o < count(series); ++o)
+      series[o] = plan.likelihood.plain_residuals(plan.layout, o, series[o]) / sizes[o];
+    return series;
+  });
   if (responses.empty()) return nullptr;
-  auto result = std::make_shared<Course>(course);
-  Layout& layout = result->layout;
-  layout.sizes = sizes;
+  auto result = std::make_shared<ShootingPlan>(plan);
+  Likelihood& likelihood = result->likelihood;
+  likelihood.sizes = sizes;
+  likelihood.past_directions.assign(plan.layout.segments.size(), {});
   double total = 0;
-  for (Segment& segment : layout.segments) {
-    for (const std::vector<Eigen::VectorXd>& response : responses) {
+  for (int k = 0; k < count(plan.layout.segments); ++k) {
+    for (const Series& response : responses) {
       // (I + z zᵀ)^(-1/2) is I - v vᵀ, for a multiple v of z. Each z is first whitened for those before it.
-      Eigen::VectorXd z = layout.gathered(segment, response);
-      segment.discount(z);
-      const double length = sum_of_squares(z);
+      const Eigen::VectorXd z = likelihood.discounted(k, plan.layout.segments[k].gathered(response));
+      const double length = z.squaredNorm();
       total += length;
-      if (length > 1e-3) segment.discounts.push_back(scaled(z, std::sqrt((1 - 1 / std::sqrt(1 + length)) / length)));
+      if (length > least_direction)
+        likelihood.past_directions[k].emplace_back(std::sqrt((1 - 1 / std::sqrt(1 + length)) / length) * z);
     }
   }
-  return total > 0.2 ? result : nullptr;
+  return total > least_total ? result : nullptr;
 }
 
 /// Moves simulations as if they had begun from the past that best explains the training samples.
 class PastCorrection {
  public:
   /// `weights` are one over the noise for training samples, and 0 for the others.
-  PastCorrection(std::vector<std::vector<Eigen::VectorXd>> responses, std::vector<Eigen::VectorXd> weights)
-      : responses_(std::move(responses)), weights_(std::move(weights)), covariance_(zeros(size(), size())) {
-    for (int k = 0; k < size(); ++k) {
-      set_column(covariance_, k, products(responses_[k]));
-      covariance_(k, k) += 1;
+  PastCorrection(const std::vector<Series>& responses, Series weights) : weights_(std::move(weights)) {
+    // The responses' shares have a standard normal prior, whose rows come first.
+    const int size = count(responses);
+    Linearisation posterior(size);
+    posterior.add(Eigen::MatrixXd::Identity(size, size), Eigen::VectorXd::Zero(size));
+    for (int o = 0; o < count(weights_); ++o) {
+      Eigen::MatrixXd& own = directions_.emplace_back(weights_[o].size(), size);
+      for (int k = 0; k < size; ++k) own.col(k) = responses[k][o];
+      posterior.add(weights_[o].asDiagonal() * own, Eigen::VectorXd::Zero(own.rows()));
     }
-    covariance_ = NormalSolver(covariance_, 0).inverse();
+    const Eigen::MatrixXd root = PivotedQr(posterior.jacobian()).inverse_factor();
+    for (Eigen::MatrixXd& own : directions_) own = own * root;
   }
 
-  void apply(const std::vector<Eigen::VectorXd>& samples, std::vector<Eigen::VectorXd>& values) const {
-    std::vector<Eigen::VectorXd> residuals(samples.size());
-    for (int s = 0; s < count(values); ++s) residuals[s] = minus(samples[s], values[s]);
-    if (const Eigen::VectorXd shares = combination(covariance_, products(residuals)); all_finite(shares))
-      add(shares, values);
+  void apply(const Series& samples, Series& values) const {
+    Eigen::VectorXd shares = Eigen::VectorXd::Zero(directions_[0].cols());
+    for (int o = 0; o < count(values); ++o) {
+      const Eigen::VectorXd pulls =
+          (weights_[o].array() > 0).select(weights_[o].array().square() * (samples[o] - values[o]).array(), 0);
+      shares += directions_[o].transpose() * pulls;
+    }
+    for (int o = 0; o < count(values) && shares.allFinite(); ++o) values[o] += directions_[o] * shares;
   }
 
-  /// The variance that the doubt left about the past adds to one value.
-  [[nodiscard]] double variance(int state, Eigen::Index i) const {
-    Eigen::VectorXd row(size());
-    for (int k = 0; k < size(); ++k) row[k] = responses_[k][state][i];
-    return dot(row, combination(covariance_, row));
-  }
+  /// The variance that the doubt left about the past adds to each value.
+  [[nodiscard]] Eigen::VectorXd variances(int o) const { return directions_[o].rowwise().squaredNorm(); }
 
  private:
-  [[nodiscard]] int size() const { return count(responses_); }
-
-  [[nodiscard]] Eigen::VectorXd products(const std::vector<Eigen::VectorXd>& series) const {
-    Eigen::VectorXd sums = zeros(size());
-    for (int k = 0; k < size(); ++k) {
-      for (int s = 0; s < count(series); ++s) {
-        for (Eigen::Index i = 0; i < series[s].size(); ++i)
-          sums[k] += weights_[s][i] > 0 ? square(weights_[s][i]) * responses_[k][s][i] * series[s][i] : 0;
-      }
-    }
-    return sums;
-  }
-
-  void add(const Eigen::VectorXd& shares, std::vector<Eigen::VectorXd>& values) const {
-    for (int k = 0; k < size(); ++k) {
-      for (int s = 0; s < count(values); ++s) values[s] = plus(std::move(values[s]), shares[k], responses_[k][s]);
-    }
-  }
-
-  std::vector<std::vector<Eigen::VectorXd>> responses_;
-  std::vector<Eigen::VectorXd> weights_;
-  Eigen::MatrixXd covariance_;  ///< Of the responses' shares, given the samples.
+  Series weights_;
+  std::vector<Eigen::MatrixXd> directions_;  ///< For each observation: independent ones, given the samples.
 };
 
 }  // namespace ddsindy::detail

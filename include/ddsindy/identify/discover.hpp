@@ -7,7 +7,7 @@
 #include "ddsindy/library/builders.hpp"
 
 #ifdef DDSINDY_DEFINE_FITS
-#include "ddsindy/identify/discovery_fit.hpp"
+#include "ddsindy/identify/equation_kinds.hpp"
 #endif
 
 namespace ddsindy {

@@ -7,6 +7,7 @@
 
 #include "ddsindy/data/dataset.hpp"
 #include "ddsindy/equations/model.hpp"
+#include "ddsindy/problem/options.hpp"
 
 namespace ddsindy {
 
@@ -59,13 +60,6 @@ struct RunFit {
 struct Rival {
   Model model{};
   double score_difference = 0;  ///< Its score minus the winner's. Below about 6, the data cannot decide.
-};
-
-/// The best values of the unknowns after one iteration of the search.
-struct SearchStep {
-  int calls = 0;  ///< Regressions so far.
-  double cost = 0;
-  std::vector<double> values{};  ///< In the order of Fit::unknowns.
 };
 
 /// A model found from data, and how far to trust it.

@@ -8,7 +8,7 @@
 #include <utility>
 #include <vector>
 
-#include "ddsindy/identify/formula_fit.hpp"
+#include "ddsindy/identify/formula_space.hpp"
 
 namespace ddsindy::detail {
 
@@ -62,7 +62,7 @@ class GeneratedFormulas {
       }
       return variants;
     };
-    return FormulaFit(data_, statements, columns, largest->second, selection, options, generator).run();
+    return fit_statements(data_, statements, columns, largest->second, selection, options, generator);
   }
 
  private:

@@ -8,7 +8,7 @@
 #include "ddsindy/problem/options.hpp"
 
 #ifdef DDSINDY_DEFINE_FITS
-#include "ddsindy/identify/formula_fit.hpp"
+#include "ddsindy/identify/formula_space.hpp"
 #endif
 
 namespace ddsindy {
@@ -31,7 +31,7 @@ inline Fit identify(const Dataset& data, std::string_view formula, const FitOpti
 DDSINDY_API Fit detail::fit_formula(const Dataset& data, const Formula& formula, const Quadrature& quadrature,
                                     const Selection& selection, const FitOptions& options) {
   const Statements statements = bind_to_data(Access::contents(formula), data);
-  return FormulaFit(data, statements, statements.columns(), quadrature, selection, options).run();
+  return fit_statements(data, statements, statements.columns(), quadrature, selection, options);
 }
 
 DDSINDY_API Fit identify(const Dataset& data, const Formula& formula, const FitOptions& options) {

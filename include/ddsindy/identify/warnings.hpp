@@ -5,7 +5,9 @@
 #include <string>
 #include <vector>
 
-#include "ddsindy/regression/hypothesis.hpp"
+#include "ddsindy/identify/fit.hpp"
+#include "ddsindy/problem/hypothesis.hpp"
+#include "ddsindy/problem/score.hpp"
 
 namespace ddsindy::detail {
 
@@ -39,6 +41,44 @@ inline void warn_of_cut_kernels(const Model& model, const std::vector<std::strin
         add_once(warnings, "the kernel " + expression_text(weight, 4) + " is cut off at " + number_text(oldest, 6) +
                                " before it has decayed, and loses " + number_text(100 * share, 2) +
                                " % of its weight: lengthen the window");
+      }
+    }
+  }
+}
+
+inline bool has_operation(const Equation& equation, Op op) {
+  bool found = false;
+  for (const Term& term : equation.terms)
+    visit(tree(term.expression), [&](const Expr& node) { found = found || node->op == op; });
+  return found;
+}
+
+/// Says where a simpler reading of a kernel is as good: a whole shape, or a lag for a gamma kernel.
+inline void add_kernel_notes(const Hypothesis& winner, Fit& fit) {
+  std::vector<Expr> terms;
+  for (const SparseEquation& equation : winner.equations) terms.push_back(sum_of(equation.terms()));
+  const std::vector<int> shown = parameters_of(terms);
+  for (int k = 0; k < count(fit.unknowns); ++k) {
+    const Estimate& estimate = fit.unknowns[k];
+    const double error = std::max(estimate.standard_error.value_or(0), 1e-4 * estimate.value);
+    const double whole = std::round(estimate.value);
+    if (role_of(shown[k], terms) != Role::gamma_shape || error > 0.25 || std::abs(estimate.value - whole) > 2 * error)
+      continue;
+    fit.notes.push_back(estimate.name + " = " + number_text(estimate.value, 6) + " is the whole number " +
+                        number_text(whole) + " within its error: the memory may be a chain of so many equal stages");
+  }
+  for (int e = 0; e < count(fit.model.equations); ++e) {
+    const Equation& own = fit.model.equations[e];
+    for (const Rival& rival : fit.rivals) {
+      const Equation& other = rival.model.equations[e];
+      const auto differ = [&](Op mine, Op theirs) {
+        return has_operation(own, mine) && !has_operation(own, theirs) && has_operation(other, theirs) &&
+               !has_operation(other, mine);
+      };
+      if (rival.score_difference < undecided_score && (differ(Op::gamma, Op::lag) || differ(Op::lag, Op::gamma))) {
+        add_once(fit.notes, "for '" + own.state +
+                                "' a gamma kernel is about as good as a discrete lag: the data fix the mean delay, but "
+                                "hardly its spread");
       }
     }
   }

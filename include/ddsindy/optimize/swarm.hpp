@@ -58,8 +58,8 @@ inline const Particle& guide_for(const Particle& particle, const std::vector<Par
 
 /// Minimises over the unit cube. The path has at least one iteration, and its cost is infinite if no point was
 /// feasible.
-inline SearchPath particle_swarm(int dimensions, const BatchCost& cost, const SwarmSettings& settings,
-                                 const KeepSearching& keep_searching = {}) {
+inline SearchPath swarm_search(int dimensions, const BatchCost& cost, const SwarmSettings& settings,
+                               const KeepSearching& keep_searching = {}) {
   require_option(dimensions >= 0 && dimensions <= 1000, "a search takes from 0 to the limit of 1000 unknowns");
   require_option(settings.particles >= 2 && settings.particles <= 100'000,
                  "the number of particles must be from 2 to the limit of 100000");

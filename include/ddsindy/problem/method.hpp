@@ -19,12 +19,19 @@ struct Quadrature {
   int points = 0;  ///< Of Panels, if there is no global rule; 0 chooses.
 };
 
+/// A rule that returns the nodes of a Panels untouched is that Panels, whatever its type.
 template <QuadratureRule Rule>
 Quadrature quadrature_of(const Rule& rule) {
-  if constexpr (std::same_as<Rule, Panels>) {
-    return {.points = rule.points()};
-  } else {
-    return {.rule = [rule](Window window) -> Nodes { return rule.nodes(window); }};
+  Quadrature global{.rule = [rule](Window window) -> Nodes { return rule.nodes(window); }};
+  try {
+    last_panel_points = -1;
+    const Nodes nodes = rule.nodes({-1, 0});
+    const int points = last_panel_points;
+    if (points < 0) return global;
+    const Nodes plain = (points > 0 ? Panels(points) : Panels()).nodes({-1, 0});
+    return nodes.points == plain.points && nodes.weights == plain.weights ? Quadrature{.points = points} : global;
+  } catch (const std::exception&) {
+    return global;  // It need not know this window.
   }
 }
 

@@ -2,6 +2,7 @@
 
 #include <cstdint>
 #include <optional>
+#include <vector>
 
 #include "ddsindy/core/progress.hpp"
 #include "ddsindy/data/track.hpp"
@@ -24,6 +25,13 @@ struct SearchOptions {
   int particles = 0;   ///< 0 chooses from the number of unknowns.
   int max_calls = 0;   ///< Regressions in the search; 0 chooses.
   bool polish = true;  ///< Finish by least squares on the unknowns.
+};
+
+/// The best values of the unknowns after one iteration of the search.
+struct SearchStep {
+  int calls = 0;  ///< Regressions so far.
+  double cost = 0;
+  std::vector<double> values{};  ///< In the order of Fit::unknowns.
 };
 
 struct FitOptions {

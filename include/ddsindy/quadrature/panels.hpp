@@ -9,6 +9,13 @@
 
 namespace ddsindy {
 
+namespace detail {
+
+/// The points of the Panels that last gave nodes on this thread. It lets a fit see through a user's wrapper.
+inline thread_local int last_panel_points = -1;
+
+}  // namespace detail
+
 /// The default rule: Gauss points in every sample interval, with the panels cut at the window's ends.
 /// It never integrates across the joint between history and data, and it is smooth in the window's bounds.
 class Panels {
@@ -27,6 +34,7 @@ class Panels {
   /// The nodes when the window is cut at these ascending points. A fit cuts it at every sample.
   [[nodiscard]] Nodes nodes(Window window, std::span<const double> cuts = {}) const {
     const Nodes& gauss = detail::gauss_legendre(points_ > 0 ? points_ : 4);
+    detail::last_panel_points = points_;
     Nodes all;
     double from = window.lower;
     const auto add_panel = [&](double to) {

@@ -7,26 +7,27 @@
 #include <utility>
 #include <vector>
 
-#include "ddsindy/regression/hypothesis.hpp"
+#include "ddsindy/regression/exploration.hpp"
+#include "ddsindy/regression/system_fit.hpp"
 
 namespace ddsindy::detail {
+
+/// The paper's search sees at most so many rows, which is all of them in its own experiments.
+inline constexpr int published_rows = 5000;
 
 /// Algorithm 1 of the paper for one equation: the solver's choice at given unknowns. Not finite if a term is not.
 inline Proposal solved_by(const SolveFunction& solve, const Pool& pool, const Eigen::MatrixXd& library,
                           const Eigen::VectorXd& target, const Eigen::VectorXd& unknowns) {
-  Proposal proposal{&pool, {}, unknowns};
+  Proposal proposal(pool, {}, unknowns);
   if (!all_finite(library)) return proposal;
-  const Eigen::VectorXd all = pool.as_written ? filled(1, 1) : solve(library, target);
+  const Eigen::VectorXd all = pool.as_written ? Eigen::VectorXd(Eigen::VectorXd::Ones(1)) : solve(library, target);
   if (all.size() != library.cols() || !all_finite(all))
     throw Error("the solver must give one finite coefficient for each column");
-  std::vector<double> active;
   for (int j = 0; j < all.size(); ++j) {
-    if (all[j] == 0) continue;
-    proposal.support.push_back(j);
-    active.push_back(all[j]);
+    if (all[j] != 0) proposal.support.push_back(j);
   }
-  proposal.coefficients = vector_of(active.data(), count(active));
-  proposal.sum_of_squares = sum_of_squares(minus(target, combination(library, all)));
+  proposal.coefficients = all(proposal.support);
+  proposal.sum_of_squares = (target - library * all).squaredNorm();
   return proposal;
 }
 
@@ -37,31 +38,32 @@ class PublishedSearch {
       : pools_(pools), solve_(std::move(solve)) {
     for (const Pool* pool : pools) {
       designs_.push_back(pool->design(*pool->exact, pool->everything()));
-      if (pool->study().options.search.objective == Objective::train) continue;
-      const RowPlans plans(pool->study(), pool->state, pool->exact->reach(), pool->study().whole());
-      validating_.push_back(std::make_unique<Regression>(plans, RegressionSettings{.rows = 5000}));
+      if (pool->problem->options.search.objective == Objective::train) continue;
+      const RowPlans plans(*pool->problem, pool->state, pool->exact->reach(), pool->problem->whole());
+      validating_.push_back(std::make_unique<Regression>(plans, RegressionSettings{.rows = published_rows}));
     }
   }
 
-  [[nodiscard]] std::pair<Hypothesis, std::vector<SearchStep>> run() const {
-    const Study& study = pools_[0]->study();
+  [[nodiscard]] std::pair<SystemFit, std::vector<SearchStep>> run() const {
+    const Problem& problem = *pools_[0]->problem;
     std::vector<int> used;
     for (const Pool* pool : pools_) {
       for (const int u : pool->unknowns_of(pool->everything())) used = exchanged(used, u, u);
     }
-    if (used.empty()) return {at(study.middle()), {}};
+    if (used.empty()) return {at(problem.middle()), {}};
     const UnknownsCost costs = [&](const std::vector<Eigen::VectorXd>& batch) {
       std::vector<double> totals(batch.size());
-      study.workers.for_each(count(batch), [&](int k) { totals[k] = at(batch[k]).score; });
+      problem.workers.for_each(count(batch), [&](int k) { totals[k] = at(batch[k]).score; });
       return totals;
     };
+    // With no polish to lean on, the swarm itself must converge.
     Exploration found = explore(
-        study, study.middle(), used, costs,
+        problem, problem.middle(), used, costs,
         {.first_points = 32 * count(used), .later_calls = 450 * count(used), .patience = 15, .tolerance = 1e-4});
-    Hypothesis best = at(found.best);
-    if (study.options.search.polish && std::isfinite(best.score)) {
-      Hypothesis moved = best;
-      polish_jointly(moved, false, 30);
+    SystemFit best = at(found.best);
+    if (problem.options.search.polish && std::isfinite(best.score)) {
+      SystemFit moved = best;
+      moved.polish(false, polish_iterations);
       moved = at(moved.unknowns);
       if (moved.score < best.score) best = std::move(moved);
     }
@@ -69,20 +71,20 @@ class PublishedSearch {
   }
 
  private:
-  [[nodiscard]] Hypothesis at(const Eigen::VectorXd& unknowns) const {
-    Hypothesis hypothesis{.unknowns = unknowns, .score = 0};
+  [[nodiscard]] SystemFit at(const Eigen::VectorXd& unknowns) const {
+    SystemFit system{.unknowns = unknowns, .score = 0};
     for (int e = 0; e < count(pools_); ++e) {
       const Proposal proposal =
           solved_by(solve_, *pools_[e], designs_[e](unknowns), pools_[e]->exact->target(), unknowns);
       double sum = proposal.sum_of_squares;
       if (!validating_.empty() && std::isfinite(sum)) {
         const Eigen::MatrixXd library = pools_[e]->design(*validating_[e], proposal.support)(unknowns);
-        sum = sum_of_squares(minus(validating_[e]->target(), combination(library, proposal.coefficients)));
+        sum = (validating_[e]->target() - library * proposal.coefficients).squaredNorm();
       }
-      hypothesis.score += std::isfinite(sum) ? std::log(sum + 1e-300) : infinity;
-      hypothesis.equations.push_back(proposal);
+      system.score += std::isfinite(sum) ? std::log(sum + 1e-300) : infinity;
+      system.equations.push_back(proposal);
     }
-    return hypothesis;
+    return system;
   }
 
   const std::vector<const Pool*>& pools_;

@@ -12,7 +12,7 @@
 #include "ddsindy/equations/printer.hpp"
 #include "ddsindy/library/assembly.hpp"
 #include "ddsindy/library/targets.hpp"
-#include "ddsindy/problem/study.hpp"
+#include "ddsindy/problem/problem.hpp"
 #include "ddsindy/solvers/scaled_system.hpp"
 
 namespace ddsindy::detail {
@@ -29,6 +29,9 @@ struct RegressionSettings {
   bool approximate = false;  ///< See SamplingSettings.
 };
 
+/// So few rows mean coarse samples, whose panels need more points, and make those cheap.
+inline constexpr int few_rows = 300;
+
 inline void check_library_size(int rows, int candidates) {
   if (static_cast<double>(rows) * candidates <= limits::library_cells) return;
   throw Error(std::to_string(candidates) + " candidates on " + std::to_string(rows) + " rows are past the limit of " +
@@ -38,20 +41,23 @@ inline void check_library_size(int rows, int candidates) {
 /// Where one equation has rows, in each run. The rows hold for every term within the reach.
 class RowPlans {
  public:
-  RowPlans(const Study& study, int state, Reach reach, const std::vector<Record>& records)
-      : study_(&study), state_(state), reach_(std::move(reach)), records_(&records) {
+  RowPlans(const Problem& problem, int state, Reach reach, const std::vector<Record>& records)
+      : problem_(&problem), state_(state), reach_(std::move(reach)), records_(&records) {
     for (const Record& record : records) {
-      plans_.emplace_back(record, state, study.statements.equations[state].kind, reach_, study.options.target,
-                          study.options.derivative);
+      plans_.emplace_back(record, state, problem.statements.equations[state].kind, reach_, problem.options.target,
+                          problem.options.derivative);
       rows_ += count(plans_.back().samples());
       lost_ += plans_.back().lost_to_gaps();
     }
   }
 
-  /// Explains why there are too few rows to fit `numbers` numbers.
+  /// Whether `numbers` numbers can be fitted, with something left to judge them by.
+  [[nodiscard]] bool has_rows_for(int numbers) const { return rows_ >= numbers + 2; }
+
+  /// Explains why there are too few rows.
   void require_rows(int numbers) const {
-    if (rows_ >= numbers + 2) return;
-    const Statement& equation = study_->statements.equations[state_];
+    if (has_rows_for(numbers)) return;
+    const Statement& equation = problem_->statements.equations[state_];
     const std::string opening = equation.place + ": only " + std::to_string(rows_) + " samples of '" + equation.state +
                                 "' can be fitted, which is too few";
     const Record& record = records_->front();
@@ -68,7 +74,7 @@ class RowPlans {
                                      : ": give more samples at times that all columns cover, or raise train"));
   }
 
-  [[nodiscard]] const Study& study() const { return *study_; }
+  [[nodiscard]] const Problem& problem() const { return *problem_; }
   [[nodiscard]] int state() const { return state_; }
   [[nodiscard]] const Reach& reach() const { return reach_; }
   [[nodiscard]] const std::vector<Record>& records() const { return *records_; }
@@ -77,7 +83,7 @@ class RowPlans {
   [[nodiscard]] int lost_to_gaps() const { return lost_; }
 
  private:
-  const Study* study_;
+  const Problem* problem_;
   int state_;
   Reach reach_;
   const std::vector<Record>* records_;
@@ -90,38 +96,40 @@ class RowPlans {
 class Regression {
  public:
   Regression(const RowPlans& plans, const RegressionSettings& settings)
-      : study_(&plans.study()), reach_(plans.reach()) {
-    const int stride = (plans.rows() + settings.rows - 1) / settings.rows;
+      : problem_(&plans.problem()), reach_(plans.reach()) {
+    constexpr int clusters = 16;  // Enough to visit every regime of a long series.
+    const int stride = std::max(1, (plans.rows() + settings.rows - 1) / settings.rows);
     SamplingSettings how{
-        .negligible = settings.negligible, .rule = study_->quadrature.rule, .approximate = settings.approximate};
-    how.points = settings.points > 0 ? settings.points : (plans.rows() < 300 ? 6 : 4);
-    if (study_->quadrature.points > 0) how.points = study_->quadrature.points;
+        .negligible = settings.negligible, .rule = problem_->quadrature.rule, .approximate = settings.approximate};
+    how.points = settings.points > 0 ? settings.points : (plans.rows() < few_rows ? 6 : 4);
+    if (problem_->quadrature.points > 0) how.points = problem_->quadrature.points;
     for (int r = 0; r < count(plans.plans()); ++r) {
       const RowPlan& plan = plans.plans()[r];
       const std::vector<int> samples =
-          thinned(plan.samples(), stride, reach_.window > 0 ? std::max(1, settings.rows / 16) : 1);
+          thinned(plan.samples(), stride, reach_.window > 0 ? std::max(1, settings.rows / clusters) : 1);
       Part part{plan.rows(samples, settings.weighted || settings.checked), size_};
       size_ += count(samples);
       const Record& record = plans.records()[r];
-      part.fine = std::make_shared<const Sampling>(record, part.rows.times, reach_, how, study_->workers);
+      part.fine = std::make_shared<const Sampling>(record, part.rows.times, reach_, how, problem_->workers);
       if (settings.checked) {
         SamplingSettings lower = how;
         lower.coarser = true;
         lower.points = std::max(1, how.points - 1);
-        part.coarser = std::make_shared<const Sampling>(record, part.rows.times, reach_, lower, study_->workers);
+        part.coarser = std::make_shared<const Sampling>(record, part.rows.times, reach_, lower, problem_->workers);
       }
       parts_.push_back(std::move(part));
     }
     target_.resize(size_);
     if (settings.weighted || settings.checked) coarser_target_.resize(size_);
     for (Part& part : parts_) {
-      put(target_, part.first, std::exchange(part.rows.target, {}));
-      if (coarser_target_.size() > 0) put(coarser_target_, part.first, std::exchange(part.rows.coarser, {}));
+      const Eigen::Index rows = part.rows.target.size();
+      target_.segment(part.first, rows) = std::exchange(part.rows.target, {});
+      if (coarser_target_.size() > 0) coarser_target_.segment(part.first, rows) = std::exchange(part.rows.coarser, {});
     }
     if (settings.weighted) weigh_rows();
   }
 
-  [[nodiscard]] const Study& study() const { return *study_; }
+  [[nodiscard]] const Problem& problem() const { return *problem_; }
   [[nodiscard]] const Reach& reach() const { return reach_; }
   [[nodiscard]] int size() const { return size_; }
   [[nodiscard]] const Eigen::VectorXd& target(bool coarser = false) const {
@@ -130,34 +138,31 @@ class Regression {
   /// The times of one run's rows, from its record's origin.
   [[nodiscard]] const std::vector<double>& times(int run) const { return parts_[run].rows.centres; }
 
-  /// `rule`, if there is one, replaces the study's. The design must not outlive the regression.
+  /// `rule`, if there is one, replaces the problem's. The design must not outlive the regression.
   [[nodiscard]] Design design(const std::vector<Expr>& terms, bool coarser = false, const GlobalRule& rule = {}) const {
     check_library_size(size_, count(terms));
-    const auto program = std::make_shared<const Program>(terms, study_->columns);
+    const auto program = std::make_shared<const Program>(terms, problem_->columns);
     auto assemblies = std::make_shared<std::vector<Assembly>>();
     for (const Part& part : parts_) {
       std::shared_ptr<const Sampling> sampling = coarser ? part.coarser : part.fine;
       if (rule) {
         SamplingSettings how = sampling->settings;
         how.rule = rule;
-        sampling = std::make_shared<const Sampling>(*sampling->record, sampling->times, reach_, how, study_->workers);
+        sampling = std::make_shared<const Sampling>(*sampling->record, sampling->times, reach_, how, problem_->workers);
       }
       assemblies->emplace_back(program, sampling);
     }
     return [this, assemblies, columns = count(terms)](const Eigen::VectorXd& unknowns) {
       Eigen::MatrixXd library(parts_.size() == 1 ? 0 : size_, columns);
       for (int r = 0; r < count(parts_); ++r) {
-        Eigen::MatrixXd block = parts_[r].rows.reduce((*assemblies)[r](unknowns, study_->workers));
+        Eigen::MatrixXd block = parts_[r].rows.reduce((*assemblies)[r](unknowns, problem_->workers));
         if (parts_.size() == 1) {
           library = std::move(block);
         } else {
-          for (int j = 0; j < columns; ++j)
-            std::copy_n(column_data(block, j), block.rows(), column_data(library, j) + parts_[r].first);
+          library.middleRows(parts_[r].first, block.rows()) = block;
         }
       }
-      for (int j = 0; j < columns && weights_.size() > 0; ++j) {
-        for (int i = 0; i < size_; ++i) library(i, j) *= weights_[i];
-      }
+      if (weights_.size() > 0) library.array().colwise() *= weights_.array();
       return library;
     };
   }
@@ -165,28 +170,27 @@ class Regression {
   /// A few rows with the same mean squared residual as all of them, whatever the coefficients: the triangular factor
   /// of each block. The target is the last column. NaN if a term is not finite; empty if rows are weighted or averaged.
   [[nodiscard]] Eigen::MatrixXd compressed(const std::vector<Expr>& terms, const Eigen::VectorXd& unknowns) const {
-    const auto program = std::make_shared<const Program>(terms, study_->columns);
+    const auto program = std::make_shared<const Program>(terms, problem_->columns);
     std::vector<ScaledSystem> factors;
     for (const Part& part : parts_) {
       if (!part.rows.bands.empty() || weights_.size() > 0) return {};
       const int before = count(factors);
       factors.resize(before + part.fine->blocks.size());
-      Assembly(program, part.fine).for_each_block(unknowns, study_->workers, [&](int b, const Eigen::MatrixXd& rows) {
-        const Eigen::VectorXd target = vector_of(&target_[part.first + part.fine->blocks[b].first], rows.rows());
+      Assembly(program, part.fine).for_each_block(unknowns, problem_->workers, [&](int b, const Eigen::MatrixXd& rows) {
+        const Eigen::VectorXd target = target_.segment(part.first + part.fine->blocks[b].first, rows.rows());
         if (all_finite(rows)) factors[before + b] = scaled_system(rows, target);
       });
     }
     Eigen::Index rows = 0;
     for (const ScaledSystem& factor : factors) {
-      if (factor.scales.size() == 0) return filled(1, count(terms) + 1, not_a_number);
+      if (factor.scales.size() == 0) return Eigen::MatrixXd::Constant(1, count(terms) + 1, not_a_number);
       rows += factor.columns.rows();
     }
-    Eigen::MatrixXd stack = zeros(rows, count(terms) + 1);
+    Eigen::MatrixXd stack(rows, count(terms) + 1);
     const double shrink = std::sqrt(static_cast<double>(rows) / size_);
     for (const ScaledSystem& factor : factors) {
       rows -= factor.columns.rows();
-      for (int j = 0; j <= count(terms); ++j)
-        add_scaled(&stack(rows, j), shrink * factor.scales[j], column_data(factor.columns, j), factor.columns.rows());
+      stack.middleRows(rows, factor.columns.rows()) = factor.columns * (shrink * factor.scales).asDiagonal();
     }
     return stack;
   }
@@ -201,9 +205,10 @@ class Regression {
 
   /// One sample in `stride`. Where they would lie far apart they come in clusters, whose windows overlap.
   static std::vector<int> thinned(const std::vector<int>& samples, int stride, int cluster) {
+    constexpr int widest_spacing = 12;  // Within a cluster. Closer samples would repeat each other.
     std::vector<int> kept;
     for (int k = 0; static_cast<long>(k) * stride < count(samples); ++k)
-      kept.push_back(samples[k / cluster * cluster * stride + k % cluster * std::min(stride, 12)]);
+      kept.push_back(samples[k / cluster * cluster * stride + k % cluster * std::min(stride, widest_spacing)]);
     return kept;
   }
 
@@ -211,7 +216,7 @@ class Regression {
   void weigh_rows() {
     std::vector<double> errors(size_);
     for (int i = 0; i < size_; ++i) errors[i] = std::abs(target_[i] - coarser_target_[i]);
-    const double most = std::max(10 * quantile(errors, 0.9), 1e-9 * norm(target_) / std::sqrt(size_));
+    const double most = std::max(10 * quantile(errors, 0.9), 1e-9 * target_.norm() / std::sqrt(size_));
     if (!(most > 0)) return;
     weights_.resize(size_);
     for (int i = 0; i < size_; ++i) {
@@ -222,7 +227,7 @@ class Regression {
     }
   }
 
-  const Study* study_;
+  const Problem* problem_;
   Reach reach_;
   std::vector<Part> parts_;
   int size_ = 0;

@@ -15,23 +15,25 @@ namespace ddsindy::detail {
 
 /// The library at up to two random values of the unknowns where it is finite. If there are none, `fault` says why.
 inline std::vector<Eigen::MatrixXd> sample_libraries(const Pool& pool, std::string& fault) {
-  const Study& study = pool.study();
+  constexpr int attempts = 200;  // The first tenth keep away from the ends of the ranges, where terms degenerate.
+  const Problem& problem = *pool.problem;
   const std::vector<int> used = pool.unknowns_of(pool.everything());
   const Design design = pool.design(used.empty() ? *pool.exact : *pool.quick, pool.everything());
   std::vector<Eigen::MatrixXd> libraries;
   Random random(1);
-  Eigen::VectorXd unknowns = study.middle();
-  for (int attempt = 0; attempt < (used.empty() ? 1 : 200) && libraries.size() < 2; ++attempt) {
+  Eigen::VectorXd unknowns = problem.middle();
+  for (int attempt = 0; attempt < (used.empty() ? 1 : attempts) && libraries.size() < 2; ++attempt) {
     for (const int u : used) {
-      const double value = value_at(study.unknowns()[u], attempt < 20 ? random.uniform(0.2, 0.8) : random.uniform());
-      unknowns[u] = study.unknowns()[u].whole ? std::round(value) : value;
+      const double value =
+          value_at(problem.unknowns()[u], attempt < attempts / 10 ? random.uniform(0.2, 0.8) : random.uniform());
+      unknowns[u] = problem.unknowns()[u].whole ? std::round(value) : value;
     }
     Eigen::MatrixXd library = design(unknowns);
     if (all_finite(library)) {
       libraries.push_back(std::move(library));
     } else if (fault.empty()) {
       int term = 0;
-      while (all_finite(column_of(library, term))) ++term;
+      while (library.col(term).allFinite()) ++term;
       fault = "'" + expression_text(pool.terms[term], 6) + "' is not finite on the data" +
               (used.empty() ? "" : ", whatever values of the unknowns were tried") +
               ": look for a log, a root or a division out of its domain, an overflow, or a window that is empty or "
@@ -53,11 +55,9 @@ inline std::uint64_t data_fingerprint(const Expr& term) {
 /// Whether the two columns are multiples of each other.
 inline bool parallel(const Eigen::MatrixXd& library, const Eigen::MatrixXd& gram, int a, int b) {
   if (std::abs(gram(a, b)) < 1 - 1e-12) return false;
-  const Eigen::VectorXd first =
-      scaled(column_of(library, a), 1 / largest_size(column_data(library, a), library.rows()));
-  const Eigen::VectorXd second =
-      scaled(column_of(library, b), 1 / largest_size(column_data(library, b), library.rows()));
-  return norm(plus(first, -dot(first, second) / sum_of_squares(second), second)) <= 1e-10 * norm(first);
+  const Eigen::VectorXd first = library.col(a).stableNormalized();
+  const Eigen::VectorXd second = library.col(b).stableNormalized();
+  return (first - first.dot(second) * second).norm() <= 1e-10;
 }
 
 /// Drops the candidates that vanish or repeat a simpler one, and returns the indices of the others.
@@ -66,7 +66,8 @@ inline Support distinct_candidates(const Pool& pool, const std::vector<Eigen::Ma
                                    std::vector<std::string>& warnings) {
   std::vector<Eigen::MatrixXd> grams;
   grams.reserve(libraries.size());
-  for (const Eigen::MatrixXd& library : libraries) grams.push_back(scaled_gram(library, zeros(library.rows())));
+  for (const Eigen::MatrixXd& library : libraries)
+    grams.push_back(scaled_gram(library, Eigen::VectorXd::Zero(library.rows())));
   std::vector<double> complexities;
   complexities.reserve(pool.terms.size());
   for (const Expr& term : pool.terms) complexities.push_back(complexity(term));
@@ -87,7 +88,7 @@ inline Support distinct_candidates(const Pool& pool, const std::vector<Eigen::Ma
   if (!twins.empty()) {
     const int more = count(twins) - 3;
     twins.resize(std::min(3, count(twins)));
-    warnings.push_back("candidates for '" + pool.study().columns[pool.state] + "' are collinear on these data: " +
+    warnings.push_back("candidates for '" + pool.problem->columns[pool.state] + "' are collinear on these data: " +
                        join(twins, ", ") + (more > 0 ? " and " + std::to_string(more) + " more" : "") +
                        ". The second of each pair was kept; only other data can tell them apart");
   }

@@ -4,47 +4,46 @@
 #include <algorithm>
 #include <cmath>
 #include <memory>
-#include <vector>
 
-#include "ddsindy/selection/refiner.hpp"
+#include "ddsindy/selection/leaderboard.hpp"
 
 namespace ddsindy::detail {
 
-/// The winner of a refinement, the course of its last fit, and its sensitivity there. No course means failure.
+/// The winner of a search, the plan of its last fit, and its sensitivity there. No plan means failure.
 struct Refined {
   Hypothesis winner{};
-  std::shared_ptr<const Course> course{};
+  std::shared_ptr<const ShootingPlan> plan{};
   Sensitivity sensitivity{};
 };
 
-/// Fits a refinement's winner to all training samples, as accurately as they deserve, with its whole unknowns whole.
+/// Fits the winner to all training samples, as accurately as they deserve, with its whole unknowns whole.
 class FinalFit {
  public:
-  explicit FinalFit(const Refiner& refiner)
-      : refiner_(refiner), course_(refiner.course()), study_(*course_.study), best_(refiner.best()) {}
+  explicit FinalFit(const Leaderboard& board)
+      : board_(board), plan_(board.plan()), problem_(*plan_.problem), best_(board.best()) {}
 
   [[nodiscard]] Refined run() const {
-    Refined result{best_, refiner_.horizons().at(refiner_.level(), tolerance(), whitening_of(best_, course_))};
-    result.winner = carried(best_, course_.layout, result.course->layout);
-    allow_for_past(result.course, result.winner);
+    Refined result{best_, board_.horizons().at(board_.level(), tolerance(), autocorrelations_of(best_, plan_))};
+    result.winner = carried(best_, plan_.layout, result.plan->layout);
+    allow_for_past(result.plan, result.winner);
     const auto refit = [&](Eigen::VectorXd& unknowns, bool whole_too) {
-      Shooting shooting(*result.course, {result.winner.equations, unknowns, result.winner.starts}, whole_too);
-      const Hypothesis& fitted = shooting.fit(study_.monitor.stopped() ? 1 : 20);
+      MultipleShooting shooting(*result.plan, {result.winner.equations, unknowns, result.winner.starts}, whole_too);
+      const Hypothesis& fitted = shooting.fit(problem_.monitor.stopped() ? 1 : full_iterations);
       if (!fitted.simulated()) return infinity;
       result.winner = fitted;
       unknowns = fitted.unknowns;
-      return shooting.cost_of(fitted);
+      return shooting.present_cost();
     };
     Eigen::VectorXd unknowns = result.winner.unknowns;
-    if (!std::isfinite(refit(unknowns, true))) result = {best_, std::make_shared<const Course>(course_)};
-    hop_lags(*result.course, result.winner);
+    if (!std::isfinite(refit(unknowns, true))) result = {best_, std::make_shared<const ShootingPlan>(plan_)};
+    hop_lags(*result.plan, result.winner);
     unknowns = result.winner.unknowns;
     make_whole(
-        study_, free_unknowns(best_.equations, true), unknowns,
+        problem_, free_unknowns(best_.equations, true), unknowns,
         [&](Eigen::VectorXd& values) { return refit(values, false); }, true);
-    if (!equal(result.winner.unknowns, unknowns)) return {};
-    if (!refiner_.horizons().uses_all_samples() && fit_all_samples(result)) return result;
-    Shooting shooting(*result.course, result.winner, false);
+    if (result.winner.unknowns != unknowns) return {};
+    if (!board_.horizons().uses_all_samples() && fit_all_samples(result)) return result;
+    MultipleShooting shooting(*result.plan, result.winner, false);
     if (!shooting.fit(0).simulated()) return {};
     shooting.linearise();
     result.sensitivity = shooting.take_sensitivity();
@@ -52,39 +51,42 @@ class FinalFit {
   }
 
  private:
-  void allow_for_past(std::shared_ptr<const Course>& course, const Hypothesis& hypothesis) const {
-    if (any_disturbed(best_, course_)) return;
-    if (auto weighed = with_uncertain_past(*course, hypothesis, residual_sizes(best_, course_))) course = weighed;
+  static constexpr double finest_tolerance = 1e-10;  ///< Beyond it the derivatives by differences gain nothing.
+
+  void allow_for_past(std::shared_ptr<const ShootingPlan>& plan, const Hypothesis& hypothesis) const {
+    if (has_process_noise(best_, plan_)) return;
+    if (auto weighed = with_uncertain_past(*plan, hypothesis, residual_sizes(best_, plan_))) plan = weighed;
   }
 
-  /// The simulator's error must vanish beside the residuals.
+  /// The simulator's error must vanish beside the residuals. Where it is most of their floor, they may be far smaller.
   [[nodiscard]] double tolerance() const {
-    double least = course_.tolerance;
-    for (int s = 0; s < study_.states(); ++s) {
-      least = std::min(least,
-                       0.003 * course_.tolerance * std::sqrt(residual_variance(best_, course_, s) / course_.floors[s]));
-      if (refiner_.judge().at_floor(best_, s) && refiner_.floors()[s] < 100 * course_.floors[s]) least = 1e-10;
+    constexpr double error_share = 0.003;  // Summed over thousands of samples, it then moves no estimate.
+    double least = plan_.tolerance;
+    for (int o = 0; o < plan_.observations(); ++o) {
+      const double floor = plan_.likelihood.floors[o];
+      least = std::min(least, error_share * plan_.tolerance * std::sqrt(residual_variance(best_, plan_, o) / floor));
+      if (board_.score().at_floor(best_, plan_.state_of(o)) && board_.floors()[o] < 100 * floor) least = 0;
     }
-    return std::clamp(least, 1e-10, course_.tolerance);
+    return std::clamp(least, finest_tolerance, plan_.tolerance);
   }
 
-  /// Under noise, the cost has a small minimum in every sample interval of the lag of a stepped input. This walks from
-  /// one to the next while they get lower.
-  void hop_lags(const Course& on, Hypothesis& hypothesis) const {
-    const Compiled compiled(study_, hypothesis);
+  void hop_lags(const ShootingPlan& on, Hypothesis& hypothesis) const {
+    const CompiledModel compiled(problem_, hypothesis);
     for (const Program::Lag& lag : compiled.system().program.lags) {
-      const Track& input = study_.training[0].tracks[lag.column];
+      const Track& input = problem_.training[0].tracks[lag.column];
       if (input.points != 1 || lag.delay->op != Op::parameter || !hypothesis.simulated() || on.tolerance <= 1e-7)
         continue;
-      const Unknown& range = study_.unknowns()[lag.delay->index];
-      for (const double hop : {-study_.training[0].tracks[0].step(), study_.training[0].tracks[0].step()}) {
+      const Unknown& range = problem_.unknowns()[lag.delay->index];
+      for (const double hop : {-problem_.training[0].tracks[0].step(), problem_.training[0].tracks[0].step()}) {
         for (int hops = 0; hops < 20; ++hops) {
           Hypothesis moved = hypothesis;
           moved.unknowns[lag.delay->index] =
               std::clamp(moved.unknowns[lag.delay->index] + hop, range.lower, range.upper);
-          Shooting shooting(on, moved, true);
+          MultipleShooting shooting(on, moved, true);
           const Hypothesis& fitted = shooting.fit(10);
-          if (!fitted.simulated() || shooting.cost_of(fitted) > shooting.cost_of(hypothesis) - 0.05) break;
+          if (!fitted.simulated() ||
+              on.likelihood.cost(fitted.residuals) > on.likelihood.cost(hypothesis.residuals) - 0.05)
+            break;
           hypothesis = fitted;
         }
       }
@@ -93,28 +95,28 @@ class FinalFit {
 
   /// A long series was searched in part. From so near the optimum, a step or two on all of it are enough.
   bool fit_all_samples(Refined& result) const {
-    const Horizons& horizons = refiner_.horizons();
+    const Horizons& horizons = board_.horizons();
     for (const bool unbroken : {true, false}) {
-      if (unbroken && !horizons.unbroken(refiner_.level())) continue;
-      auto all = horizons.all_samples(refiner_.level(), unbroken, std::max(result.course->tolerance, 1e-9),
-                                      result.course->layout.whitening);
-      const Hypothesis start = carried(result.winner, result.course->layout, all->layout);
+      if (unbroken && !horizons.unbroken(board_.level())) continue;
+      auto all = horizons.all_samples(board_.level(), unbroken, std::max(result.plan->tolerance, 10 * finest_tolerance),
+                                      result.plan->likelihood.autocorrelations);
+      const Hypothesis start = carried(result.winner, result.plan->layout, all->layout);
       allow_for_past(all, start);
-      Shooting shooting(*all, start, false);
-      if (!shooting.fit(0).simulated() || (unbroken && !promising(shooting.fit(0), *all))) continue;
-      const int iterations = refiner_.judge().at_floor(best_, 0) || study_.monitor.stopped() ? 1 : 4;
-      const Hypothesis& fitted = shooting.fit(iterations);
-      const bool longer = all->layout.horizon() > 1.5 * course_.layout.horizon();
-      if (unbroken && longer && !at_noise(fitted, study_, refiner_.floors())) continue;
+      MultipleShooting shooting(*all, start, false);
+      if (!shooting.fit(0).simulated() || (unbroken && !in_phase(shooting.fit(0), *all))) continue;
+      const bool done = board_.score().at_floor(best_, plan_.state_of(0)) || problem_.monitor.stopped();
+      const Hypothesis& fitted = shooting.fit(done ? 1 : trial_iterations + 1);
+      const bool longer = all->layout.horizon() > 1.5 * plan_.layout.horizon();
+      if (unbroken && longer && !at_noise(fitted, *all, board_.floors())) continue;
       result = {fitted, all, shooting.take_sensitivity()};
       return true;
     }
     return false;
   }
 
-  const Refiner& refiner_;
-  const Course& course_;
-  const Study& study_;
+  const Leaderboard& board_;
+  const ShootingPlan& plan_;
+  const Problem& problem_;
   const Hypothesis& best_;
 };
 

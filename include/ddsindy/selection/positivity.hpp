@@ -2,25 +2,24 @@
 
 #include <Eigen/Core>
 #include <algorithm>
-#include <cmath>
 #include <string>
 #include <utility>
 #include <vector>
 
-#include "ddsindy/regression/pool.hpp"
+#include "ddsindy/estimation/shooting_plan.hpp"
 
 namespace ddsindy::detail {
 
 /// Whether a noisy state comes near zero and never passes it, as a population or a concentration does.
-inline bool stays_positive(const Study& study, int state) {
+inline bool stays_positive(const Problem& problem, int state) {
   bool near_zero = false;
-  for (const Record& record : study.training) {
+  for (const Record& record : problem.training) {
     const Track& track = record.tracks[state];
     const double least = *std::min_element(track.samples.begin(), track.samples.end());
     if (!track.noise.noisy || least < 0) return false;
     near_zero = near_zero || least < 0.1 * track.magnitude;
   }
-  return near_zero && study.statements.equations[state].kind == EquationKind::differential;
+  return near_zero && problem.statements.equations[state].kind == EquationKind::differential;
 }
 
 /// The expression with 0 for the column's present value. Its past stays.
@@ -34,16 +33,15 @@ inline Expr at_zero(const Expr& e, const std::string& name) {
 
 /// Whether the equation would push such a state below zero: its rate at zero is clearly negative for many of the
 /// pasts in the data. A delayed negative feedback can imitate a cycle in this way, but is no model of a population.
-inline bool breaks_positivity(const Proposal& equation) {
-  const Pool& pool = *equation.pool;
-  if (pool.as_written || pool.vary || !stays_positive(pool.study(), pool.state)) return false;
-  std::vector<Expr> terms = Pool::pick(pool.terms, equation.support);
-  for (Expr& term : terms) term = at_zero(term, pool.study().columns[pool.state]);
-  const Eigen::VectorXd rates = combination(pool.quick->design(terms)(equation.unknowns), equation.coefficients);
-  const double typical = norm(pool.quick->target()) / std::sqrt(pool.quick->size());
-  return 10 * std::count_if(rates.data(), rates.data() + rates.size(),
-                            [&](double rate) { return rate < -0.1 * typical; }) >
-         rates.size();
+inline bool breaks_positivity(const SparseEquation& equation, const Eigen::VectorXd& unknowns, const ShootingPlan& on) {
+  const Candidates& candidates = *equation.candidates;
+  if (candidates.as_written || on.problem->observation_of(candidates.state) < 0 ||
+      !stays_positive(*on.problem, candidates.state))
+    return false;
+  std::vector<Expr> terms = equation.terms();
+  for (Expr& term : terms) term = at_zero(term, on.problem->columns[candidates.state]);
+  const Eigen::VectorXd rates = on.probe->values(terms, unknowns) * equation.coefficients;
+  return 10 * (rates.array() < -0.1 * on.probe->side(candidates.state)).count() > rates.size();
 }
 
 }  // namespace ddsindy::detail

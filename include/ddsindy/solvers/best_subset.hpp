@@ -2,6 +2,8 @@
 
 #include <Eigen/Core>
 #include <algorithm>
+#include <concepts>
+#include <utility>
 #include <vector>
 
 #include "ddsindy/core/error.hpp"
@@ -10,6 +12,28 @@
 #include "ddsindy/solvers/subset_search.hpp"
 
 namespace ddsindy {
+
+namespace detail {
+
+/// What BestSubset last made of the library that `forwarded_max_terms` is watching on this thread.
+struct SubsetCall {
+  const Eigen::MatrixXd* library = nullptr;
+  Eigen::VectorXd coefficients{};
+  int max_terms = 0;
+};
+inline thread_local SubsetCall last_subset_call;
+
+/// A fit searches best subsets in a way of its own, which a user's wrapper around BestSubset must not lose. If `solve`
+/// hands this very library to a BestSubset and returns its answer untouched, this gives its max_terms, and else 0.
+template <std::invocable<const Eigen::MatrixXd&, const Eigen::VectorXd&> Solve>
+int forwarded_max_terms(const Solve& solve, const Eigen::MatrixXd& library, const Eigen::VectorXd& target) {
+  last_subset_call = {&library};
+  const Eigen::VectorXd answer = solve(library, target);
+  const SubsetCall call = std::exchange(last_subset_call, {});
+  return call.coefficients.size() == answer.size() && call.coefficients == answer ? call.max_terms : 0;
+}
+
+}  // namespace detail
 
 struct BestSubsetOptions {
   int max_terms = 12;  ///< In one equation.
@@ -31,7 +55,7 @@ class BestSubset {
     detail::SubsetSearch search(library, target, 4e6, 4);
     std::vector<Eigen::VectorXd> path{Eigen::VectorXd::Zero(library.cols())};
     std::vector<double> sums{target.squaredNorm()};
-    detail::Criterion criterion{.floor = 1e-22 * sums[0]};
+    detail::Criterion criterion{.floor = detail::rounding_floor * sums[0]};
     int chosen = 0;
     const auto largest = std::min<Eigen::Index>({options_.max_terms, library.cols(), library.rows() / 2});
     for (int size = 1; size <= largest && size <= chosen + 4 && !search.best(size).empty(); ++size) {
@@ -51,6 +75,8 @@ class BestSubset {
       }
       chosen = detail::ranking(scores).front();
     }
+    if (detail::last_subset_call.library == &library)
+      detail::last_subset_call = {&library, path[chosen], options_.max_terms};
     return path[chosen];
   }
 

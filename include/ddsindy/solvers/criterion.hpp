@@ -46,6 +46,9 @@ inline double effective_samples(const Eigen::VectorXd& residuals) {
   return std::clamp(std::min(independent, 4 / fourth_moment), std::min(size, 12.0), size);
 }
 
+/// The share of a target's sum of squares that rounding alone leaves after a few hundred operations.
+inline constexpr double rounding_floor = 1e-22;
+
 /// The extended Bayesian information criterion. Lower is better.
 struct Criterion {
   double samples = 1;  ///< Effective ones.

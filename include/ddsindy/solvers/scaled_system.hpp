@@ -58,18 +58,15 @@ inline Eigen::MatrixXd scaled_rows(const Eigen::MatrixXd& library, const Eigen::
   return block;
 }
 
-/// The triangular factor of [library, target] with each column multiplied by its factor. Blocks of rows stay in the
-/// cache, and the tall matrix is never copied.
-inline Eigen::MatrixXd triangular_factor(const Eigen::MatrixXd& library, const Eigen::VectorXd& target,
-                                         const Eigen::VectorXd& factors) {
+/// Absorbs all rows of [library, target], with each column multiplied by its factor. Blocks of rows stay in the cache,
+/// and the tall matrix is never copied.
+inline void absorb_system(Eigen::MatrixXd& triangle, const Eigen::MatrixXd& library, const Eigen::VectorXd& target,
+                          const Eigen::VectorXd& factors) {
   constexpr Eigen::Index block_rows = 192;  // With 20 columns, a block fills a first-level cache of 32 kB.
-  const Eigen::Index terms = library.cols();
-  Eigen::MatrixXd triangle = Eigen::MatrixXd::Zero(terms + 1, terms + 1);
   for (Eigen::Index first = 0; first < library.rows(); first += block_rows) {
     Eigen::MatrixXd block = scaled_rows(library, target, factors, first, std::min(block_rows, library.rows() - first));
     absorb_rows(triangle, block);
   }
-  return triangle;
 }
 
 /// Throws an Error if the sizes disagree or an entry is not finite.
@@ -92,7 +89,8 @@ inline ScaledSystem scaled_system(const Eigen::MatrixXd& library, const Eigen::V
   }
 
   Eigen::MatrixXd columns =
-      rows > terms + 1 ? triangular_factor(library, target, factors) : scaled_rows(library, target, factors, 0, rows);
+      rows > terms + 1 ? Eigen::MatrixXd::Zero(terms + 1, terms + 1) : scaled_rows(library, target, factors, 0, rows);
+  if (rows > terms + 1) absorb_system(columns, library, target, factors);
   Eigen::VectorXd scales = Eigen::VectorXd::Ones(terms + 1);
   for (Eigen::Index j = 0; j <= terms; ++j) {
     const double length = columns.col(j).norm();

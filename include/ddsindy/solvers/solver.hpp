@@ -22,12 +22,6 @@ concept SparseSolver = requires(const Solver& solver, const Eigen::MatrixXd& lib
 
 namespace detail {
 
-inline std::vector<int> all_terms(const ScaledSystem& system) {
-  std::vector<int> terms(system.terms());
-  std::iota(terms.begin(), terms.end(), 0);
-  return terms;
-}
-
 /// Least squares on the `active` columns. Gives the raw coefficients of all columns, with 0 for the others.
 inline Eigen::VectorXd least_squares_on(const ScaledSystem& system, const std::vector<int>& active) {
   Eigen::VectorXd coefficients = Eigen::VectorXd::Zero(system.terms());
@@ -48,7 +42,7 @@ inline Eigen::VectorXd least_squares_on(const ScaledSystem& system, const std::v
 /// Throws an Error if an entry is not finite.
 inline Eigen::VectorXd least_squares(const Eigen::MatrixXd& library, const Eigen::VectorXd& target) {
   const ScaledSystem system = scaled_system(library, target);
-  return least_squares_on(system, all_terms(system));
+  return least_squares_on(system, indices(system.terms()));
 }
 
 }  // namespace detail

@@ -27,7 +27,7 @@ class Stls {
 
   [[nodiscard]] Eigen::VectorXd solve(const Eigen::MatrixXd& library, const Eigen::VectorXd& target) const {
     const detail::ScaledSystem system = detail::scaled_system(library, target);
-    std::vector<int> active = detail::all_terms(system);
+    std::vector<int> active = detail::indices(system.terms());
     while (true) {
       Eigen::VectorXd coefficients = detail::least_squares_on(system, active);
       const auto dropped = [&](int term) { return std::abs(coefficients[term]) < options_.threshold; };

@@ -11,33 +11,11 @@
 #include "ddsindy/library/binding.hpp"
 #include "ddsindy/library/sampling.hpp"
 #include "ddsindy/problem/method.hpp"
+#include "ddsindy/problem/noise_model.hpp"
 #include "ddsindy/problem/options.hpp"
+#include "ddsindy/problem/unknowns.hpp"
 
 namespace ddsindy::detail {
-
-/// Ranges that span more than a factor of 8 are searched by their logarithm.
-inline bool logarithmic(const Unknown& unknown) { return unknown.lower > 0 && unknown.upper > 8 * unknown.lower; }
-
-/// The value at `position` from 0 to 1 in the range.
-inline double value_at(const Unknown& unknown, double position) {
-  if (position <= 0 || position >= 1) return position <= 0 ? unknown.lower : unknown.upper;
-  return logarithmic(unknown) ? unknown.lower * std::pow(unknown.upper / unknown.lower, position)
-                              : unknown.lower + position * (unknown.upper - unknown.lower);
-}
-
-inline double position_of(const Unknown& unknown, double value) {
-  if (unknown.lower == unknown.upper) return 0;
-  return logarithmic(unknown) ? std::log(value / unknown.lower) / std::log(unknown.upper / unknown.lower)
-                              : (value - unknown.lower) / (unknown.upper - unknown.lower);
-}
-
-/// A step for a derivative by differences that stays within the range.
-inline double nudge_of(const Unknown& unknown, double value) {
-  const double width = unknown.upper - unknown.lower;
-  const double size = 1e-7 * (logarithmic(unknown) ? value : std::min(width, std::max(std::abs(value), 0.01 * width)));
-  const double step = std::max(size, std::min(width / 4, 1e4 * epsilon * std::abs(value)));
-  return value + step <= unknown.upper ? step : -step;
-}
 
 /// The statements of a formula with the names that the data use.
 inline Statements bind_to_data(const Statements& statements, const Dataset& data) {
@@ -50,33 +28,31 @@ inline Statements bind_to_data(const Statements& statements, const Dataset& data
   return bind_names(statements, data);
 }
 
-inline double sample_count(const Dataset& data) {
-  double samples = 0;
-  for (const Run& run : data.runs) {
-    for (const Signal& signal : run.signals) samples += signal.size();
-  }
-  return samples;
-}
-
-/// What every stage of one fit shares: the equations bound to the data, the data made ready, and the threads.
-struct Study {
+/// What is to be fitted: states and inputs, the observations among the states, and the unknowns. Every stage shares it.
+struct Problem {
   /// `equations` must be bound to the data. `names` are the columns to prepare, states first.
-  Study(const Dataset& dataset, Statements equations, std::vector<std::string> names, Quadrature how, FitOptions chosen)
+  Problem(const Dataset& dataset, Statements equations, std::vector<std::string> names, Quadrature how,
+          FitOptions chosen)
       : data(dataset),
         statements(std::move(equations)),
         columns(std::move(names)),
         quadrature(std::move(how)),
         options(std::move(chosen)),
-        workers(options.threads, sample_count(data) > 20'000),
+        workers(options.threads),
         monitor(options.progress, options.time_budget) {
     check_options(options);
+    const std::vector<std::string> measured = data.columns();
+    for (int s = 0; s < states(); ++s) {
+      if (contains(measured, columns[s])) observations.push_back({s});
+    }
     for (const Run& run : data.runs) train_ends.push_back(train_end(run));
     const int runs = count(data.runs);
     training.resize(runs);
     whole_.resize(options.train < 1 ? runs : 0);
     workers.for_each(runs + count(whole_), [&](int task) {
       const Run& run = data.runs[task % runs];
-      RecordSettings settings{.origin = run.find(columns[0])->times().front(), .interpolation = options.interpolation};
+      RecordSettings settings{.origin = run.find(columns[observations[0].state])->times().front(),
+                              .interpolation = options.interpolation};
       settings.denoise = options.derivative != Derivative::local;
       if (task < runs) settings.last = train_ends[task];
       (task < runs ? training[task] : whole_[task - runs]) = make_record(statements, columns, run, settings);
@@ -87,6 +63,20 @@ struct Study {
   }
 
   [[nodiscard]] int states() const { return count(statements.equations); }
+  [[nodiscard]] bool differential(int state) const {
+    return statements.equations[state].kind == EquationKind::differential;
+  }
+  /// The position of the state among the observations; -1 if it is hidden.
+  [[nodiscard]] int observation_of(int state) const {
+    const auto at =
+        std::find_if(observations.begin(), observations.end(), [&](const Observation& o) { return o.state == state; });
+    return at == observations.end() ? -1 : static_cast<int>(at - observations.begin());
+  }
+  [[nodiscard]] bool all_observed() const { return count(observations) == states(); }
+  /// The observation's training samples in the first run.
+  [[nodiscard]] const Track& track_of(int observation) const {
+    return training[0].tracks[observations[observation].state];
+  }
   [[nodiscard]] const std::vector<Unknown>& unknowns() const { return statements.unknowns; }
   [[nodiscard]] const std::vector<Record>& whole() const { return whole_.empty() ? training : whole_; }
 
@@ -108,7 +98,7 @@ struct Study {
   [[nodiscard]] Eigen::VectorXd completed(const Eigen::VectorXd& values) const {
     if (values.size() == count(unknowns())) return values;
     Eigen::VectorXd all = middle();
-    put(all, 0, values);
+    all.head(values.size()) = values;
     return all;
   }
 
@@ -125,6 +115,7 @@ struct Study {
   FitOptions options;
   mutable Workers workers;
   mutable Monitor monitor;
+  std::vector<Observation> observations;
   std::vector<double> train_ends;
 
   std::vector<Record> training;  ///< Nothing of the states' later samples is in these, not even through smoothing.
@@ -134,6 +125,7 @@ struct Study {
     double first = infinity;
     double last = -infinity;
     for (int c = 0; c < count(columns); ++c) {
+      if (c < states() && observation_of(c) < 0) continue;
       const Signal* signal = run.find(columns[c]);
       if (signal == nullptr || signal->size() == 0) {
         throw Error((run.name.empty() ? "a run" : run.name) + " has no samples of '" + columns[c] +

@@ -4,45 +4,70 @@
 #include <algorithm>
 #include <chrono>
 #include <cmath>
-#include <numeric>
-#include <optional>
+#include <memory>
 #include <string>
 #include <utility>
 #include <vector>
 
 #include "ddsindy/discovery/discover_options.hpp"
-#include "ddsindy/discovery/discovery.hpp"
+#include "ddsindy/discovery/family_space.hpp"
+#include "ddsindy/identify/pipeline.hpp"
 #include "ddsindy/library/builders.hpp"
 
 namespace ddsindy::detail {
 
-/// The score of a fit's simulation of the training samples that the other fit simulates too.
-inline double trajectory_score(const Fit& fit, const Fit& other, const Dataset& data) {
-  double score = 0;
-  for (int s = 0; s < count(fit.equations); ++s) {
-    if (!fit.explained || !fit.equations[s].trajectory.train) return infinity;
+/// One search through the families, with what a comparison with another needs.
+struct Discovered {
+  Discovered(const Dataset& data, const Statements& frame, const std::vector<std::string>& columns,
+             const std::vector<int>& remembered, const DiscoverOptions& options, const FitOptions& how)
+      : space(data, frame, columns, remembered, options.max_delay, options.families, how),
+        pipeline(space),
+        fit(pipeline.run()) {
+    if (fit.explained) fit.formula = formula_text(space.problem, pipeline.winner());
+    add_kernel_notes(pipeline.winner(), fit);
+  }
+
+  /// What its one long simulation misses of a state's training samples, where the other simulates them too.
+  [[nodiscard]] Eigen::VectorXd misses(int state, const Discovered& other) const {
     std::vector<double> errors;
     for (int run = 0; run < count(fit.runs); ++run) {
-      const Signal& simulated = fit.runs[run].simulated.signals[s];
-      const Signal& rival = other.runs[run].simulated.signals[s];
-      const Signal& measured = *data.runs[run].find(simulated.name());
-      const Track track = make_track(measured, nullptr, {.interpolation = Interpolation::linear});
-      Reader read(track);
+      const Signal& simulated = fit.runs[run].simulated.signals[state];
+      const Signal& rival = other.fit.runs[run].simulated.signals[state];
+      const Record& record = space.problem.whole()[run];
       for (int i = 0; i < simulated.size(); ++i) {
         const double t = simulated.times()[i];
-        if ((rival.size() == 0 || t >= rival.times().front()) && t <= fit.runs[run].train_end)
-          errors.push_back(read(t) - simulated.values()[i]);
+        if ((rival.size() > 0 && t < rival.times().front()) || t > fit.runs[run].train_end) continue;
+        const Track& track = record.tracks[state];
+        errors.push_back(track.samples[track.curve.locate(t - record.origin + track.slack)] - simulated.values()[i]);
       }
     }
-    const Eigen::VectorXd residuals = vector_of(errors.data(), count(errors));
-    // Both fits must count their samples alike, and simulation errors are strongly correlated.
-    const Criterion criterion{std::max(12.0, count(errors) / 10.0)};
-    score +=
-        criterion.misfit(sum_of_squares(residuals)) + count(fit.model.equations[s].terms) * criterion.term_price(10);
-    if (s == 0) score += count(fit.unknowns) * criterion.unknown_price();
+    return Eigen::VectorXd::Map(errors.data(), count(errors));
   }
-  return score;
-}
+
+  /// By the usual score, on those misses. The closer of the two tells how many of them are independent.
+  [[nodiscard]] bool beats(const Discovered& other) const {
+    const auto usable = [](const Fit& f) {
+      return f.explained && std::all_of(f.equations.begin(), f.equations.end(),
+                                        [](const EquationFit& e) { return e.trajectory.train; });
+    };
+    if (!usable(fit) || !usable(other.fit)) return usable(fit);
+    std::vector<Criterion> criteria;
+    double difference = 0;
+    for (int s = 0; s < count(fit.equations); ++s) {
+      const Eigen::VectorXd mine = misses(s, other);
+      const Eigen::VectorXd theirs = other.misses(s, *this);
+      criteria.push_back({effective_samples(mine.squaredNorm() < theirs.squaredNorm() ? mine : theirs)});
+      difference += criteria[s].misfit(mine.squaredNorm()) - criteria[s].misfit(theirs.squaredNorm());
+    }
+    return difference + price_of(pipeline.winner().equations, criteria) -
+               price_of(other.pipeline.winner().equations, criteria) <
+           0;
+  }
+
+  FamilySpace space;
+  Pipeline pipeline;
+  Fit fit;
+};
 
 /// Whether some input is sampled so much more often than a state that the state's rate cannot follow it.
 inline bool sparse_states(const Dataset& data, const std::vector<std::string>& columns, int states) {
@@ -88,6 +113,7 @@ inline std::pair<Statements, std::vector<std::string>> discovery_frame(const Dat
   return {std::move(frame), std::move(columns)};
 }
 
+/// Searches the equations as they are asked for. With inputs, each state is also tried as a plain response to them.
 inline Fit fit_families(const Dataset& data, const DiscoverOptions& options) {
   require_option(options.max_delay > 0 && std::isfinite(options.max_delay),
                  "max_delay must be a positive number: give an upper bound on the memory");
@@ -95,30 +121,28 @@ inline Fit fit_families(const Dataset& data, const DiscoverOptions& options) {
   const auto started = std::chrono::steady_clock::now();
   auto [frame, columns] = discovery_frame(data, options);
   const int states = count(frame.equations);
-  std::vector<int> remembered(columns.size());
-  std::iota(remembered.begin(), remembered.end(), 0);
+  std::vector<int> remembered = indices(count(columns));
   const bool driven = count(columns) > states;
-  std::optional<Fit> best;
-  if (!driven || !sparse_states(data, columns, states)) {
-    best = Discovery(data, frame, columns, remembered, options.max_delay, options.families, options.fit).run();
-  }
-  if (driven && !(best && best->interrupted)) {
+  std::unique_ptr<Discovered> best;
+  if (!driven || !sparse_states(data, columns, states))
+    best = std::make_unique<Discovered>(data, frame, columns, remembered, options, options.fit);
+  if (driven && !(best && best->fit.interrupted)) {
     for (Statement& equation : frame.equations) equation.kind = EquationKind::renewal;
     remembered.erase(remembered.begin(), remembered.begin() + states);
     FitOptions rest = options.fit;
     const std::chrono::duration<double> spent = std::chrono::steady_clock::now() - started;
     if (rest.time_budget > 0) rest.time_budget = std::max(1e-9, rest.time_budget - spent.count());
-    Fit response = Discovery(data, frame, columns, remembered, options.max_delay, options.families, rest).run();
-    if (!best || trajectory_score(response, *best, data) < trajectory_score(*best, response, data)) {
+    auto response = std::make_unique<Discovered>(data, frame, columns, remembered, options, rest);
+    if (!best || response->beats(*best)) {
       best = std::move(response);
-    } else if (response.interrupted) {
-      best->interrupted = true;
-      best->warnings.emplace_back(stopped_early);
+    } else if (response->fit.interrupted) {
+      best->fit.interrupted = true;
+      best->fit.warnings.emplace_back(stopped_early);
     }
   }
   for (const auto& [name, reason] : data.unreadable)
-    best->warnings.push_back("the column '" + name + "' was left out: " + reason);
-  return std::move(*best);
+    best->fit.warnings.push_back("the column '" + name + "' was left out: " + reason);
+  return std::move(best->fit);
 }
 
 }  // namespace ddsindy::detail

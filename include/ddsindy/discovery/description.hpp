@@ -1,0 +1,52 @@
+#pragma once
+
+#include <map>
+#include <string>
+#include <vector>
+
+#include "ddsindy/problem/hypothesis.hpp"
+
+namespace ddsindy::detail {
+
+/// Names for the unknowns of a discovered model: the families' own, numbered where they would clash.
+inline std::map<int, std::string> readable_names(const Problem& problem, const Hypothesis& winner) {
+  std::vector<std::string> taken = problem.data.columns();
+  std::map<int, std::string> names;
+  for (const SparseEquation& equation : winner.equations) {
+    for (const int u : parameters_of(equation.terms())) {
+      if (names.contains(u)) continue;
+      std::string name = problem.unknowns()[u].name;
+      for (int suffix = 2; contains(taken, name); ++suffix) name = problem.unknowns()[u].name + std::to_string(suffix);
+      taken.push_back(names[u] = name);
+    }
+  }
+  return names;
+}
+
+/// The winner's terms as a formula, with the ranges that were searched.
+inline std::string formula_text(const Problem& problem, const Hypothesis& winner) {
+  const std::map<int, std::string> names = readable_names(problem, winner);
+  std::string text;
+  for (int s = 0; s < problem.states(); ++s) {
+    std::vector<std::string> terms;
+    for (const Expr& term : winner.equations[s].terms()) {
+      const Expr named = rewrite(term, [&](const Expr& node) {
+        return node->op == Op::parameter ? parameter(node->index, names.at(node->index)) : node;
+      });
+      terms.push_back(binding(named) == Binding::sum ? '(' + expression_text(named) + ')' : expression_text(named));
+    }
+    text += name_text(problem.columns[s]) + (problem.differential(s) ? "'" : "") +
+            (terms.empty() ? " = 0" : " ~ " + join(terms, " + ")) + '\n';
+  }
+  for (const auto& [u, name] : names) {
+    const Unknown& unknown = problem.unknowns()[u];
+    text += name_text(name) + (unknown.whole ? " in {" : " in [") + number_text(unknown.lower, 6) +
+            (unknown.whole ? ".." : ", ") + number_text(unknown.upper, 6) + (unknown.whole ? "}\n" : "]\n");
+  }
+  for (const auto& [name, value] : problem.statements.history)
+    text += "history " + name_text(name) + " = " + expression_text(value) + '\n';
+  for (const std::string& name : problem.statements.steps) text += "steps " + name_text(name) + '\n';
+  return text;
+}
+
+}  // namespace ddsindy::detail

@@ -1,0 +1,69 @@
+#pragma once
+
+#include <Eigen/Cholesky>
+#include <Eigen/Core>
+#include <algorithm>
+#include <optional>
+#include <vector>
+
+#include "ddsindy/estimation/multiple_shooting.hpp"
+#include "ddsindy/solvers/criterion.hpp"
+
+namespace ddsindy::detail {
+
+/// The covariance of the fitted variables.
+struct ParameterCovariance {
+  Eigen::MatrixXd root{};  ///< It is root rootᵀ. Each column is one standard error in an independent direction.
+  std::vector<char> determined{};  ///< See InverseCurvature.
+
+  [[nodiscard]] std::optional<double> standard_error(int variable) const {
+    if (variable >= count(determined) || determined[variable] == 0) return {};
+    return root.row(variable).norm();
+  }
+};
+
+/// Ω x, where Ω is the correlation matrix of the residuals. Two recursions apply it in linear time.
+inline Eigen::VectorXd correlated(const Eigen::VectorXd& x, const Correlation& correlation) {
+  Eigen::VectorXd smeared = x;
+  double forward = 0;
+  double backward = 0;
+  for (Eigen::Index i = 0, k = x.size() - 1; k >= 0 && correlation.share > 0; ++i, --k) {
+    smeared[i] += correlation.share * forward;
+    smeared[k] += correlation.share * backward;
+    forward = correlation.decay * (forward + x[i]);
+    backward = correlation.decay * (backward + x[k]);
+  }
+  return smeared;
+}
+
+/// The sandwich estimate, which allows for correlated residuals. `others` counts the fitted starts.
+inline ParameterCovariance covariance_of(const Sensitivity& sensitivity, int others) {
+  constexpr double independent = 1e-5;    // A hundred times the error of a derivative by differences.
+  constexpr double least_freedom = 0.25;  // As a share of the samples.
+  Linearisation local(sensitivity.jacobians[0].cols());
+  double samples = 0;
+  for (int o = 0; o < count(sensitivity.jacobians); ++o) {
+    local.add(sensitivity.jacobians[o], sensitivity.residuals[o]);
+    samples += count(sensitivity.residuals[o]);
+  }
+  const InverseCurvature inverse(local.jacobian(), independent);
+  // Qᵀ Ω Q, for the orthonormal Q = J root.
+  Eigen::MatrixXd scatter = Eigen::MatrixXd::Zero(inverse.root.cols(), inverse.root.cols());
+  for (int o = 0; o < count(sensitivity.jacobians); ++o) {
+    const Eigen::MatrixXd& jacobian = sensitivity.jacobians[o];
+    const Correlation correlation = correlation_of(sensitivity.residuals[o]);
+    for (Eigen::Index j = 0; j < scatter.cols(); ++j) {
+      const Eigen::VectorXd products = jacobian.transpose() * correlated(jacobian * inverse.root.col(j), correlation);
+      scatter.col(j) += inverse.root.transpose() * products;
+    }
+  }
+  // A fit absorbs as much of the residuals as trace(scatter) independent ones hold.
+  scatter *= samples / std::max(samples - scatter.trace() - others, least_freedom * samples);
+  const Eigen::LLT<Eigen::MatrixXd> cholesky(scatter);
+  ParameterCovariance result{inverse.root * Eigen::MatrixXd(cholesky.matrixL()), inverse.determined};
+  if (cholesky.info() != Eigen::Success || !result.root.allFinite())
+    result = {Eigen::MatrixXd(local.size(), 0), std::vector<char>(local.size())};
+  return result;
+}
+
+}  // namespace ddsindy::detail

@@ -1,0 +1,73 @@
+#pragma once
+
+#include <algorithm>
+#include <memory>
+#include <utility>
+#include <vector>
+
+#include "ddsindy/estimation/likelihood.hpp"
+#include "ddsindy/estimation/term_probe.hpp"
+#include "ddsindy/simulate/simulator.hpp"
+
+namespace ddsindy::detail {
+
+/// The simulator's tolerance on clean data while terms are chosen. Only the last fit may be finer.
+inline constexpr double clean_tolerance = 1e-7;
+
+/// The roughness of each input of each run. That of a state plays no part.
+inline std::vector<std::vector<double>> input_roughness(const Problem& problem, const std::vector<Record>& records) {
+  std::vector<std::vector<double>> roughness;
+  for (const Record& record : records) {
+    roughness.emplace_back(record.tracks.size());
+    for (int c = problem.states(); c < count(record.tracks); ++c) roughness.back()[c] = record.tracks[c].roughness();
+  }
+  return roughness;
+}
+
+/// Which samples to simulate, how accurately, and how to weigh what the simulation misses.
+struct ShootingPlan {
+  /// `roughness` is that of each track of each run. `reach` covers every candidate.
+  ShootingPlan(const Problem& owner, Layout samples, const Reach& reach,
+               const std::vector<std::vector<double>>& roughness, double accuracy)
+      : problem(&owner), layout(std::move(samples)), tolerance(accuracy) {
+    constexpr double blow_up = 100;  // Times the largest sample.
+    const std::vector<Record>& records = *layout.records;
+    for (int run = 0; run < count(records); ++run) {
+      settings.push_back(simulator_settings(records[run], roughness[run], tolerance, 1));
+      settings.back().growth = blow_up;
+    }
+    for (const Observation& observation : owner.observations) {
+      double size = 0;
+      for (const Record& record : records)
+        size = std::max({size, record.tracks[observation.state].magnitude, record.tracks[observation.state].scale()});
+      likelihood.noise.push_back(observation.noise);
+      likelihood.floors.push_back(square(observation.noise->residual(size * (1 + tolerance), size)));
+    }
+    bool forward = true;
+    for (int s = 0; s < owner.states(); ++s) forward = forward && !owner.differential(s) && !reach.columns[s].used();
+    for (int k = 0; k < count(layout.segments) * observations() && forward; ++k) {
+      const Segment& segment = layout.segments[k / observations()];
+      const int o = k % observations();
+      const auto first = layout.times[o].begin() + segment.first[o];
+      samplings.push_back(std::make_shared<const Sampling>(
+          records[segment.run], std::vector<double>(first, first + segment.size[o]), reach,
+          SamplingSettings{.points = tolerance < 1e-6 ? 6 : 3, .negligible = 1e-3 * tolerance}, owner.workers));
+    }
+  }
+
+  [[nodiscard]] int observations() const { return count(layout.times); }
+  [[nodiscard]] int state_of(int observation) const { return problem->observations[observation].state; }
+  /// Whether noise, and not the simulator, limits the accuracy.
+  [[nodiscard]] bool noisy() const { return tolerance > clean_tolerance; }
+
+  const Problem* problem;
+  Layout layout;
+  Likelihood likelihood;
+  double tolerance;
+  std::vector<SimulatorSettings> settings;  ///< For each run.
+  std::shared_ptr<const TermProbe> probe;
+  /// For each segment and observation, if no state feeds back. The right-hand sides are then the prediction.
+  std::vector<std::shared_ptr<const Sampling>> samplings;
+};
+
+}  // namespace ddsindy::detail

@@ -1,0 +1,178 @@
+#pragma once
+
+#include <Eigen/Core>
+#include <algorithm>
+#include <cmath>
+#include <map>
+#include <memory>
+#include <optional>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "ddsindy/estimation/covariance.hpp"
+#include "ddsindy/identify/validation.hpp"
+#include "ddsindy/identify/warnings.hpp"
+#include "ddsindy/selection/final_fit.hpp"
+#include "ddsindy/selection/model_space.hpp"
+
+namespace ddsindy::detail {
+
+/// Adds to a Fit all that follows from its winner: the model, its standard errors, and its errors on the data.
+class FitBuilder {
+ public:
+  /// `refined` has no plan if the winner is the regression's.
+  FitBuilder(const ModelSpace& space, Refined refined, Fit& fit)
+      : space_(space),
+        problem_(space.problem),
+        winner_(std::move(refined.winner)),
+        plan_(std::move(refined.plan)),
+        sensitivity_(std::move(refined.sensitivity)),
+        variables_(winner_, false),
+        fit_(fit) {}
+
+  void run() && {
+    constexpr int most_variables =
+        60;  // A regression with more is no sparse model, and its Jacobian may not fit in memory.
+    fit_.model = model_of(problem_, winner_);
+    problem_.monitor.report("validating", 0);
+    const std::vector<Hypothesis> shifted = plan_ ? measure_refined() : std::vector<Hypothesis>();
+    for (RunFit& run : fit_.runs)
+      run.residuals.signals.assign(problem_.states(), Signal({}, Eigen::VectorXd(), Eigen::VectorXd()));
+    problem_.workers.for_each(problem_.states() + 2, [&](int task) {
+      if (task == 0 && !plan_ && fit_.explained && variables_.size() <= most_variables)
+        covariance_ = covariance_of(regression_sensitivity(winner_, variables_), 0);
+      if (task == 1) {
+        const ValidationRun run(problem_, space_.reach, winner_, plan_.get());
+        run.add_trajectories(fit_);
+        if (!shifted.empty()) run.add_errors(shifted, band_share, fit_);
+      }
+      if (task > 1) add_residuals(problem_, winner_, task - 2, fit_);
+    });
+    add_estimates();
+    add_draws();
+    for (int s = 0; s < problem_.states(); ++s) describe_equation(s);
+    warn_of_cut_kernels(fit_.model, problem_.columns, fit_.warnings);
+  }
+
+ private:
+  /// The share of a standard error by which the numbers move for the trajectory's band: small, so that it is linear.
+  static constexpr double band_share = 0.02;
+
+  /// Returns the hypotheses from which the trajectory's band follows.
+  std::vector<Hypothesis> measure_refined() {
+    constexpr int long_series = 100'000;  // Its band would be thinner than a line.
+    const Sensitivity sensitivity = std::move(sensitivity_);
+    int starts = 0;
+    for (int s = 0; s < problem_.states(); ++s) starts += plan_->layout.fitted_starts(s);
+    covariance_ = covariance_of(sensitivity, starts);
+    keep_start();
+    std::vector<Hypothesis> shifted;
+    if (plan_->layout.samples() > long_series) return shifted;
+    for (Eigen::Index k = 0; k < covariance_.root.cols(); ++k) {
+      shifted.push_back(moved(band_share * covariance_.root.col(k)));
+      sensitivity.move_starts(band_share * covariance_.root.col(k), 0, shifted.back().starts);
+    }
+    for (int s = 0; s < problem_.states() && starts > 0; ++s) {
+      shifted.push_back(winner_.unsimulated());
+      shifted.back().starts.col(s) += band_share * sensitivity.start_errors.col(s);
+    }
+    return shifted;
+  }
+
+  /// A start that was fitted becomes part of the model where that lets it run without the data.
+  void keep_start() {
+    const Segment& first = plan_->layout.segments.front();
+    for (int s = 0; s < problem_.states() && problem_.training.size() == 1; ++s) {
+      const Track& track = problem_.training[0].tracks[s];
+      const bool memoryless = space_.reach.oldest() == 0 && problem_.training[0].origin == 0;
+      if (first.free[s] != 0 && first.from == track.first() && (track.history || memoryless))
+        fit_.model.start[track.name] = winner_.starts(0, s);
+    }
+  }
+
+  [[nodiscard]] Hypothesis moved(const Eigen::VectorXd& step) const {
+    Hypothesis hypothesis = winner_.unsimulated();
+    variables_.write(variables_.bounds(problem_).clamp(variables_.read(winner_) + step), hypothesis);
+    return hypothesis;
+  }
+
+  void add_draws() {
+    constexpr int draws = 50;
+    if (covariance_.determined.empty() || winner_.equations[0].candidates->vary) return;
+    Random random(problem_.options.seed);
+    Eigen::VectorXd normal(covariance_.root.cols());
+    for (int draw = 0; draw < draws; ++draw) {
+      for (double& value : normal) value = random.normal();
+      fit_.draws.push_back(model_of(problem_, moved(covariance_.root * normal)));
+    }
+  }
+
+  void add_estimates() {
+    std::vector<std::string> vague;
+    std::vector<Expr> terms;
+    for (const SparseEquation& equation : winner_.equations) {
+      const int s = equation.state();
+      for (int k = 0; k < equation.size(); ++k) {
+        const bool fitted = !equation.candidates->as_written && !covariance_.determined.empty();
+        fit_.equations[s].standard_errors.push_back(fitted ? covariance_.standard_error(variables_.offset(s) + k)
+                                                           : std::nullopt);
+        if (fitted && !fit_.equations[s].standard_errors.back())
+          vague.push_back("the coefficient of " + fit_.model.equations[s].terms[k].expression.text(4));
+      }
+      terms.push_back(sum_of(equation.terms()));
+    }
+    const std::vector<int> shown =
+        winner_.equations[0].candidates->vary ? indices(count(problem_.unknowns())) : parameters_of(terms);
+    const std::vector<int>& free = variables_.unknowns();
+    for (const int u : shown) {
+      const Unknown& unknown = problem_.unknowns()[u];
+      Estimate estimate{space_.name_of(u, winner_), winner_.unknowns[u]};
+      if (const auto at = std::find(free.begin(), free.end(), u); at != free.end() && !covariance_.determined.empty()) {
+        estimate.standard_error =
+            covariance_.standard_error(variables_.coefficients() + static_cast<int>(at - free.begin()));
+        if (estimate.standard_error.value_or(infinity) > 0.5 * (unknown.upper - unknown.lower))
+          vague.push_back(estimate.name);
+      }
+      warn_of_bound(unknown, estimate.name, estimate.value, fit_.warnings);
+      fit_.unknowns.push_back(std::move(estimate));
+    }
+    if (!vague.empty()) {
+      vague.resize(std::min(count(vague), 6));
+      fit_.warnings.push_back("not identifiable from these data: " + join(vague, ", ") +
+                              ". Other values fit as well: fix one, or add data that excite the system differently");
+    }
+    for (const SearchStep& step : space_.iterations) {
+      fit_.iterations.push_back({step.calls, step.cost});
+      for (const int u : shown) fit_.iterations.back().values.push_back(step.values[u]);
+    }
+  }
+
+  void describe_equation(int s) {
+    EquationFit& equation = fit_.equations[s];
+    for (const Record& record : problem_.training)
+      equation.noise = std::max(equation.noise, record.tracks[s].noise.level);
+    if (equation.rows_in_gaps > 0) {
+      fit_.warnings.push_back(std::to_string(equation.rows_in_gaps) + " rows of '" + problem_.columns[s] +
+                              "' were left out of the regression because they would read from a long gap in the data");
+    }
+    if (space_.proposals.empty()) return;
+    std::map<int, double> least;
+    for (const Proposal& proposal : space_.proposals[s]) {
+      const double rmse = std::sqrt(proposal.sum_of_squares / proposal.pool().exact->size());
+      least[proposal.size()] = std::min(rmse, least.contains(proposal.size()) ? least[proposal.size()] : infinity);
+    }
+    for (const auto& [terms, rmse] : least) equation.path.push_back({terms, rmse});
+  }
+
+  const ModelSpace& space_;
+  const Problem& problem_;
+  Hypothesis winner_;
+  std::shared_ptr<const ShootingPlan> plan_;
+  Sensitivity sensitivity_;
+  Variables variables_;
+  ParameterCovariance covariance_;
+  Fit& fit_;
+};
+
+}  // namespace ddsindy::detail

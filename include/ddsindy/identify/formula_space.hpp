@@ -1,0 +1,244 @@
+#pragma once
+
+#include <Eigen/Core>
+#include <algorithm>
+#include <cmath>
+#include <deque>
+#include <functional>
+#include <memory>
+#include <string>
+#include <tuple>
+#include <utility>
+#include <vector>
+
+#include "ddsindy/identify/pipeline.hpp"
+#include "ddsindy/regression/proposer.hpp"
+#include "ddsindy/regression/published_search.hpp"
+#include "ddsindy/regression/screening.hpp"
+#include "ddsindy/selection/model_space.hpp"
+
+namespace ddsindy::detail {
+
+/// Formulas that a user's callable makes of the unknowns.
+struct Generator {
+  /// Gives each equation's candidates and the rule. Empty for values that make no model.
+  std::function<std::vector<Variant>(const Eigen::VectorXd&)> variants{};
+  std::vector<Reach> reaches{};  ///< Of each equation, over all values.
+};
+
+/// The models that a formula allows.
+class FormulaSpace final : public ModelSpace {
+ public:
+  /// `statements` must be bound to the data.
+  FormulaSpace(const Dataset& data, const Statements& statements, const std::vector<std::string>& columns,
+               const Quadrature& quadrature, Selection selection, const FitOptions& options, Generator generator = {})
+      : ModelSpace(data, statements, columns, quadrature, options),
+        selection_(std::move(selection)),
+        generator_(std::move(generator)) {
+    refine = options.refine.value_or(selection_.max_terms > 0) && !generator_.variants;
+    require_option(!generator_.variants || !options.refine.value_or(false),
+                   "search cannot refine: write the unknowns in a formula and call identify");
+    subsets_ = selection_.max_terms > 0 && options.search.objective == Objective::train;
+    std::vector<Expr> everything;
+    for (int e = 0; e < problem.states(); ++e) {
+      add_candidates(e);
+      everything.insert(everything.end(), statements.equations[e].terms.begin(), statements.equations[e].terms.end());
+    }
+    for (int e = 0; e < problem.states() && count(pools_) == e; ++e) add_pool(e);
+    const std::vector<int> used = parameters_of(everything);
+    for (int u = 0; u < count(problem.unknowns()) && !generator_.variants; ++u) {
+      if (std::binary_search(used.begin(), used.end(), u)) continue;
+      warnings.push_back("the unknown '" + problem.unknowns()[u].name +
+                         "' appears in no equation: use it, or remove its range");
+    }
+  }
+
+  /// If the solver only hands each library on to a BestSubset, the most terms that this allows. Else 0.
+  [[nodiscard]] int forwarded_max_terms() const {
+    int max_terms = 0;
+    for (const Pool& pool : pools_) {
+      std::string fault;
+      for (const Eigen::MatrixXd& library :
+           pool.as_written ? std::vector<Eigen::MatrixXd>() : sample_libraries(pool, fault)) {
+        max_terms = detail::forwarded_max_terms(
+            selection_.solve, library, (library.rows() == pool.exact->size() ? pool.exact : pool.quick)->target());
+        if (max_terms == 0) return 0;
+      }
+    }
+    return max_terms;
+  }
+
+  void propose() override {
+    if (count(pools_) < problem.states()) {
+      pilot.unknowns = problem.middle();
+      for (const Candidates& candidates : candidates_)
+        pilot.equations.push_back({&candidates, {0}, Eigen::VectorXd::Ones(1)});
+      return;
+    }
+    std::vector<const Pool*> pools;
+    for (const Pool& pool : pools_) pools.push_back(&pool);
+    if (subsets_) {
+      search_subsets(pools);
+    } else {
+      std::tie(regression, iterations) = PublishedSearch(pools, selection_.solve).run();
+      require_finite();
+    }
+    pilot = regression.hypothesis();
+  }
+
+  /// The search saw only some rows of a long series. The final numbers come from all of them.
+  void finish_regression() override {
+    std::vector<std::unique_ptr<Regression>> all(problem.states());
+    problem.workers.for_each(problem.states(), [&](int e) {
+      if (pools_[e].exact->size() < plans_[e].rows())
+        all[e] = std::make_unique<Regression>(plans_[e], RegressionSettings{.points = 3, .weighted = subsets_});
+    });
+    bool more_rows = false;
+    for (int e = 0; e < problem.states(); ++e) {
+      if (!all[e]) continue;
+      more_rows = true;
+      regression.equations[e].candidates = &pools_.emplace_back(pools_[e]);
+      pools_.back().exact = &regressions_.emplace_back(std::move(*all[e]));
+    }
+    problem.workers.for_each(problem.states(), [&](int e) {
+      if (all[e] && !subsets_) regression.equations[e] = solved_on_all_rows(regression.equations[e].pool());
+    });
+    if (subsets_ && more_rows) regression.polish(true, polishing());
+    if (subsets_) regression.round_unknowns(polishing());
+    require_finite();
+  }
+
+ private:
+  void add_candidates(int e) {
+    const Statement& equation = problem.statements.equations[e];
+    Candidates& own = candidates_.emplace_back(Candidates{
+        .problem = &problem, .state = e, .terms = candidates_of(equation), .as_written = equation.as_written});
+    if (own.terms.empty()) {
+      throw Error(equation.place + ": '" + equation.state +
+                  "' has no candidates, as its own present value is never one: write " + name_text(equation.state) +
+                  "' for a differential equation, or add int or lag terms");
+    }
+    if (selection_.max_terms > 0) own.max_terms = selection_.max_terms;
+    own.reach = generator_.variants ? generator_.reaches[e] : reach_of(own.terms, problem.columns, problem.unknowns());
+    reach.include(own.reach);
+    if (!generator_.variants) return;
+    own.vary = [this, e, size = own.terms.size()](const Eigen::VectorXd& unknowns) {
+      const std::vector<Variant> variants = generator_.variants(unknowns);
+      return variants.empty() ? Variant{std::vector<Expr>(size, number(not_a_number))} : variants[e];
+    };
+  }
+
+  /// Equations that are all written out need no regression, so they get none where their terms are not finite on the
+  /// data.
+  void add_pool(int e) {
+    constexpr int subset_rows = 2000;  // Choosing terms needs no more.
+    constexpr int rows_per_candidate = 10;
+    constexpr double clear_noise = 3e-3;  // Of the spread. Above it, the quadrature may be rough.
+    const Candidates& own = candidates_[e];
+    const RowPlans& plans =
+        plans_.emplace_back(problem, e, own.reach, subsets_ ? problem.for_subsets(own.reach) : problem.training);
+    plans.require_rows(1 + (generator_.variants ? count(problem.unknowns()) : count(parameters_of(own.terms))));
+    if (!subsets_) check_library_size(plans.rows(), count(own.terms));
+    const Track& track = problem.training[0].tracks[e];
+    const bool noisy = subsets_ && track.noise.noisy && track.noise.level > clear_noise * track.spread;
+    const Regression& exact = regressions_.emplace_back(
+        plans, RegressionSettings{
+                   .rows = std::max(subsets_ ? subset_rows : published_rows, rows_per_candidate * count(own.terms)),
+                   .points = noisy ? 2 : 0,
+                   .negligible = noisy ? 1e-7 : 1e-13,
+                   .weighted = subsets_,
+                   .checked = subsets_,
+                   .approximate = noisy && refine});
+    const Regression& quick =
+        regressions_.emplace_back(plans, RegressionSettings{.rows = 150,
+                                                            .points = noisy && track.bandwidth > 2 ? 1 : 2,
+                                                            .negligible = 1e-7,
+                                                            .weighted = subsets_,
+                                                            .approximate = true});
+    Pool pool(own, quick, exact);
+    std::string fault;
+    const std::vector<Eigen::MatrixXd> libraries = sample_libraries(pool, fault);
+    if (libraries.empty()) {
+      if (refine &&
+          std::all_of(candidates_.begin(), candidates_.end(), [](const Candidates& c) { return c.as_written; }))
+        return;
+      throw Error(problem.statements.equations[e].place + ": " + fault);
+    }
+    if (!pool.as_written) keep_only(pool, distinct_candidates(pool, libraries, warnings));
+    pools_.push_back(std::move(pool));
+  }
+
+  static void keep_only(Pool& pool, const Support& kept) {
+    if (kept.empty()) return;
+    pool.terms = pick(pool.terms, kept);
+    if (!pool.vary) return;
+    pool.vary = [all = pool.vary, kept](const Eigen::VectorXd& unknowns) {
+      Variant variant = all(unknowns);
+      variant.terms = pick(variant.terms, kept);
+      return variant;
+    };
+  }
+
+  [[noreturn]] void fail(int e) const {
+    throw Error(problem.statements.equations[e].place +
+                ": the candidates are not finite on the data at any values of the unknowns "
+                "that the search tried: look for a log, a root or a division out of its domain, or narrow the ranges");
+  }
+
+  void require_finite() const {
+    for (const Proposal& equation : regression.equations) {
+      if (!std::isfinite(equation.sum_of_squares)) fail(equation.state());
+    }
+  }
+
+  void search_subsets(const std::vector<const Pool*>& pools) {
+    constexpr int places = 14;  // About three for each size.
+    std::vector<SupportArchive> archives(pools_.begin(), pools_.end());
+    iterations = explore_subsets(pools, archives, 1, true).iterations;
+    problem.monitor.report("polishing", 0);
+    proposals.resize(pools.size());
+    const ProposerSettings settings{.max_terms = selection_.max_terms, .polish = problem.options.search.polish};
+    problem.workers.for_each(problem.states(),
+                             [&](int e) { proposals[e] = Proposer(pools_[e], archives[e], settings).run(); });
+    for (int e = 0; e < problem.states(); ++e) {
+      if (proposals[e].empty()) fail(e);
+    }
+    regression = reconcile(problem, proposals, polishing());
+    challengers = challengers_from(proposals, places);
+  }
+
+  [[nodiscard]] int polishing() const { return problem.options.search.polish ? polish_iterations : 0; }
+
+  [[nodiscard]] Proposal solved_on_all_rows(const Pool& pool) const {
+    const Regression& all = *pool.exact;
+    const Eigen::VectorXd& unknowns = regression.unknowns;
+    const Eigen::MatrixXd stack =
+        selection_.mean_square && !pool.vary ? all.compressed(pool.terms, unknowns) : Eigen::MatrixXd();
+    if (stack.size() == 0)
+      return solved_by(selection_.solve, pool, pool.design(all, pool.everything())(unknowns), all.target(), unknowns);
+    Proposal proposal =
+        solved_by(selection_.solve, pool, stack.leftCols(stack.cols() - 1), stack.rightCols(1), unknowns);
+    proposal.sum_of_squares *= all.size() / static_cast<double>(stack.rows());
+    return proposal;
+  }
+
+  Selection selection_;
+  Generator generator_;
+  bool subsets_ = false;
+  std::deque<Candidates> candidates_;
+  std::deque<RowPlans> plans_;
+  std::deque<Regression> regressions_;
+  std::deque<Pool> pools_;  ///< One for each equation, or fewer if there is no regression.
+};
+
+inline Fit fit_statements(const Dataset& data, const Statements& statements, const std::vector<std::string>& columns,
+                          const Quadrature& quadrature, Selection selection, const FitOptions& options,
+                          const Generator& generator = {}) {
+  FormulaSpace space(data, statements, columns, quadrature, selection, options, generator);
+  if (selection.max_terms > 0 || selection.mean_square) return Pipeline(space).run();
+  selection.max_terms = space.forwarded_max_terms();
+  return selection.max_terms > 0 ? fit_statements(data, statements, columns, quadrature, selection, options, generator)
+                                 : Pipeline(space).run();
+}
+
+}  // namespace ddsindy::detail

@@ -1,0 +1,133 @@
+#pragma once
+
+#include <Eigen/Core>
+#include <algorithm>
+#include <cmath>
+#include <functional>
+#include <utility>
+#include <vector>
+
+#include "ddsindy/library/kernel.hpp"
+#include "ddsindy/problem/problem.hpp"
+
+namespace ddsindy::detail {
+
+/// Indices into a list of candidates, ascending.
+using Support = std::vector<int>;
+
+/// The support without the term `out` and with the term `in`. Either may be -1.
+inline Support exchanged(Support support, int out, int in) {
+  std::erase(support, out);
+  if (in >= 0) support.insert(std::lower_bound(support.begin(), support.end(), in), in);
+  return support;
+}
+
+/// A term that is not there is 0.
+inline std::vector<Expr> pick(const std::vector<Expr>& from, const Support& support) {
+  std::vector<Expr> picked;
+  picked.reserve(support.size());
+  for (const int j : support) picked.push_back(j < count(from) ? from[j] : number(0));
+  return picked;
+}
+
+/// An equation as written is one term, and a renewal state's present value is no candidate.
+inline std::vector<Expr> candidates_of(const Statement& equation) {
+  if (equation.as_written) return {sum_of(equation.terms)};
+  std::vector<Expr> terms = equation.terms;
+  if (equation.kind == EquationKind::renewal)
+    std::erase_if(terms, [&](const Expr& term) { return uses_present(term, equation.state); });
+  return terms;
+}
+
+/// Candidates that a user's callable made for some values of the unknowns.
+struct Variant {
+  std::vector<Expr> terms{};
+  GlobalRule rule{};
+};
+
+/// The terms among which one equation chooses.
+struct Candidates {
+  const Problem* problem = nullptr;
+  int state = 0;
+  std::vector<Expr> terms{};
+  Reach reach{};
+  bool as_written = false;  ///< One term, whose coefficient is 1.
+  double alternatives = 1;  ///< Among how many such lists this one competes.
+  int max_terms = 1 << 30;
+  /// If set, the terms are whatever this makes of the unknowns, and `terms` is only an example of them.
+  std::function<Variant(const Eigen::VectorXd&)> vary{};
+  bool regressed = false;  ///< This is part of a Pool.
+
+  [[nodiscard]] Support everything() const { return indices(count(terms)); }
+
+  [[nodiscard]] std::vector<Expr> terms_at(const Support& support, const Eigen::VectorXd& unknowns) const {
+    return pick(vary ? vary(unknowns).terms : terms, support);
+  }
+
+  /// The unknowns that these terms depend on.
+  [[nodiscard]] std::vector<int> unknowns_of(const Support& support) const {
+    return problem->movable(vary ? indices(count(problem->unknowns())) : parameters_of(pick(terms, support)));
+  }
+};
+
+/// One right-hand side: some of the candidates, with their coefficients.
+struct SparseEquation {
+  const Candidates* candidates = nullptr;
+  Support support{};
+  Eigen::VectorXd coefficients{};
+  int delay_class = 0;       ///< See delay_class_of.
+  bool implausible = false;  ///< See breaks_positivity.
+
+  [[nodiscard]] int size() const { return count(support); }
+  [[nodiscard]] int state() const { return candidates->state; }
+  [[nodiscard]] std::vector<Expr> terms() const { return pick(candidates->terms, support); }
+  [[nodiscard]] std::vector<int> used_unknowns() const { return candidates->unknowns_of(support); }
+};
+
+/// The order of magnitude of the unknown delay: 0 near `oldest`, and 1 more for each factor by which it is shorter.
+inline int delay_class_of(const Program& program, const Eigen::VectorXd& unknowns, double oldest) {
+  constexpr double class_ratio = 2.2;  // A little over an octave, so that a delay and its double differ in class.
+  constexpr double negligible = 1e-3;  // Of a kernel's weight, for so rough a mean.
+  double age = 0;
+  for (const Program::Lag& lag : program.lags) {
+    if (depends(lag.delay, uses::parameter)) age = std::max(age, value_of(lag.delay, unknowns));
+  }
+  for (const Program::Group& group : program.groups) {
+    if (group.parameters.empty()) continue;
+    Kernel kernel(group, unknowns, negligible);
+    if (kernel.valid()) age = std::max(age, kernel.mean_age(0));
+  }
+  return age > 0 ? static_cast<int>(std::floor(std::log(std::max(1.0, oldest / age)) / std::log(class_ratio))) : 0;
+}
+
+inline void classify_delay(SparseEquation& equation, const Eigen::VectorXd& unknowns) {
+  const Candidates& candidates = *equation.candidates;
+  if (candidates.vary || equation.used_unknowns().empty()) return;
+  const Program program(equation.terms(), candidates.problem->columns);
+  equation.delay_class = delay_class_of(program, unknowns, candidates.reach.oldest());
+}
+
+/// The largest difference between two values of the unknowns in `used`, as a share of each range.
+inline double distance_between(const Problem& problem, const std::vector<int>& used, const Eigen::VectorXd& a,
+                               const Eigen::VectorXd& b) {
+  double most = 0;
+  for (const int u : used)
+    most =
+        std::max(most, std::abs(position_of(problem.unknowns()[u], a[u]) - position_of(problem.unknowns()[u], b[u])));
+  return most;
+}
+
+/// The unknowns that least squares may move. A whole one moves as if it were real, where the terms allow that.
+template <std::derived_from<SparseEquation> Side>
+std::vector<int> free_unknowns(const std::vector<Side>& equations, bool whole_too) {
+  std::vector<int> free;
+  for (const SparseEquation& equation : equations) {
+    for (const int u : equation.used_unknowns()) {
+      const bool whole = equation.candidates->problem->unknowns()[u].whole;
+      if (!whole || (whole_too && !equation.candidates->vary)) free = exchanged(std::move(free), u, u);
+    }
+  }
+  return free;
+}
+
+}  // namespace ddsindy::detail

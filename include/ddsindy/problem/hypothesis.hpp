@@ -1,0 +1,140 @@
+#pragma once
+
+#include <Eigen/Core>
+#include <algorithm>
+#include <cmath>
+#include <functional>
+#include <utility>
+#include <vector>
+
+#include "ddsindy/equations/model.hpp"
+#include "ddsindy/optimize/least_squares.hpp"
+#include "ddsindy/problem/candidates.hpp"
+
+namespace ddsindy::detail {
+
+/// One vector for each observation.
+using Series = std::vector<Eigen::VectorXd>;
+
+/// One right-hand side for each state, with their shared unknowns, and how well their simulation fits.
+struct Hypothesis {
+  std::vector<SparseEquation> equations{};
+  Eigen::VectorXd unknowns{};
+  Eigen::MatrixXd starts{};  ///< The value of each state (column) at the start of each segment (row).
+  Series residuals{};        ///< None if the simulation failed.
+  double score = infinity;
+
+  [[nodiscard]] bool simulated() const { return !residuals.empty(); }
+  [[nodiscard]] Hypothesis unsimulated() const { return {equations, unknowns, starts}; }
+
+  [[nodiscard]] int term_count() const {
+    int size = 0;
+    for (const SparseEquation& equation : equations) size += equation.size();
+    return size;
+  }
+
+  /// With this right-hand side, and those of the values that it uses.
+  [[nodiscard]] Hypothesis with(const SparseEquation& equation, const Eigen::VectorXd& values) const {
+    Hypothesis changed = unsimulated();
+    changed.equations[equation.state()] = equation;
+    changed.equations[equation.state()].implausible = false;
+    for (const int u : equation.used_unknowns()) changed.unknowns[u] = values[u];
+    return changed;
+  }
+};
+
+inline bool same_terms(const Hypothesis& a, const Hypothesis& b) {
+  return std::equal(a.equations.begin(), a.equations.end(), b.equations.begin(),
+                    [](const SparseEquation& p, const SparseEquation& q) {
+                      return std::equal(
+                          p.support.begin(), p.support.end(), q.support.begin(), q.support.end(),
+                          [&](int i, int j) { return same(p.candidates->terms[i], q.candidates->terms[j]); });
+                    });
+}
+
+/// The numbers that a fit moves: first the coefficients, equation by equation, then some unknowns.
+class Variables {
+ public:
+  Variables(const Hypothesis& hypothesis, bool whole_too) : unknowns_(free_unknowns(hypothesis.equations, whole_too)) {
+    for (const SparseEquation& equation : hypothesis.equations)
+      offsets_.push_back(offsets_.back() + (equation.candidates->as_written ? 0 : equation.size()));
+  }
+
+  [[nodiscard]] int size() const { return coefficients() + count(unknowns_); }
+  [[nodiscard]] int coefficients() const { return offsets_.back(); }
+  /// Where an equation's coefficients begin.
+  [[nodiscard]] int offset(int equation) const { return offsets_[equation]; }
+  [[nodiscard]] const std::vector<int>& unknowns() const { return unknowns_; }
+
+  [[nodiscard]] Eigen::VectorXd read(const Hypothesis& hypothesis) const {
+    Eigen::VectorXd x(size());
+    for (int e = 0; e < count(hypothesis.equations); ++e)
+      x.segment(offsets_[e], length(e)) = hypothesis.equations[e].coefficients.head(length(e));
+    for (int k = 0; k < count(unknowns_); ++k) x[coefficients() + k] = hypothesis.unknowns[unknowns_[k]];
+    return x;
+  }
+
+  void write(const Eigen::VectorXd& x, Hypothesis& hypothesis) const {
+    for (int e = 0; e < count(hypothesis.equations); ++e)
+      hypothesis.equations[e].coefficients.head(length(e)) = x.segment(offsets_[e], length(e));
+    for (int k = 0; k < count(unknowns_); ++k) hypothesis.unknowns[unknowns_[k]] = x[coefficients() + k];
+  }
+
+  [[nodiscard]] Bounds bounds(const Problem& problem) const {
+    Bounds limits{Eigen::VectorXd::Constant(size(), -infinity), Eigen::VectorXd::Constant(size(), infinity)};
+    for (int k = 0; k < count(unknowns_); ++k) {
+      limits.lower[coefficients() + k] = problem.unknowns()[unknowns_[k]].lower;
+      limits.upper[coefficients() + k] = problem.unknowns()[unknowns_[k]].upper;
+    }
+    return limits;
+  }
+
+ private:
+  [[nodiscard]] int length(int equation) const { return offsets_[equation + 1] - offsets_[equation]; }
+
+  std::vector<int> unknowns_;
+  std::vector<int> offsets_{0};
+};
+
+inline Model model_of(const Problem& problem, const Hypothesis& hypothesis) {
+  Model model = model_frame(problem.statements);
+  for (const SparseEquation& side : hypothesis.equations) {
+    Equation equation{problem.columns[side.state()], problem.statements.equations[side.state()].kind};
+    const std::vector<Expr> terms = side.candidates->terms_at(side.support, hypothesis.unknowns);
+    for (int k = 0; k < count(terms); ++k)
+      equation.terms.push_back({side.coefficients[k], expression_of(with_values(terms[k], hypothesis.unknowns))});
+    model.equations.push_back(std::move(equation));
+  }
+  return model;
+}
+
+/// Makes the whole unknowns whole. `refit` fits everything else from the given values, which it updates, and returns
+/// the cost. Each unknown walks from its nearest whole value while that helps. `refit` sees the result last.
+inline void make_whole(const Problem& problem, const std::vector<int>& used, Eigen::VectorXd& unknowns,
+                       const std::function<double(Eigen::VectorXd&)>& refit, bool relaxed) {
+  constexpr double clear_rounding = 0.2;  // A real optimum this close to a whole value needs no look at the other side.
+  const Eigen::VectorXd real = unknowns;
+  std::vector<int> whole;
+  for (const int u : used) {
+    if (problem.unknowns()[u].whole) whole.push_back(u);
+  }
+  if (whole.empty()) return;
+  for (const int u : whole) unknowns[u] = std::round(unknowns[u]);
+  double best = refit(unknowns);
+  for (const int u : whole) {
+    const double remainder = real[u] - std::round(real[u]);
+    for (const double direction : {-1.0, 1.0}) {
+      if (relaxed && remainder != 0 && remainder * direction < clear_rounding) continue;
+      for (Eigen::VectorXd trial = unknowns;; unknowns = trial) {
+        trial[u] += direction;
+        if (trial[u] < problem.unknowns()[u].lower || trial[u] > problem.unknowns()[u].upper) break;
+        const double cost = refit(trial);
+        if (!(cost < best)) break;
+        best = cost;
+      }
+    }
+  }
+  refit(unknowns);
+}
+
+}  // namespace ddsindy::detail

@@ -1,0 +1,55 @@
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <numbers>
+#include <vector>
+
+#include "ddsindy/problem/candidates.hpp"
+#include "ddsindy/solvers/criterion.hpp"
+
+namespace ddsindy::detail {
+
+// The one score of a model, whether a regression or a simulation gave its residuals: Criterion::misfit for each block
+// of residuals, plus the prices below. Lower is better.
+
+/// A difference of scores below this is no strong evidence (Kass and Raftery, 1995).
+inline constexpr double undecided_score = 6;
+
+/// What a right-hand side costs in the score, whatever its fit.
+inline double price_of(const SparseEquation& equation, const Criterion& criterion) {
+  // Ties go to the simpler term, and on a periodic orbit to the shortest delay. Both stay far below any real evidence.
+  constexpr double per_operation = 0.1;
+  constexpr double per_delay_class = 0.2;
+  constexpr int delay_classes = 8;
+  const Candidates& candidates = *equation.candidates;
+  const int unknowns = count(equation.used_unknowns());
+  double price = unknowns * criterion.unknown_price();
+  if (unknowns > 0) {
+    price += 2 * std::log(candidates.alternatives);
+    price -= per_delay_class * std::min(equation.delay_class, delay_classes);
+  }
+  if (candidates.as_written) return price;
+  for (const int j : equation.support)
+    price += criterion.term_price(count(candidates.terms)) + (per_operation * complexity(candidates.terms[j]));
+  if (equation.implausible) price += std::min(50.0, criterion.samples * std::numbers::ln2);
+  return price;
+}
+
+/// Of a system, with a criterion for each state. An unknown that equations share is paid for once.
+template <std::derived_from<SparseEquation> Side>
+double price_of(const std::vector<Side>& equations, const std::vector<Criterion>& criteria) {
+  double total = 0;
+  std::vector<int> paid;
+  for (const SparseEquation& equation : equations) {
+    const Criterion& criterion = criteria[equation.state()];
+    total += price_of(equation, criterion);
+    for (const int u : equation.used_unknowns()) {
+      if (std::find(paid.begin(), paid.end(), u) != paid.end()) total -= criterion.unknown_price();
+      paid.push_back(u);
+    }
+  }
+  return total;
+}
+
+}  // namespace ddsindy::detail

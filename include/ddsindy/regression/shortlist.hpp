@@ -1,0 +1,68 @@
+#pragma once
+
+#include <algorithm>
+#include <map>
+#include <tuple>
+#include <utility>
+#include <vector>
+
+#include "ddsindy/regression/pool.hpp"
+
+namespace ddsindy::detail {
+
+/// The candidate that is the state's own present value; -1 if there is none.
+inline int decay_term(const Candidates& candidates) {
+  const Expr state = column(candidates.problem->columns[candidates.state]);
+  const auto at = std::find_if(candidates.terms.begin(), candidates.terms.end(),
+                               [&](const Expr& term) { return same(term, state); });
+  return at == candidates.terms.end() ? -1 : static_cast<int>(at - candidates.terms.begin());
+}
+
+/// Whether it is a relaxation, x' = -a x + b f: the state follows one drive.
+inline bool is_relaxation(const Proposal& proposal) {
+  if (proposal.size() != 2) return false;
+  const int decay = decay_term(proposal.pool());
+  const auto decays = [&](int k) {
+    return proposal.support[k] == decay && (proposal.coefficients.size() == 0 || proposal.coefficients[k] < 0);
+  };
+  return decays(0) || decays(1);
+}
+
+/// The proposals that go on to the next, costlier stage: a stratified sample of the ranked ones.
+///
+/// A regression ranks like models well and unlike ones badly. A short memory imitates the derivative, and under noise
+/// an extra term does. So only the leaders get their places by rank. The other places go in turns to the best of each
+/// stratum: of each size and class of delay, and of each drive of a relaxation.
+inline std::vector<Proposal> shortlist(const std::vector<Proposal>& ranked, int places) {
+  constexpr int places_per_leader = 4;
+  std::map<std::tuple<int, int, const Candidates*, Support>, int> turns_taken;
+  std::vector<double> turns;
+  for (const Proposal& proposal : ranked) {
+    const bool relaxation = is_relaxation(proposal);
+    const int peers = relaxation ? 0 : turns_taken[{proposal.size(), proposal.delay_class, nullptr, {}}]++;
+    const int twins =
+        turns_taken[{proposal.size(), relaxation ? 0 : proposal.delay_class, proposal.candidates, proposal.support}]++;
+    const bool leader = count(turns) * places_per_leader < places;
+    turns.push_back(leader ? -1 : peers + twins);
+  }
+  std::vector<int> order = ranking(turns);
+  order.resize(std::min(places, count(order)));
+  std::vector<Proposal> chosen;
+  chosen.reserve(order.size());
+  for (const int k : order) chosen.push_back(ranked[k]);
+  return chosen;
+}
+
+/// The shortlist of each equation for simulation. Under noise a regression errs toward too many terms, so a proposal
+/// far larger than its winner is none.
+inline std::vector<Proposal> challengers_from(std::vector<std::vector<Proposal>> ranked, int places) {
+  std::vector<Proposal> challengers;
+  for (std::vector<Proposal>& own : ranked) {
+    const int largest = own.empty() ? 0 : std::max(3, own[0].size() + 1);
+    std::erase_if(own, [&](const Proposal& proposal) { return proposal.size() > largest; });
+    for (Proposal& proposal : shortlist(own, places)) challengers.push_back(std::move(proposal));
+  }
+  return challengers;
+}
+
+}  // namespace ddsindy::detail

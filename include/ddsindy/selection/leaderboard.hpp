@@ -1,0 +1,271 @@
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <memory>
+#include <utility>
+#include <vector>
+
+#include "ddsindy/estimation/horizons.hpp"
+#include "ddsindy/estimation/uncertain_past.hpp"
+#include "ddsindy/selection/moves.hpp"
+#include "ddsindy/selection/positivity.hpp"
+#include "ddsindy/selection/simulation_score.hpp"
+
+namespace ddsindy::detail {
+
+/// The hypotheses that were fitted by simulation, ranked by their score on one plan, and the choice of that plan.
+class Leaderboard {
+ public:
+  /// `reach` covers every candidate of every equation.
+  Leaderboard(const Problem& problem, const Reach& reach) : problem_(problem), horizons_(problem, reach) {}
+
+  /// Whether there are samples to compare a simulation with.
+  [[nodiscard]] bool usable() const {
+    const auto& times = horizons_[0].layout.times;
+    return std::all_of(times.begin(), times.end(), [](const std::vector<double>& own) { return own.size() >= 3; });
+  }
+
+  /// Fits a first hypothesis: unbroken if it follows the data so, and else on the shortest horizon. False if it cannot
+  /// be simulated.
+  bool begin(const Hypothesis& pilot) {
+    if (!usable()) return false;
+    level_ = horizons_.size() - 1;
+    MultipleShooting unbroken(plan(), pilot);
+    if (level_ > 0 && in_phase(unbroken.fit(0), plan())) {
+      restart(unbroken.fit(full_iterations));
+      if (at_noise(best(), plan(), floors_)) return true;
+    }
+    level_ = 0;
+    ranked_.clear();
+    const Hypothesis fitted = MultipleShooting(plan(), pilot).fit(full_iterations);
+    if (fitted.simulated()) restart(fitted);
+    return fitted.simulated();
+  }
+
+  /// Fits the entrants, and ranks them among the others.
+  void enter(const std::vector<Guesses>& entrants, int iterations = full_iterations) {
+    const SimulationScore score = this->score();
+    std::vector<Hypothesis> fitted(entrants.size());
+    // Even a search that was stopped tries a few, as the regression alone may prefer a short memory.
+    const int certain = ranked_.size() == 1 ? few_entrants : 0;
+    problem_.workers.for_each(count(entrants), [&](int k) {
+      if (k < certain || !problem_.monitor.should_stop())
+        fitted[k] = fit(entrants[k], iterations, score.cutoff(best(), entrants[k][0]));
+    });
+    for (Hypothesis& hypothesis : fitted) {
+      if (hypothesis.simulated()) ranked_.push_back(std::move(hypothesis));
+    }
+    rank();
+  }
+
+  /// Moves on to a plan that suits the best hypothesis better. False if there is none.
+  bool advance() { return lengthen() || allow_for_past(); }
+
+  /// Starts over on Horizons::forecasts if even the best hypothesis leaves process noise in every differential state,
+  /// and holds over no longer horizon.
+  bool turn_to_forecasts() {
+    bool wanted =
+        level_ == 0 && horizons_.size() > 1 && !problem_.monitor.stopped() && has_process_noise(best(), plan());
+    for (int o = 0; o < plan().observations(); ++o)
+      wanted = wanted && (has_process_noise(best(), plan(), o) || !problem_.differential(plan().state_of(o)));
+    if (!wanted) return false;
+    Horizons forecasts = horizons_.forecasts();
+    for (const Hypothesis& hypothesis : ranked_) {
+      const Hypothesis fitted =
+          MultipleShooting(forecasts[0], {hypothesis.equations, hypothesis.unknowns}).fit(full_iterations);
+      if (!fitted.simulated()) continue;
+      horizons_ = std::move(forecasts);
+      restart(fitted);
+      return true;
+    }
+    return false;
+  }
+
+  /// Makes room for unknowns that were added to the problem.
+  void extend_unknowns() {
+    for (Hypothesis& hypothesis : ranked_) hypothesis.unknowns = problem_.completed(hypothesis.unknowns);
+  }
+
+  void drop_before(int k) {
+    ranked_.erase(ranked_.begin(), ranked_.begin() + k);
+    rank();
+  }
+
+  [[nodiscard]] const Hypothesis& best() const { return ranked_.front(); }
+  /// Best first.
+  [[nodiscard]] const std::vector<Hypothesis>& ranked() const { return ranked_; }
+  [[nodiscard]] const ShootingPlan& plan() const { return horizons_[level_]; }
+  [[nodiscard]] SimulationScore score() const { return {plan(), ranked_[closest_], floors_}; }
+  [[nodiscard]] const Horizons& horizons() const { return horizons_; }
+  [[nodiscard]] int level() const { return level_; }
+  /// For each observation, the mean square error below which a fit counts as exact.
+  [[nodiscard]] const std::vector<double>& floors() const { return floors_; }
+
+  /// So many are carried from one plan to the next, and are fitted even after a request to stop.
+  static constexpr int few_entrants = 7;
+
+ private:
+  /// From the best guess. One that is out of phase is first fitted on the shortest horizon.
+  [[nodiscard]] Hypothesis fit(const Guesses& guesses, int iterations, double cutoff) const {
+    std::unique_ptr<MultipleShooting> chosen;
+    const auto consider = [&](const Hypothesis& guess) {
+      auto shooting = std::make_unique<MultipleShooting>(plan(), guess);
+      if (shooting->present_cost() < (chosen ? chosen->present_cost() : infinity)) chosen = std::move(shooting);
+    };
+    for (const Hypothesis& guess : guesses) consider(guess);
+    if (level_ > 0 && iterations > 0 && !(chosen && in_phase(chosen->fit(0), plan()))) {
+      const Layout& brief = horizons_[0].layout;
+      const Hypothesis fitted =
+          MultipleShooting(horizons_[0], carried(guesses.back(), plan().layout, brief)).fit(2 * trial_iterations);
+      if (fitted.simulated()) consider(carried(fitted, brief, plan().layout));
+    }
+    return chosen ? chosen->fit(iterations, cutoff) : Hypothesis{};
+  }
+
+  /// The floors: the simulator's tolerance, and how far the prediction moves when the data are read more coarsely.
+  [[nodiscard]] std::vector<double> floors_of(const Hypothesis& hypothesis) const {
+    std::vector<double> floors = plan().likelihood.floors;
+    const CompiledModel model(problem_, hypothesis);
+    const Series coarser = Predictor(plan(), model, true).residuals(hypothesis);
+    for (int o = 0; o < count(coarser); ++o) {
+      if (!problem_.track_of(o).noise.noisy)
+        floors[o] += (coarser[o] - hypothesis.residuals[o]).squaredNorm() / count(coarser[o]);
+    }
+    return floors;
+  }
+
+  void restart(const Hypothesis& hypothesis) {
+    ranked_ = {hypothesis};
+    ranked_[0].score = infinity;
+    rank();
+  }
+
+  void rank() {
+    constexpr double same_optimum = 0.5;  // Fits from different guesses often end in the same place.
+    const int nearest = closest_of(ranked_, plan());
+    floors_ = floors_of(ranked_[nearest]);
+    const SimulationScore score(plan(), ranked_[nearest], floors_);
+    std::vector<double> keys;
+    for (Hypothesis& hypothesis : ranked_) {
+      for (SparseEquation& equation : hypothesis.equations) {
+        if (hypothesis.score == infinity)
+          equation.implausible = breaks_positivity(equation, hypothesis.unknowns, plan());
+      }
+      keys.push_back(hypothesis.score = score(hypothesis));
+    }
+    std::vector<Hypothesis> sorted;
+    for (const int k : ranking(keys)) {
+      const auto twin = std::find_if(sorted.begin(), sorted.end(), [&](const Hypothesis& other) {
+        return ranked_[k].score < other.score + same_optimum && same_terms(other, ranked_[k]);
+      });
+      if (k == nearest) closest_ = static_cast<int>(twin - sorted.begin());
+      if (twin == sorted.end()) sorted.push_back(std::move(ranked_[k]));
+    }
+    ranked_ = std::move(sorted);
+  }
+
+  /// Whether chaos makes the longer plan too nonlinear for least squares: errors grow far more on it, and by enough to
+  /// turn the present misfit into the size of the signal. Fits there stall, and the luckiest would win.
+  static bool too_chaotic(const Hypothesis& hypothesis, const ShootingPlan& on, const Hypothesis& longer,
+                          const ShootingPlan& next) {
+    constexpr double signal_range = 3;  // In standard deviations.
+    constexpr double exponential = 5;   // On a cycle, errors grow only as the horizon does: fourfold.
+    double misfit = 0;
+    for (int o = 0; o < on.observations(); ++o)
+      misfit = std::max(misfit, std::sqrt(residual_variance(hypothesis, on, o) * count(on.layout.times[o]) /
+                                          null_residuals(next, o).squaredNorm()));
+    const double grown = amplification(longer, next);
+    return grown * misfit > signal_range && grown > exponential * amplification(hypothesis, on);
+  }
+
+  /// Carries a ranked hypothesis to ever longer horizons, while it fits about as well as the best one does here.
+  /// Returns the last level reached, for which it is left fitted.
+  int stretch(Hypothesis& hypothesis) const {
+    // Short segments absorb part of any correlated noise, so even the true model's variance grows a little.
+    constexpr double variance_growth = 1.3;
+    const SimulationScore score = this->score();
+    const bool close = hypothesis.score < best().score + undecided_score;
+    int level = level_;
+    for (; level + 1 < horizons_.size() && !problem_.monitor.should_stop(); ++level) {
+      const ShootingPlan& next = horizons_[level + 1];
+      const Hypothesis longer =
+          MultipleShooting(next, carried(hypothesis, horizons_[level].layout, next.layout)).fit(full_iterations);
+      // A simulation that has lost the phase fits no worse for being longer still.
+      if (!in_phase(longer, next)) break;
+      double growth = 0;
+      double loss = score.price(longer) - score.price(best());
+      const int saved = count(plan().layout.segments) - count(next.layout.segments);
+      for (int o = 0; o < next.observations(); ++o) {
+        const double own = std::log((residual_variance(longer, next, o) + floors_[o]) /
+                                    (residual_variance(best(), plan(), o) + floors_[o]));
+        growth += own / next.observations();
+        loss += score.criterion(o).samples * own - saved * std::log(score.criterion(o).samples);
+      }
+      if ((growth > std::log(variance_growth)) || (!close && loss > 0) ||
+          too_chaotic(hypothesis, horizons_[level], longer, next))
+        break;
+      hypothesis = longer;
+    }
+    return level;
+  }
+
+  /// Takes the longest horizon that the best hypothesis holds over. A chaotic system, or one with process noise, fits
+  /// ever worse. True if the horizon grew.
+  bool lengthen() {
+    const int from = level_;
+    Hypothesis reached = best();
+    int level = stretch(reached);
+    // A rival may hold where the best one fails: on short segments, the data keep a wrong model in step.
+    const bool noise_limited = at_noise(best(), plan(), floors_);
+    std::vector<Hypothesis> rivals;
+    for (int k = 1; k < std::min(count(ranked_), noise_limited ? 8 : 3) && level + 1 < horizons_.size(); ++k) {
+      if (ranked_[k].score < best().score + (noise_limited ? contender_score : undecided_score))
+        rivals.push_back(ranked_[k]);
+    }
+    std::vector<int> levels(rivals.size());
+    problem_.workers.for_each(count(rivals), [&](int k) { levels[k] = stretch(rivals[k]); });
+    for (int k = 0; k < count(rivals); ++k) {
+      if (levels[k] <= level) continue;
+      level = levels[k];
+      reached = rivals[k];
+    }
+    if (level == from) return false;
+    level_ = level;
+    move_over(horizons_[from].layout, reached);
+    return true;
+  }
+
+  /// Once the horizon is settled, weighs the residuals for the noise in the past. True if that changed the plan.
+  bool allow_for_past() {
+    if (plan().likelihood.allows_for_past() || has_process_noise(best(), plan()) || problem_.monitor.should_stop())
+      return false;
+    auto weighed = with_uncertain_past(plan(), best(), residual_sizes(best(), plan()));
+    if (!weighed) return false;
+    const Hypothesis fitted = MultipleShooting(*weighed, best()).fit(full_iterations);
+    if (!fitted.simulated()) return false;
+    horizons_.replace(level_, std::move(weighed));
+    move_over(plan().layout, fitted);
+    return true;
+  }
+
+  /// Starts over on a new plan from `first`, which is fitted there, and the contenders of the old one.
+  void move_over(const Layout& old, const Hypothesis& first) {
+    std::vector<Guesses> entrants;
+    for (int k = 0; k < std::min(count(ranked_), few_entrants) && ranked_[k].score < best().score + contender_score;
+         ++k) {
+      if (!same_terms(ranked_[k], first)) entrants.push_back({carried(ranked_[k], old, plan().layout)});
+    }
+    restart(first);
+    enter(entrants);
+  }
+
+  const Problem& problem_;
+  Horizons horizons_;
+  int level_ = 0;
+  std::vector<Hypothesis> ranked_;
+  int closest_ = 0;
+  std::vector<double> floors_;
+};
+
+}  // namespace ddsindy::detail

@@ -1,0 +1,204 @@
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+#include <vector>
+
+#include "ddsindy/regression/shortlist.hpp"
+#include "ddsindy/selection/leaderboard.hpp"
+
+namespace ddsindy::detail {
+
+/// Regression proposes, simulation decides: lets proposals challenge the best hypothesis, and keeps dropping, adding
+/// and swapping terms and lengthening the horizon until nothing improves.
+class StepwiseSearch {
+ public:
+  StepwiseSearch(const Problem& problem, const Reach& reach) : problem_(problem), board_(problem, reach) {}
+
+  [[nodiscard]] Leaderboard& board() { return board_; }
+  [[nodiscard]] const Hypothesis& best() const { return board_.best(); }
+
+  /// The board must have begun.
+  void run(const std::vector<Proposal>& challengers) {
+    constexpr int most_steps = 12;  // On one plan: enough to change every term of the largest equation.
+    do {
+      std::vector<Proposal> left = challengers;
+      for (int round = 0; round < problem_.states() && !left.empty(); ++round) left = challenge(left);
+      do {
+        for (int step = 0; step < most_steps && improve(); ++step)
+          problem_.monitor.report("refining", 1 - 0.5 / (step + 1));
+      } while (starts_over(board_.advance()));
+    } while (starts_over(board_.turn_to_forecasts()));
+  }
+
+ private:
+  bool starts_over(bool new_plan) {
+    if (new_plan) expanded_.clear();
+    return new_plan;
+  }
+
+  static bool among(const std::vector<Hypothesis>& all, const Hypothesis& hypothesis) {
+    return std::any_of(all.begin(), all.end(), [&](const Hypothesis& other) { return same_terms(other, hypothesis); });
+  }
+
+  /// The challengers as entrants. Of many, only those that do best after a trial on the shortest horizon.
+  [[nodiscard]] std::vector<Guesses> preselected(const std::vector<Proposal>& challengers) const {
+    const int places = problem_.states() == 1 ? 10 : 5;  // For each equation.
+    std::vector<Guesses> entrants;
+    entrants.reserve(challengers.size());
+    for (const Proposal& proposal : challengers) entrants.push_back({best().with(proposal, proposal.unknowns)});
+    if (count(entrants) <= places * problem_.states() + 2) return entrants;
+    const ShootingPlan& brief = board_.horizons()[0];
+    const Layout& layout = board_.plan().layout;
+    const Hypothesis reference = MultipleShooting(brief, carried(best(), layout, brief.layout)).fit(1);
+    if (!reference.simulated()) return entrants;
+    std::vector<Hypothesis> results(entrants.size());
+    problem_.workers.for_each(count(entrants), [&](int k) {
+      if (k >= Leaderboard::few_entrants && problem_.monitor.should_stop()) return;
+      results[k] =
+          MultipleShooting(brief, reference.with(challengers[k], challengers[k].unknowns)).fit(trial_iterations);
+      for (SparseEquation& equation : results[k].equations)
+        equation.implausible = breaks_positivity(equation, results[k].unknowns, brief);
+      if (results[k].simulated()) entrants[k].push_back(carried(results[k], brief.layout, layout));
+    });
+    results.push_back(reference);
+    const SimulationScore score(brief, results[closest_of(results, brief)], board_.floors());
+    std::vector<double> scores(entrants.size());
+    for (int k = 0; k < count(scores); ++k) scores[k] = score(results[k]);
+    std::vector<Guesses> kept;
+    std::vector<int> taken(problem_.states());
+    for (const int k : ranking(scores)) {
+      if (std::isfinite(scores[k]) && taken[challengers[k].state()]++ < places) kept.push_back(std::move(entrants[k]));
+    }
+    return kept;
+  }
+
+  /// An exact equation gives way only to one that is no larger, and about as exact in the regression.
+  void drop_hopeless(std::vector<Proposal>& challengers) const {
+    constexpr double same_start = 0.01;  // As a share of the unknowns' ranges.
+    constexpr double far_behind = 1e3;   // In sums of squares.
+    const SimulationScore score = board_.score();
+    std::vector<double> limits(problem_.states(), infinity);
+    for (const SparseEquation& holder : best().equations) {
+      if (!score.at_floor(best(), holder.state()) || pool_of(holder) == nullptr) continue;
+      const Proposal regressed = polished({*pool_of(holder), holder.support, best().unknowns}, 0);
+      limits[holder.state()] = far_behind * (regressed.sum_of_squares + regressed.floor);
+    }
+    std::erase_if(challengers, [&](const Proposal& proposal) {
+      const SparseEquation& holder = best().equations[proposal.state()];
+      const double limit = limits[proposal.state()];
+      return proposal.is_like(holder, best().unknowns, same_start) ||
+             (limit < infinity && (proposal.size() > holder.size() || proposal.sum_of_squares > limit));
+    });
+  }
+
+  /// Returns the challengers that deserve another try, now that another equation has changed.
+  std::vector<Proposal> challenge(std::vector<Proposal> challengers) {
+    const Hypothesis before = best();
+    drop_hopeless(challengers);
+    if (problem_.monitor.should_stop()) challengers = shortlist(challengers, Leaderboard::few_entrants);
+    problem_.monitor.report("refining", 0.1);
+    const std::vector<Guesses> entrants = preselected(challengers);
+    problem_.monitor.report("refining", 0.3);
+    board_.enter(entrants);
+
+    const double old_score = board_.score()(before);
+    std::vector<Proposal> again;
+    for (const Hypothesis& other : board_.ranked()) {
+      if (best().score > old_score - 1 || other.score > old_score + undecided_score) break;
+      for (const SparseEquation& old : before.equations) {
+        const auto changed = [&](const Hypothesis& in) {
+          return in.equations[old.state()].candidates != old.candidates ||
+                 in.equations[old.state()].support != old.support;
+        };
+        if (!changed(other) || changed(best())) continue;
+        Proposal& proposal = again.emplace_back();
+        static_cast<SparseEquation&>(proposal) = other.equations[old.state()];
+        proposal.unknowns = other.unknowns;
+        proposal.sum_of_squares = 0;
+      }
+    }
+    return again;
+  }
+
+  /// The best hypothesis, and the best of a few smaller sizes, if their neighbours have not been tried. A small model
+  /// that is nearly right scores badly, but one swap may make it the winner.
+  std::vector<Hypothesis> leaders() {
+    constexpr int most_sizes = 4;
+    std::vector<Hypothesis> fresh;
+    std::vector<int> sizes;
+    bool exact = true;
+    for (int s = 0; s < problem_.states(); ++s) exact = exact && board_.score().at_floor(best(), s);
+    for (const Hypothesis& hypothesis : board_.ranked()) {
+      const int size = hypothesis.term_count();
+      if (!sizes.empty() && (exact || size >= sizes.back() || size <= problem_.states() || count(sizes) == most_sizes))
+        continue;
+      sizes.push_back(size);
+      if (among(expanded_, hypothesis)) continue;
+      fresh.push_back(hypothesis);
+      expanded_.push_back({hypothesis.equations});
+      if (problem_.states() > 1) break;
+    }
+    return fresh;
+  }
+
+  /// The neighbours of one equation of a hypothesis: by the linearised simulation, or by likeness of terms.
+  [[nodiscard]] std::vector<Guesses> neighbours(const Hypothesis& from, int s, bool linearised,
+                                                const SimulationScore& score) const {
+    constexpr int screened = 24;  // Candidates for adding. Each costs a simulation.
+    constexpr int each = 3;       // Of each kind of move.
+    const SparseEquation& equation = from.equations[s];
+    const bool exact = score.at_floor(from, s);
+    std::vector<Guesses> found;
+    if (equation.candidates->as_written) return found;
+    if (linearised) {
+      // A term of an exact equation may go for as long as the equation stays exact.
+      const double price = score.cost_per_score() * score.term_price(*equation.candidates) *
+                           std::clamp(score.exactness(from, s), 1.0, 1e5);
+      found = Moves(board_.plan(), from, s, exact ? 0 : screened).best(price, problem_.states() == 1 ? each : each - 1);
+    } else if (const Pool* pool = pool_of(equation); pool != nullptr && !exact) {
+      for (const Support& support : likely_swaps(*pool, equation.support, from.unknowns, each)) {
+        Proposal swapped(*pool, support, from.unknowns);
+        if (among(board_.ranked(), from.with(swapped, from.unknowns))) continue;
+        swapped = polished(swapped, polish_iterations / 3);
+        if (std::isfinite(swapped.sum_of_squares)) found.push_back({from.with(swapped, swapped.unknowns)});
+      }
+    }
+    std::erase_if(
+        found, [&](const Guesses& guesses) { return guesses[0].equations[s].size() > equation.candidates->max_terms; });
+    return found;
+  }
+
+  /// One round of drops, additions and swaps. False if there was nothing left to try.
+  bool improve() {
+    if (problem_.monitor.should_stop()) return false;
+    const std::vector<Hypothesis> from = leaders();
+    const SimulationScore score = board_.score();
+    const int each = 2 * problem_.states();
+    std::vector<std::vector<Guesses>> found(each * from.size());
+    problem_.workers.for_each(count(found), [&](int task) {
+      found[task] = neighbours(from[task / each], task % each / 2, task % 2 == 0, score);
+    });
+    std::vector<Guesses> entrants;
+    for (std::vector<Guesses>& some : found) {
+      for (Guesses& guesses : some) {
+        const auto twin = std::find_if(entrants.begin(), entrants.end(),
+                                       [&](const Guesses& other) { return same_terms(other[0], guesses[0]); });
+        if (twin != entrants.end()) {
+          twin->push_back(guesses[0]);
+        } else if (!among(board_.ranked(), guesses[0])) {
+          entrants.push_back(std::move(guesses));
+        }
+      }
+    }
+    if (!entrants.empty()) board_.enter(entrants);
+    return !from.empty();
+  }
+
+  const Problem& problem_;
+  Leaderboard board_;
+  std::vector<Hypothesis> expanded_;  ///< Those whose neighbours have been tried on the present plan.
+};
+
+}  // namespace ddsindy::detail
