@@ -1,12 +1,12 @@
 #pragma once
 
-#include <charconv>
 #include <cmath>
 #include <cstddef>
 #include <string>
 #include <string_view>
 #include <utility>
 
+#include "ddsindy/core/decimal.hpp"
 #include "ddsindy/core/error.hpp"
 #include "ddsindy/equations/printer.hpp"
 
@@ -84,7 +84,7 @@ class Lexer {
 
   Token scan_number() {
     double value = 0;
-    const auto [end, status] = std::from_chars(rest_.data(), rest_.data() + rest_.size(), value);
+    const auto [end, status] = read_decimal(rest_.data(), rest_.data() + rest_.size(), value);
     auto length = static_cast<std::size_t>(end - rest_.data());
     if (status != std::errc{}) fail("the number " + take(length) + " is out of the range of a double");
     if (rest_.substr(length - 1).starts_with("..")) --length;  // The 1 of {1..8}.

@@ -1,7 +1,6 @@
 #pragma once
 
 #include <array>
-#include <charconv>
 #include <chrono>
 #include <cmath>
 #include <cstddef>
@@ -10,6 +9,7 @@
 #include <string>
 #include <string_view>
 
+#include "ddsindy/core/decimal.hpp"
 #include "ddsindy/core/text.hpp"
 #include "ddsindy/table/scanning.hpp"
 
@@ -64,7 +64,7 @@ inline std::optional<double> parse_clock(std::string_view text, int most_hours =
     std::string digits(take_digits(text));
     if (digits.size() != 2 || date_field(digits) > 60) return std::nullopt;
     if (take_prefix(text, ".") || take_prefix(text, ",")) digits.append(".").append(take_digits(text));
-    std::from_chars(digits.data(), digits.data() + digits.size(), seconds);
+    read_decimal(digits.data(), digits.data() + digits.size(), seconds);
   }
   take_space(text);
   const bool morning = take_prefix(text, "AM") || take_prefix(text, "am") || take_prefix(text, "a.m.");

@@ -1,6 +1,5 @@
 #pragma once
 
-#include <charconv>
 #include <cmath>
 #include <cstddef>
 #include <optional>
@@ -9,6 +8,7 @@
 #include <system_error>
 #include <vector>
 
+#include "ddsindy/core/decimal.hpp"
 #include "ddsindy/core/numeric.hpp"
 #include "ddsindy/table/numbers.hpp"
 #include "ddsindy/table/rows.hpp"
@@ -92,7 +92,7 @@ class NumberColumn {
   bool add_plain(std::string_view cell) {
     if (!point_.certain || comma_.certain || cell.empty() || !is_ascii_digit(cell.back())) return false;
     double value = 0;
-    const auto [stop, failure] = std::from_chars(cell.data(), cell.data() + cell.size(), value);
+    const auto [stop, failure] = read_decimal(cell.data(), cell.data() + cell.size(), value);
     if (failure != std::errc() || stop != cell.data() + cell.size()) return false;
     values.push_back(value);
     ++numbers;

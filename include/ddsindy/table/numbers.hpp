@@ -1,7 +1,6 @@
 #pragma once
 
 #include <algorithm>
-#include <charconv>
 #include <cmath>
 #include <cstddef>
 #include <optional>
@@ -9,6 +8,7 @@
 #include <string_view>
 #include <system_error>
 
+#include "ddsindy/core/decimal.hpp"
 #include "ddsindy/core/text.hpp"
 #include "ddsindy/table/dates.hpp"
 #include "ddsindy/table/scanning.hpp"
@@ -63,7 +63,7 @@ inline std::optional<double> parse_with_mark(std::string_view text, char mark) {
   }
   double value = 0;
   const char* const end = plain->data() + plain->size();
-  const auto [stop, failure] = std::from_chars(plain->data(), end, value);
+  const auto [stop, failure] = read_decimal(plain->data(), end, value);
   const bool underflow = failure == std::errc::result_out_of_range && tiny && plain->size() < 300;
   if (!text.empty() || stop != end || (failure != std::errc() && !underflow)) return std::nullopt;
   return value;
@@ -80,7 +80,7 @@ inline std::optional<WrittenNumber> parse_written_number(std::string_view text) 
   const double sign = negative ? -1 : 1;
 
   double value = 0;
-  const auto [stop, failure] = std::from_chars(text.data(), text.data() + text.size(), value);
+  const auto [stop, failure] = read_decimal(text.data(), text.data() + text.size(), value);
   if (failure == std::errc() && stop == text.data() + text.size()) {
     const bool has_point = std::find(text.begin(), text.end(), '.') != text.end();
     return WrittenNumber{sign * value, has_point ? '.' : '\0', may_be_thousands(text)};
