@@ -1,16 +1,12 @@
 // The ddsindy command. Exit status 1 means that the data or the model is at fault, and 2 the command line.
 
 #include <csignal>
-#include <ddsindy/core/large_pages.hpp>
 #include <exception>
 #include <new>
 
 #include "commands.hpp"
+#include "heap.hpp"
 #include "terminal.hpp"
-
-#ifdef __GLIBC__
-#include <malloc.h>
-#endif
 
 int main(int count, char** words) {
 #ifdef SIGPIPE
@@ -18,12 +14,7 @@ int main(int count, char** words) {
   std::signal(SIGPIPE, SIG_IGN);
   std::signal(SIGXFSZ, SIG_IGN);
 #endif
-#ifdef __GLIBC__
-  // Large matrices come and go. Handing each back to the system costs more in page faults than the arithmetic on it.
-  mallopt(M_MMAP_THRESHOLD, 30 << 20);
-  mallopt(M_TRIM_THRESHOLD, 60 << 20);
-  ddsindy::detail::advise_heap();
-#endif
+  cli::tune_heap();
   try {
     cli::Arguments arguments;
     if (const std::optional<int> status = cli::parse_arguments(count, words, arguments)) return *status;

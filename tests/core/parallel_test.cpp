@@ -1,6 +1,7 @@
 #include "ddsindy/core/parallel.hpp"
 
 #include <atomic>
+#include <cstdint>
 #include <latch>
 #include <stdexcept>
 #include <string>
@@ -8,6 +9,11 @@
 #include <vector>
 
 #include "support/catch.hpp"
+
+#ifdef __GLIBC__
+#include <pthread.h>
+#include <sched.h>
+#endif
 
 namespace ddsindy::parallel_test {
 
@@ -79,5 +85,34 @@ TEST_CASE("Workers refuse a bad thread count", "[core]") {
   CHECK_THROWS_AS(Workers(-1), OptionError);
   CHECK_THROWS_WITH(Workers(1025), Contains("limit"));
 }
+
+#ifdef __GLIBC__
+
+TEST_CASE("Workers carry on where no thread can start", "[core]") {
+  pthread_attr_t usual{};
+  pthread_attr_t impossible{};
+  REQUIRE(pthread_getattr_default_np(&usual) == 0);
+  pthread_attr_init(&impossible);
+  pthread_attr_setstacksize(&impossible, SIZE_MAX / 2);
+  REQUIRE(pthread_setattr_default_np(&impossible) == 0);
+  std::vector<std::thread::id> threads(50);
+  CHECK_NOTHROW(Workers(4).for_each(50, [&](int i) { threads[i] = std::this_thread::get_id(); }));
+  pthread_setattr_default_np(&usual);
+  pthread_attr_destroy(&usual);
+  pthread_attr_destroy(&impossible);
+  CHECK(threads == std::vector(50, std::this_thread::get_id()));
+}
+
+TEST_CASE("Only the cores of the affinity mask count", "[core]") {
+  int cores = 0;
+  std::thread([&] {
+    cpu_set_t one{};
+    CPU_SET(sched_getcpu(), &one);
+    if (sched_setaffinity(0, sizeof one, &one) == 0) cores = detail::available_cores();
+  }).join();
+  CHECK(cores == 1);
+}
+
+#endif
 
 }  // namespace ddsindy::parallel_test

@@ -12,7 +12,6 @@
 #include <utility>
 
 #include "ddsindy/core/error.hpp"
-#include "ddsindy/core/large_pages.hpp"
 
 namespace ddsindy::detail {
 
@@ -37,7 +36,7 @@ inline std::string read_stream(std::FILE* stream, const std::string& name, std::
                                std::size_t expected_bytes = 0) {
   std::string bytes;
   std::size_t step = expected_bytes > 0 ? expected_bytes + 1 : 65536;
-  reserve_on_large_pages(bytes, step);
+  bytes.reserve(step);
   for (;; step = 65536) {
     const std::size_t held = bytes.size();
     if (limit_bytes - held < step) step = limit_bytes - held + 1;

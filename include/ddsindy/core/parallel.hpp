@@ -6,23 +6,34 @@
 #include <exception>
 #include <functional>
 #include <mutex>
+#include <system_error>
 #include <thread>
 #include <vector>
 
 #include "ddsindy/core/error.hpp"
-#include "ddsindy/core/large_pages.hpp"
+
+#ifdef __linux__
+#include <sched.h>
+#endif
 
 namespace ddsindy::detail {
+
+/// The cores that this thread may run on. A batch system or taskset may allow fewer than the machine has.
+inline int available_cores() {
+#ifdef CPU_COUNT
+  cpu_set_t allowed{};
+  if (sched_getaffinity(0, sizeof allowed, &allowed) == 0) return CPU_COUNT(&allowed);
+#endif
+  return std::max(1, static_cast<int>(std::thread::hardware_concurrency()));
+}
 
 /// A pool of threads for loops whose iterations are independent, so that no result depends on the thread count.
 class Workers {
  public:
-  /// 0 threads means one per core. `large` says that each thread will fill many megabytes.
-  explicit Workers(int threads, bool large = false) : large_(large) {
+  /// 0 threads means one per available core.
+  explicit Workers(int threads) {
     require_option(threads >= 0 && threads <= 1024, "threads must be from 1 to the limit of 1024, or 0 for every core");
-    if (threads == 0) threads = std::max(1, static_cast<int>(std::thread::hardware_concurrency()));
-    wanted_ = threads - 1;
-    if (large_) advise_heap();
+    wanted_ = (threads == 0 ? available_cores() : threads) - 1;
   }
   Workers(const Workers&) = delete;
   Workers(Workers&&) = delete;
@@ -47,7 +58,7 @@ class Workers {
     }
     Loop loop{.body = &body, .size = size, .failed_at = size};
     std::unique_lock lock(mutex_);
-    while (static_cast<int>(threads_.size()) < wanted_) threads_.emplace_back([this] { serve(); });
+    if (started_ == 0) start_threads();
     loop.id = ++started_;
     open_.push_back(&loop);
     signal();
@@ -75,6 +86,14 @@ class Workers {
     std::exception_ptr failure{};
   };
 
+  void start_threads() {
+    try {
+      while (static_cast<int>(threads_.size()) < wanted_) threads_.emplace_back([this] { serve(); });
+    } catch (const std::system_error&) {
+      return;  // The system allows no more. The calling thread does whatever the others leave.
+    }
+  }
+
   void step(Loop& loop, std::unique_lock<std::mutex>& lock) {
     const int index = loop.next++;
     if (loop.next == loop.size) std::erase(open_, &loop);
@@ -97,7 +116,6 @@ class Workers {
   }
 
   void serve() {
-    if (large_) advise_heap();
     std::unique_lock lock(mutex_);
     while (!closing_) {
       if (open_.empty()) {
@@ -122,7 +140,6 @@ class Workers {
     changed_.wait(lock, [&] { return closing_ || events_ != seen; });
   }
 
-  bool large_;
   int wanted_ = 0;
   long started_ = 0;
   bool closing_ = false;

@@ -67,7 +67,7 @@ struct Study {
         columns(std::move(names)),
         quadrature(std::move(how)),
         options(std::move(chosen)),
-        workers(options.threads, sample_count(data) > 20'000),
+        workers(options.threads),
         monitor(options.progress, options.time_budget) {
     check_options(options);
     for (const Run& run : data.runs) train_ends.push_back(train_end(run));

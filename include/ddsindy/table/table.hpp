@@ -12,7 +12,6 @@
 #include <vector>
 
 #include "ddsindy/core/error.hpp"
-#include "ddsindy/core/large_pages.hpp"
 #include "ddsindy/table/column_roles.hpp"
 #include "ddsindy/table/csv_options.hpp"
 #include "ddsindy/table/layout.hpp"
@@ -117,9 +116,9 @@ class TableReader {
                                       " pass the limit of " + std::to_string(table_cell_limit) +
                                       " cells: keep fewer with --columns, or thin the rows"));
     }
-    reserve_on_large_pages(table_.lines, lines);
-    if (roles_->time && roles_->time_kind != CellKind::date) reserve_on_large_pages(time_numbers_.values, lines);
-    for (TableColumn& column : table_.columns) reserve_on_large_pages(column.cells.values, lines);
+    table_.lines.reserve(lines);
+    if (roles_->time && roles_->time_kind != CellKind::date) time_numbers_.values.reserve(lines);
+    for (TableColumn& column : table_.columns) column.cells.values.reserve(lines);
   }
 
   /// Without a time column, a row of empty cells amid the data is a missing sample: to drop it would shift the rest.

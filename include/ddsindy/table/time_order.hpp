@@ -8,7 +8,6 @@
 #include <vector>
 
 #include "ddsindy/core/error.hpp"
-#include "ddsindy/core/large_pages.hpp"
 #include "ddsindy/core/numeric.hpp"
 #include "ddsindy/table/column_roles.hpp"
 #include "ddsindy/table/layout.hpp"
@@ -19,7 +18,7 @@ namespace ddsindy::detail {
 /// The rows by run, then by time. Ties keep the file's order.
 inline std::vector<int> rows_in_order(const Table& table) {
   std::vector<int> order;
-  reserve_on_large_pages(order, table.times.size());
+  order.reserve(table.times.size());
   order.resize(table.times.size());
   std::iota(order.begin(), order.end(), 0);
   const auto before = [&](int a, int b) {
