@@ -77,6 +77,13 @@ if(NOT GIT_FOUND)
   set_tests_properties(consumer/FetchContent PROPERTIES DISABLED ON)
 endif()
 
+if(UNIX)
+  add_test(NAME consumer/refusals
+           COMMAND "${CMAKE_COMMAND}" "-DCOMPILER=${CMAKE_CXX_COMPILER}"
+                   "-DINCLUDES=$<TARGET_PROPERTY:ddsindy_tests,INCLUDE_DIRECTORIES>"
+                   -P "${CMAKE_CURRENT_SOURCE_DIR}/consumer/refusals.cmake")
+endif()
+
 foreach(folder benchmarks cli docs)
   if(EXISTS "${CMAKE_CURRENT_SOURCE_DIR}/${folder}/CMakeLists.txt")
     add_subdirectory(${folder})

@@ -2,6 +2,12 @@
 
 // The whole library. docs/api.md lists the lighter includes.
 
+// <windows.h> may have made macros of these. They come back below.
+#pragma push_macro("min")
+#pragma push_macro("max")
+#undef min
+#undef max
+
 #include "ddsindy/equations/model_file.hpp"
 #include "ddsindy/identify/discover.hpp"
 #include "ddsindy/identify/distributed_sindy.hpp"
@@ -18,3 +24,6 @@
 #include "ddsindy/solvers/lasso.hpp"
 #include "ddsindy/solvers/stls.hpp"
 #include "ddsindy/table/csv.hpp"
+
+#pragma pop_macro("max")
+#pragma pop_macro("min")

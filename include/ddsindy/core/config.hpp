@@ -13,6 +13,10 @@
 
 #include <Eigen/Core>
 
+#if defined(min) || defined(max)
+#error "min or max is a macro: define NOMINMAX before <windows.h>, or include <ddsindy/ddsindy.hpp> first"
+#endif
+
 // A function that is costly to compile is declared with DDSINDY_API, and defined under the macro of its part. With
 // headers alone every part is on. With ddsindy::compiled, each source file in compiled/ turns on one.
 #ifndef DDSINDY_COMPILED

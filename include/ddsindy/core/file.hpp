@@ -5,20 +5,15 @@
 #include <cstdint>
 #include <cstdio>
 #include <filesystem>
-#include <memory>
 #include <string>
 #include <string_view>
 #include <system_error>
 #include <utility>
 
 #include "ddsindy/core/error.hpp"
+#include "ddsindy/core/native_file.hpp"
 
 namespace ddsindy::detail {
-
-struct FileCloser {
-  void operator()(std::FILE* file) const { static_cast<void>(std::fclose(file)); }
-};
-using File = std::unique_ptr<std::FILE, FileCloser>;
 
 inline std::string system_reason() { return std::generic_category().message(errno); }
 
@@ -49,20 +44,25 @@ inline std::string read_stream(std::FILE* stream, const std::string& name, std::
   }
 }
 
+inline std::string read_standard_input(std::size_t limit_bytes) {
+  const BinaryMode binary(stdin);
+  return read_stream(stdin, "standard input", limit_bytes);
+}
+
 /// The bytes of a file. One that is larger than the limit is refused before it is read.
 inline std::string read_file(const std::filesystem::path& path, std::size_t limit_bytes) {
-  const std::string name = path.string();
+  const std::string name = path_text(path);
   std::error_code no_size;
   if (std::filesystem::is_directory(path, no_size)) throw Error(name + " is a folder: name a file in it");
   const std::uintmax_t size = std::filesystem::file_size(path, no_size);
   if (!no_size) require_size(size, limit_bytes, name);
-  const File file(std::fopen(name.c_str(), "rb"));
+  const File file = open_file(path, "rb");
   if (!file) throw Error("cannot open " + name + ": " + system_reason());
   return read_stream(file.get(), name, limit_bytes, no_size ? 0 : static_cast<std::size_t>(size));
 }
 
 [[noreturn]] inline void fail_to_write(const std::filesystem::path& path, const std::string& reason) {
-  throw Error("cannot write " + path.string() + ": " + reason);
+  throw Error("cannot write " + path_text(path) + ": " + reason);
 }
 
 inline void write_stream(std::FILE* stream, const std::filesystem::path& path, std::string_view bytes) {
@@ -79,14 +79,15 @@ inline void write_and_close(File file, const std::filesystem::path& path, std::s
 }
 
 /// Whether the path stands for a file that is already open, which a rename would cut off from its owner.
-inline bool names_descriptor(const std::string& path) {
+inline bool names_descriptor(const std::filesystem::path& file) {
+  const std::string path = path_text(file);
   return path == "/dev/stdout" || path == "/dev/stderr" || path.starts_with("/dev/fd/") || path.starts_with("/proc/");
 }
 
 inline std::filesystem::path link_target(const std::filesystem::path& path) {
   std::filesystem::path target = path;
   std::error_code failure;
-  for (int links = 0; !names_descriptor(target.string()) && std::filesystem::is_symlink(target, failure); ++links) {
+  for (int links = 0; !names_descriptor(target) && std::filesystem::is_symlink(target, failure); ++links) {
     target = target.parent_path() / std::filesystem::read_symlink(target, failure);
     if (failure || links == 40) fail_to_write(path, "its symbolic links lead nowhere");
   }
@@ -97,25 +98,27 @@ inline std::filesystem::path link_target(const std::filesystem::path& path) {
 /// permissions. A symbolic link is followed; a device or a pipe is written in place.
 inline void write_file(const std::filesystem::path& path, std::string_view bytes) {
   namespace fs = std::filesystem;
-  const std::string target = link_target(path).string();
+  const fs::path target = link_target(path);
   if (target == "/dev/stdout" || target == "/dev/stderr") {
-    write_stream(target == "/dev/stdout" ? stdout : stderr, path, bytes);
+    std::FILE* const stream = target == "/dev/stdout" ? stdout : stderr;
+    const BinaryMode binary(stream);
+    write_stream(stream, path, bytes);
     return;
   }
   std::error_code failure;
   const fs::file_status earlier = fs::status(target, failure);
   if (names_descriptor(target) || (fs::exists(earlier) && !fs::is_regular_file(earlier))) {
-    write_and_close(File(std::fopen(target.c_str(), "ab")), path, bytes);
+    write_and_close(open_file(target, "ab"), path, bytes);
     return;
   }
   // A rename would replace a read-only file too.
-  if (fs::exists(earlier) && !File(std::fopen(target.c_str(), "ab"))) fail_to_write(path, system_reason());
+  if (fs::exists(earlier) && !open_file(target, "ab")) fail_to_write(path, system_reason());
 
   fs::path temporary;
   File file;
   for (int attempt = 0; !file; ++attempt) {
-    temporary = fs::path(target).parent_path() / (".ddsindy-" + std::to_string(attempt) + ".tmp");
-    file = File(std::fopen(temporary.string().c_str(), "wbx"));
+    temporary = target.parent_path() / (".ddsindy-" + std::to_string(attempt) + ".tmp");
+    file = create_file(temporary);
     if (!file && (errno != EEXIST || attempt == 9999)) fail_to_write(path, system_reason());
   }
   try {

@@ -51,7 +51,7 @@ class Formula {
 };
 
 inline Formula read_formula(const std::filesystem::path& path, const std::vector<Function>& functions = {}) {
-  return Formula(detail::read_text(path), functions, path.string());
+  return Formula(detail::read_text(path), functions, detail::path_text(path));
 }
 
 }  // namespace ddsindy

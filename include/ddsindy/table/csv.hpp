@@ -45,8 +45,8 @@ DDSINDY_API Dataset read_csv_files(const std::vector<std::filesystem::path>& pat
   detail::require_option(!paths.empty(), "name at least one data file");
   std::vector<detail::TableData> files;
   for (const std::filesystem::path& path : paths) {
-    const detail::TableSource source{path == "-" ? "standard input" : path.string()};
-    std::string bytes = path == "-" ? detail::read_stream(stdin, source.name, detail::table_byte_limit)
+    const detail::TableSource source{path == "-" ? "standard input" : detail::path_text(path)};
+    std::string bytes = path == "-" ? detail::read_standard_input(detail::table_byte_limit)
                                     : detail::read_file(path, detail::table_byte_limit);
     files.push_back(detail::parse_table(std::move(bytes), source, options, paths.size() == 1));
   }

@@ -1,0 +1,4 @@
+#pragma once
+
+// As <windows.h> has it.
+#define min(a, b) (((a) < (b)) ? (a) : (b))
