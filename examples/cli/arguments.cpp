@@ -2,7 +2,6 @@
 
 #include <CLI/CLI.hpp>
 #include <cmath>
-#include <ddsindy/core/text.hpp>
 #include <functional>
 #include <iostream>
 #include <sstream>
@@ -19,11 +18,10 @@ CLI::Option* add_choice(CLI::App& app, const std::string& flag, const Names& nam
                         const std::function<void(int)>& set) {
   const auto choose = [=](const std::string& value) {
     const auto at = std::find(names.begin(), names.end(), value);
-    if (at == names.end())
-      throw CLI::ValidationError(flag, "'" + value + "' is not one of " + ddsindy::detail::join(names, ", "));
+    if (at == names.end()) throw CLI::ValidationError(flag, "'" + value + "' is not one of " + joined(names, ", "));
     set(static_cast<int>(at - names.begin()));
   };
-  return app.add_option_function<std::string>(flag, choose, help)->type_name(ddsindy::detail::join(names, "|"));
+  return app.add_option_function<std::string>(flag, choose, help)->type_name(joined(names, "|"));
 }
 
 /// `names` are in the order of the enumerators.

@@ -1,3 +1,4 @@
+#include <concepts>
 #include <ddsindy/ddsindy.hpp>
 #include <filesystem>
 #include <functional>
@@ -11,39 +12,28 @@ namespace cli {
 namespace {
 
 using ddsindy::OptionError;
-namespace detail = ddsindy::detail;
 
-/// --history and --steps as statements. A fault in them is one of the command line.
-std::string setting_lines(const FitArguments& arguments) {
-  std::string text;
-  for (const std::string& history : arguments.history) text += "history " + history + '\n';
+/// What `read` makes of the values of --history. A fault in them is one of the command line.
+template <std::invocable<std::string> Read>
+std::invoke_result_t<Read, std::string> read_history(const FitArguments& arguments, const Read& read) {
   try {
-    detail::parse_statements(text, "--history");
+    return read(joined(arguments.history, ", "));
   } catch (const ddsindy::Error& error) {
     throw OptionError(std::string(error.what()) + ". Write it as --history x=0.5,y=1");
   }
-  for (const std::string& name : arguments.steps) text += "steps " + detail::name_text(name) + '\n';
-  return text;
 }
 
 ddsindy::Formula formula_of(const FitArguments& arguments) {
-  std::string text;
-  if (!arguments.formula_file.empty()) {
-    std::error_code ignored;
-    if (arguments.formula_file.find_first_of("~=") != std::string::npos &&
-        !std::filesystem::exists(arguments.formula_file, ignored)) {
-      throw OptionError("--formula takes a file: pass a line of the formula itself with -e");
-    }
-    text = detail::read_text(arguments.formula_file) + '\n';
+  const std::string& file = arguments.formula_file;
+  std::error_code ignored;
+  if (file.find_first_of("~=") != std::string::npos && !std::filesystem::exists(file, ignored)) {
+    throw OptionError("--formula takes a file: pass a line of the formula itself with -e");
   }
-  for (const std::string& line : arguments.lines) text += line + '\n';
-  const std::string source = arguments.formula_file.empty() ? "the formula" : arguments.formula_file;
-  detail::Statements statements = detail::Access::contents(ddsindy::Formula(text, {}, source));
-  // The command line overrides the file.
-  const detail::Statements settings = detail::parse_statements(setting_lines(arguments));
-  for (const auto& [name, value] : settings.history) statements.history[name] = value;
-  for (const std::string& name : settings.steps) detail::add_once(statements.steps, name);
-  return detail::Access::wrap<ddsindy::Formula>(statements);
+  const std::string lines = joined(arguments.lines, "\n");
+  ddsindy::Formula formula =
+      (file.empty() ? ddsindy::Formula(lines) : ddsindy::read_formula(file, {}, lines)).with_steps(arguments.steps);
+  if (arguments.history.empty()) return formula;
+  return read_history(arguments, [&](const std::string& values) { return formula.with_history(values); });
 }
 
 using Fitter = std::function<ddsindy::Fit(const ddsindy::Dataset&, const ddsindy::FitOptions&)>;
@@ -93,11 +83,7 @@ Fitter discoverer(const FitArguments& arguments) {
                                   .steps = arguments.steps,
                                   .renewal = arguments.renewal,
                                   .families = chosen_families(arguments)};
-  for (const auto& [name, value] : detail::parse_statements(setting_lines(arguments)).history) {
-    if (detail::depends(value, detail::uses::time))
-      throw OptionError("--history: with no formula, a history must be constant");
-    chosen.history[name] = detail::value_of(value);
-  }
+  if (!arguments.history.empty()) chosen.history = read_history(arguments, ddsindy::parse_history);
   return [chosen](const ddsindy::Dataset& data, const ddsindy::FitOptions& options) {
     ddsindy::DiscoverOptions all = chosen;
     all.fit = options;
@@ -107,7 +93,7 @@ Fitter discoverer(const FitArguments& arguments) {
 
 /// Checks every option, before the data are read.
 Fitter fitter_of(const FitArguments& arguments) {
-  detail::check_options(arguments.options);
+  ddsindy::validate(arguments.options);
   if (arguments.max_delay) return discoverer(arguments);
   if (arguments.formula_file.empty() && arguments.lines.empty()) {
     throw OptionError(

@@ -9,6 +9,7 @@
 #include <ddsindy/core/progress.hpp>
 #include <string>
 #include <string_view>
+#include <vector>
 
 #ifdef _WIN32
 #include <io.h>
@@ -23,6 +24,12 @@ inline void print(std::string_view text) {
   if (std::fwrite(text.data(), 1, text.size(), stdout) != text.size() || std::fflush(stdout) != 0) {
     throw ddsindy::Error("cannot write to standard output: the disk is full, or the pipe is closed");
   }
+}
+
+inline std::string joined(const std::vector<std::string>& parts, std::string_view separator) {
+  std::string text;
+  for (const std::string& part : parts) text.append(&part == parts.data() ? "" : separator).append(part);
+  return text;
 }
 
 inline void complain(const std::string& text) { std::fputs(("ddsindy: " + text + '\n').c_str(), stderr); }

@@ -25,5 +25,12 @@
 #include "ddsindy/solvers/stls.hpp"
 #include "ddsindy/table/csv.hpp"
 
+namespace ddsindy {
+
+/// Throws the OptionError that a fit would, before any data are read.
+inline void validate(const FitOptions& options) { detail::check_options(options); }
+
+}  // namespace ddsindy
+
 #pragma pop_macro("max")
 #pragma pop_macro("min")

@@ -1,6 +1,8 @@
 #pragma once
 
 #include <filesystem>
+#include <iosfwd>
+#include <optional>
 #include <string>
 #include <string_view>
 #include <utility>
@@ -13,6 +15,7 @@
 
 #ifdef DDSINDY_DEFINE_TABLES
 #include "ddsindy/core/file.hpp"
+#include "ddsindy/table/csv_writer.hpp"
 #include "ddsindy/table/reader.hpp"
 #endif
 
@@ -32,7 +35,23 @@ inline Dataset read_csv(const std::filesystem::path& path, const CsvOptions& opt
   return read_csv_files({path}, options);
 }
 
+/// Writes the time and then each column, with values exact to the last bit and an empty cell for a missing sample.
+/// Several runs are numbered from 1 in a column `run`. Throws if the stream fails.
+DDSINDY_API void write_csv(const Dataset& data, std::ostream& out);
+
+/// A finite number as it is, or an ISO date with an optional time of day as days since 1970-01-01.
+DDSINDY_API std::optional<double> parse_time(std::string_view text);
+
 #ifdef DDSINDY_DEFINE_TABLES
+
+DDSINDY_API void write_csv(const Dataset& data, std::ostream& out) { detail::write_table(data, out); }
+
+DDSINDY_API std::optional<double> parse_time(std::string_view text) {
+  double value = 0;
+  const auto [end, failure] = detail::read_decimal(text.data(), text.data() + text.size(), value);
+  if (failure == std::errc() && end == text.data() + text.size() && std::isfinite(value)) return value;
+  return detail::parse_iso_date(text);
+}
 
 DDSINDY_API Dataset parse_csv(std::string_view text, const CsvOptions& options) {
   detail::check_csv_options(options);
