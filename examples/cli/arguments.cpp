@@ -146,6 +146,21 @@ void add_simulate(CLI::App& app, SimulateArguments& simulate) {
   add_table_options(app, simulate.data.table);
 }
 
+/// CLI11 takes a value in square brackets for a list, and strips them: from [A],[B] too. So such a word is parsed with
+/// a zero byte at its end, which no argument can hold, and every option drops that again. The last word comes first.
+Names guard_brackets(CLI::App& app, int count, const char* const* words) {
+  for (CLI::App* command : app.get_subcommands({})) {
+    for (CLI::Option* option : command->get_options()) {
+      option->transform([](const std::string& value) { return value.substr(0, value.find('\0')); });
+    }
+  }
+  Names guarded;
+  for (int i = count - 1; i > 0; --i) {
+    if (guarded.emplace_back(words[i]).ends_with(']')) guarded.back() += '\0';
+  }
+  return guarded;
+}
+
 }  // namespace
 
 std::optional<int> parse_arguments(int count, const char* const* words, Arguments& arguments) {
@@ -160,7 +175,7 @@ std::optional<int> parse_arguments(int count, const char* const* words, Argument
   add_simulate(*app.add_subcommand("simulate", "Run a model, and print CSV"), arguments.simulate);
   app.add_subcommand("families", "List the families that fit tries when it has no formula");
   try {
-    app.parse(count, words);
+    app.parse(guard_brackets(app, count, words));
   } catch (const CLI::ParseError& error) {
     if (error.get_exit_code() == 0) {
       std::ostringstream help;

@@ -222,6 +222,13 @@ class Method(CommandTest):
         result = self.fit(*RICKER, "--formula", formula, "--equation", "r in [1, 10]")
         self.assert_close(result["unknowns"]["r"]["value"], 4, 1e-7)
 
+    def test_a_history_may_vary_only_with_a_formula(self) -> None:
+        data = self.sample("cos.csv", {"x": math.cos})
+        result = self.fit(data, *inline(f"x' ~ lag[{math.pi / 2}](x)", "history x = 3"), "--history", "x=cos(t)")
+        self.assert_close(sum(terms_of(result).values()), -1, 1e-5)
+        self.refused(2, "must be constant", "fit", "absent.csv", "--max-delay", 1, "--history", "x=cos(t)")
+        self.refused(2, "train", "fit", "absent.csv", *QUADRATIC, "--train", 2)
+
     def test_later_samples_only_validate(self) -> None:
         data = self.sample("changed.csv", {"x": lambda t: logistic(t) + max(t - 8, 0) ** 2})
         result = self.fit(data, *QUADRATIC, "--train", 0.5)
@@ -458,6 +465,14 @@ class Tables(CommandTest):
         model = self.write("model.txt", "x' = -x")
         self.call("simulate", model, data, "--until", 13, "--columns", "x")
         self.refused(1, "'x'", "simulate", model, data, "--until", 13, "--columns", "other")
+
+    def test_names_in_square_brackets(self) -> None:
+        data = self.sample("[data]", {"[A]": lambda t: 2 * drive(t), "[B]": drive, "other": logistic})
+        for columns in (["--columns", "[A],[B]"], ["--columns=[A]", "--columns", "[B]"]):
+            result = self.fit(data, "--max-delay", 1, "--families", "none", *columns, "--input", "[B]",
+                              "--renewal", "[A]")
+            self.assertEqual([equation["state"] for equation in result["equations"]], ["[A]"])
+            self.assert_terms(result, {"`[B]`": 2})
 
     def test_an_ambiguous_decimal_mark(self) -> None:
         data = self.write("data.csv", "t\tx\n" + "".join(f"{t}\t1,{100 + t}\n" for t in range(20)))
