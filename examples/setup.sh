@@ -9,6 +9,17 @@ cores=$(nproc 2>/dev/null || getconf _NPROCESSORS_ONLN)
 # A compiler job takes up to 2 GB, hence the cap.
 jobs=${CMAKE_BUILD_PARALLEL_LEVEL:-$((cores < 4 ? cores : 4))}
 
+# The options of the calling script that bear on where CMake finds a compiler or a package.
+settings=()
+previous=
+for word; do
+  case $previous in
+    -D | -C | --toolchain) settings+=("$previous" "$word") ;;
+    *) case $word in -D?* | -C?* | --toolchain=*) settings+=("$word") ;; esac ;;
+  esac
+  previous=$word
+done
+
 have() { command -v "$1" >/dev/null; }
 
 # package_name NEED MANAGER
@@ -93,7 +104,8 @@ foreach(name IN LISTS NAMES)
 endforeach()
 file(WRITE "${CMAKE_SOURCE_DIR}/missing" "${missing}\n")
 PROBE
-  if ! cmake -S "$probe" -B "$probe/build" "-DNAMES=$*" >/dev/null; then
+  if ! cmake -S "$probe" -B "$probe/build" --no-warn-unused-cli ${settings[@]+"${settings[@]}"} "-DNAMES=$*" \
+    >/dev/null; then
     rm -rf "$probe"
     echo "ddsindy needs CMake 3.21 or later, and a C++20 compiler such as g++ 12 or clang 14." >&2
     return 1

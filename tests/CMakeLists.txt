@@ -82,6 +82,7 @@ if(UNIX)
            COMMAND "${CMAKE_COMMAND}" "-DCOMPILER=${CMAKE_CXX_COMPILER}"
                    "-DINCLUDES=$<TARGET_PROPERTY:ddsindy_tests,INCLUDE_DIRECTORIES>"
                    -P "${CMAKE_CURRENT_SOURCE_DIR}/consumer/refusals.cmake")
+  add_test(NAME consumer/probe COMMAND bash "${CMAKE_CURRENT_SOURCE_DIR}/consumer/probe.sh")
 endif()
 
 foreach(folder benchmarks cli docs)
