@@ -56,14 +56,20 @@ foreach(source IN LISTS sources)
     set(group numerics)
   elseif(folder MATCHES "^(data|table|equations|library|simulate|analysis)$")
     set(group models)
-  else()
+  else() # From problem/ up to report/.
     set(group identification)
   endif()
   target_sources(ddsindy_tests PRIVATE "${source}")
   set_source_files_properties("${source}" PROPERTIES UNITY_GROUP ${group})
-  add_test(NAME ${folder}/${name} COMMAND ddsindy_tests --filenames-as-tags "[#${name}]~[.]")
+  add_test(NAME ${folder}/${name} COMMAND ddsindy_tests --filenames-as-tags "[#${name}]~[.]~[browser]")
   set_tests_properties(${folder}/${name} PROPERTIES FAIL_REGULAR_EXPRESSION "No tests ran" TIMEOUT 900)
 endforeach()
+
+if(UNIX AND NOT DDSINDY_TEST_TAG)
+  add_test(NAME report/browser COMMAND ddsindy_tests "[browser]")
+  set_tests_properties(report/browser PROPERTIES SKIP_REGULAR_EXPRESSION "Skipped: there is no chromium"
+                                                 FAIL_REGULAR_EXPRESSION "No tests ran" TIMEOUT 900)
+endif()
 
 find_package(Git QUIET)
 foreach(way find_package add_subdirectory FetchContent)

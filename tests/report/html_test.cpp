@@ -120,6 +120,8 @@ constexpr const char* probe = R"(<!DOCTYPE html><meta charset="utf-8"><pre id="f
 TEST_CASE("Chromium lays out the page, and a name that looks like markup stays text", "[browser]") {
   const std::string browser = find_chromium();
   if (browser.empty()) {
+    const char* const ci = std::getenv("CI");
+    if (ci != nullptr && std::string(ci) == "true") FAIL("CI must run this test: install chromium");
     WARN("Skipped: there is no chromium on PATH");
     return;
   }
