@@ -17,8 +17,21 @@ endif()
 add_executable(consumer main.cpp decay.cpp)
 target_link_libraries(consumer PRIVATE ddsindy::ddsindy)
 
+add_executable(linked main.cpp decay.cpp)
+target_link_libraries(linked PRIVATE ddsindy::compiled)
+
 enable_testing()
-add_test(NAME fit COMMAND consumer)
+add_test(NAME consumer COMMAND consumer)
+add_test(NAME linked COMMAND linked)
+
+# A file that aligns Eigen's matrices otherwise than the library does must not link.
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64" AND NOT MSVC AND NOT CMAKE_CXX_FLAGS MATCHES "-march|-mavx")
+  add_executable(mismatched EXCLUDE_FROM_ALL mismatched.cpp)
+  target_link_libraries(mismatched PRIVATE ddsindy::compiled)
+  target_compile_options(mismatched PRIVATE -mavx)
+  add_test(NAME mismatched COMMAND "${CMAKE_COMMAND}" --build "${PROJECT_BINARY_DIR}" --config Debug --target mismatched)
+  set_tests_properties(mismatched PROPERTIES PASS_REGULAR_EXPRESSION "needs_the_same_instruction_set_flags")
+endif()
 
 # The rest checks that ddsindy has left this project alone.
 

@@ -1,0 +1,3 @@
+#include <ddsindy/core/error.hpp>
+
+int main() { return 0; }
