@@ -128,7 +128,7 @@ void add_fit(CLI::App& app, FitArguments& fit) {
   app.option_defaults()->group("Results");
   CLI::Option* json = app.add_flag("--json", fit.json, "Print JSON");
   app.add_flag("--latex", fit.latex, "Print the equations in LaTeX")->excludes(json);
-  app.add_option("--save", fit.save, "Write the model, exactly")->type_name("FILE");
+  app.add_option("--save", fit.save, "Write the model, exactly; - is standard output")->type_name("FILE");
   app.add_option("--report", fit.report, "Write a page with equations and plots")->type_name("FILE.html");
   app.add_option("--plots", fit.plots, "Write each plot as an SVG file")->type_name("FOLDER");
   add_table_options(app, fit.data.table);

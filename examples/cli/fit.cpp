@@ -5,7 +5,7 @@
 #include <system_error>
 
 #include "commands.hpp"
-#include "json.hpp"
+#include "results.hpp"
 #include "terminal.hpp"
 
 namespace cli {
@@ -107,31 +107,6 @@ Fitter fitter_of(const FitArguments& arguments) {
   return fitter_with(arguments.nodes ? ddsindy::Panels{nodes} : ddsindy::Panels{}, arguments);
 }
 
-/// No result may replace a file that the fit reads, or another result.
-void check_outputs(const FitArguments& arguments) {
-  std::vector<std::string> taken = arguments.data.files;
-  taken.push_back(arguments.formula_file);
-  for (const std::string& output : {arguments.save, arguments.report}) {
-    for (const std::string& other : taken) {
-      std::error_code ignored;
-      const bool regular =
-          std::filesystem::is_regular_file(output, ignored) && std::filesystem::equivalent(output, other, ignored);
-      if (!output.empty() && (regular || output == other))
-        throw OptionError("writing '" + output + "' would replace '" + other + "': choose another file");
-    }
-    taken.push_back(output);
-  }
-}
-
-void write_files(const FitArguments& arguments, const ddsindy::Fit& fit, const ddsindy::Dataset& data) {
-  if (!arguments.save.empty()) ddsindy::save(fit.model, arguments.save);
-  if (!arguments.report.empty()) ddsindy::write_report(fit, data, arguments.report);
-  if (arguments.plots.empty()) return;
-  std::filesystem::create_directories(arguments.plots);
-  for (const ddsindy::Plot& plot : ddsindy::plots(fit, data))
-    ddsindy::save(plot, std::filesystem::path(arguments.plots) / (plot.name + ".svg"));
-}
-
 }  // namespace
 
 void run_fit(const FitArguments& arguments) {
@@ -147,13 +122,7 @@ void run_fit(const FitArguments& arguments) {
     fit = fitter(data, options);
   }
   for (const std::string& warning : fit.warnings) complain("warning: " + warning);
-  if (arguments.json) {
-    print(json_text(fit, ddsindy::kernels(fit.model),
-                    fit.explained ? ddsindy::equilibria(fit.model, data) : std::vector<ddsindy::Equilibrium>()));
-  } else {
-    print(arguments.latex ? ddsindy::to_latex(fit.model) : ddsindy::summary(fit, data));
-  }
-  write_files(arguments, fit, data);
+  write_results(arguments, fit, data);
 }
 
 void list_families() {

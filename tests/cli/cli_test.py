@@ -737,9 +737,40 @@ class FailedWrites(CommandTest):
             self.refused(1, "absent", "fit", "logistic.csv", *inline("x' ~ absent"), flag, name)
             self.assertEqual(files(), before)
 
-    def test_a_folder_that_does_not_exist(self) -> None:
-        done = self.call(*self.FIT, "--save", "absent/model.txt", status=1)
-        self.assertIn("cannot write absent/model.txt", done.stderr)
+    def test_paths_are_checked_before_the_data_are_read(self) -> None:
+        for pattern, words in {"absent/model.txt.*folder does not exist": "--save absent/model.txt",
+                               "is a folder": "--report .", "'decay.txt' is not a folder": "--plots decay.txt/new"
+                               }.items():
+            self.refused(1, "cannot write.*" + pattern, "fit", "absent.csv", *QUADRATIC, *words.split())
+        self.refused(1, "absent.csv", "fit", "absent.csv", *QUADRATIC, "--save", "m.txt", "--plots", "new/plots")
+        self.assertEqual(sorted(os.listdir(self.folder)), ["decay.txt", "logistic.csv"])
+
+    def test_two_results_in_one_file(self) -> None:
+        (self.folder / "link").symlink_to("out")
+        for words in ("--save out --report ./out", "--save link --report out", "--save out --plots out/",
+                      "--save kernel-1.svg --plots ."):
+            self.refused(2, "replace", *self.FIT, *words.split())
+        for words in ("--save - --json", "--save - --report -"):
+            self.refused(2, "standard output", *self.FIT, *words.split())
+        with open(self.folder / "out", "wb") as out:
+            self.refused(2, "standard output", *self.FIT, "--save", "out", stdout=out)
+
+    def test_one_failure_does_not_cost_the_other_results(self) -> None:
+        reader, writer = os.pipe()
+        os.close(reader)
+        self.addCleanup(os.close, writer)
+        done = self.call(*self.FIT, "--save", "-", "--report", "fit.html", "--plots", "plots", stdout=writer, status=1)
+        self.assertIn("cannot write", done.stderr)
+        self.assertIn("</html>", self.read("fit.html"))
+        self.assertIn("</svg>", self.read("plots/simulation-x.svg"))
+        self.call(*self.FIT, "--save", "model.txt", stdout=writer, status=1)
+        self.assertIn("x' = ", self.read("model.txt"))
+
+    def test_the_model_alone_on_standard_output(self) -> None:
+        summary = self.call(*self.FIT, "--save", "model.txt").stdout
+        done = self.call(*self.FIT, "--save", "-")
+        self.assertEqual((done.stdout, done.stderr), (self.read("model.txt"), summary))
+        self.assertFalse((self.folder / "-").exists())
 
 
 if __name__ == "__main__":

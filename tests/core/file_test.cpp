@@ -42,6 +42,18 @@ TEST_CASE("A path that cannot be used is named", "[file]") {
   CHECK_THROWS_AS(write_file(folder.path, "x"), ddsindy::Error);
 }
 
+TEST_CASE("A path is checked without a trace", "[file]") {
+  const table_checks::Folder folder;
+  const auto earlier = folder.file("model", "earlier");
+  ddsindy::check_writable(earlier);
+  ddsindy::check_writable(folder.path / "new");
+  CHECK_THROWS_WITH(ddsindy::check_writable(folder.path / "absent" / "new"), Contains("folder does not exist"));
+  CHECK_THROWS_WITH(ddsindy::check_writable(folder.path), Contains("is a folder"));
+  CHECK_THROWS_WITH(ddsindy::check_writable(folder.path / std::string(300, 'n')), Contains("cannot write"));
+  CHECK(read_file(earlier, 10) == "earlier");
+  CHECK(std::distance(std::filesystem::directory_iterator(folder.path), {}) == 1);
+}
+
 #if defined(__linux__)
 
 TEST_CASE("A failed write leaves the earlier file whole", "[file]") {

@@ -13,7 +13,8 @@
 #include "ddsindy/core/error.hpp"
 #include "ddsindy/core/native_file.hpp"
 
-namespace ddsindy::detail {
+namespace ddsindy {
+namespace detail {
 
 inline std::string system_reason() { return std::generic_category().message(errno); }
 
@@ -73,8 +74,7 @@ inline void write_stream(std::FILE* stream, const std::filesystem::path& path, s
 }
 
 /// Network file systems report a full disk only on closing.
-inline void write_and_close(File file, const std::filesystem::path& path, std::string_view bytes) {
-  write_stream(file.get(), path, bytes);
+inline void close_written(File file, const std::filesystem::path& path) {
   if (std::fclose(file.release()) != 0) fail_to_write(path, system_reason());
 }
 
@@ -85,51 +85,99 @@ inline bool names_descriptor(const std::filesystem::path& file) {
 }
 
 inline std::filesystem::path link_target(const std::filesystem::path& path) {
+  constexpr int most_links = 40;  // As Linux has it.
   std::filesystem::path target = path;
   std::error_code failure;
   for (int links = 0; !names_descriptor(target) && std::filesystem::is_symlink(target, failure); ++links) {
     target = target.parent_path() / std::filesystem::read_symlink(target, failure);
-    if (failure || links == 40) fail_to_write(path, "its symbolic links lead nowhere");
+    if (failure || links == most_links) fail_to_write(path, "its symbolic links lead nowhere");
   }
   return target;
 }
 
-/// Writes all of `bytes` or throws. An earlier file is replaced only once the new one is complete, and keeps its
-/// permissions. A symbolic link is followed; a device or a pipe is written in place.
+/// The standard stream that a path names, or null.
+inline std::FILE* standard_stream(const std::filesystem::path& path) {
+  if (path == "-" || path == "/dev/stdout") return stdout;
+  return path == "/dev/stderr" ? stderr : nullptr;
+}
+
+inline bool is_written_in_place(const std::filesystem::path& target) {
+  std::error_code absent;
+  return names_descriptor(target) || std::filesystem::is_other(target, absent);
+}
+
+/// A new file beside the target, which can take its place. It is removed unless it has. `path` is for messages.
+class Replacement {
+ public:
+  Replacement(std::filesystem::path path, std::filesystem::path target)
+      : path_(std::move(path)), target_(std::move(target)) {
+    constexpr int most_attempts = 10'000;  // Each other writer in the folder holds one name.
+    std::error_code absent;
+    if (std::filesystem::is_directory(target_, absent)) fail_to_write(path_, "it is a folder: name a file in it");
+    // A rename would replace a read-only file too, and would find a bad name only after the work.
+    if (!open_file(target_, std::filesystem::exists(target_, absent) ? "ab" : "rb") && errno != ENOENT) {
+      fail_to_write(path_, system_reason());
+    }
+    for (int attempt = 0; !file_; ++attempt) {
+      temporary_ = target_.parent_path() / (".ddsindy-" + std::to_string(attempt) + ".tmp");
+      file_ = create_file(temporary_);
+      if (!file_ && errno == ENOENT) fail_to_write(path_, "its folder does not exist: create it first");
+      if (!file_ && (errno != EEXIST || attempt == most_attempts)) fail_to_write(path_, system_reason());
+    }
+  }
+  Replacement(const Replacement&) = delete;
+  Replacement& operator=(const Replacement&) = delete;
+
+  ~Replacement() {
+    file_.reset();
+    std::error_code ignored;
+    if (!temporary_.empty()) std::filesystem::remove(temporary_, ignored);
+  }
+
+  void commit(std::string_view bytes) {
+    std::error_code failure;
+    const std::filesystem::file_status earlier = std::filesystem::status(target_, failure);
+    if (std::filesystem::exists(earlier)) std::filesystem::permissions(temporary_, earlier.permissions(), failure);
+    write_stream(file_.get(), path_, bytes);
+    // Else a crash could leave the new name on the disk without its contents.
+    if (!sync_to_disk(file_.get())) fail_to_write(path_, system_reason());
+    close_written(std::move(file_), path_);
+    std::filesystem::rename(temporary_, target_, failure);
+    if (failure) fail_to_write(path_, failure.message());
+    temporary_.clear();
+  }
+
+ private:
+  std::filesystem::path path_;
+  std::filesystem::path target_;
+  std::filesystem::path temporary_;
+  File file_;
+};
+
+/// Writes all of `bytes` or throws. An earlier file is replaced only once the new one is on the disk, and keeps its
+/// permissions. A symbolic link is followed; a device or a pipe is written in place; "-" is standard output.
 inline void write_file(const std::filesystem::path& path, std::string_view bytes) {
-  namespace fs = std::filesystem;
-  const fs::path target = link_target(path);
-  if (target == "/dev/stdout" || target == "/dev/stderr") {
-    std::FILE* const stream = target == "/dev/stdout" ? stdout : stderr;
+  const std::filesystem::path target = link_target(path);
+  if (std::FILE* const stream = standard_stream(target)) {
     const BinaryMode binary(stream);
     write_stream(stream, path, bytes);
-    return;
-  }
-  std::error_code failure;
-  const fs::file_status earlier = fs::status(target, failure);
-  if (names_descriptor(target) || (fs::exists(earlier) && !fs::is_regular_file(earlier))) {
-    write_and_close(open_file(target, "ab"), path, bytes);
-    return;
-  }
-  // A rename would replace a read-only file too.
-  if (fs::exists(earlier) && !open_file(target, "ab")) fail_to_write(path, system_reason());
-
-  fs::path temporary;
-  File file;
-  for (int attempt = 0; !file; ++attempt) {
-    temporary = target.parent_path() / (".ddsindy-" + std::to_string(attempt) + ".tmp");
-    file = create_file(temporary);
-    if (!file && (errno != EEXIST || attempt == 9999)) fail_to_write(path, system_reason());
-  }
-  try {
-    if (fs::exists(earlier)) fs::permissions(temporary, earlier.permissions(), failure);
-    write_and_close(std::move(file), path, bytes);
-    fs::rename(temporary, target, failure);
-    if (failure) fail_to_write(path, failure.message());
-  } catch (...) {
-    fs::remove(temporary, failure);
-    throw;
+  } else if (is_written_in_place(target)) {
+    File file = open_file(target, "ab");
+    write_stream(file.get(), path, bytes);
+    close_written(std::move(file), path);
+  } else {
+    Replacement(path, target).commit(bytes);
   }
 }
 
-}  // namespace ddsindy::detail
+}  // namespace detail
+
+/// Throws the Error that saving to this path would, as far as it can be known before. It leaves the path as it is.
+inline void check_writable(const std::filesystem::path& path) {
+  const std::filesystem::path target = detail::link_target(path);
+  // To open and close a pipe would end its reader.
+  if (detail::standard_stream(target) != nullptr || detail::is_written_in_place(target)) return;
+  const detail::Replacement trial(path, target);
+}
+
+}  // namespace ddsindy

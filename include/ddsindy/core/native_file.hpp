@@ -12,6 +12,8 @@
 #include <fcntl.h>
 #include <io.h>
 #include <sys/stat.h>
+#else
+#include <unistd.h>
 #endif
 
 namespace ddsindy::detail {
@@ -46,6 +48,15 @@ inline File create_file(const std::filesystem::path& path) {
   return file;
 #else
   return open_file(path, "wbx");
+#endif
+}
+
+/// Waits until the disk has what was written. A file system that offers no such wait counts as success.
+inline bool sync_to_disk(std::FILE* file) {
+#ifdef _WIN32
+  return _commit(_fileno(file)) == 0;
+#else
+  return fsync(fileno(file)) == 0 || errno == EINVAL || errno == ENOTSUP || errno == ENOSYS;
 #endif
 }
 
