@@ -1,7 +1,10 @@
 #include "arguments.hpp"
 
 #include <CLI/CLI.hpp>
+#include <cerrno>
+#include <climits>
 #include <cmath>
+#include <cstdlib>
 #include <functional>
 #include <iostream>
 #include <sstream>
@@ -45,6 +48,17 @@ CLI::Validator positive() {
   return {check, ""};
 }
 
+CLI::Validator whole_number() {
+  const auto check = [](const std::string& text) {
+    char* end = nullptr;
+    errno = 0;
+    static_cast<void>(std::strtoull(text.c_str(), &end, 0));
+    if (errno == 0 && !text.empty() && *end == '\0' && text.find('-') == std::string::npos) return std::string();
+    return "'" + text + "' is not a whole number from 0 to " + std::to_string(ULLONG_MAX);
+  };
+  return {check, ""};
+}
+
 void add_table_options(CLI::App& app, ddsindy::CsvOptions& table) {
   app.option_defaults()->group("Reading the data");
   app.add_option("--time", table.time, "The time column, if it is not the first")->type_name("NAME");
@@ -82,7 +96,7 @@ void add_model_options(CLI::App& app, FitArguments& fit) {
   add_list(app, "--steps", fit.steps, "Inputs that hold each value until the next sample");
   app.add_option("--train", fit.options.train, "Fit on this share of the time span; the rest only validates (0.8)");
   app.add_option("--bootstrap", fit.options.bootstrap, "Resamples for each term's inclusion probability");
-  app.add_option("--seed", fit.options.seed, "Of the search (0)")->check(CLI::NonNegativeNumber.description(""));
+  app.add_option("--seed", fit.options.seed, "Of the search (0)")->check(whole_number());
   app.add_option("--threads", fit.options.threads, "Every core by default; the result is the same");
   app.add_option("--time-budget", fit.options.time_budget, "Seconds after which the best model so far is given")
       ->check(positive());

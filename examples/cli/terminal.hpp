@@ -36,10 +36,12 @@ inline void complain(const std::string& text) { std::fputs(("ddsindy: " + text +
 
 inline std::atomic<bool> interrupt_requested = false;
 
-/// Shows a bar on standard error if that is a terminal, and turns the first Ctrl-C into a request to stop.
+/// Shows a bar on standard error if that is a terminal, and turns the first Ctrl-C into a request to stop. An
+/// interrupt that the parent has ignored, as a shell does for a job in the background, stays ignored.
 class ProgressBar {
  public:
   ProgressBar() {
+    if (!interruptible_) return;
     std::signal(SIGINT, [](int /*signal*/) {
       interrupt_requested = true;
       std::signal(SIGINT, SIG_DFL);
@@ -49,7 +51,7 @@ class ProgressBar {
   ProgressBar& operator=(const ProgressBar&) = delete;
 
   ~ProgressBar() {
-    std::signal(SIGINT, SIG_DFL);
+    if (interruptible_) std::signal(SIGINT, SIG_DFL);
     if (shown_) std::fputs("\r\033[K", stderr);
   }
 
@@ -59,7 +61,8 @@ class ProgressBar {
       constexpr int width = 30;
       std::string bar(std::clamp(static_cast<int>(progress.fraction * width), 0, width), '#');
       bar.resize(width, '.');
-      const std::string hint = interrupt_requested ? "; stopping" : "; Ctrl-C gives the best so far";
+      std::string hint = interruptible_ ? "; Ctrl-C gives the best so far" : "";
+      if (interrupt_requested) hint = "; stopping";
       std::fputs(("\r\033[K[" + bar + "] " + std::string(progress.stage) + hint).c_str(), stderr);
       shown_ = true;
       next_ = now + std::chrono::milliseconds(100);
@@ -69,6 +72,7 @@ class ProgressBar {
 
  private:
   using Clock = std::chrono::steady_clock;
+  bool interruptible_ = std::signal(SIGINT, SIG_IGN) != SIG_IGN;
   bool terminal_ = isatty(2) != 0;
   bool shown_ = false;
   Clock::time_point next_ = Clock::now() + std::chrono::milliseconds(400);

@@ -361,7 +361,8 @@ class Stopping(CommandTest):
                 self.addCleanup(os.close, screen)
                 self.addCleanup(os.close, terminal)
                 with subprocess.Popen([str(COMMAND), "fit", *words, "--json"], cwd=self.folder, stderr=terminal,
-                                      stdout=subprocess.PIPE) as process:
+                                      stdout=subprocess.PIPE,
+                                      preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)) as process:
                     try:
                         shown = b""
                         while b"Ctrl-C" not in shown:
@@ -374,6 +375,17 @@ class Stopping(CommandTest):
                         process.kill()
                 self.assertEqual(process.returncode, 0)
                 self.assert_best_so_far(json.loads(output))
+
+    def test_an_ignored_interrupt_stays_ignored(self) -> None:
+        with subprocess.Popen([str(COMMAND), "fit", *map(str, RICKER), *UNKNOWN_KERNEL, "--json"],
+                              stdout=subprocess.PIPE,
+                              preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_IGN)) as process:
+            assert process.stdout
+            while not select.select([process.stdout], [], [], 0.001)[0]:
+                process.send_signal(signal.SIGINT)
+            output, _ = process.communicate(timeout=PATIENCE)
+        self.assertEqual(process.returncode, 0)
+        self.assertFalse(json.loads(output)["interrupted"])
 
 
 class Simulation(CommandTest):
@@ -611,7 +623,8 @@ class Mistakes(CommandTest):
                 "subset, stls, lasso": "--solver magic", "--lambda is for": "--lambda 1",
                 "threshold": "--solver stls --lambda -1", "--max-terms is for": "--solver stls --max-terms 2",
                 "--max-delay": "--max-delay 3", "--latex": "--json --latex", "--no-refine": "--refine --no-refine",
-                "--history x=0.5": "--history x", "--seed": "--seed -1", "threads": "--threads -1",
+                "--history x=0.5": "--history x", "threads": "--threads -1",
+                "--seed: '-1' is not a whole number": "--seed -1", "whole number": "--seed 18446744073709551616",
                 "--time-budget": "--time-budget 0", "--sample-step": "--sample-step nan",
                 "would replace 'logistic.csv'": "--save ./logistic.csv",
                 "would replace 'out'": "--save out --report out"}.items():
