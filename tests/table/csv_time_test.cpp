@@ -1,3 +1,4 @@
+#include <map>
 #include <string>
 
 #include "ddsindy/table/csv.hpp"
@@ -24,6 +25,33 @@ TEST_CASE("ISO dates count days since 1970", "[dates]") {
   }
   CHECK(detail::date_text(1 - 1e-12) == "1970-01-02");
   CHECK(detail::date_text(1e300) == "1e+300");
+}
+
+TEST_CASE("Ordinal, week and compact ISO dates are read", "[dates]") {
+  const std::map<std::string, std::string> dates{{"2024-001", "2024-01-01"},
+                                                 {"2024-012", "2024-01-12"},
+                                                 {"2024/060", "2024-02-29"},
+                                                 {"2024-366", "2024-12-31"},
+                                                 {"2024-W05-3", "2024-01-31"},
+                                                 {"2024W053", "2024-01-31"},
+                                                 {"2024-W05", "2024-01-29"},
+                                                 {"2020-W53-7", "2021-01-03"},
+                                                 {"2025-W01-1", "2024-12-30"},
+                                                 {"20240131T100000Z", "2024-01-31T10:00:00"},
+                                                 {"20240131T100000.25+0100", "2024-01-31T09:00:00.250"},
+                                                 {"2024031T1030", "2024-01-31T10:30:00"},
+                                                 {"2024-031T10:30", "2024-01-31T10:30:00"},
+                                                 {"2024-01-31T10", "2024-01-31T10:00:00"},
+                                                 {"2024-01-31t10:00:00z", "2024-01-31T10:00:00"}};
+  for (const auto& [text, meant] : dates) {
+    CHECK(samples("when,x\n" + text + ",1\n") == "x " + meant + ":1");
+    CHECK(parse_time(text) == parse_time(meant));
+  }
+  for (const std::string text : {"2023-366", "2024-000", "2024-0001", "001/2024", "2024-W53", "2024-W00", "2024-W",
+                                 "2024-W05-8", "20240132T1000", "20240131T100", "20240131T1060"}) {
+    CAPTURE(text);
+    CHECK_THROWS_WITH(parse_csv("date,x\n2020-01-01,1\n2020-01-02,1\n" + text + ",2\n"), Contains("line 4"));
+  }
 }
 
 TEST_CASE("Dates may be spelled in local ways", "[csv]") {

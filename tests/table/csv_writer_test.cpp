@@ -22,6 +22,14 @@ TEST_CASE("A written table has exact values, gaps, dates and runs", "[csv]") {
         "t,run_,x,run\n0,1,1,7\n1,1,2,8\n0,2,3,\n");
 }
 
+TEST_CASE("Written times stay apart at the smallest steps", "[csv]") {
+  for (const char* table : {"date,x\n2024-01-31T10:00:00.000100,1\n2024-01-31T10:00:00.000200,2\n",
+                            "t,x\n1700000000.000001,1\n1700000000.000002,2\n"}) {
+    CHECK(written(parse_csv(table)) == table);
+  }
+  CHECK(written(parse_csv("t,x\n0.2,1\n0.30000000000000004,2\n")) == "t,x\n0.2,1\n0.3,2\n");
+}
+
 TEST_CASE("A stream that fails is an error", "[csv]") {
   std::ostream closed(nullptr);
   CHECK_THROWS_WITH(write_csv(parse_csv("t,x\n0,1\n"), closed), Contains("cannot write"));

@@ -1,7 +1,9 @@
 #pragma once
 
 #include <algorithm>
+#include <cmath>
 #include <cstddef>
+#include <limits>
 #include <ostream>
 #include <string>
 #include <string_view>
@@ -34,6 +36,23 @@ inline std::vector<double> all_times(const Run& run) {
   return times;
 }
 
+/// The decimals of a second for dates, or the digits of a number with 0 for all. Few digits hide rounding errors, as in
+/// 3 * 0.1, so more are taken only where the last would be coarser than a tenth of the shortest step.
+inline int time_precision(const std::vector<double>& times, bool dated) {
+  constexpr double units_per_step = 10;
+  constexpr int most_decimals = 12;
+  constexpr int clean_digits = std::numeric_limits<double>::digits10;
+  double unit = std::numeric_limits<double>::infinity();
+  for (std::size_t i = 1; i < times.size(); ++i) unit = std::min(unit, (times[i] - times[i - 1]) / units_per_step);
+  if (!dated) {
+    const double largest = times.empty() ? 0 : std::max(-times.front(), times.back());
+    return largest * std::pow(10.0, 1 - clean_digits) <= unit ? clean_digits : 0;
+  }
+  int decimals = 3;
+  while (decimals < most_decimals && std::pow(10.0, -decimals) > unit * seconds_per_day) decimals += 3;
+  return decimals;
+}
+
 /// A row for each time of the run. `id` follows the time in each.
 inline void write_rows(const Run& run, const std::vector<std::string>& columns, bool dated, const std::string& id,
                        std::ostream& out) {
@@ -42,9 +61,10 @@ inline void write_rows(const Run& run, const std::vector<std::string>& columns, 
   for (const std::string& name : columns) signals.push_back(run.find(name));
   std::vector<int> next(columns.size(), 0);
   const std::vector<double> times = all_times(run);
+  const int precision = time_precision(times, dated);
   std::string row;
   for (std::size_t i = 0; i < times.size() && out; ++i) {
-    row = (dated ? date_text(times[i]) : number_text(times[i], 15)) + id;
+    row = (dated ? date_text(times[i], precision) : number_text(times[i], precision)) + id;
     for (std::size_t j = 0; j < signals.size(); ++j) {
       row += ',';
       if (signals[j] == nullptr || next[j] == signals[j]->size() || signals[j]->times()[next[j]] != times[i]) continue;

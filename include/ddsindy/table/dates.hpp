@@ -36,7 +36,7 @@ inline int date_field(std::string_view digits) {
 
 /// The offset in seconds of "", "Z", "UTC", "+01", "-0330" or "GMT+01:00".
 inline std::optional<int> parse_zone(std::string_view text) {
-  if (!take_prefix(text, "Z") && !take_prefix(text, "UTC")) take_prefix(text, "GMT");
+  if (!take_prefix(text, "Z") && !take_prefix(text, "z") && !take_prefix(text, "UTC")) take_prefix(text, "GMT");
   if (text.empty()) return 0;
   const bool west = take_prefix(text, "-");
   if (!west && !take_prefix(text, "+")) return std::nullopt;
@@ -76,6 +76,18 @@ inline std::optional<double> parse_clock(std::string_view text, int most_hours =
   const std::optional<int> offset = parse_zone(text);
   if (!offset) return std::nullopt;
   return 3600 * hours + 60 * date_field(minutes) - *offset + seconds;
+}
+
+/// The seconds in what follows the T of an ISO date, which may also be "13", "1305" or "130530.25Z".
+inline std::optional<double> parse_iso_clock(std::string_view text) {
+  std::string_view rest = text;
+  const std::string_view digits = take_digits(rest);
+  if (rest.starts_with(':')) return parse_clock(text);
+  if (digits.size() != 2 && digits.size() != 4 && digits.size() != 6) return std::nullopt;
+  std::string clock =
+      std::string(digits.substr(0, 2)).append(":").append(digits.size() > 2 ? digits.substr(2, 2) : "00");
+  if (digits.size() == 6) clock.append(":").append(digits.substr(4));
+  return parse_clock(clock.append(rest));
 }
 
 /// 1 to 12 for a month's name or its abbreviation in English, German, French, Spanish or Dutch. Else 0.
@@ -155,6 +167,9 @@ inline std::optional<WrittenDate> arrange_date(const DateFields& fields) {
   const bool year_first = fields.numbers[0].size() == 4;
   const std::string_view year = fields.numbers[year_first ? 0 : fields.size - 1];
   const std::size_t others = fields.size - 1;
+  for (std::size_t i = 0; i < others; ++i) {
+    if (fields.numbers[year_first ? i + 1 : i].size() > 2) return std::nullopt;
+  }
   const int first = date_field(fields.numbers[year_first ? 1 : 0]);
   const int second = date_field(fields.numbers[year_first ? 2 : 1]);
   WrittenDate date{.year = date_field(year), .short_year = year.size() == 2};
@@ -172,12 +187,61 @@ inline std::optional<WrittenDate> arrange_date(const DateFields& fields) {
     return std::nullopt;
   }
   if (date.short_year) date.year += date.year < 69 ? 2000 : 1900;
-  if ((year.size() != 4 && !date.short_year) || date.month > 99 || date.day > 99) return std::nullopt;
+  if (year.size() != 4 && !date.short_year) return std::nullopt;
   return date;
 }
 
-/// Reads 2024-01-31, 2024/1/31, 31.01.2024, 1/31/24, 31-Jan-24 or January 31, 2024, each with an optional time of
-/// day. 2024-01, Jan 2024 and 2024-Q1 mean their first day.
+/// The date so many days after 1970-01-01.
+inline WrittenDate calendar_date(double days) {
+  const std::chrono::year_month_day date{std::chrono::sys_days(std::chrono::days(static_cast<int>(days)))};
+  return {.year = static_cast<int>(date.year()),
+          .month = static_cast<int>(static_cast<unsigned>(date.month())),
+          .day = static_cast<int>(static_cast<unsigned>(date.day()))};
+}
+
+/// Day 1 to 366 of a year.
+inline std::optional<WrittenDate> ordinal_date(int year, int day) {
+  const WrittenDate date = calendar_date(civil_days(year, 1, 1).value_or(0) + day - 1);
+  return date.year == year ? std::optional(date) : std::nullopt;
+}
+
+/// An ISO week runs from Monday, day 1, and belongs to the year of its Thursday. So week 1 holds 4 January.
+inline std::optional<WrittenDate> week_date(int year, int week, int day) {
+  const double fourth = civil_days(year, 1, 4).value_or(0);
+  const std::chrono::weekday weekday{std::chrono::sys_days(std::chrono::days(static_cast<int>(fourth)))};
+  const double sunday_before = fourth - weekday.iso_encoding() + 7 * (week - 1);
+  if (day < 1 || day > 7 || calendar_date(sunday_before + 4).year != year) return std::nullopt;
+  return calendar_date(sunday_before + day);
+}
+
+/// Removes 2024-031, 2024-W05-3 or 2024-W05, which may lack their hyphens, or 20240131. Digits alone are a number, so
+/// a time of day must follow those.
+inline std::optional<WrittenDate> take_other_iso_date(std::string_view& text) {
+  std::string_view rest = text;
+  const std::string_view digits = take_digits(rest);
+  const int year = date_field(digits.substr(0, 4));
+  std::optional<WrittenDate> date;
+  if (digits.size() == 8 && !rest.empty()) {
+    date = {.year = year, .month = date_field(digits.substr(4, 2)), .day = date_field(digits.substr(6))};
+  } else if (digits.size() == 7 && !rest.empty()) {
+    date = ordinal_date(year, date_field(digits.substr(4)));
+  } else if (digits.size() == 4) {
+    const bool parted = take_prefix(rest, "-") || take_prefix(rest, "/");
+    const bool weekly = take_prefix(rest, "W") || take_prefix(rest, "w");
+    const std::string_view number = take_digits(rest);
+    if (weekly && number.size() <= 3) {
+      const int day = take_prefix(rest, "-") && number.size() < 3 ? date_field(take_digits(rest)) : 1;
+      date = week_date(year, date_field(number.substr(0, 2)), number.size() == 3 ? number.back() - '0' : day);
+    } else if (parted && number.size() == 3) {
+      date = ordinal_date(year, date_field(number));
+    }
+  }
+  if (date) text = rest;
+  return date;
+}
+
+/// Reads 2024-01-31, 2024/1/31, 31.01.2024, 1/31/24, 31-Jan-24, January 31, 2024 and the other ISO forms, each with an
+/// optional time of day. 2024-01, Jan 2024, 2024-W05 and 2024-Q1 mean their first day.
 inline std::optional<WrittenDate> parse_written_date(std::string_view text) {
   if (text.size() < 6 || text.size() > 64) return std::nullopt;
   if (text.size() <= 7 && text[text.size() - 2] == 'Q' && text.back() >= '1' && text.back() <= '4') {
@@ -186,41 +250,51 @@ inline std::optional<WrittenDate> parse_written_date(std::string_view text) {
     if (year.size() != 4 || text.size() != 2) return std::nullopt;
     return WrittenDate{.year = date_field(year), .month = 3 * (text.back() - '1') + 1};
   }
-  const std::optional<DateFields> fields = take_date_fields(text);
-  std::optional<WrittenDate> date = fields ? arrange_date(*fields) : std::nullopt;
+  std::optional<WrittenDate> date = take_other_iso_date(text);
+  if (!date) {
+    const std::optional<DateFields> fields = take_date_fields(text);
+    if (fields) date = arrange_date(*fields);
+  }
   if (!date || text.empty()) return date;
-  if (!take_prefix(text, "T") && !take_prefix(text, "_")) take_prefix(text, ",");
-  const std::optional<double> seconds = parse_clock(strip_cell(text));
+  const bool iso = take_prefix(text, "T") || take_prefix(text, "t");
+  if (!iso && !take_prefix(text, "_")) take_prefix(text, ",");
+  const std::optional<double> seconds = iso ? parse_iso_clock(strip_cell(text)) : parse_clock(strip_cell(text));
   if (!seconds) return std::nullopt;
   date->seconds = *seconds;
   return date;
 }
 
-/// The days since 1970-01-01 of 2024-01-31, with an optional time of day and zone.
+/// The days since 1970-01-01 of a date that starts with its year, with an optional time of day and zone.
 inline std::optional<double> parse_iso_date(std::string_view text) {
-  if (text.size() < 10 || text[4] != '-' || text[7] != '-') return std::nullopt;
   const std::optional<WrittenDate> date = parse_written_date(text);
-  return date && !date->open_order ? date->days() : std::nullopt;
+  return date && take_digits(text).size() >= 4 ? date->days() : std::nullopt;
 }
 
-/// 2024-01-31, or 2024-01-31T12:30:00 where it is not midnight, to the millisecond. A time outside the years 0 to
-/// 9999 stays a number.
-inline std::string date_text(double days) {
-  const double milliseconds = std::round(days * 1000 * seconds_per_day);
-  const double whole = std::floor(milliseconds / (1000 * seconds_per_day));
-  if (std::isnan(whole) || whole < -719528 || whole > 2932896) return number_text(days);
-  const std::chrono::year_month_day date{std::chrono::sys_days(std::chrono::days(static_cast<int>(whole)))};
+/// 2024-01-31, or 2024-01-31T12:30:00 where it is not midnight. The seconds have up to `decimals` places: 3, 6, 9 or
+/// 12. A time outside the years 0 to 9999 stays a number.
+inline std::string date_text(double days, int decimals = 3) {
+  constexpr double first_day = -719528;  // 0000-01-01
+  constexpr double last_day = 2932896;   // 9999-12-31
+  const std::int64_t second = std::llround(std::pow(10.0, decimals));
+  const double ticks_per_day = seconds_per_day * static_cast<double>(second);
+  double whole = std::floor(days);
+  double ticks = std::round((days - whole) * ticks_per_day);
+  if (ticks == ticks_per_day) {
+    whole += 1;
+    ticks = 0;
+  }
+  if (std::isnan(whole) || whole < first_day || whole > last_day) return number_text(days);
   const auto padded = [](std::int64_t value, std::size_t width) {
     const std::string digits = std::to_string(value);
     return std::string(width - digits.size(), '0') + digits;
   };
-  std::string text = padded(static_cast<int>(date.year()), 4) + '-' + padded(static_cast<unsigned>(date.month()), 2) +
-                     '-' + padded(static_cast<unsigned>(date.day()), 2);
-  const auto rest = static_cast<std::int64_t>(milliseconds - whole * 1000 * seconds_per_day);
-  if (rest == 0) return text;
-  text += 'T' + padded(rest / 3'600'000, 2) + ':' + padded(rest / 60'000 % 60, 2) + ':' + padded(rest / 1000 % 60, 2);
-  if (rest % 1000 != 0) text += '.' + padded(rest % 1000, 3);
-  return text;
+  const WrittenDate date = calendar_date(whole);
+  std::string text = padded(date.year, 4) + '-' + padded(date.month, 2) + '-' + padded(date.day, 2);
+  if (ticks == 0) return text;
+  const std::int64_t seconds = static_cast<std::int64_t>(ticks) / second;
+  const std::int64_t fraction = static_cast<std::int64_t>(ticks) % second;
+  text += 'T' + padded(seconds / 3600, 2) + ':' + padded(seconds / 60 % 60, 2) + ':' + padded(seconds % 60, 2);
+  return fraction == 0 ? text : text + '.' + padded(fraction, decimals);
 }
 
 }  // namespace ddsindy::detail
