@@ -61,6 +61,22 @@ TEST_CASE("Rows around the data are skipped and counted", "[csv]") {
   CHECK(warnings("t,x\n0,1\n#1,7\n2,2\n") == "skipped 1 comment (line 3) among the data");
 }
 
+TEST_CASE("A note among the data is skipped, but a damaged row is not", "[csv]") {
+  for (const std::string note : {"Logger restarted", "*** battery low, 3.1 V ***", "Paused,", "10:32 door open"}) {
+    CAPTURE(note);
+    const std::string table = "t,x\n0,1\n1,2\n" + note + "\n2,3\n3,4\n";
+    CHECK(samples(table) == "x 0:1 1:2 2:3 3:4");
+    CHECK(warnings(table) == "skipped 1 note (line 4) among the data: '" + note + "'");
+  }
+  CHECK(samples("t x\n0 1\n1 2\nRestarted after 5 s\n2 3\n3 4\n") == "x 0:1 1:2 2:3 3:4");
+  CHECK(samples("x,y\n1,5\nRestarted\n2,6\n", {.sample_step = 1}) == "x 0:1 1:2; y 0:5 1:6");
+  for (const std::string row : {"noon,2", "2;3", "t,y", "Time (s),y"}) {
+    CHECK_THROWS_WITH(parse_csv("t,x\n0,1\n1,2\n" + row + "\n3,4\n4,5\n"), Contains("line 4"));
+  }
+  CHECK_THAT(table_checks::fault_of_x("t,x\n0,1\n1,broken\n2,3\n"), Contains("line 3"));
+  CHECK_THAT(table_checks::fault_of_x("x\n1\n2\nbroken\n3\n4\n", {.sample_step = 1}), Contains("line 4"));
+}
+
 TEST_CASE("A long preamble is not taken for the data", "[csv]") {
   std::string table;
   for (int i = 0; i < 100; ++i) table += "Setting " + std::to_string(i) + ";" + std::to_string(i) + "\n";

@@ -15,6 +15,9 @@ inline bool is_plain(char c) { return c > ' ' && c <= '~'; }
 
 inline bool is_ascii_letter(char c) { return (c >= 'a' && c <= 'z') || (c >= 'A' && c <= 'Z'); }
 
+/// Whether a byte may belong to a letter of any script.
+inline bool is_letter(char c) { return is_ascii_letter(c) || static_cast<unsigned char>(c) > 127; }
+
 /// Removes `prefix` from `text` if it is there.
 inline bool take_prefix(std::string_view& text, std::string_view prefix) {
   if (!text.starts_with(prefix)) return false;
@@ -33,9 +36,7 @@ inline std::string_view take_digits(std::string_view& text) {
 /// Removes the leading letters, of any script, and gives them in lower case.
 inline std::string take_word(std::string_view& text) {
   std::size_t length = 0;
-  while (length < text.size() && (is_ascii_letter(text[length]) || static_cast<unsigned char>(text[length]) > 127)) {
-    ++length;
-  }
+  while (length < text.size() && is_letter(text[length])) ++length;
   std::string word = lower_case(text.substr(0, length));
   text.remove_prefix(length);
   return word;

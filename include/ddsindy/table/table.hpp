@@ -90,6 +90,9 @@ class TableReader {
         headers_.add(row.line);
       } else if (row.line > data_until_ && is_footnote(row) && only_footnotes_follow(reader)) {
         skip_footnotes(row, reader);
+      } else if (is_note(row)) {
+        if (notes_.count == 0) first_note_ = excerpt(row.text);
+        notes_.add(row.line);
       } else {
         add(row);
       }
@@ -138,6 +141,22 @@ class TableReader {
     if (row.width() == 1) return layout_->names.size() > 1;
     return roles_->time && !key.empty() && std::none_of(key.begin(), key.end(), is_ascii_digit) &&
            !table_.lines.empty();
+  }
+
+  /// A note has words in place of the time, and no samples. A damaged row or another table's header is not one.
+  [[nodiscard]] bool is_note(const TableRow& row) const {
+    const std::string_view key = row.cell(key_);
+    const auto letters = [](char a, char b) { return is_letter(a) && is_letter(b); };
+    if (std::adjacent_find(key.begin(), key.end(), letters) == key.end() || cell_kind(key) != CellKind::text)
+      return false;
+    const std::size_t width = layout_->names.size();
+    if (row.width() == 1) return width > 1;
+    // Where the rows count the time, to skip a damaged one would shift the rest.
+    if (!roles_->time && row.width() == width) return false;
+    if (spaced() && row.width() != width) return std::none_of(key.begin(), key.end(), is_ascii_digit);
+    if (key == layout_->header.cell(key_) || time_hint(key) == TimeHint::certain) return false;
+    return std::none_of(row.cells.begin(), row.cells.end(),
+                        [](std::string_view cell) { return is_value(cell_kind(cell)); });
   }
 
   bool only_footnotes_follow(RowReader reader) {
@@ -242,6 +261,7 @@ class TableReader {
     if (layout_->skipped.count > 0)
       warn("skipped " + layout_->skipped.text("row") + " of titles or units above the data");
     if (comments_.count > 0) warn("skipped " + comments_.text("comment") + " among the data");
+    if (notes_.count > 0) warn("skipped " + notes_.text("note") + " among the data: " + first_note_);
     if (headers_.count > 0) warn("skipped " + headers_.text("repeated header"));
     if (timeless_.count > 0) warn("skipped " + timeless_.text("row") + " without a time");
     if (short_rows_.count > 0)
@@ -314,6 +334,8 @@ class TableReader {
   LabelIndex run_ids_;
   std::vector<int> blanks_;
   LineTally comments_;
+  LineTally notes_;
+  std::string first_note_;
   LineTally headers_;
   LineTally timeless_;
   LineTally short_rows_;
