@@ -16,4 +16,4 @@ foreach(header ddsindy data/csv equations/model_file simulate/simulate identify/
 endforeach()
 refuses(ddsindy -ffinite-math-only "drop -ffast-math")
 refuses(ddsindy -Ofast "drop -ffast-math")
-refuses(data/csv "-include;cstddef;-include;${CMAKE_CURRENT_LIST_DIR}/min_macro.hpp" "define NOMINMAX")
+refuses(core/config "-include;cstddef;-include;${CMAKE_CURRENT_LIST_DIR}/min_macro.hpp" "define NOMINMAX")

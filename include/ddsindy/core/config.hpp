@@ -11,11 +11,13 @@
 #error "ddsindy needs column-major matrices: drop EIGEN_DEFAULT_TO_ROW_MAJOR, and write Eigen::RowMajor where needed"
 #endif
 
-#include <Eigen/Core>
+#include <version>  // With libstdc++, this removes the two macros.
 
 #if defined(min) || defined(max)
 #error "min or max is a macro: define NOMINMAX before <windows.h>, or include <ddsindy/ddsindy.hpp> first"
 #endif
+
+#include <Eigen/Core>
 
 // A function that is costly to compile is declared with DDSINDY_API, and defined under the macro of its part. With
 // headers alone every part is on. With ddsindy::compiled, each source file in compiled/ turns on one.
