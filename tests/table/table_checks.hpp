@@ -6,7 +6,9 @@
 #include <string>
 #include <string_view>
 
+#include "ddsindy/core/file.hpp"
 #include "ddsindy/table/csv.hpp"
+#include "ddsindy/table/dates.hpp"
 
 namespace table_checks {
 
