@@ -56,14 +56,20 @@ foreach(source IN LISTS sources)
     set(group numerics)
   elseif(folder MATCHES "^(data|table|equations|library|simulate|analysis)$")
     set(group models)
-  else()
+  else() # From problem/ up to report/.
     set(group identification)
   endif()
   target_sources(ddsindy_tests PRIVATE "${source}")
   set_source_files_properties("${source}" PROPERTIES UNITY_GROUP ${group})
-  add_test(NAME ${folder}/${name} COMMAND ddsindy_tests --filenames-as-tags "[#${name}]~[.]")
+  add_test(NAME ${folder}/${name} COMMAND ddsindy_tests --filenames-as-tags "[#${name}]~[.]~[browser]")
   set_tests_properties(${folder}/${name} PROPERTIES FAIL_REGULAR_EXPRESSION "No tests ran" TIMEOUT 900)
 endforeach()
+
+if(UNIX AND NOT DDSINDY_TEST_TAG)
+  add_test(NAME report/browser COMMAND ddsindy_tests "[browser]")
+  set_tests_properties(report/browser PROPERTIES SKIP_REGULAR_EXPRESSION "Skipped: there is no chromium"
+                                                 FAIL_REGULAR_EXPRESSION "No tests ran" TIMEOUT 900)
+endif()
 
 find_package(Git QUIET)
 foreach(way find_package add_subdirectory FetchContent)
@@ -75,6 +81,14 @@ foreach(way find_package add_subdirectory FetchContent)
 endforeach()
 if(NOT GIT_FOUND)
   set_tests_properties(consumer/FetchContent PROPERTIES DISABLED ON)
+endif()
+
+if(UNIX)
+  add_test(NAME consumer/refusals
+           COMMAND "${CMAKE_COMMAND}" "-DCOMPILER=${CMAKE_CXX_COMPILER}"
+                   "-DINCLUDES=$<TARGET_PROPERTY:ddsindy_tests,INCLUDE_DIRECTORIES>"
+                   -P "${CMAKE_CURRENT_SOURCE_DIR}/consumer/refusals.cmake")
+  add_test(NAME consumer/probe COMMAND bash "${CMAKE_CURRENT_SOURCE_DIR}/consumer/probe.sh")
 endif()
 
 foreach(folder benchmarks cli docs)

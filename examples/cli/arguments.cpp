@@ -1,8 +1,10 @@
 #include "arguments.hpp"
 
 #include <CLI/CLI.hpp>
+#include <cerrno>
+#include <climits>
 #include <cmath>
-#include <ddsindy/core/text.hpp>
+#include <cstdlib>
 #include <functional>
 #include <iostream>
 #include <sstream>
@@ -19,11 +21,10 @@ CLI::Option* add_choice(CLI::App& app, const std::string& flag, const Names& nam
                         const std::function<void(int)>& set) {
   const auto choose = [=](const std::string& value) {
     const auto at = std::find(names.begin(), names.end(), value);
-    if (at == names.end())
-      throw CLI::ValidationError(flag, "'" + value + "' is not one of " + ddsindy::detail::join(names, ", "));
+    if (at == names.end()) throw CLI::ValidationError(flag, "'" + value + "' is not one of " + joined(names, ", "));
     set(static_cast<int>(at - names.begin()));
   };
-  return app.add_option_function<std::string>(flag, choose, help)->type_name(ddsindy::detail::join(names, "|"));
+  return app.add_option_function<std::string>(flag, choose, help)->type_name(joined(names, "|"));
 }
 
 /// `names` are in the order of the enumerators.
@@ -43,6 +44,17 @@ CLI::Validator positive() {
     const double value = std::strtod(text.c_str(), &end);
     return *end == '\0' && value > 0 && std::isfinite(value) ? std::string()
                                                              : "'" + text + "' is not a positive number";
+  };
+  return {check, ""};
+}
+
+CLI::Validator whole_number() {
+  const auto check = [](const std::string& text) {
+    char* end = nullptr;
+    errno = 0;
+    static_cast<void>(std::strtoull(text.c_str(), &end, 0));
+    if (errno == 0 && !text.empty() && *end == '\0' && text.find('-') == std::string::npos) return std::string();
+    return "'" + text + "' is not a whole number from 0 to " + std::to_string(ULLONG_MAX);
   };
   return {check, ""};
 }
@@ -84,7 +96,7 @@ void add_model_options(CLI::App& app, FitArguments& fit) {
   add_list(app, "--steps", fit.steps, "Inputs that hold each value until the next sample");
   app.add_option("--train", fit.options.train, "Fit on this share of the time span; the rest only validates (0.8)");
   app.add_option("--bootstrap", fit.options.bootstrap, "Resamples for each term's inclusion probability");
-  app.add_option("--seed", fit.options.seed, "Of the search (0)")->check(CLI::NonNegativeNumber.description(""));
+  app.add_option("--seed", fit.options.seed, "Of the search (0)")->check(whole_number());
   app.add_option("--threads", fit.options.threads, "Every core by default; the result is the same");
   app.add_option("--time-budget", fit.options.time_budget, "Seconds after which the best model so far is given")
       ->check(positive());
@@ -130,7 +142,7 @@ void add_fit(CLI::App& app, FitArguments& fit) {
   app.option_defaults()->group("Results");
   CLI::Option* json = app.add_flag("--json", fit.json, "Print JSON");
   app.add_flag("--latex", fit.latex, "Print the equations in LaTeX")->excludes(json);
-  app.add_option("--save", fit.save, "Write the model, exactly")->type_name("FILE");
+  app.add_option("--save", fit.save, "Write the model, exactly; - is standard output")->type_name("FILE");
   app.add_option("--report", fit.report, "Write a page with equations and plots")->type_name("FILE.html");
   app.add_option("--plots", fit.plots, "Write each plot as an SVG file")->type_name("FOLDER");
   add_table_options(app, fit.data.table);
@@ -148,6 +160,21 @@ void add_simulate(CLI::App& app, SimulateArguments& simulate) {
   add_table_options(app, simulate.data.table);
 }
 
+/// CLI11 takes a value in square brackets for a list, and strips them: from [A],[B] too. So such a word is parsed with
+/// a zero byte at its end, which no argument can hold, and every option drops that again. The last word comes first.
+Names guard_brackets(CLI::App& app, int count, const char* const* words) {
+  for (CLI::App* command : app.get_subcommands({})) {
+    for (CLI::Option* option : command->get_options()) {
+      option->transform([](const std::string& value) { return value.substr(0, value.find('\0')); });
+    }
+  }
+  Names guarded;
+  for (int i = count - 1; i > 0; --i) {
+    if (guarded.emplace_back(words[i]).ends_with(']')) guarded.back() += '\0';
+  }
+  return guarded;
+}
+
 }  // namespace
 
 std::optional<int> parse_arguments(int count, const char* const* words, Arguments& arguments) {
@@ -162,7 +189,7 @@ std::optional<int> parse_arguments(int count, const char* const* words, Argument
   add_simulate(*app.add_subcommand("simulate", "Run a model, and print CSV"), arguments.simulate);
   app.add_subcommand("families", "List the families that fit tries when it has no formula");
   try {
-    app.parse(count, words);
+    app.parse(guard_brackets(app, count, words));
   } catch (const CLI::ParseError& error) {
     if (error.get_exit_code() == 0) {
       std::ostringstream help;

@@ -1,49 +1,39 @@
+#include <concepts>
 #include <ddsindy/ddsindy.hpp>
 #include <filesystem>
 #include <functional>
 #include <system_error>
 
 #include "commands.hpp"
-#include "json.hpp"
+#include "results.hpp"
 #include "terminal.hpp"
 
 namespace cli {
 namespace {
 
 using ddsindy::OptionError;
-namespace detail = ddsindy::detail;
 
-/// --history and --steps as statements. A fault in them is one of the command line.
-std::string setting_lines(const FitArguments& arguments) {
-  std::string text;
-  for (const std::string& history : arguments.history) text += "history " + history + '\n';
+/// What `read` makes of the values of --history. A fault in them is one of the command line.
+template <std::invocable<std::string> Read>
+std::invoke_result_t<Read, std::string> read_history(const FitArguments& arguments, const Read& read) {
   try {
-    detail::parse_statements(text, "--history");
+    return read(joined(arguments.history, ", "));
   } catch (const ddsindy::Error& error) {
     throw OptionError(std::string(error.what()) + ". Write it as --history x=0.5,y=1");
   }
-  for (const std::string& name : arguments.steps) text += "steps " + detail::name_text(name) + '\n';
-  return text;
 }
 
 ddsindy::Formula formula_of(const FitArguments& arguments) {
-  std::string text;
-  if (!arguments.formula_file.empty()) {
-    std::error_code ignored;
-    if (arguments.formula_file.find_first_of("~=") != std::string::npos &&
-        !std::filesystem::exists(arguments.formula_file, ignored)) {
-      throw OptionError("--formula takes a file: pass a line of the formula itself with -e");
-    }
-    text = detail::read_text(arguments.formula_file) + '\n';
+  const std::string& file = arguments.formula_file;
+  std::error_code ignored;
+  if (file.find_first_of("~=") != std::string::npos && !std::filesystem::exists(file, ignored)) {
+    throw OptionError("--formula takes a file: pass a line of the formula itself with -e");
   }
-  for (const std::string& line : arguments.lines) text += line + '\n';
-  const std::string source = arguments.formula_file.empty() ? "the formula" : arguments.formula_file;
-  detail::Statements statements = detail::Access::contents(ddsindy::Formula(text, {}, source));
-  // The command line overrides the file.
-  const detail::Statements settings = detail::parse_statements(setting_lines(arguments));
-  for (const auto& [name, value] : settings.history) statements.history[name] = value;
-  for (const std::string& name : settings.steps) detail::add_once(statements.steps, name);
-  return detail::Access::wrap<ddsindy::Formula>(statements);
+  const std::string lines = joined(arguments.lines, "\n");
+  ddsindy::Formula formula =
+      (file.empty() ? ddsindy::Formula(lines) : ddsindy::read_formula(file, {}, lines)).with_steps(arguments.steps);
+  if (arguments.history.empty()) return formula;
+  return read_history(arguments, [&](const std::string& values) { return formula.with_history(values); });
 }
 
 using Fitter = std::function<ddsindy::Fit(const ddsindy::Dataset&, const ddsindy::FitOptions&)>;
@@ -93,11 +83,7 @@ Fitter discoverer(const FitArguments& arguments) {
                                   .steps = arguments.steps,
                                   .renewal = arguments.renewal,
                                   .families = chosen_families(arguments)};
-  for (const auto& [name, value] : detail::parse_statements(setting_lines(arguments)).history) {
-    if (detail::depends(value, detail::uses::time))
-      throw OptionError("--history: with no formula, a history must be constant");
-    chosen.history[name] = detail::value_of(value);
-  }
+  if (!arguments.history.empty()) chosen.history = read_history(arguments, ddsindy::parse_history);
   return [chosen](const ddsindy::Dataset& data, const ddsindy::FitOptions& options) {
     ddsindy::DiscoverOptions all = chosen;
     all.fit = options;
@@ -107,7 +93,7 @@ Fitter discoverer(const FitArguments& arguments) {
 
 /// Checks every option, before the data are read.
 Fitter fitter_of(const FitArguments& arguments) {
-  detail::check_options(arguments.options);
+  ddsindy::validate(arguments.options);
   if (arguments.max_delay) return discoverer(arguments);
   if (arguments.formula_file.empty() && arguments.lines.empty()) {
     throw OptionError(
@@ -119,31 +105,6 @@ Fitter fitter_of(const FitArguments& arguments) {
   if (arguments.rule == "trapezoidal") return fitter_with(ddsindy::Trapezoidal{nodes}, arguments);
   if (arguments.rule == "clenshaw-curtis") return fitter_with(ddsindy::ClenshawCurtis{nodes}, arguments);
   return fitter_with(arguments.nodes ? ddsindy::Panels{nodes} : ddsindy::Panels{}, arguments);
-}
-
-/// No result may replace a file that the fit reads, or another result.
-void check_outputs(const FitArguments& arguments) {
-  std::vector<std::string> taken = arguments.data.files;
-  taken.push_back(arguments.formula_file);
-  for (const std::string& output : {arguments.save, arguments.report}) {
-    for (const std::string& other : taken) {
-      std::error_code ignored;
-      const bool regular =
-          std::filesystem::is_regular_file(output, ignored) && std::filesystem::equivalent(output, other, ignored);
-      if (!output.empty() && (regular || output == other))
-        throw OptionError("writing '" + output + "' would replace '" + other + "': choose another file");
-    }
-    taken.push_back(output);
-  }
-}
-
-void write_files(const FitArguments& arguments, const ddsindy::Fit& fit, const ddsindy::Dataset& data) {
-  if (!arguments.save.empty()) ddsindy::save(fit.model, arguments.save);
-  if (!arguments.report.empty()) ddsindy::write_report(fit, data, arguments.report);
-  if (arguments.plots.empty()) return;
-  std::filesystem::create_directories(arguments.plots);
-  for (const ddsindy::Plot& plot : ddsindy::plots(fit, data))
-    ddsindy::save(plot, std::filesystem::path(arguments.plots) / (plot.name + ".svg"));
 }
 
 }  // namespace
@@ -161,13 +122,7 @@ void run_fit(const FitArguments& arguments) {
     fit = fitter(data, options);
   }
   for (const std::string& warning : fit.warnings) complain("warning: " + warning);
-  if (arguments.json) {
-    print(json_text(fit, ddsindy::kernels(fit.model),
-                    fit.explained ? ddsindy::equilibria(fit.model, data) : std::vector<ddsindy::Equilibrium>()));
-  } else {
-    print(arguments.latex ? ddsindy::to_latex(fit.model) : ddsindy::summary(fit, data));
-  }
-  write_files(arguments, fit, data);
+  write_results(arguments, fit, data);
 }
 
 void list_families() {

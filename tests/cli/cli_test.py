@@ -222,6 +222,13 @@ class Method(CommandTest):
         result = self.fit(*RICKER, "--formula", formula, "--equation", "r in [1, 10]")
         self.assert_close(result["unknowns"]["r"]["value"], 4, 1e-7)
 
+    def test_a_history_may_vary_only_with_a_formula(self) -> None:
+        data = self.sample("cos.csv", {"x": math.cos})
+        result = self.fit(data, *inline(f"x' ~ lag[{math.pi / 2}](x)", "history x = 3"), "--history", "x=cos(t)")
+        self.assert_close(sum(terms_of(result).values()), -1, 1e-5)
+        self.refused(2, "must be constant", "fit", "absent.csv", "--max-delay", 1, "--history", "x=cos(t)")
+        self.refused(2, "train", "fit", "absent.csv", *QUADRATIC, "--train", 2)
+
     def test_later_samples_only_validate(self) -> None:
         data = self.sample("changed.csv", {"x": lambda t: logistic(t) + max(t - 8, 0) ** 2})
         result = self.fit(data, *QUADRATIC, "--train", 0.5)
@@ -354,7 +361,8 @@ class Stopping(CommandTest):
                 self.addCleanup(os.close, screen)
                 self.addCleanup(os.close, terminal)
                 with subprocess.Popen([str(COMMAND), "fit", *words, "--json"], cwd=self.folder, stderr=terminal,
-                                      stdout=subprocess.PIPE) as process:
+                                      stdout=subprocess.PIPE,
+                                      preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)) as process:
                     try:
                         shown = b""
                         while b"Ctrl-C" not in shown:
@@ -367,6 +375,17 @@ class Stopping(CommandTest):
                         process.kill()
                 self.assertEqual(process.returncode, 0)
                 self.assert_best_so_far(json.loads(output))
+
+    def test_an_ignored_interrupt_stays_ignored(self) -> None:
+        with subprocess.Popen([str(COMMAND), "fit", *map(str, RICKER), *UNKNOWN_KERNEL, "--json"],
+                              stdout=subprocess.PIPE,
+                              preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_IGN)) as process:
+            assert process.stdout
+            while not select.select([process.stdout], [], [], 0.001)[0]:
+                process.send_signal(signal.SIGINT)
+            output, _ = process.communicate(timeout=PATIENCE)
+        self.assertEqual(process.returncode, 0)
+        self.assertFalse(json.loads(output)["interrupted"])
 
 
 class Simulation(CommandTest):
@@ -458,6 +477,14 @@ class Tables(CommandTest):
         model = self.write("model.txt", "x' = -x")
         self.call("simulate", model, data, "--until", 13, "--columns", "x")
         self.refused(1, "'x'", "simulate", model, data, "--until", 13, "--columns", "other")
+
+    def test_names_in_square_brackets(self) -> None:
+        data = self.sample("[data]", {"[A]": lambda t: 2 * drive(t), "[B]": drive, "other": logistic})
+        for columns in (["--columns", "[A],[B]"], ["--columns=[A]", "--columns", "[B]"]):
+            result = self.fit(data, "--max-delay", 1, "--families", "none", *columns, "--input", "[B]",
+                              "--renewal", "[A]")
+            self.assertEqual([equation["state"] for equation in result["equations"]], ["[A]"])
+            self.assert_terms(result, {"`[B]`": 2})
 
     def test_an_ambiguous_decimal_mark(self) -> None:
         data = self.write("data.csv", "t\tx\n" + "".join(f"{t}\t1,{100 + t}\n" for t in range(20)))
@@ -596,7 +623,8 @@ class Mistakes(CommandTest):
                 "subset, stls, lasso": "--solver magic", "--lambda is for": "--lambda 1",
                 "threshold": "--solver stls --lambda -1", "--max-terms is for": "--solver stls --max-terms 2",
                 "--max-delay": "--max-delay 3", "--latex": "--json --latex", "--no-refine": "--refine --no-refine",
-                "--history x=0.5": "--history x", "--seed": "--seed -1", "threads": "--threads -1",
+                "--history x=0.5": "--history x", "threads": "--threads -1",
+                "--seed: '-1' is not a whole number": "--seed -1", "whole number": "--seed 18446744073709551616",
                 "--time-budget": "--time-budget 0", "--sample-step": "--sample-step nan",
                 "would replace 'logistic.csv'": "--save ./logistic.csv",
                 "would replace 'out'": "--save out --report out"}.items():
@@ -722,9 +750,40 @@ class FailedWrites(CommandTest):
             self.refused(1, "absent", "fit", "logistic.csv", *inline("x' ~ absent"), flag, name)
             self.assertEqual(files(), before)
 
-    def test_a_folder_that_does_not_exist(self) -> None:
-        done = self.call(*self.FIT, "--save", "absent/model.txt", status=1)
-        self.assertIn("cannot write absent/model.txt", done.stderr)
+    def test_paths_are_checked_before_the_data_are_read(self) -> None:
+        for pattern, words in {"absent/model.txt.*folder does not exist": "--save absent/model.txt",
+                               "is a folder": "--report .", "'decay.txt' is not a folder": "--plots decay.txt/new"
+                               }.items():
+            self.refused(1, "cannot write.*" + pattern, "fit", "absent.csv", *QUADRATIC, *words.split())
+        self.refused(1, "absent.csv", "fit", "absent.csv", *QUADRATIC, "--save", "m.txt", "--plots", "new/plots")
+        self.assertEqual(sorted(os.listdir(self.folder)), ["decay.txt", "logistic.csv"])
+
+    def test_two_results_in_one_file(self) -> None:
+        (self.folder / "link").symlink_to("out")
+        for words in ("--save out --report ./out", "--save link --report out", "--save out --plots out/",
+                      "--save kernel-1.svg --plots ."):
+            self.refused(2, "replace", *self.FIT, *words.split())
+        for words in ("--save - --json", "--save - --report -"):
+            self.refused(2, "standard output", *self.FIT, *words.split())
+        with open(self.folder / "out", "wb") as out:
+            self.refused(2, "standard output", *self.FIT, "--save", "out", stdout=out)
+
+    def test_one_failure_does_not_cost_the_other_results(self) -> None:
+        reader, writer = os.pipe()
+        os.close(reader)
+        self.addCleanup(os.close, writer)
+        done = self.call(*self.FIT, "--save", "-", "--report", "fit.html", "--plots", "plots", stdout=writer, status=1)
+        self.assertIn("cannot write", done.stderr)
+        self.assertIn("</html>", self.read("fit.html"))
+        self.assertIn("</svg>", self.read("plots/simulation-x.svg"))
+        self.call(*self.FIT, "--save", "model.txt", stdout=writer, status=1)
+        self.assertIn("x' = ", self.read("model.txt"))
+
+    def test_the_model_alone_on_standard_output(self) -> None:
+        summary = self.call(*self.FIT, "--save", "model.txt").stdout
+        done = self.call(*self.FIT, "--save", "-")
+        self.assertEqual((done.stdout, done.stderr), (self.read("model.txt"), summary))
+        self.assertFalse((self.folder / "-").exists())
 
 
 if __name__ == "__main__":

@@ -8,6 +8,7 @@
 
 #include "ddsindy/analysis/kernel_shape.hpp"
 #include "ddsindy/equations/model.hpp"
+#include "ddsindy/equations/monomials.hpp"
 #include "ddsindy/library/kernel.hpp"
 
 namespace ddsindy::detail {

@@ -8,7 +8,6 @@
 #include <utility>
 #include <vector>
 
-#include "ddsindy/core/large_pages.hpp"
 #include "ddsindy/library/convolution.hpp"
 #include "ddsindy/library/general_integral.hpp"
 
@@ -27,7 +26,6 @@ class Assembly {
   [[nodiscard]] Eigen::MatrixXd operator()(const Eigen::VectorXd& parameters, Workers& workers) const {
     Eigen::MatrixXd library(count(sampling_->times), count(program_->outer.tape.outputs()));
     if (library.size() == 0) return library;
-    advise_large_pages(library.data(), library.size() * sizeof(double));
     const Convolutions convolutions = convolutions_at(parameters);
     workers.for_each(count(sampling_->blocks),
                      [&](int b) { fill(b, parameters, convolutions, library, sampling_->blocks[b].first); });

@@ -48,9 +48,9 @@ struct FitOptions {
   ProgressCallback progress{};
 };
 
-namespace detail {
-
-inline void check_options(const FitOptions& options) {
+/// Throws the OptionError that a fit would, before any data are read.
+inline void validate(const FitOptions& options) {
+  using detail::require_option;
   require_option(options.train > 0 && options.train <= 1, "train must be above 0 and at most 1");
   require_option(options.bootstrap >= 0 && options.bootstrap <= 100'000,
                  "bootstrap must be from 0 to the limit of 100000");
@@ -60,5 +60,4 @@ inline void check_options(const FitOptions& options) {
                  "max_calls must be from 1 to the limit of 1000000, or 0 to choose");
 }
 
-}  // namespace detail
 }  // namespace ddsindy

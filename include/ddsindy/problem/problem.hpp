@@ -40,7 +40,7 @@ struct Problem {
         options(std::move(chosen)),
         workers(options.threads),
         monitor(options.progress, options.time_budget) {
-    check_options(options);
+    validate(options);
     const std::vector<std::string> measured = data.columns();
     for (int s = 0; s < states(); ++s) {
       if (contains(measured, columns[s])) observations.push_back({s});
