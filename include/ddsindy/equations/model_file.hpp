@@ -106,6 +106,8 @@ inline void save(const Model& model, const std::filesystem::path& path) {
   detail::write_file(path, text);
 }
 
-inline Model load(const std::filesystem::path& path) { return parse_model(detail::read_text(path), {}, path.string()); }
+inline Model load(const std::filesystem::path& path) {
+  return parse_model(detail::read_text(path), {}, detail::path_text(path));
+}
 
 }  // namespace ddsindy

@@ -69,8 +69,11 @@ struct Discovered {
   Fit fit;
 };
 
-/// Whether some input is sampled so much more often than a state that the state's rate cannot follow it.
+/// Whether some input is sampled so much more often than a state that the state's rate cannot follow it. Its
+/// differential equations would then cost a step for each sample of the input, and have too few rows to choose among
+/// them.
 inline bool sparse_states(const Dataset& data, const std::vector<std::string>& columns, int states) {
+  constexpr double denser = 4;  // Most of the input's variation then falls between the state's samples.
   double coarsest_state = 0;
   double finest_input = infinity;
   for (int c = 0; c < count(columns); ++c) {
@@ -80,7 +83,7 @@ inline bool sparse_states(const Dataset& data, const std::vector<std::string>& c
     if (c < states) coarsest_state = std::max(coarsest_state, step);
     if (c >= states) finest_input = std::min(finest_input, step);
   }
-  return coarsest_state > 4 * finest_input;
+  return coarsest_state > denser * finest_input;
 }
 
 /// The equations without their terms, and all columns with the states first.

@@ -87,14 +87,6 @@ class Pipeline {
     }
     space_.extend(search);
     fit.explained = explains_data(board.plan(), board.best());
-    if (!fit.explained && has_process_noise(board.best(), board.plan())) {
-      for (int k = 1; k < count(board.ranked()) && !fit.explained; ++k) {
-        if (explains_data(board.plan(), board.ranked()[k])) {
-          board.drop_before(k);
-          fit.explained = true;
-        }
-      }
-    }
     Refined refined = FinalFit(board).run();
     if (!refined.plan) {
       space_.warnings.emplace_back(

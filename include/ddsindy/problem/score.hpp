@@ -32,7 +32,10 @@ inline double price_of(const SparseEquation& equation, const Criterion& criterio
   if (candidates.as_written) return price;
   for (const int j : equation.support)
     price += criterion.term_price(count(candidates.terms)) + (per_operation * complexity(candidates.terms[j]));
-  if (equation.implausible) price += std::min(50.0, criterion.samples * std::numbers::ln2);
+  // A prior against an equation that breaks positivity: it must halve the sum of squares, or have overwhelming
+  // evidence.
+  constexpr double overwhelming = 50;
+  if (equation.implausible) price += std::min(overwhelming, criterion.samples * std::numbers::ln2);
   return price;
 }
 

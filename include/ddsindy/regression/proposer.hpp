@@ -2,6 +2,7 @@
 
 #include <Eigen/Core>
 #include <algorithm>
+#include <array>
 #include <optional>
 #include <utility>
 #include <vector>
@@ -56,6 +57,13 @@ class Proposer {
   }
 
  private:
+  struct Places {
+    int rough = 0;  ///< For the rough polish, as a multiple of the starts.
+    int spare = 0;  ///< For the exact one, beyond the starts.
+  };
+  /// From one term on. Two or three have the narrowest basins: one cannot fit, and more can make up for wrong unknowns.
+  static constexpr std::array<Places, 4> places_by_size{{{2, 2}, {10, 5}, {6, 2}, {2, 2}}};
+
   static constexpr int lookahead = 2;         ///< Terms that pay only as a pair are common, and as a triple rare.
   static constexpr int rounds = 4;            ///< Of subsets and polish in turn, which settle in two or three.
   static constexpr int rough_iterations = 8;  ///< Enough to tell the basins apart.
@@ -97,7 +105,7 @@ class Proposer {
   }
 
   /// Polishes many starts briefly on few rows, and shortlists the distinct results.
-  [[nodiscard]] std::vector<Proposal> sifted(std::vector<Proposal> starts, int size) const {
+  [[nodiscard]] std::vector<Proposal> sifted(std::vector<Proposal> starts, int places) const {
     pool_.problem->workers.for_each(count(starts),
                                     [&](int k) { project(starts[k], true, settings_.polish ? rough_iterations : 0); });
     std::vector<Proposal> kept;
@@ -105,7 +113,7 @@ class Proposer {
       if (count(kept) > 1 && start.sum_of_squares > far_behind * kept[0].sum_of_squares) break;
       if (twin_of(start, kept) == kept.end()) kept.push_back(std::move(start));
     }
-    return shortlist(kept, settings_.starts + (size == 2 ? 5 : 2));
+    return shortlist(kept, places);
   }
 
   std::vector<Proposal> subsets_at(const Eigen::VectorXd& unknowns, int size, int keep) {

@@ -36,7 +36,7 @@ class FinalFit {
     };
     Eigen::VectorXd unknowns = result.winner.unknowns;
     if (!std::isfinite(refit(unknowns, true))) result = {best_, std::make_shared<const ShootingPlan>(plan_)};
-    hop_lags(*result.plan, result.winner);
+    walk_lags(*result.plan, result.winner);
     unknowns = result.winner.unknowns;
     make_whole(
         problem_, free_unknowns(best_.equations, true), unknowns,
@@ -70,24 +70,22 @@ class FinalFit {
     return std::clamp(least, finest_tolerance, plan_.tolerance);
   }
 
-  void hop_lags(const ShootingPlan& on, Hypothesis& hypothesis) const {
-    const CompiledModel compiled(problem_, hypothesis);
-    for (const Program::Lag& lag : compiled.system().program.lags) {
-      const Track& input = problem_.training[0].tracks[lag.column];
-      if (input.points != 1 || lag.delay->op != Op::parameter || !hypothesis.simulated() || on.tolerance <= 1e-7)
-        continue;
+  /// A lag of a rough input gives the likelihood a small optimum in every sample interval. This walks from one to the
+  /// next while they get better.
+  void walk_lags(const ShootingPlan& on, Hypothesis& hypothesis) const {
+    constexpr double least_gain = 0.05;  // Of the cost: more than a fit's own tolerance, so that the walk ends.
+    const CompiledModel model(problem_, hypothesis);
+    for (const Program::Lag& lag : model.system().program.lags) {
+      if (on.settings[0].rough[lag.column] == 0 || lag.delay->op != Op::parameter || !on.noisy()) continue;
       const Unknown& range = problem_.unknowns()[lag.delay->index];
-      for (const double hop : {-problem_.training[0].tracks[0].step(), problem_.training[0].tracks[0].step()}) {
-        for (int hops = 0; hops < 20; ++hops) {
+      for (const double direction : {-1, 1}) {
+        while (hypothesis.simulated() && !problem_.monitor.stopped()) {
           Hypothesis moved = hypothesis;
-          moved.unknowns[lag.delay->index] =
-              std::clamp(moved.unknowns[lag.delay->index] + hop, range.lower, range.upper);
-          MultipleShooting shooting(on, moved, true);
-          const Hypothesis& fitted = shooting.fit(10);
-          if (!fitted.simulated() ||
-              on.likelihood.cost(fitted.residuals) > on.likelihood.cost(hypothesis.residuals) - 0.05)
-            break;
-          hypothesis = fitted;
+          double& delay = moved.unknowns[lag.delay->index];
+          delay = std::clamp(delay + direction * problem_.track_of(0).step(), range.lower, range.upper);
+          moved = MultipleShooting(on, moved).fit(full_iterations);
+          if (on.likelihood.cost(moved.residuals) > on.likelihood.cost(hypothesis.residuals) - least_gain) break;
+          hypothesis = std::move(moved);
         }
       }
     }

@@ -87,11 +87,6 @@ class Leaderboard {
     for (Hypothesis& hypothesis : ranked_) hypothesis.unknowns = problem_.completed(hypothesis.unknowns);
   }
 
-  void drop_before(int k) {
-    ranked_.erase(ranked_.begin(), ranked_.begin() + k);
-    rank();
-  }
-
   [[nodiscard]] const Hypothesis& best() const { return ranked_.front(); }
   /// Best first.
   [[nodiscard]] const std::vector<Hypothesis>& ranked() const { return ranked_; }
@@ -179,60 +174,33 @@ class Leaderboard {
     return grown * misfit > signal_range && grown > exponential * amplification(hypothesis, on);
   }
 
-  /// Carries a ranked hypothesis to ever longer horizons, while it fits about as well as the best one does here.
-  /// Returns the last level reached, for which it is left fitted.
-  int stretch(Hypothesis& hypothesis) const {
+  /// Whether the hypothesis fits the next plan about as well as the best one fits the present one.
+  [[nodiscard]] bool holds_on(const Hypothesis& longer, const ShootingPlan& next) const {
     // Short segments absorb part of any correlated noise, so even the true model's variance grows a little.
     constexpr double variance_growth = 1.3;
-    const SimulationScore score = this->score();
-    const bool close = hypothesis.score < best().score + undecided_score;
-    int level = level_;
-    for (; level + 1 < horizons_.size() && !problem_.monitor.should_stop(); ++level) {
-      const ShootingPlan& next = horizons_[level + 1];
-      const Hypothesis longer =
-          MultipleShooting(next, carried(hypothesis, horizons_[level].layout, next.layout)).fit(full_iterations);
-      // A simulation that has lost the phase fits no worse for being longer still.
-      if (!in_phase(longer, next)) break;
-      double growth = 0;
-      double loss = score.price(longer) - score.price(best());
-      const int saved = count(plan().layout.segments) - count(next.layout.segments);
-      for (int o = 0; o < next.observations(); ++o) {
-        const double own = std::log((residual_variance(longer, next, o) + floors_[o]) /
-                                    (residual_variance(best(), plan(), o) + floors_[o]));
-        growth += own / next.observations();
-        loss += score.criterion(o).samples * own - saved * std::log(score.criterion(o).samples);
-      }
-      if ((growth > std::log(variance_growth)) || (!close && loss > 0) ||
-          too_chaotic(hypothesis, horizons_[level], longer, next))
-        break;
-      hypothesis = longer;
-    }
-    return level;
+    // A simulation that has lost the phase fits no worse for being longer still.
+    if (!in_phase(longer, next)) return false;
+    double growth = 0;
+    for (int o = 0; o < next.observations(); ++o)
+      growth += std::log((residual_variance(longer, next, o) + floors_[o]) /
+                         (residual_variance(best(), plan(), o) + floors_[o]));
+    return growth <= next.observations() * std::log(variance_growth);
   }
 
   /// Takes the longest horizon that the best hypothesis holds over. A chaotic system, or one with process noise, fits
   /// ever worse. True if the horizon grew.
   bool lengthen() {
-    const int from = level_;
     Hypothesis reached = best();
-    int level = stretch(reached);
-    // A rival may hold where the best one fails: on short segments, the data keep a wrong model in step.
-    const bool noise_limited = at_noise(best(), plan(), floors_);
-    std::vector<Hypothesis> rivals;
-    for (int k = 1; k < std::min(count(ranked_), noise_limited ? 8 : 3) && level + 1 < horizons_.size(); ++k) {
-      if (ranked_[k].score < best().score + (noise_limited ? contender_score : undecided_score))
-        rivals.push_back(ranked_[k]);
+    int level = level_;
+    for (; level + 1 < horizons_.size() && !problem_.monitor.should_stop(); ++level) {
+      const ShootingPlan& next = horizons_[level + 1];
+      const Hypothesis longer =
+          MultipleShooting(next, carried(reached, horizons_[level].layout, next.layout)).fit(full_iterations);
+      if (!holds_on(longer, next) || too_chaotic(reached, horizons_[level], longer, next)) break;
+      reached = longer;
     }
-    std::vector<int> levels(rivals.size());
-    problem_.workers.for_each(count(rivals), [&](int k) { levels[k] = stretch(rivals[k]); });
-    for (int k = 0; k < count(rivals); ++k) {
-      if (levels[k] <= level) continue;
-      level = levels[k];
-      reached = rivals[k];
-    }
-    if (level == from) return false;
-    level_ = level;
-    move_over(horizons_[from].layout, reached);
+    if (level == level_) return false;
+    move_over(horizons_[std::exchange(level_, level)].layout, reached);
     return true;
   }
 

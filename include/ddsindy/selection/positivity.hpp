@@ -10,6 +10,9 @@
 
 namespace ddsindy::detail {
 
+/// What counts as next to nothing: of a state's size, of its rate, and of the times.
+inline constexpr double negligible_share = 0.1;
+
 /// Whether a noisy state comes near zero and never passes it, as a population or a concentration does.
 inline bool stays_positive(const Problem& problem, int state) {
   bool near_zero = false;
@@ -17,9 +20,9 @@ inline bool stays_positive(const Problem& problem, int state) {
     const Track& track = record.tracks[state];
     const double least = *std::min_element(track.samples.begin(), track.samples.end());
     if (!track.noise.noisy || least < 0) return false;
-    near_zero = near_zero || least < 0.1 * track.magnitude;
+    near_zero = near_zero || least < negligible_share * track.magnitude;
   }
-  return near_zero && problem.statements.equations[state].kind == EquationKind::differential;
+  return near_zero && problem.differential(state);
 }
 
 /// The expression with 0 for the column's present value. Its past stays.
@@ -41,7 +44,8 @@ inline bool breaks_positivity(const SparseEquation& equation, const Eigen::Vecto
   std::vector<Expr> terms = equation.terms();
   for (Expr& term : terms) term = at_zero(term, on.problem->columns[candidates.state]);
   const Eigen::VectorXd rates = on.probe->values(terms, unknowns) * equation.coefficients;
-  return 10 * (rates.array() < -0.1 * on.probe->side(candidates.state)).count() > rates.size();
+  const auto falling = (rates.array() < -negligible_share * on.probe->side(candidates.state)).count();
+  return static_cast<double>(falling) > negligible_share * count(rates);
 }
 
 }  // namespace ddsindy::detail

@@ -42,8 +42,12 @@ inline double effective_samples(const Eigen::VectorXd& residuals) {
   const Correlation correlation = correlation_of(residuals);
   double fourth_moment = 0;
   for (Eigen::Index i = 0; i < residuals.size(); ++i) fourth_moment += square(square(residuals[i]) / total);
+  // Normal residuals have a fourth moment of 3 / size, so 4 leaves them alone. Fewer than a dozen could not pay for a
+  // term.
+  constexpr double heavy_tails = 4;
+  constexpr double fewest = 12;
   const double independent = size / (1 + 2 * correlation.share * correlation.decay / (1 - correlation.decay));
-  return std::clamp(std::min(independent, 4 / fourth_moment), std::min(size, 12.0), size);
+  return std::clamp(std::min(independent, heavy_tails / fourth_moment), std::min(size, fewest), size);
 }
 
 /// The share of a target's sum of squares that rounding alone leaves after a few hundred operations.
