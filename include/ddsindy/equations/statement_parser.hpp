@@ -80,6 +80,10 @@ class StatementParser {
       do {
         setting(first.text, lexer, parser);
       } while (lexer.accept(","));
+    } else if (keyword && first.text == "noise" && !lexer.at("in")) {
+      do {
+        noise(lexer, parser);
+      } while (lexer.accept(","));
     } else if (keyword && first.text == "format" && !lexer.at("in")) {
       const double version = parser.constant();
       if (version < 1 || version > format_version || version != std::floor(version)) {
@@ -157,6 +161,36 @@ class StatementParser {
     if (!fresh) lexer.fail("the " + keyword + " of '" + name + "' is given twice: keep one");
   }
 
+  void noise(Lexer& lexer, ExpressionParser& parser) {
+    if (!lexer.at_name()) lexer.unexpected("a state's name, as in noise x = lognormal");
+    const std::string name = lexer.next().text;
+    note_name(name);
+    lexer.expect("=");
+    const std::vector<std::string> kinds(noise_kind_names.begin(), noise_kind_names.end());
+    if (!lexer.at_name()) lexer.unexpected("one of " + join(kinds, ", "));
+    const std::string word = lexer.next().text;
+    const auto kind = std::find(kinds.begin(), kinds.end(), word);
+    if (kind == kinds.end()) {
+      lexer.fail("there is no noise '" + word + "'." + suggestion(word, kinds) + " The kinds are " + join(kinds, ", "));
+    }
+    NoiseStatement line{.kind = static_cast<NoiseKind>(kind - kinds.begin()), .place = lexer.place()};
+    if (lexer.accept("(")) {
+      if (line.kind != NoiseKind::normal) lexer.fail("only normal takes a deviation: write " + word + " alone");
+      line.deviation = parser.single(parser.sum());
+      lexer.expect(")");
+      visit(line.deviation, [&](const Expr& node) {
+        if (is_memory(node) || depends(node, uses::time | uses::sigma)) {
+          lexer.fail("a standard deviation may hold only numbers and columns");
+        }
+      });
+      const double size = depends(line.deviation, uses::column) ? 1 : value_of(line.deviation);
+      if (!(size > 0 && std::isfinite(size))) lexer.fail("a standard deviation must be positive and finite");
+    }
+    if (!result_.noise.emplace(name, std::move(line)).second) {
+      lexer.fail("the noise of '" + name + "' is given twice: keep one");
+    }
+  }
+
   void unknown(const std::string& name, Lexer& lexer, ExpressionParser& parser) {
     Unknown range{.name = name, .whole = lexer.accept("{")};
     if (!range.whole && !lexer.accept("[")) lexer.unexpected("a range such as [1, 10] or {1..8}");
@@ -200,6 +234,13 @@ class StatementParser {
         term = rewrite(term, resolve);
         check_term(term, equation.place);
       }
+    }
+    for (const auto& [name, line] : result_.noise) {
+      if (!line.deviation) continue;
+      const std::vector<int> unknowns = parameters_of({rewrite(line.deviation, resolve)});
+      if (unknowns.empty()) continue;
+      throw Error(line.place + ": '" + result_.unknowns[unknowns[0]].name +
+                  "' is an unknown, but normal(...) takes a known deviation: write normal alone to have it estimated");
     }
   }
 

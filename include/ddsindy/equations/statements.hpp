@@ -6,6 +6,7 @@
 
 #include "ddsindy/core/error.hpp"
 #include "ddsindy/equations/node.hpp"
+#include "ddsindy/equations/noise_kind.hpp"
 
 namespace ddsindy {
 
@@ -45,6 +46,13 @@ struct Statement {
   std::string place{};        ///< The file and line, for messages.
 };
 
+/// How one state is measured.
+struct NoiseStatement {
+  NoiseKind kind = NoiseKind::normal;
+  Expr deviation{};  ///< The known standard deviation, in numbers and columns. Null unless given.
+  std::string place{};
+};
+
 /// The contents of a text in the language. An unknown appears in the terms as the parameter with its index.
 struct Statements {
   std::vector<Statement> equations{};
@@ -52,8 +60,9 @@ struct Statements {
   std::map<std::string, Expr> history{};
   std::map<std::string, double> start{};
   std::vector<std::string> steps{};
+  std::map<std::string, NoiseStatement> noise{};
 
-  /// The states in the order of their equations, then the inputs.
+  /// The states in the order of their equations, then the inputs. A column that only gives a deviation is not one.
   [[nodiscard]] std::vector<std::string> columns() const {
     std::vector<std::string> names;
     names.reserve(equations.size());

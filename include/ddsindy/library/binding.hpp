@@ -61,6 +61,22 @@ inline Statements bind_names(Statements statements, const Dataset& data, const s
     start.emplace(*at, value);
   }
   statements.start = std::move(start);
+  for (const auto& [name, stated] : std::exchange(statements.noise, {})) {
+    NoiseStatement line = stated;
+    const std::string state = spelt(name, line.place);
+    if (!contains(states, state)) {
+      throw Error(line.place + ": '" + name + "' has no equation, so it has no noise. The states are " +
+                  join(states, ", "));
+    }
+    if (line.deviation) {
+      line.deviation = rewrite(line.deviation, [&](const Expr& node) {
+        return node->op == Op::column ? column(spelt(node->name, line.place)) : node;
+      });
+    }
+    if (!statements.noise.emplace(state, line).second) {
+      throw Error(line.place + ": the noise of '" + state + "' is given twice: keep one");
+    }
+  }
   return statements;
 }
 
