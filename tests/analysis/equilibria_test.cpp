@@ -6,6 +6,7 @@
 #include <string>
 #include <vector>
 
+#include "ddsindy/analysis/linear_feedback.hpp"
 #include "ddsindy/equations/model_file.hpp"
 #include "support/catch.hpp"
 

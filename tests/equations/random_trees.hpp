@@ -33,7 +33,8 @@ inline Expr any_tree(detail::Random& random, int depth, Op within = Op::number) 
   if (choice < 4) return detail::column(any_name(random));
   if (choice < 6) return detail::negated(below());
   if (choice == 6) {
-    const detail::Builtin& builtin = detail::builtins[random.below(within == Op::integral ? 9 : 7)];
+    const int densities = within == Op::integral ? 0 : 2;  // They come last.
+    const detail::Builtin& builtin = detail::builtins[random.below(detail::count(detail::builtins) - densities)];
     return builtin.arity == 1 ? detail::make(builtin.op, {below()}) : detail::make(builtin.op, {below(), below()});
   }
   if (choice == 7 && within == Op::number) {

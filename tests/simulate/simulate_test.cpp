@@ -6,6 +6,8 @@
 #include <vector>
 
 #include "ddsindy/equations/model_file.hpp"
+#include "ddsindy/library/binding.hpp"
+#include "ddsindy/simulate/simulator.hpp"
 #include "support/catch.hpp"
 #include "support/series.hpp"
 

@@ -21,6 +21,7 @@ class Characteristic {
   /// Real parts closer than `resolution`, which must be positive, are not told apart.
   Characteristic(LinearFeedback system, double resolution)
       : system_(std::move(system)), size_(count(system_.differential)), resolution_(resolution) {
+    if (const double step = system_.map_step(); step > 0) period_ = 2 * std::numbers::pi / step;
     for (const KernelTransform& kernel : system_.kernels) oldest_ = std::max(oldest_, kernel.oldest());
     const double rate = std::max(system_.rate(), resolution);
     unit_ = oldest_ > 0 ? 1 / age(0) : rate;
@@ -30,7 +31,16 @@ class Characteristic {
   }
 
   /// With a non-negative imaginary part; minus infinity if there is no root.
+  /// The roots of a map repeat upward, and this is the lowest: log(multiplier)/step.
   [[nodiscard]] Complex rightmost() const {
+    const Complex root = any_rightmost();
+    if (period_ == 0) return root;
+    const double height = std::abs(std::remainder(root.imag(), period_));
+    return {root.real(), height > 1e-7 * std::abs(root) + resolution_ ? height : 0};
+  }
+
+ private:
+  [[nodiscard]] Complex any_rightmost() const {
     double high = right_;
     double low = -0.0137 * unit_;
     Scan last = scan(low);
@@ -56,7 +66,6 @@ class Characteristic {
     return best.real() >= low ? best : Complex(low, last.deepest);
   }
 
- private:
   struct Scan {
     long roots = 0;
     std::vector<Complex> dips{};
@@ -112,12 +121,13 @@ class Characteristic {
   }
 
   /// Goes round the upper half of a rectangle that holds every root to the right of the line. A renewal equation with
-  /// a lag has roots of any height, and then the rectangle holds the first fifty or so.
+  /// a lag has roots of any height, and then the rectangle holds the first fifty or so, or half a period of a map's.
   [[nodiscard]] Scan scan(double line) const {
     Scan result;
     if (excludes_roots(line, 0)) return result;
     const double turn = oldest_ > 0 ? 1 / age(line) : infinity;
     double ceiling = std::min(300 * turn, 0x1p40 * unit_);
+    if (period_ > 0) ceiling = 0.51 * period_;
     for (const auto& gain : system_.gains) {
       if (gain.kernel < 0 && gain.row != gain.column && system_.differential[gain.row] != 0) {
         ceiling += std::abs(gain.value);
@@ -197,8 +207,9 @@ class Characteristic {
   int size_;
   double resolution_;
   double oldest_ = 0;
-  double unit_ = 1;   ///< A typical size of λ.
-  double right_ = 1;  ///< No root lies this far right.
+  double period_ = 0;  ///< Of a map's roots, along the imaginary axis.
+  double unit_ = 1;    ///< A typical size of λ.
+  double right_ = 1;   ///< No root lies this far right.
 };
 
 }  // namespace ddsindy::detail

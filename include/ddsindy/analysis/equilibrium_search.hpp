@@ -249,8 +249,22 @@ class EquilibriumSearch {
     found.push_back(std::move(point));
   }
 
+  /// On a kink each side has its own linearisation, and the least stable one counts.
   Equilibrium judged(const Point& point) {
-    const LinearFeedback linear = sides_.linearised(point.values, scales_);
+    if (!sides_.on_kink(point.values, scales_)) return judged_at(point, point.values);
+    constexpr double aside = 4 * SteadySides::nudge;  // Far enough for the differences to stay on one side.
+    Equilibrium worst;
+    for (int k = 0; k < 2 * size_; ++k) {
+      Eigen::VectorXd beside = point.values;
+      beside[k / 2] += (k % 2 == 0 ? aside : -aside) * scales_[k / 2];
+      Equilibrium next = judged_at(point, beside);
+      if (k == 0 || next.rightmost.real() > worst.rightmost.real()) worst = std::move(next);
+    }
+    return worst;
+  }
+
+  Equilibrium judged_at(const Point& point, const Eigen::VectorXd& states) {
+    const LinearFeedback linear = sides_.linearised(states, scales_);
     // Below this a rate is lost in the error of the differences, or would never show over the data's span.
     double slight = 1e-8 * linear.rate() + (duration_ > 0 ? 1e-7 / duration_ : 0);
     if (slight == 0) slight = 1e-9;

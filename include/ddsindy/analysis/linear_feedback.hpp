@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "ddsindy/library/legendre.hpp"
+#include "ddsindy/library/maps.hpp"
 
 namespace ddsindy::detail {
 
@@ -31,6 +32,7 @@ class KernelTransform {
   /// ∫|w| before the scaling.
   [[nodiscard]] double mass() const { return mass_; }
   [[nodiscard]] double oldest() const { return oldest_; }
+  [[nodiscard]] bool is_lag() const { return panels_.empty(); }
 
   Complex operator()(Complex lambda) const {
     if (panels_.empty()) return std::exp(-lambda * oldest_);
@@ -138,6 +140,16 @@ struct LinearFeedback {
       if (differential[gain.row] != 0) largest = std::max(largest, std::abs(gain.value));
     }
     return largest;
+  }
+
+  /// For a map, the lags' common step h, so that the multipliers are exp(λh). Else 0.
+  [[nodiscard]] double map_step() const {
+    std::vector<double> delays;
+    for (const KernelTransform& kernel : kernels) {
+      if (!kernel.is_lag()) return 0;
+      delays.push_back(kernel.oldest());
+    }
+    return std::find(differential.begin(), differential.end(), 1) == differential.end() ? common_step(delays) : 0;
   }
 
   /// The groups of states that feed back on each other. The determinant is the product of theirs.

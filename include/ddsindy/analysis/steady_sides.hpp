@@ -34,8 +34,10 @@ class SteadySides {
     }
     for (const Program::General& general : program().generals) {
       const Window window{value_of(general.lower), value_of(general.upper)};
-      general_nodes_.push_back(general_nodes(window, window, {}, lanes));
       generals_.push_back(general.body.tape.bind({}));
+      const auto read = [&](int column, double /*sigma*/) { return values[column]; };
+      const std::vector<double> cuts = with_switch_cuts(general.body, generals_.back(), window, {}, 0, read);
+      general_nodes_.push_back(general_nodes(window, window, cuts, lanes));
     }
   }
 
@@ -81,6 +83,23 @@ class SteadySides {
 
   /// After `run`: what is 0 at an equilibrium.
   [[nodiscard]] Pack imbalance(int s) const { return system_->differential(s) ? side(s) : Pack(side(s) - columns_[s]); }
+
+  /// Whether a kink of abs, min or max lies within the differences at these states.
+  bool on_kink(const Eigen::VectorXd& states, const Eigen::VectorXd& scales) {
+    const auto straddles = [](const Tape& tape, const Registers& registers) {
+      return std::any_of(tape.switches().begin(), tape.switches().end(), [&](const Tape::Switch& a_switch) {
+        return !a_switch.jumps && registers[a_switch.argument].minCoeff() < 0 &&
+               registers[a_switch.argument].maxCoeff() > 0;
+      });
+    };
+    for (int s = 0; s < system_->states(); ++s) {
+      set(states);
+      columns_[s] += scales[s] * offsets();
+      run();
+      if (straddles(program().outer.tape, outer_) || straddles(program().pasts.tape, pasts_)) return true;
+    }
+    return false;
+  }
 
   /// With each state measured in its scale.
   LinearFeedback linearised(const Eigen::VectorXd& states, const Eigen::VectorXd& scales) {

@@ -24,18 +24,48 @@ enum class Interpolation : std::uint8_t {
 
 namespace detail {
 
+/// Times within this share of a map's step are the same. It allows for times that were written with few digits.
+inline constexpr double map_slack = 1e-4;
+
+/// Whether the delay is a positive whole number of steps, well within that slack.
+inline bool is_whole_lag(double delay, double step) {
+  return delay > step / 2 && std::abs(std::remainder(delay / step, 1.0)) <= map_slack / 10;
+}
+
+/// The step of the even grid on which two or more times lie, with most of them next to each other; else 0.
+inline double grid_step(const std::vector<double>& times) {
+  std::vector<double> widths;
+  for (int i = 1; i < count(times); ++i) widths.push_back(times[i] - times[i - 1]);
+  const double typical = quantile(widths, 0.5);
+  double intervals = 0;
+  for (const double width : widths) intervals += std::max(1.0, std::round(width / typical));
+  const double step = (times.back() - times.front()) / intervals;
+  const auto on_grid = [&](double t) {
+    return std::abs(std::remainder((t - times.front()) / step, 1.0)) <= map_slack / 4;
+  };
+  return std::all_of(times.begin(), times.end(), on_grid) ? step : 0;
+}
+
+struct MapSettings {
+  double step = 0;            ///< Of a map's samples; 0 for any other column.
+  bool read_between = false;  ///< Whether an equation that is no map reads it.
+};
+
 struct TrackSettings {
   double origin = 0;       ///< Subtracted from all times, so that calendar times keep their digits.
   double last = infinity;  ///< Later samples are left out.
   bool steps = false;
   bool denoise = false;
   Interpolation interpolation = Interpolation::automatic;
+  MapSettings map{};
 };
 
 /// One column of one run, readable at any time: its history, then a curve through its samples.
 struct Track {
   std::string name;
   std::function<double(double)> history;
+  /// The times within a range at which the history switches or has a narrow feature. Empty if it cannot have any.
+  std::function<std::vector<double>(double from, double to)> history_cuts;
   Interpolant curve;            ///< Through the samples, or through their smoothed values.
   std::vector<double> samples;  ///< As measured, at the curve's times.
   std::vector<double> rates;    ///< Measured rates at the same times, NaN where missing; empty if there are none.
@@ -46,22 +76,37 @@ struct Track {
   double bandwidth = 0;  ///< Of the smoothing, in samples.
   int parity = -1;       ///< If 0 or 1, only the even or the odd samples are measured; see crossed_records.
   double slack = 0;      ///< Times this close count as equal.
+  /// Whether it is the state of a map. Its samples are then read as they are, and each missing one is a gap.
+  bool map = false;
+  double map_step = 0;
+  std::vector<int> map_gaps;  ///< The samples after which one is missing.
 
   [[nodiscard]] const std::vector<double>& times() const { return curve.times(); }
   [[nodiscard]] int size() const { return curve.size(); }
   [[nodiscard]] double first() const { return size() > 0 ? times().front() : infinity; }
-  [[nodiscard]] double step() const { return size() > 1 ? (times().back() - first()) / (size() - 1) : 0; }
+  [[nodiscard]] double step() const {
+    if (map) return map_step;
+    return size() > 1 ? (times().back() - first()) / (size() - 1) : 0;
+  }
   /// A stepped input holds its last value for one more interval.
-  [[nodiscard]] double last() const { return size() > 0 ? times().back() + (points == 1 ? step() : 0) : infinity; }
+  [[nodiscard]] double last() const {
+    return size() > 0 ? times().back() + (points == 1 && !map ? step() : 0) : infinity;
+  }
   /// A typical size of the variation that is never 0.
   [[nodiscard]] double scale() const { return magnitude > 0 ? std::max(spread, 1e-6 * magnitude) : 1; }
+
+  /// The sample at this time, within the slack; -1 if there is none.
+  [[nodiscard]] int sample_at(double t) const {
+    const int i = size() > 0 ? curve.locate(t + slack) : -1;
+    return i >= 0 && std::abs(t - times()[i]) <= slack ? i : -1;
+  }
 
   [[nodiscard]] bool reaches(double from, double to) const {
     return (history || from >= first() - slack) && to <= last() + slack;
   }
 
   [[nodiscard]] bool has_gap(double from, double to) const {
-    const auto& gaps = curve.gaps();
+    const auto& gaps = map ? map_gaps : curve.gaps();
     const auto gap =
         std::partition_point(gaps.begin(), gaps.end(), [&](int i) { return times()[i + 1] - slack <= from; });
     return gap != gaps.end() && times()[*gap] + slack < to;
@@ -72,6 +117,7 @@ struct Track {
 
   /// The largest amount by which a sample differs from what its neighbours predict, relative to the scale.
   [[nodiscard]] double roughness() const {
+    if (map && points == 1) return 0;
     double worst = 0;
     for (int i = 0; i < size(); ++i) worst = std::max(worst, curve.miss(i, points));
     return worst / scale();
@@ -93,6 +139,7 @@ class Reader {
       if (track.history) return track.history(t);
       return track.size() > 0 ? track.curve.values().front() : 0;
     }
+    if (const int sample = track.map ? track.sample_at(t) : -1; sample >= 0) return track.curve.values()[sample];
     const double slack = points_ == 1 ? track.slack : 0;
     const int i = track.curve.locate(t + slack);
     next_ = i + 1;
@@ -100,6 +147,7 @@ class Reader {
     piece_ = track.curve.piece(i, points_);
     from_ = track.times()[i] - slack;
     to_ = i + 1 < track.size() ? track.times()[i + 1] - slack : infinity;
+    if (track.map && points_ > 1) to_ = from_;  // The next time may be that of a sample.
     return piece_.value(t);
   }
 
@@ -122,6 +170,19 @@ inline std::vector<double> aligned_rates(const Signal& signal, const Signal& rat
   return rates;
 }
 
+/// Makes the track that of a map. It holds each sample until the next, unless the samples lie on a smooth curve that
+/// another equation reads.
+inline void make_map(Track& track, const MapSettings& settings) {
+  track.map = true;
+  track.map_step = settings.step;
+  track.slack += map_slack * settings.step;
+  if (!settings.read_between || track.noise.noisy) track.points = 1;
+  track.noise = {};
+  for (int i = 0; i + 1 < track.size(); ++i) {
+    if (std::round((track.times()[i + 1] - track.times()[i]) / settings.step) > 1) track.map_gaps.push_back(i);
+  }
+}
+
 /// `rate` may be null.
 inline Track make_track(const Signal& signal, const Signal* rate, const TrackSettings& settings) {
   Track track;
@@ -135,7 +196,9 @@ inline Track make_track(const Signal& signal, const Signal* rate, const TrackSet
   track.spread = spread_of(track.samples);
   for (const double value : track.samples) track.magnitude = std::max(track.magnitude, std::abs(value));
   track.noise = estimate_noise(times, track.samples);
-  Smoothed smoothed = settings.denoise && track.noise.noisy ? smooth(times, track.samples) : Smoothed{track.samples};
+  const bool map = settings.map.step > 0;
+  Smoothed smoothed =
+      settings.denoise && track.noise.noisy && !map ? smooth(times, track.samples) : Smoothed{track.samples};
   track.bandwidth = smoothed.width;
   track.curve = Interpolant(std::move(times), std::move(smoothed.values), !settings.steps);
   track.slack += 1e-10 * track.step();
@@ -153,6 +216,7 @@ inline Track make_track(const Signal& signal, const Signal* rate, const TrackSet
   } else {
     track.points = hermite ? 8 : track.curve.best_points();
   }
+  if (map) make_map(track, settings.map);
   return track;
 }
 

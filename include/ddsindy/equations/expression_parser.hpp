@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <cmath>
 #include <memory>
 #include <numbers>
@@ -95,12 +96,38 @@ class ExpressionParser {
     if (lexer_.accept("{")) return united(list("}"));
     if (!lexer_.at_name()) lexer_.unexpected("a number, a name or a bracket");
     const Token name = lexer_.next();
-    if (name.kind == Token::Kind::quoted) return {column(name.text)};
+    if (lexer_.accept("'")) refuse_derivative(within_memory_ || lexer_.at("("));
+    if (name.kind == Token::Kind::quoted) {
+      if (lexer_.accept("(")) lexer_.fail(delay_advice(name.text) + "A product needs a *");
+      return {column(name.text)};
+    }
     if (lexer_.accept("(")) return call(name.text);
     if (lexer_.accept("[")) return memory(name.text);
     if (name.text == "pi") return {number(std::numbers::pi)};
     if (name.text == "t") return {make(Op::time)};
     return {name.text == "sigma" ? make(Op::sigma) : column(name.text)};
+  }
+
+  [[noreturn]] void refuse_derivative(bool delayed) const {
+    lexer_.fail(delayed ? "a delayed derivative makes a neutral delay equation, which is not supported. Where it is "
+                          "linear, as in x' = c*lag[1](x') + F, write y' = F and x = y + c*lag[1](x)"
+                        : "a derivative cannot stand on a right-hand side: write its own right-hand side in its place");
+  }
+
+  /// After `name(`: how to write name(t - 2), if that is what follows. Else nothing.
+  std::string delay_advice(const std::string& name) {
+    if (!lexer_.accept("t")) return {};
+    const std::string plain = name_text(name);
+    if (lexer_.at(")")) return "The present value of a column is written " + plain + ", with no (t). ";
+    if (!lexer_.at("-") && !lexer_.at("+")) return {};
+    Expr delay;
+    while (lexer_.at("-") || lexer_.at("+")) {
+      const bool back = lexer_.next().text == "-";
+      const Expr part = product().front();
+      delay = delay ? binary(back ? Op::add : Op::subtract, delay, part) : back ? part : negated(part);
+    }
+    if (depends(delay, uses::sigma)) return "Inside int, " + plain + " alone means its value at t + sigma. ";
+    return "A delayed value is written lag[" + expression_text(delay) + "](" + plain + "). ";
   }
 
   std::vector<Set> list(const char* close) {
@@ -123,8 +150,11 @@ class ExpressionParser {
     std::vector<Set> args = list("]");
     if (args.size() != (name == "int" ? 2U : 1U)) lexer_.fail("write int[lower, upper](...) or lag[delay](...)");
     lexer_.expect("(");
+    within_memory_ = true;
     args.insert(args.begin(), sum());
+    within_memory_ = false;
     lexer_.expect(")");
+    if (lexer_.at("'")) refuse_derivative(true);
     for (const Set& set : args) {
       for (const Expr& member : set) {
         if (depends(member, uses::memory)) lexer_.fail("int and lag do not nest: shift the window instead");
@@ -144,8 +174,11 @@ class ExpressionParser {
       return args;
     };
     std::vector<std::string> known{"poly"};
+    const bool own =
+        std::any_of(functions_.begin(), functions_.end(), [&](const Function& f) { return f.name() == name; });
     for (const Builtin& builtin : builtins) {
-      if (builtin.name == name) return combine({.op = builtin.op}, arguments(builtin.arity));
+      if (builtin.name == name && !(own && builtin.yields))
+        return combine({.op = builtin.op}, arguments(builtin.arity));
       known.emplace_back(builtin.name);
     }
     for (const Function& function : functions_) {
@@ -154,7 +187,8 @@ class ExpressionParser {
       return combine({.op = Op::callable, .name = name, .function = std::make_shared<const Function>(function)},
                      arguments(function.arity()));
     }
-    lexer_.fail("there is no function '" + name + "'." + suggestion(name, known) + " The functions are " +
+    const std::string advice = delay_advice(name);
+    lexer_.fail("there is no function '" + name + "'." + suggestion(name, known) + " " + advice + "The functions are " +
                 join(known, ", ") + "; a product needs a *");
   }
 
@@ -205,6 +239,7 @@ class ExpressionParser {
   const std::vector<Function>& functions_;
   double& budget_;
   int nesting_ = 0;
+  bool within_memory_ = false;
 };
 
 }  // namespace ddsindy::detail

@@ -73,6 +73,13 @@ inline Expr magnitude_of(const Term& term, int digits) {
   return digits > 0 && number_text(size, digits) == "1" ? tree(term.expression) : led_by(size, tree(term.expression));
 }
 
+/// The same value, with the sign that leads the expression moved to the coefficient.
+inline Term with_sign_in_coefficient(const Term& term) {
+  const Expr e = with_folded_signs(tree(term.expression));
+  return has_sign(e) ? Term{-term.coefficient, expression_of(without_sign(e))}
+                     : Term{term.coefficient, expression_of(e)};
+}
+
 inline Statements statements_of(const Model& model) {
   Statements statements{.start = model.start, .steps = model.steps};
   for (const auto& [name, value] : model.history) statements.history.emplace(name, tree(value));
@@ -99,8 +106,9 @@ inline Model model_frame(const Statements& statements) {
 inline std::string to_text(const Equation& equation, int digits = 6) {
   std::string text = detail::name_text(equation.state) + (equation.kind == EquationKind::differential ? "' = " : " = ");
   if (equation.terms.empty()) return text + '0';
-  for (const Term& term : equation.terms) {
-    const bool first = &term == equation.terms.data();
+  for (const Term& written : equation.terms) {
+    const bool first = &written == equation.terms.data();
+    const Term term = digits > 0 ? detail::with_sign_in_coefficient(written) : written;
     const bool negative = std::signbit(term.coefficient);
     const detail::Expr size = detail::magnitude_of(term, digits);
     const bool loose = detail::binding(size) == detail::Binding::sum ||

@@ -18,11 +18,6 @@ inline Expr without_lead(const Expr& e) {
   return binary(e->op, without_lead(e->args[0]), e->args[1]);
 }
 
-/// The chain without the minus sign on its first operand.
-inline Expr without_sign(const Expr& e) {
-  return e->op == Op::negate ? e->args[0] : binary(e->op, without_sign(e->args[0]), e->args[1]);
-}
-
 inline Term term_of(const Expr& part) {
   const Expr& lead = leading_factor(part);
   if (lead->op == Op::negate) {

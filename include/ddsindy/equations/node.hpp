@@ -22,7 +22,8 @@ namespace ddsindy::detail {
 enum class Op : std::uint8_t {
   number, parameter, column, sigma, time,
   add, subtract, multiply, divide, power, negate,
-  exp, log, sqrt, sin, cos, tanh, abs,
+  exp, log, sqrt, sin, cos, tan, tanh,
+  abs, step, sign, min, max,
   gamma, lognormal,
   integral,  // Arguments: the body, the lower bound, the upper bound.
   lag,       // Arguments: the body, the delay.
@@ -34,17 +35,23 @@ struct Builtin {
   std::string_view name;
   Op op;
   int arity;
+  bool yields = false;  ///< A user's Function of this name wins, since programs had one before the language did.
 };
 
-inline constexpr std::array<Builtin, 9> builtins{{{"exp", Op::exp, 1},
-                                                  {"log", Op::log, 1},
-                                                  {"sqrt", Op::sqrt, 1},
-                                                  {"sin", Op::sin, 1},
-                                                  {"cos", Op::cos, 1},
-                                                  {"tanh", Op::tanh, 1},
-                                                  {"abs", Op::abs, 1},
-                                                  {"gamma", Op::gamma, 2},
-                                                  {"lognormal", Op::lognormal, 2}}};
+inline constexpr std::array<Builtin, 14> builtins{{{"exp", Op::exp, 1},
+                                                   {"log", Op::log, 1},
+                                                   {"sqrt", Op::sqrt, 1},
+                                                   {"sin", Op::sin, 1},
+                                                   {"cos", Op::cos, 1},
+                                                   {"tanh", Op::tanh, 1},
+                                                   {"abs", Op::abs, 1},
+                                                   {"tan", Op::tan, 1, true},
+                                                   {"step", Op::step, 1, true},
+                                                   {"sign", Op::sign, 1, true},
+                                                   {"min", Op::min, 2, true},
+                                                   {"max", Op::max, 2, true},
+                                                   {"gamma", Op::gamma, 2},
+                                                   {"lognormal", Op::lognormal, 2}}};
 
 /// What an expression depends on, as bits. An integral or a lag binds the columns and the sigma in its body.
 namespace uses {
@@ -113,6 +120,7 @@ inline Expr parameter(int index, std::string name = {}) {
 inline bool depends(const Expr& e, unsigned mask) { return (e->depends & mask) != 0; }
 inline bool is_number(const Expr& e, double value) { return e->op == Op::number && e->value == value; }
 inline bool is_memory(const Expr& e) { return e->op == Op::integral || e->op == Op::lag; }
+inline bool is_switch(Op op) { return op >= Op::abs && op <= Op::max; }
 
 inline Expr negated(const Expr& e) { return e->op == Op::number ? number(-e->value) : make(Op::negate, {e}); }
 

@@ -6,7 +6,7 @@
 #include <string>
 #include <string_view>
 
-#include "ddsindy/equations/node.hpp"
+#include "ddsindy/equations/signs.hpp"
 
 namespace ddsindy::detail {
 
@@ -42,11 +42,6 @@ inline Binding binding(const Expr& e) {
   }
 }
 
-/// The first operand of a chain of products and quotients.
-inline const Expr& leading_factor(const Expr& e) {
-  return binding(e) == Binding::product ? leading_factor(e->args[0]) : e;
-}
-
 /// The name of a built-in function or a callable.
 inline std::string function_name(const Expr& e) {
   for (const Builtin& builtin : builtins) {
@@ -55,10 +50,10 @@ inline std::string function_name(const Expr& e) {
   return e->name;
 }
 
-/// The expression in the language, with numbers to `digits` digits. With 0, parsing the text gives the same tree.
-inline std::string expression_text(const Expr& e, int digits = 0) {
+/// The tree as it is. An operand of a sum that has its own sign stands in brackets.
+inline std::string tree_text(const Expr& e, int digits) {
   const auto arg = [&](int i, Binding least = Binding::sum) {
-    const std::string text = expression_text(e->args[i], digits);
+    const std::string text = tree_text(e->args[i], digits);
     return binding(e->args[i]) < least ? '(' + text + ')' : text;
   };
   switch (e->op) {
@@ -67,8 +62,10 @@ inline std::string expression_text(const Expr& e, int digits = 0) {
     case Op::column: return name_text(e->name);
     case Op::sigma: return "sigma";
     case Op::time: return "t";
-    case Op::add: return arg(0) + " + " + arg(1, Binding::product);
-    case Op::subtract: return arg(0) + " - " + arg(1, Binding::product);
+    case Op::add:
+    case Op::subtract:
+      return arg(0) + (e->op == Op::add ? " + " : " - ") +
+             arg(1, has_sign(e->args[1]) ? Binding::atom : Binding::product);
     case Op::multiply: return arg(0, Binding::product) + '*' + arg(1, Binding::power);
     case Op::divide: return arg(0, Binding::product) + '/' + arg(1, Binding::power);
     case Op::power: return arg(0, Binding::atom) + '^' + arg(1, Binding::atom);
@@ -80,6 +77,11 @@ inline std::string expression_text(const Expr& e, int digits = 0) {
   std::string text = function_name(e) + '(';
   for (int i = 0; i < count(e->args); ++i) text.append(i > 0 ? ", " : "").append(arg(i));
   return text + ')';
+}
+
+/// The expression in the language, with numbers to `digits` digits. With 0, parsing the text gives the same tree.
+inline std::string expression_text(const Expr& e, int digits = 0) {
+  return tree_text(digits > 0 ? with_folded_signs(e) : e, digits);
 }
 
 }  // namespace ddsindy::detail

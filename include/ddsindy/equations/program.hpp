@@ -17,7 +17,9 @@ struct BoundTape {
   };
 
   BoundTape() = default;
-  BoundTape(const std::vector<Expr>& expressions, const std::vector<std::string>& names) : tape(expressions) {
+  BoundTape(const std::vector<Expr>& expressions, const std::vector<std::string>& names,
+            const std::vector<Expr>& watched = {})
+      : tape(expressions, watched) {
     for (const Tape::Slot& leaf : tape.leaves()) {
       const Expr& e = leaf.expression;
       if (e->op == Op::column) columns.push_back({position(names, e->name), leaf.at});
@@ -67,10 +69,11 @@ struct Program {
     int at = 0;
   };
 
-  /// `names` gives each column its index.
-  Program(std::vector<Expr> expressions, const std::vector<std::string>& names) {
+  /// `names` gives each column its index. With `watch_windows`, the outer tape also evaluates each integrand that
+  /// does not separate at the ends of its window, where its switches and narrow features come in and go out.
+  Program(std::vector<Expr> expressions, const std::vector<std::string>& names, bool watch_windows = false) {
     for (Expr& e : expressions) e = factored(e);
-    outer = BoundTape(expressions, names);
+    outer = BoundTape(expressions, names, watch_windows ? integrands_at_ends(expressions) : std::vector<Expr>{});
     for (const auto& [e, at] : outer.tape.leaves()) {
       if (e->op == Op::lag) lags.push_back({BoundTape::position(names, e->args[0]->name), e->args[1], at});
       if (e->op != Op::integral) continue;
@@ -99,6 +102,20 @@ struct Program {
   std::vector<Lag> lags;
 
  private:
+  static std::vector<Expr> integrands_at_ends(const std::vector<Expr>& expressions) {
+    std::vector<Expr> ends;
+    const auto add = [&](const Expr& node) {
+      if (node->op != Op::integral || node->args[0]->op == Op::multiply) return;
+      const Expr body = rewrite(node->args[0], [](const Expr& inner) {
+        return inner->op == Op::gamma || inner->op == Op::lognormal ? number(1) : inner;
+      });
+      if (!Tape({body}).watched()) return;
+      for (const int end : {1, 2}) ends.push_back(factored(binary(Op::lag, body, negated(node->args[end]))));
+    };
+    for (const Expr& e : expressions) visit(e, add);
+    return ends;
+  }
+
   Group& group_for(const Expr& lower, const Expr& upper) {
     for (Group& group : groups) {
       if (same(group.lower, lower) && same(group.upper, upper)) return group;

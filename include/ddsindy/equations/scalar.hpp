@@ -5,7 +5,7 @@
 #include <numbers>
 #include <vector>
 
-#include "ddsindy/equations/node.hpp"
+#include "ddsindy/equations/signs.hpp"
 
 namespace ddsindy::detail {
 
@@ -33,7 +33,19 @@ inline double lognormal_density(double age, double median, double spread) {
   return std::exp(-0.5 * square(std::log(age / median) / spread)) / (age * spread * std::sqrt(2 * std::numbers::pi));
 }
 
-/// An arithmetic operation or a built-in function of one argument.
+/// A switch on the side that has the sign of `side`. Its own side is that of a, or of a - b for min and max.
+inline double switched(Op op, double a, double b, double side) {
+  if (std::isnan(a) || std::isnan(b)) return not_a_number;
+  switch (op) {
+    case Op::step: return side < 0 ? 0 : 1;
+    case Op::sign: return side == 0 ? 0 : std::copysign(1.0, side);
+    case Op::min: return side < 0 ? a : b;
+    case Op::max: return side < 0 ? b : a;
+    default: return side < 0 ? -a : a;
+  }
+}
+
+/// An arithmetic operation or a built-in function other than a density.
 inline double apply(Op op, double a, double b) {
   switch (op) {
     case Op::add: return a + b;
@@ -47,8 +59,13 @@ inline double apply(Op op, double a, double b) {
     case Op::sqrt: return std::sqrt(a);
     case Op::sin: return std::sin(a);
     case Op::cos: return std::cos(a);
+    case Op::tan: return std::tan(a);
     case Op::tanh: return std::tanh(a);
     case Op::abs: return std::abs(a);
+    case Op::step:
+    case Op::sign: return switched(op, a, a, a);
+    case Op::min:
+    case Op::max: return switched(op, a, b, a - b);
     default: return not_a_number;
   }
 }
@@ -69,14 +86,14 @@ inline double value_of(const Expr& e, const Eigen::VectorXd& parameters = {}, do
                e->args.size() > 1 ? value_of(e->args[1], parameters, time) : 0);
 }
 
-/// The expression with numbers in place of its parameters. Signs fold into the numbers, as they do when parsing.
+/// The expression with numbers in place of its parameters. Signs fold into the numbers and the sums.
 inline Expr with_values(const Expr& e, const Eigen::VectorXd& parameters) {
   if (!depends(e, uses::parameter)) return e;
-  return rewrite(e, [&](const Expr& node) {
+  return with_folded_signs(rewrite(e, [&](const Expr& node) {
     if (node->op == Op::parameter) return number(parameters[node->index]);
     if (node->op != Op::negate) return node;
     return is_number(node->args[0], 0) ? number(0) : negated(node->args[0]);
-  });
+  }));
 }
 
 }  // namespace ddsindy::detail

@@ -74,7 +74,7 @@ class StatementParser {
     if (!lexer.at_name()) lexer.unexpected("a statement such as x' ~ poly(2, x)");
     const Token first = lexer.next();
     const bool keyword = first.kind == Token::Kind::word;
-    if (lexer.at("'") || lexer.at("~") || lexer.at("=")) {
+    if (lexer.at("'") || lexer.at("~") || lexer.at("=") || (lexer.at("(") && first.text != "format")) {
       equation(checked_name(first, lexer), lexer, parser);
     } else if (keyword && (first.text == "history" || first.text == "start" || first.text == "steps")) {
       do {
@@ -108,6 +108,7 @@ class StatementParser {
     Statement line{.state = state, .place = lexer.place()};
     line.kind = lexer.accept("'") ? EquationKind::differential : EquationKind::renewal;
     if (lexer.at("'")) lexer.fail("only first derivatives can be written: add a state for the rate");
+    if (lexer.at("(")) lexer.fail("a left-hand side has no (t): write x' = ..., and x(t - 2) as lag[2](x)");
     line.as_written = lexer.accept("=");
     if (!line.as_written) lexer.expect("~");
     do {

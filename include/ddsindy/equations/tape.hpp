@@ -25,15 +25,43 @@ class Tape {
     int at = 0;
   };
 
+  /// One of abs, step, sign, min and max. It switches where the register `argument` passes 0.
+  struct Switch {
+    int argument = 0;
+    int side = 0;  ///< A register whose sign holds the switch on one side. NaN, as after `bind`, leaves it free.
+    bool jumps = false;
+    bool three_way = false;  ///< Whether it has a value of its own at 0.
+    bool reads_data = false;
+    std::vector<int> terms{};  ///< The registers whose sum or difference the argument is.
+  };
+
+  /// A smooth function that can make a narrow feature out of a slow argument.
+  struct Bend {
+    enum class Kind : std::uint8_t {
+      exponential,  ///< exp or tanh.
+      power,        ///< Or a quotient, which is the power -1.
+      phase         ///< A periodic function within the argument of another bend or of a switch.
+    };
+    Kind kind = Kind::exponential;
+    int argument = 0;
+    int exponent = -1;  ///< Its register; -1 for a quotient.
+  };
+
   Tape() = default;
-  explicit Tape(const std::vector<Expr>& expressions) {
+  /// `watched` are evaluated only for their switches and bends.
+  explicit Tape(const std::vector<Expr>& expressions, const std::vector<Expr>& watched = {}) {
     for (const Expr& e : expressions) outputs_.push_back(place(e));
+    for (const Expr& e : watched) place(e);
     places_ = {};
   }
 
   [[nodiscard]] const std::vector<Slot>& leaves() const { return leaves_; }
   [[nodiscard]] const std::vector<int>& outputs() const { return outputs_; }
   [[nodiscard]] bool has_callable() const { return !calls_.empty(); }
+  /// Inner ones come first.
+  [[nodiscard]] const std::vector<Switch>& switches() const { return switches_; }
+  [[nodiscard]] const std::vector<Bend>& bends() const { return bends_; }
+  [[nodiscard]] bool watched() const { return !switches_.empty() || !bends_.empty(); }
 
   /// Registers with the constants filled in for these values of the parameters.
   [[nodiscard]] Registers bind(const Eigen::VectorXd& parameters) const {
@@ -44,6 +72,7 @@ class Tape {
       if (step.op != Op::gamma || step.scale < 0) continue;
       registers[step.scale].setConstant(gamma_log_scale(registers[step.a][0], registers[step.b][0]));
     }
+    for (const Switch& a_switch : switches_) registers[a_switch.side].setConstant(not_a_number);
     return registers;
   }
 
@@ -72,7 +101,11 @@ class Tape {
           break;
         case Op::callable: call(calls_[step.call], r, out); break;
         default:
-          for (int i = 0; i < lanes; ++i) out[i] = apply(step.op, a[i], b[i]);
+          if (step.side >= 0 && !std::isnan(r[step.side][0])) {
+            for (int i = 0; i < lanes; ++i) out[i] = switched(step.op, a[i], b[i], r[step.side][0]);
+          } else {
+            for (int i = 0; i < lanes; ++i) out[i] = apply(step.op, a[i], b[i]);
+          }
       }
     }
   }
@@ -86,6 +119,7 @@ class Tape {
     int sigma = 0;
     int scale = -1;  ///< Holds a gamma density's constant, if its arguments are constant.
     int call = 0;
+    int side = -1;  ///< See Switch.
   };
   struct Call {
     Expr node;
@@ -117,6 +151,7 @@ class Tape {
       leaves_.push_back({e, size_});
       return size_++;
     }
+    note_bends(e);
     if (e->op == Op::power && e->args[1]->op == Op::number) {
       const double n = e->args[1]->value;
       if (n == 1) return place(e->args[0]);
@@ -134,9 +169,56 @@ class Tape {
       step.scale = size_++;
     }
     if (e->op == Op::callable) calls_.push_back({e, std::move(arguments)});
+    if (is_switch(e->op)) step.side = add_switch(e);
     step.out = size_++;
     steps_.push_back(step);
     return step.out;
+  }
+
+  /// Returns the register of its side.
+  int add_switch(const Expr& e) {
+    const Expr argument = e->args.size() == 2 ? binary(Op::subtract, e->args[0], e->args[1]) : e->args[0];
+    Switch a_switch{.argument = place(argument),
+                    .side = size_++,
+                    .jumps = e->op == Op::step || e->op == Op::sign,
+                    .three_way = e->op == Op::sign,
+                    .reads_data = depends(argument, uses::data)};
+    collect_terms(argument, a_switch.terms);
+    note_phases(argument);
+    switches_.push_back(std::move(a_switch));
+    return switches_.back().side;
+  }
+
+  void collect_terms(const Expr& e, std::vector<int>& terms) {
+    if ((e->op != Op::add && e->op != Op::subtract) || !depends(e, uses::varying)) return terms.push_back(place(e));
+    for (const Expr& arg : e->args) collect_terms(arg, terms);
+  }
+
+  void note_bends(const Expr& e) {
+    constexpr double gentle_power = 4;  // Up to this, a power of a smooth argument is about as smooth.
+    if (e->op == Op::exp || e->op == Op::tanh) add_bend(Bend::Kind::exponential, e->args[0]);
+    if (e->op == Op::divide) add_bend(Bend::Kind::power, e->args[1]);
+    if (e->op != Op::power) return;
+    const Expr& exponent = e->args[1];
+    add_bend(Bend::Kind::exponential, exponent);
+    if (exponent->op == Op::number && exponent->value >= 0 && exponent->value <= gentle_power) return;
+    add_bend(Bend::Kind::power, e->args[0], place(exponent));
+  }
+
+  void note_phases(const Expr& e) {
+    if (is_memory(e)) return;
+    if (e->op == Op::sin || e->op == Op::cos || e->op == Op::tan) add_bend(Bend::Kind::phase, e->args[0]);
+    for (const Expr& arg : e->args) note_phases(arg);
+  }
+
+  void add_bend(Bend::Kind kind, const Expr& argument, int exponent = -1) {
+    if (!depends(argument, uses::varying)) return;
+    const int at = place(argument);
+    for (const Bend& known : bends_) {
+      if (known.kind == kind && known.argument == at && known.exponent == exponent) return;
+    }
+    bends_.push_back({kind, at, exponent});
+    if (kind != Bend::Kind::phase) note_phases(argument);
   }
 
   int size_ = 0;
@@ -144,6 +226,8 @@ class Tape {
   std::vector<Slot> leaves_;
   std::vector<Step> steps_;
   std::vector<Call> calls_;
+  std::vector<Switch> switches_;
+  std::vector<Bend> bends_;
   std::vector<int> outputs_;
   std::unordered_map<std::uint64_t, Slot> places_;
 };

@@ -7,8 +7,10 @@
 #include <vector>
 
 #include "ddsindy/data/track.hpp"
-#include "ddsindy/equations/scalar.hpp"
+#include "ddsindy/equations/program.hpp"
 #include "ddsindy/equations/statements.hpp"
+#include "ddsindy/library/features.hpp"
+#include "ddsindy/library/maps.hpp"
 #include "ddsindy/table/dates.hpp"
 
 namespace ddsindy::detail {
@@ -87,25 +89,44 @@ struct RecordSettings {
   Interpolation interpolation = Interpolation::automatic;
 };
 
+/// `value` is an expression in the time, which the track counts from `origin`.
+inline void set_history(Track& track, const Expr& value, double origin) {
+  track.history = [value, origin](double t) { return value_of(value, {}, origin + t); };
+  const BoundTape history({value}, {});
+  if (!history.tape.watched()) return;
+  track.history_cuts = [history, origin](double from, double to) {
+    Registers registers = history.tape.bind({});
+    const auto run = [&](const Pack& times) {
+      registers[history.time] = times;
+      history.tape.run(registers);
+    };
+    std::vector<double> times;
+    for (const Cut& cut : FeatureCuts(history.tape, registers).all(origin + from, origin + to, run)) {
+      times.push_back(cut.at - origin);
+    }
+    return times;
+  };
+}
+
 /// The tracks of `columns`, which begin with the states. A column that the run lacks gets a track with no samples.
 inline Record make_record(const Statements& statements, const std::vector<std::string>& columns, const Run& run,
                           const RecordSettings& settings) {
   Record record;
   record.origin = settings.origin;
+  const std::vector<MapSettings> maps = find_maps(statements, run, settings.last);
   for (const std::string& name : columns) {
     const bool state = record.tracks.size() < statements.equations.size();
     const TrackSettings how{.origin = settings.origin,
                             .last = state ? settings.last : infinity,
                             .steps = contains(statements.steps, name),
                             .denoise = state && settings.denoise,
-                            .interpolation = settings.interpolation};
+                            .interpolation = settings.interpolation,
+                            .map = state ? maps[record.tracks.size()] : MapSettings{}};
     const Signal* signal = run.find(name);
     Track track = signal != nullptr ? make_track(*signal, run.find(name + '\''), how) : Track{};
     track.name = name;
     if (const auto past = statements.history.find(name); past != statements.history.end()) {
-      track.history = [value = past->second, origin = settings.origin](double t) {
-        return value_of(value, {}, origin + t);
-      };
+      set_history(track, past->second, settings.origin);
     }
     record.tracks.push_back(std::move(track));
   }

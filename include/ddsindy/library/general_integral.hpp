@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "ddsindy/equations/program.hpp"
+#include "ddsindy/library/features.hpp"
 #include "ddsindy/quadrature/panels.hpp"
 
 namespace ddsindy::detail {
@@ -13,8 +14,18 @@ namespace ddsindy::detail {
 /// Gives a column's value at the age -sigma.
 using PastReader = std::function<double(int column, double sigma)>;
 
-/// Puts sigma, the time and the columns at nodes `first` .. `first + 7` into the registers, and runs the tape.
-/// Returns the nodes' weights, which are 0 beyond the last node.
+/// Puts sigma, the time and the columns into the registers, and runs the tape.
+inline void run_at(const BoundTape& body, Registers& registers, const Pack& sigma, double time,
+                   const PastReader& read) {
+  if (body.sigma >= 0) registers[body.sigma] = sigma;
+  if (body.time >= 0) registers[body.time].setConstant(time);
+  for (const BoundTape::Read& column : body.columns) {
+    for (int i = 0; i < lanes; ++i) registers[column.at][i] = read(column.column, sigma[i]);
+  }
+  body.tape.run(registers);
+}
+
+/// Runs the tape at nodes `first` .. `first + 7`. Returns the nodes' weights, which are 0 beyond the last node.
 inline Pack run_at_nodes(const BoundTape& body, Registers& registers, const Nodes& nodes, int first, double time,
                          const PastReader& read) {
   Pack sigma;
@@ -24,12 +35,7 @@ inline Pack run_at_nodes(const BoundTape& body, Registers& registers, const Node
     sigma[i] = nodes.points[inside ? first + i : first];
     weights[i] = inside ? nodes.weights[first + i] : 0;
   }
-  if (body.sigma >= 0) registers[body.sigma] = sigma;
-  if (body.time >= 0) registers[body.time].setConstant(time);
-  for (const BoundTape::Read& column : body.columns) {
-    for (int i = 0; i < lanes; ++i) registers[column.at][i] = read(column.column, sigma[i]);
-  }
-  body.tape.run(registers);
+  run_at(body, registers, sigma, time, read);
   return weights;
 }
 
@@ -42,6 +48,22 @@ inline double general_integral(const BoundTape& body, Registers& registers, cons
     sum += (weights * registers[body.tape.outputs()[0]]).sum();
   }
   return sum;
+}
+
+/// The ascending `cuts`, between which the columns are smooth, with those added that the integrand's switches need
+/// within `part` of its window.
+inline std::vector<double> with_switch_cuts(const BoundTape& body, Registers& registers, Window part,
+                                            std::vector<double> cuts, double time, const PastReader& read) {
+  if (body.tape.switches().empty()) return cuts;
+  FeatureCuts search(body.tape, registers);
+  const auto run = [&](const Pack& sigma) { run_at(body, registers, sigma, time, read); };
+  const int given = count(cuts);
+  for (int k = 0; k <= given; ++k) {
+    const double from = k > 0 ? std::max(cuts[k - 1], part.lower) : part.lower;
+    const double to = k < given ? std::min(cuts[k], part.upper) : part.upper;
+    for (const Cut& cut : search.all(from, to, run)) cuts.push_back(cut.at);
+  }
+  return cuts;
 }
 
 /// Nodes over `part` of a window for such an integrand. The panels end at `cuts`, are no wider than 1/32 of the

@@ -9,7 +9,7 @@
 #include <vector>
 
 #include "ddsindy/equations/program.hpp"
-#include "ddsindy/library/legendre.hpp"
+#include "ddsindy/library/features.hpp"
 
 namespace ddsindy::detail {
 
@@ -39,6 +39,9 @@ class Kernel {
 
   /// The panels on which every weight is smooth.
   [[nodiscard]] const std::vector<double>& panel_edges() const { return edges_; }
+
+  /// The values of sigma at which a weight switches, ascending.
+  [[nodiscard]] const std::vector<double>& corners() const { return corners_; }
 
   /// The mean of -sigma under |w|.
   double mean_age(int weight) {
@@ -108,6 +111,8 @@ class Kernel {
   /// Whether the cell's own Gauss nodes are as dense as those of the panels that it meets.
   [[nodiscard]] bool smooth_across(double from, double to, int panel, int points) const {
     if (from < edges_.front() || to > edges_.back()) return false;
+    const auto corner = std::upper_bound(corners_.begin(), corners_.end(), from);
+    if (corner != corners_.end() && *corner < to) return false;
     for (; panel + 1 < count(edges_) && edges_[panel] < to; ++panel) {
       if ((to - from) * lanes > (edges_[panel + 1] - edges_[panel]) * points) return false;
     }
@@ -151,10 +156,23 @@ class Kernel {
     return panel;
   }
 
+  /// The window, cut at the weights' switches and around their narrow features.
+  std::vector<Panel> first_panels() {
+    std::vector<Panel> panels;
+    double from = window_.lower;
+    const auto run = [&](const Pack& sigma) { evaluate(sigma); };
+    for (const Cut& cut : FeatureCuts(weights_->tape, registers_).all(window_.lower, window_.upper, run)) {
+      panels.push_back(measured(std::exchange(from, cut.at), cut.at));
+      if (cut.corner) corners_.push_back(cut.at);
+    }
+    panels.push_back(measured(from, window_.upper));
+    return panels;
+  }
+
   /// Halves panels, level by level, until each weight is resolved or too small to matter on each.
   void cut_into_panels(double negligible) {
     constexpr int deepest = 400;
-    std::vector<Panel> panels{measured(window_.lower, window_.upper)};
+    std::vector<Panel> panels = first_panels();
     for (int level = 0;; ++level) {
       for (int w = 0; w < size(); ++w) {
         mass_[w] = 0;
@@ -165,7 +183,7 @@ class Kernel {
       const std::size_t before = panels.size();
       for (Panel& panel : panels) {
         const double middle = (panel.from + panel.to) / 2;
-        if (needs_halving(panel, level, negligible) && panel.to - panel.from > 1e3 * epsilon * std::abs(middle)) {
+        if (needs_halving(panel, negligible) && panel.to - panel.from > 1e3 * epsilon * std::abs(middle)) {
           finer.push_back(measured(panel.from, middle));
           finer.push_back(measured(middle, panel.to));
         } else {
@@ -188,7 +206,8 @@ class Kernel {
     for (auto panel = first; panel != panels.end(); ++panel) edges_.push_back(panel->to);
   }
 
-  [[nodiscard]] bool needs_halving(const Panel& panel, int level, double negligible) const {
+  [[nodiscard]] bool needs_halving(const Panel& panel, double negligible) const {
+    const long level = std::lround(std::log2((window_.upper - window_.lower) / (panel.to - panel.from)));
     for (int w = 0; w < size(); ++w) {
       // A peak may hide between the nodes: look closer for one that has not been seen, or that only a callable knows.
       if (level < (mass_[w] > 0 ? first_level() : 10)) return true;
@@ -204,6 +223,7 @@ class Kernel {
   Window window_;
   std::vector<double> mass_;
   std::vector<double> edges_;
+  std::vector<double> corners_;
 };
 
 }  // namespace ddsindy::detail

@@ -35,6 +35,10 @@ inline Summand sign_apart(const Expr& e) {
   if (e->op != Op::negate && binding(e) != Binding::product) return {false, e};
   const Summand first = sign_apart(e->args[0]);
   if (e->op == Op::negate) return {!first.negative, first.size};
+  if (e->op == Op::multiply && is_number(first.size, 1)) {
+    const Summand second = sign_apart(e->args[1]);
+    return {first.negative != second.negative, second.size};
+  }
   return {first.negative,
           e->op == Op::multiply ? times(first.size, e->args[1]) : binary(e->op, first.size, e->args[1])};
 }

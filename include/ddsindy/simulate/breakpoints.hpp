@@ -64,11 +64,12 @@ class Breakpoints {
     return queue_.empty() || queue_.top().first > end_ - close ? end_ : queue_.top().first;
   }
 
- private:
+  /// A kink that first comes back through `echoes`.
   void add(double tick, int order, const std::vector<Echo>& echoes) {
     for (const Echo& echo : echoes) push(tick + echo.ticks, order + echo.smoothing);
   }
 
+ private:
   void push(double tick, int order) {
     if (tick > 0 && tick < end_ && order <= highest_) queue_.emplace(clock_.rounded(tick), order);
   }

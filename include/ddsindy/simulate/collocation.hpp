@@ -37,6 +37,9 @@ class Collocation {
     return newton(tolerance);
   }
 
+  /// Leaves the right-hand side evaluated at the solved values, and not at the iterate before.
+  void evaluate_solution() { map(values_, mapped_); }
+
   [[nodiscard]] const std::vector<Pack>& values() const { return values_; }
   /// The right-hand side near the end of the solved step.
   [[nodiscard]] double last_side(int state) const { return sides_[state][lanes - 1]; }

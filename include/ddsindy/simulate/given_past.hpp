@@ -2,9 +2,12 @@
 
 #include <algorithm>
 #include <cmath>
+#include <optional>
+#include <utility>
 #include <vector>
 
 #include "ddsindy/data/track.hpp"
+#include "ddsindy/library/features.hpp"
 #include "ddsindy/simulate/memory.hpp"
 #include "ddsindy/simulate/solution.hpp"
 #include "ddsindy/simulate/system.hpp"
@@ -20,19 +23,32 @@ class GivenPast {
       : system_(system), record_(record), rough_(rough), clock_(clock), tolerance_(tolerance), readers_(readers) {}
 
   /// The cells of the last `reach` ticks. `registers` are those of the program's functions of the past.
-  void cover(double reach, Registers& registers, Cells& cells) {
+  /// Cells end on the ascending ticks `cuts`. Returns the ticks at which those functions switch or are narrow.
+  std::vector<double> cover(double reach, std::vector<double> cuts, Registers& registers, Cells& cells) {
+    cuts_ = std::move(cuts);
+    FeatureCuts features(system_.program.pasts.tape, registers);
+    features_ = &features;
     cells.functions = count(system_.program.past_terms);
     cells.values.clear();
     cells.edges.clear();
     if (reach > 0) cover_part(-std::exp2(std::ceil(std::log2(reach))), 0, reach, registers, cells);
     if (cells.edges.empty()) cells.edges.push_back(0);
+    features_ = nullptr;
+    return std::move(found_);
   }
 
  private:
   void cover_part(double from, double to, double reach, Registers& registers, Cells& cells) {
     if (to <= -reach) return;
     double cut = forced_cut(from, to);
-    if (cut == to && !resolved(from, to, registers) && to - from > 0x1p-30 * reach && cells.size() < 1'000'000) {
+    const bool smooth = cut < to || resolved(from, to, registers);
+    const bool divisible = to - from > 0x1p-30 * reach && cells.size() < 1'000'000;
+    if (const std::optional<Cut> feature = cut == to && divisible ? features_->next(from, to) : std::nullopt;
+        feature && (feature->corner || smooth)) {
+      cut = clock_.rounded(feature->at);
+      found_.push_back(cut);
+    }
+    if ((cut <= from || cut >= to) && !smooth && divisible) {
       // Beyond the reach a history may not even be defined.
       cut = from < -reach && to - from < 0.1 * reach ? clock_.rounded(-reach) : sample_cut(from, to);
       if (cut <= from || cut >= to) cut = clock_.rounded((from + to) / 2);
@@ -57,6 +73,8 @@ class GivenPast {
 
   /// Where the cell must be cut whatever its values: at the end of a history, or among too many samples. Else `to`.
   [[nodiscard]] double forced_cut(double from, double to) const {
+    const auto begin = std::upper_bound(cuts_.begin(), cuts_.end(), from);
+    if (const auto within = std::lower_bound(begin, cuts_.end(), to) - begin; within > 0) return begin[within / 2];
     for (int c = 0; c < count(record_.tracks); ++c) {
       if (system_.remembered[c] == 0) continue;
       const Track& track = record_.tracks[c];
@@ -116,6 +134,9 @@ class GivenPast {
   const Clock& clock_;
   double tolerance_;
   std::vector<Reader>& readers_;
+  FeatureCuts* features_ = nullptr;
+  std::vector<double> cuts_;
+  std::vector<double> found_;
   std::vector<double> sizes_;  ///< The largest value of each function so far.
 };
 

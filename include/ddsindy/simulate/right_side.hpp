@@ -2,6 +2,7 @@
 
 #include <Eigen/Core>
 #include <algorithm>
+#include <utility>
 #include <vector>
 
 #include "ddsindy/library/general_integral.hpp"
@@ -41,7 +42,7 @@ class RightSide {
 
   [[nodiscard]] const std::vector<double>& delays() const { return delays_; }
 
-  /// The ages at which a window ends before its kernel has died away.
+  /// The ages at which a window ends before its kernel has died away, or a weight switches.
   [[nodiscard]] std::vector<double> window_ends() const {
     std::vector<double> ages;
     for (int k = 0; k < count(windows_); ++k) {
@@ -49,6 +50,20 @@ class RightSide {
       if (windows_[k].lower == whole.lower) ages.push_back(-whole.lower);
       if (windows_[k].upper == whole.upper && whole.upper < 0) ages.push_back(-whole.upper);
     }
+    for (const Transfers& transfers : transfers_) {
+      for (const double sigma : transfers.kernel().corners()) ages.push_back(-sigma);
+    }
+    return ages;
+  }
+
+  /// The ages at which a narrow feature of a state can come back: the lags, and where each kernel begins and ends.
+  [[nodiscard]] std::vector<double> return_ages() const {
+    std::vector<double> ages;
+    for (int k = 0; k < count(delays_); ++k) {
+      if (program().lags[k].column < system_->states()) ages.push_back(delays_[k]);
+    }
+    for (const Window& window : windows_) ages.insert(ages.end(), {-window.lower, -window.upper});
+    std::erase(ages, 0.0);
     return ages;
   }
 
@@ -59,12 +74,13 @@ class RightSide {
     return age;
   }
 
-  /// Begins a simulation, whose steps go into `solution`.
-  void begin(Solution& solution, const std::vector<char>& rough, double tolerance) {
+  /// Begins a simulation, whose steps go into `solution`. For `cuts` and the result, see GivenPast::cover.
+  std::vector<double> begin(Solution& solution, const std::vector<char>& rough, double tolerance,
+                            std::vector<double> cuts) {
     solution_ = &solution;
     work_ = 0;
-    GivenPast(*system_, *record_, readers_, rough, solution.clock, tolerance)
-        .cover(window_reach() / solution.clock.unit, pasts_, cells_);
+    return GivenPast(*system_, *record_, readers_, rough, solution.clock, tolerance)
+        .cover(window_reach() / solution.clock.unit, std::move(cuts), pasts_, cells_);
   }
 
   /// Prepares the step of `width` ticks from `tick`, where the states have the values `first`.
@@ -118,6 +134,9 @@ class RightSide {
   }
   [[nodiscard]] const Arc& arc(int state) const { return arcs_[state]; }
   [[nodiscard]] const Pack& past(int function) const { return pasts_[program().pasts.tape.outputs()[function]]; }
+  /// The registers of the program's tapes, as they last ran.
+  Registers& outer_registers() { return outer_; }
+  Registers& past_registers() { return pasts_; }
 
   /// Keeps the settled step.
   void close() {
@@ -206,10 +225,15 @@ class RightSide {
       for (int cell = cells_.after(now + window.lower / unit); cell < cells_.size() && !within; ++cell) {
         cuts.push_back((cells_.edges[cell] - now) * unit);
       }
-      const Nodes nodes = general_nodes(window, within ? Window{joint, 0} : Window{-infinity, joint}, cuts, lanes);
+      const Window part = within ? Window{std::max(window.lower, joint), window.upper}
+                                 : Window{window.lower, std::min(window.upper, joint)};
+      const BoundTape& body = program().generals[k].body;
+      const double time = record_->origin + clock().time(now);
+      const PastReader reader = [&](int column, double sigma) { return read(column, now + sigma / unit); };
+      cuts = with_switch_cuts(body, generals_[k], part, std::move(cuts), time, reader);
+      const Nodes nodes = general_nodes(window, part, std::move(cuts), lanes);
       work_ += count(nodes.points);
-      sums[i] = general_integral(program().generals[k].body, generals_[k], nodes, record_->origin + clock().time(now),
-                                 [&](int column, double sigma) { return read(column, now + sigma / unit); });
+      sums[i] = general_integral(body, generals_[k], nodes, time, reader);
     }
     return sums;
   }

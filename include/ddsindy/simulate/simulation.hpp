@@ -3,7 +3,10 @@
 #include <Eigen/Core>
 #include <algorithm>
 #include <cmath>
+#include <functional>
+#include <map>
 #include <memory>
+#include <set>
 #include <span>
 #include <string>
 #include <utility>
@@ -52,8 +55,12 @@ class Simulation {
     const bool sampled =
         std::any_of(record_->tracks.begin(), record_->tracks.end(), [](const Track& t) { return t.size() > 1; });
     TrajectoryContents result{{}, options_.until, {}};
-    const Eigen::MatrixXd values =
-        system.feeds_forward() && sampled ? evaluated(system, times, result) : stepped(system, times, result);
+    Eigen::MatrixXd values;
+    if (system.feeds_forward() && sampled) {
+      values = evaluated(system, times, result);
+    } else {
+      values = iterable(system, times) ? iterated(system, times, result) : stepped(system, times, result);
+    }
     std::vector<Signal> signals;
     for (int s = 0; s < system.states(); ++s) {
       for (int i = 0; i < count(times); ++i) {
@@ -101,6 +108,16 @@ class Simulation {
     return statements_.start.contains(track.name) && track.first() + track.slack >= 0;
   }
 
+  /// Maps go on from their samples at the start, so they first read the past one step later. Else 0.
+  [[nodiscard]] double first_iterate() const {
+    double step = infinity;
+    for (int s = 0; s < states(); ++s) {
+      const Track& track = record_->tracks[s];
+      step = std::min(step, track.map && track.sample_at(0) >= 0 && reach_.window == 0 ? track.step() : 0);
+    }
+    return step;
+  }
+
   void check_known(int c) const {
     const Track& track = record_->tracks[c];
     Ages ages = reach_.columns[c];
@@ -108,7 +125,7 @@ class Simulation {
     if (state && ages.oldest <= 0) ages = {};
     if (state && kinds_[c] == EquationKind::differential && !jumps(c)) ages.include({0, 0});
     if (!ages.used()) return;
-    const double from = -ages.oldest;
+    const double from = first_iterate() - ages.oldest;
     const double to = state ? std::min(0.0, span() - ages.youngest) : span() - ages.youngest;
     const std::string subject = "'" + track.name + "' is needed from " + when(from) + " to " + when(to) + ", but ";
     if (!track.history && from < track.first() - track.slack) {
@@ -151,6 +168,63 @@ class Simulation {
     return at(times);
   }
 
+  /// A map from a history has a value at every time: that of the iteration which begins at the time's phase, its
+  /// distance from the iterate before. The phase is 0 where a map holds its iterates, or all phases give the same.
+  [[nodiscard]] std::function<double(double)> phase_rule(const System& system) const {
+    const MapIteration iteration(system, *record_);
+    bool varies = count(columns_) > states() || system.program.outer.time >= 0;
+    for (const auto& entry : statements_.history) varies = varies || depends(entry.second, uses::time);
+    if (!varies || iteration.finest_map() != nullptr) return [](double /*offset*/) { return 0.0; };
+    return [step = iteration.step({})](double offset) {
+      constexpr double grain = 0x1p-36;  // Of a step: phases that differ only by the rounding of times are one.
+      const double steps = offset / step;
+      if (std::abs(steps - std::round(steps)) <= grain + 8 * epsilon * steps) return 0.0;
+      return std::round((steps - std::floor(steps)) / grain) * grain * step;
+    };
+  }
+
+  /// Whether the system is a map, and the output has few enough phases to iterate each.
+  [[nodiscard]] bool iterable(const System& system, const std::vector<double>& times) const {
+    const double step = MapIteration(system, *record_).step({});
+    if (step == 0) return false;
+    const auto phase = phase_rule(system);
+    std::set<double> phases;
+    for (const double time : times) {
+      phases.insert(phase(time - start_));
+      if (count(phases) * span() / step > limits::output_rows) return false;
+    }
+    return true;
+  }
+
+  Eigen::MatrixXd iterated(const System& system, const std::vector<double>& times, TrajectoryContents& result) const {
+    const auto phase = phase_rule(system);
+    std::map<double, std::vector<int>> rows;
+    for (int i = 0; i < count(times); ++i) rows[phase(times[i] - start_)].push_back(i);
+    Eigen::MatrixXd values(count(times), states());
+    Solution whole_steps;
+    for (const auto& [from, indices] : rows) {
+      Solution solution;
+      const Outcome outcome =
+          MapIteration(system, *record_).run({}, from, span(), limits::output_rows, infinity, solution);
+      if (outcome != Outcome::finished) fail(outcome, solution.clock.time(solution.edges.back()));
+      int hint = 0;
+      for (const int i : indices) {
+        for (int s = 0; s < states(); ++s) values(i, s) = solution.at(s, times[i] - start_, hint);
+      }
+      if (from == 0) whole_steps = std::move(solution);
+    }
+    result.dense = [system, record = record_, phase, kept = std::make_shared<const Solution>(std::move(whole_steps)),
+                    start = start_](int state, double time) {
+      int hint = 0;
+      const double from = phase(time - start);
+      if (from == 0) return kept->at(state, time - start, hint);
+      Solution own;
+      const Outcome outcome = MapIteration(system, *record).run({}, from, time - start, infinity, infinity, own);
+      return outcome == Outcome::finished ? own.at(state, time - start, hint) : not_a_number;
+    };
+    return values;
+  }
+
   Eigen::MatrixXd stepped(const System& system, const std::vector<double>& times, TrajectoryContents& result) const {
     std::vector<double> roughness;
     std::vector<double> first;
@@ -163,6 +237,7 @@ class Simulation {
     // Errors add up over many steps, so each step is held to a tenth.
     SimulatorSettings settings = simulator_settings(*record_, roughness, 0.1 * options_.tolerance, length / 256);
     settings.floor_share = 1e-4;
+    settings.iterate_maps = false;
     Simulator simulator(system, *record_, settings);
     const Outcome outcome = simulator.run({}, 0, length, first);
     if (outcome != Outcome::finished) fail(outcome, simulator.reached());
@@ -192,6 +267,10 @@ class Simulation {
       message = "the solution blows up at " + time + ": end the simulation earlier, or check the signs";
     } else if (outcome == Outcome::impossible_memory) {
       message = "a kernel has no finite integral over its window at " + time + ": check its parameters and its bounds";
+    } else if (outcome == Outcome::chatters) {
+      message = "a step or sign switches back and forth without end at " + time +
+                ", because each side drives the solution to the other (a sliding mode): smooth the switch, as with "
+                "tanh(100*x) for sign(x), or end the simulation earlier";
     } else if (outcome == Outcome::too_much_work) {
       message = "the simulation reached its limit of steps at " + time +
                 ": the equations are too stiff or too fast for this span. Shorten it, or loosen the tolerance";

@@ -3,12 +3,15 @@
 #include <Eigen/Core>
 #include <algorithm>
 #include <cmath>
-#include <cstdint>
+#include <utility>
 #include <vector>
 
 #include "ddsindy/core/limits.hpp"
 #include "ddsindy/simulate/breakpoints.hpp"
 #include "ddsindy/simulate/collocation.hpp"
+#include "ddsindy/simulate/map_iteration.hpp"
+#include "ddsindy/simulate/outcome.hpp"
+#include "ddsindy/simulate/switches.hpp"
 
 namespace ddsindy::detail {
 
@@ -21,6 +24,7 @@ struct SimulatorSettings {
   double floor_share = 1e-2;  ///< Below this share of its largest size, a state's error counts absolutely.
   bool coarser = false;       ///< See Reader.
   std::vector<char> rough{};  ///< For each track: whether steps must end on its samples.
+  bool iterate_maps = true;   ///< If not, a map is solved as any other renewal equation.
 };
 
 /// The clock's unit and the rough tracks for a record. `roughness` is that of each track.
@@ -41,8 +45,6 @@ inline SimulatorSettings simulator_settings(const Record& record, const std::vec
   return settings;
 }
 
-enum class Outcome : std::uint8_t { finished, impossible_memory, blew_up, undefined, too_much_work };
-
 /// Adaptive Gauss collocation of degree 8 for differential and renewal equations with memory.
 ///
 /// Step widths are powers of two. So a small change of a parameter almost never changes the steps, and differences of
@@ -58,63 +60,145 @@ class Simulator {
         step_(system) {}
 
   /// Runs from `from` to `to`. `first` has a value for each state; that of a renewal state is only a guess.
+  /// A system of maps is iterated instead; see MapIteration::run.
   Outcome run(const Eigen::VectorXd& parameters, double from, double to, const std::vector<double>& first) {
+    iterated_ = settings_.iterate_maps && MapIteration(*system_, *record_).step(parameters) > 0;
+    if (iterated_)
+      return MapIteration(*system_, *record_).run(parameters, from, to, settings_.steps, settings_.growth, solution_);
+    solution_.slack = 0;
     solution_.states = system_->states();
     solution_.edges.assign(1, 0);
     solution_.arcs.clear();
     solution_.clock = Clock(from, settings_.unit, to - from);
     if (!side_.bind(parameters, settings_.unit, 1e-3 * settings_.tolerance)) return Outcome::impossible_memory;
     solution_.clock = Clock(from, settings_.unit, std::max(to - from, 2 * side_.window_reach()));
-    side_.begin(solution_, settings_.rough, settings_.tolerance);
+    const double end = std::max(solution_.clock.ticks(to), 1024 * solution_.clock.quantum);
+    Breakpoints breakpoints = first_breakpoints(end);
+    window_echoes_.clear();
+    for (const double age : side_.window_ends()) window_echoes_.push_back({age / settings_.unit, 1});
+    for (const double tick :
+         side_.begin(solution_, settings_.rough, settings_.tolerance, cut_histories(end, breakpoints))) {
+      breakpoints.add(tick, 0, window_echoes_);
+    }
+    switches_.clear();
+    switches_.add(system_->program.pasts.tape, side_.past_registers());
+    switches_.add(system_->program.outer.tape, side_.outer_registers());
+    return_ages_ = side_.return_ages();
+    widths_.clear();
     states_ = first;
     slopes_.assign(first.size(), 0);
     floors_.clear();
     for (int s = 0; s < count(first); ++s)
       floors_.push_back(floor_share(s) * std::max(std::abs(first[s]), record_->tracks[s].spread));
     past_sizes_.assign(system_->program.past_terms.size(), 0);
-    return march(std::max(solution_.clock.ticks(to), 1024 * solution_.clock.quantum));
+    return march(end, breakpoints);
   }
 
   [[nodiscard]] const Solution& solution() const { return solution_; }
   /// The time that the last run came to.
   [[nodiscard]] double reached() const { return solution_.clock.time(solution_.edges.back()); }
   /// The cost of the last run, in pairs of a step and an earlier cell or their equivalent.
-  [[nodiscard]] double work() const { return side_.work() + 5 * (step_.evaluations() - evaluations_before_); }
+  [[nodiscard]] double work() const {
+    if (iterated_) return solution_.steps();
+    return side_.work() + 5 * (step_.evaluations() - evaluations_before_);
+  }
 
  private:
+  /// An error, over the tolerance, that gets a step halved once.
+  static constexpr double one_halving = 2;
+  /// Smaller values have too few digits for a relative error, as at the foot of a Gaussian.
+  static constexpr double near_underflow = 1e-290;
+
   /// A state's error is relative to its size in the step, but to no less than this share of its largest size.
   [[nodiscard]] double floor_share(int state) const {
     return system_->proportional[state] != 0 ? 1e-200 : settings_.floor_share;
   }
 
-  Outcome march(double end) {
-    Breakpoints breakpoints = first_breakpoints(end);
-    const double narrowest = 256 * solution_.clock.quantum;
+  Outcome march(double end, Breakpoints& breakpoints) {
     const double widest = widest_step(end);
     double width = std::min(4.0, widest);
     double anchor = 0;
+    double root = infinity;  // The tick at which a switch is due.
+    bool looked_ahead = false;
     int forced = 0;
     evaluations_before_ = step_.evaluations();
     for (double tick = 0; tick < end;) {
       if (solution_.steps() >= settings_.steps || work() > settings_.work) return Outcome::too_much_work;
-      const double stop = breakpoints.next(tick);
+      const double stop = std::min(breakpoints.next(tick), root);
+      while (skips_returning_feature(tick, std::min(width, stop - tick))) width /= 2;
       const double taken = std::min(width, stop - tick);
-      const double error = attempt(tick, taken);
-      if (error > 1 && taken > narrowest) {
+      double error = attempt(tick, taken);
+      const Switches::Event event = std::isfinite(error) ? examine_switches(tick, taken) : Switches::Event{};
+      if (event.chatters && error <= 1) return Outcome::chatters;
+      if (event.chatters) switches_.retry();
+      if (event.flipped) {
+        announce_switch(tick, breakpoints);
+        root = infinity;
+        if (!event.chatters) continue;
+      }
+      if (event.unresolved) error = std::max(error, one_halving);
+      if (error > 1 && taken > narrowest()) {
+        if (steep_ && !std::exchange(looked_ahead, true)) look_ahead(tick, taken);
         const double halvings = std::isfinite(error) ? std::clamp(std::ceil(std::log2(error) / lanes), 1.0, 3.0) : 1;
-        width = std::max(narrowest, std::exp2(std::ceil(std::log2(taken)) - halvings));
+        width = std::max(narrowest(), std::exp2(std::ceil(std::log2(taken)) - halvings));
+        root = infinity;
+        continue;
+      }
+      if (event.root < 1) {
+        root = solution_.clock.rounded(tick + event.root * taken);
         continue;
       }
       // A jump that no breakpoint announced is crossed by a step too narrow to matter.
       forced = error > 1 ? forced + 1 : 0;
       if (!std::isfinite(error)) return step_.undefined() ? Outcome::undefined : stalled();
       if (forced > 20) return stalled();
-      if (!accept()) return Outcome::blew_up;
+      if (!accept(width)) return Outcome::blew_up;
       tick += taken;
+      if (switches_.accept(tick == root)) announce_switch(tick, breakpoints);
+      root = infinity;
+      looked_ahead = false;
       if (tick == stop) anchor = tick;
       if (taken == width && error < 1.0 / 200 && width < widest && std::fmod(tick - anchor, 2 * width) == 0) width *= 2;
     }
     return Outcome::finished;
+  }
+
+  [[nodiscard]] double narrowest() const { return 256 * solution_.clock.quantum; }
+
+  /// Whether the step reads, through a lag or a window's end, a stretch that needed far narrower steps than this one.
+  [[nodiscard]] bool skips_returning_feature(double tick, double width) const {
+    // A feature takes several steps, so nodes still fall on it in a step of this many times their width.
+    constexpr double widening = 16;
+    for (const double age : return_ages_) {
+      const double from = tick - age / settings_.unit;
+      if (widths_.empty() || width <= widening * least_width_) break;
+      for (int k = solution_.step_at(from); k < solution_.steps() && solution_.edges[k] < from + width; ++k) {
+        if (width > widening * widths_[k]) return true;
+      }
+    }
+    return false;
+  }
+
+  /// With no data, nothing tells how large a quiet state will get, and the foot of a pulse would be resolved down to
+  /// its rounding errors. A step that reaches over the pulse raises the floors.
+  void look_ahead(double tick, double width) {
+    const auto unmeasured = [](const Track& track) { return track.spread == 0; };
+    if (std::any_of(record_->tracks.begin(), record_->tracks.begin() + system_->states(), unmeasured))
+      attempt(tick, 2 * width);
+  }
+
+  Switches::Event examine_switches(double tick, double width) {
+    if (switches_.empty()) return {};
+    const double time = std::abs(record_->origin) + std::abs(solution_.clock.time(tick));
+    return switches_.examine({.tolerance = settings_.tolerance,
+                              .floor_share = settings_.floor_share,
+                              .remoteness = time / (width * settings_.unit),
+                              .margin = (narrowest() + Clock::snap) / width});
+  }
+
+  void announce_switch(double tick, Breakpoints& breakpoints) const {
+    breakpoints.add_past(tick, switches_.order());
+    breakpoints.add(tick, switches_.order(), window_echoes_);
   }
 
   /// Why no step is narrow enough: a state at its largest size is blowing up; otherwise the equation is singular.
@@ -127,18 +211,18 @@ class Simulator {
 
   /// Solves the step, and returns its estimated error over the tolerance.
   double attempt(double tick, double width) {
+    steep_ = false;
     side_.open(tick, width, states_);
-    const double tolerance = settings_.tolerance;
-    if (!step_.solve(side_, width * settings_.unit, states_, slopes_, floors_,
-                     std::max(0.01 * tolerance, 20 * epsilon))) {
-      return infinity;
-    }
+    // Beyond its root, a switch that is held may leave a function's domain, as in sqrt(max(x, 0)).
+    if (!solve(width, true) && (switches_.empty() || !solve(width, false))) return infinity;
+    if (!switches_.empty()) step_.evaluate_solution();
     side_.settle(step_.values());
     double error = 0;
     // Even a rejected step shows how large things get. Without that, a start from 0 like t^20 is never resolved.
     const auto weigh = [&](double tail, double size, double share, double& floor) {
       if (tail < 0.1 * size || floor == 0) floor = std::max(floor, share * size);
-      if (tail != 0) error = std::isfinite(tail) ? std::max(error, tail / std::max(size, floor)) : infinity;
+      if (tail != 0)
+        error = std::isfinite(tail) ? std::max(error, tail / std::max({size, floor, near_underflow})) : infinity;
     };
     for (int s = 0; s < system_->states(); ++s) {
       const Arc& arc = side_.arc(s);
@@ -150,18 +234,52 @@ class Simulator {
       weigh(0.01 * gauss_pack().tail(side_.past(p)), side_.past(p).abs().maxCoeff(), 10 * settings_.floor_share,
             past_sizes_[p]);
     }
-    return error / tolerance;
+    return std::max(error / settings_.tolerance, hidden_error(width));
   }
 
-  /// Keeps the step. False if a state has grown out of bounds.
-  bool accept() {
+  bool solve(double width, bool switches_held) {
+    switches_.hold(switches_held);
+    return step_.solve(side_, width * settings_.unit, states_, slopes_, floors_,
+                       std::max(0.01 * settings_.tolerance, 20 * epsilon));
+  }
+
+  /// The error, over the tolerance, from narrow features between the nodes of the settled step.
+  double hidden_error(double width) {
+    constexpr double node_gap = 0.2;   // The largest share of a step that lies between two nodes.
+    constexpr double finest = 0x1p10;  // Of the narrowest steps. What still hides in so few is a singularity.
+    if (width <= finest * narrowest()) return 0;
+    double error = 0;
+    // `most` is the most that the feature can add, and `least` the least, which shows how large things get.
+    const auto weigh = [&](double most, double least, double size, double share, double& floor) {
+      if (probe_.unresolved()) error = std::max(error, one_halving);
+      floor = std::max(floor, share * least);
+      if (most > 0) error = std::max(error, std::min(most / std::max(size, floor) / settings_.tolerance, one_halving));
+      steep_ = true;
+    };
+    if (probe_.examine(system_->program.outer.tape, side_.outer_registers())) {
+      for (int s = 0; s < system_->states(); ++s) {
+        const double most = probe_.hidden(s) * (system_->differential(s) ? node_gap * width * settings_.unit : 1);
+        weigh(most, most / probe_.steepness(), step_.values()[s].abs().maxCoeff(), floor_share(s), floors_[s]);
+      }
+    }
+    if (probe_.examine(system_->program.pasts.tape, side_.past_registers())) {
+      for (int p = 0; p < count(past_sizes_); ++p) {
+        const double most = node_gap * probe_.hidden(p);
+        weigh(most, most / probe_.steepness(), side_.past(p).abs().maxCoeff(), settings_.floor_share, past_sizes_[p]);
+      }
+    }
+    return error;
+  }
+
+  /// Keeps the step, which the error allowed to be `width` wide. False if a state has grown out of bounds.
+  bool accept(double width) {
+    least_width_ = widths_.empty() ? width : std::min(least_width_, width);
+    widths_.push_back(width);
     side_.close();
     for (int s = 0; s < system_->states(); ++s) {
       states_[s] = side_.arc(s).last();
       slopes_[s] = system_->differential(s) ? step_.last_side(s) : 0;
-      const double size = std::abs(states_[s]);
-      if (size > 1e290 || size / settings_.growth > std::max(record_->tracks[s].magnitude, record_->tracks[s].scale()))
-        return false;
+      if (has_blown_up(states_[s], record_->tracks[s], settings_.growth)) return false;
     }
     return true;
   }
@@ -207,17 +325,45 @@ class Simulator {
       if (c < system_->states()) {
         if (track.history && track.first() < solution_.clock.start)
           breakpoints.add_past(solution_.clock.ticks(track.first()), 0);
+        // A map that is held jumps at each sample.
+        for (int i = 0; track.points == 1 && i < track.size() && track.times()[i] < solution_.clock.start; ++i) {
+          breakpoints.add_past(solution_.clock.ticks(track.times()[i]), 0);
+        }
         continue;
       }
-      std::vector<Echo> own = echoes_of(c);
-      const auto& present = system_->program.outer.columns;
-      if (system_->remembered[c] != 0 ||
-          std::any_of(present.begin(), present.end(), [&](const auto& read) { return read.column == c; })) {
-        own.push_back({0, system_->all_differential() ? 1 : 0});
-      }
-      breakpoints.add_input(track, settings_.rough[c] != 0, own);
+      breakpoints.add_input(track, settings_.rough[c] != 0, input_echoes(c));
     }
     return breakpoints;
+  }
+
+  [[nodiscard]] std::vector<Echo> input_echoes(int column) const {
+    std::vector<Echo> echoes = echoes_of(column);
+    const auto& present = system_->program.outer.columns;
+    if (system_->remembered[column] != 0 ||
+        std::any_of(present.begin(), present.end(), [&](const auto& read) { return read.column == column; })) {
+      echoes.push_back({0, system_->all_differential() ? 1 : 0});
+    }
+    return echoes;
+  }
+
+  /// Adds the switches and narrow features of the histories to the breakpoints. Returns their ticks, ascending.
+  std::vector<double> cut_histories(double end, Breakpoints& breakpoints) const {
+    std::vector<double> ticks;
+    for (int c = 0; c < count(record_->tracks); ++c) {
+      const Track& track = record_->tracks[c];
+      if (!track.history_cuts || system_->used[c] == 0) continue;
+      const bool state = c < system_->states();
+      const std::vector<Echo> echoes = state ? echoes_of(c) : input_echoes(c);
+      double oldest = system_->remembered[c] != 0 ? side_.window_reach() / settings_.unit : 0;
+      for (const Echo& echo : echoes) oldest = std::max(oldest, echo.ticks);
+      const double last = std::min(track.first(), solution_.clock.time(state ? 0 : end));
+      for (const double time : track.history_cuts(solution_.clock.time(-oldest), last)) {
+        ticks.push_back(solution_.clock.ticks(time));
+        breakpoints.add(ticks.back(), 0, echoes);
+      }
+    }
+    std::sort(ticks.begin(), ticks.end());
+    return ticks;
   }
 
   const System* system_;
@@ -225,7 +371,15 @@ class Simulator {
   SimulatorSettings settings_;
   RightSide side_;
   Collocation step_;
+  Switches switches_;
+  FeatureProbe probe_;
   Solution solution_;
+  std::vector<Echo> window_echoes_;
+  std::vector<double> return_ages_;
+  std::vector<double> widths_;  ///< What the error allowed each step, whether or not a breakpoint cut it short.
+  double least_width_ = 0;
+  bool steep_ = false;  ///< Whether a function was steep in the last attempt.
+  bool iterated_ = false;
   std::vector<double> states_;
   std::vector<double> slopes_;
   std::vector<double> floors_;

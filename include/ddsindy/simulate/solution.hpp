@@ -13,6 +13,8 @@ namespace ddsindy::detail {
 /// The simulator counts time in ticks from its start, rounded so that sums and differences are exact.
 /// Steps are powers of two, so equal distances between steps are equal to the last bit, and can share their weights.
 struct Clock {
+  static constexpr double snap = 1e-10;  ///< Ticks this near a whole number are that number.
+
   double start = 0;
   double unit = 1;
   double quantum = 0x1p-40;
@@ -25,7 +27,7 @@ struct Clock {
   [[nodiscard]] double time(double ticks) const { return start + ticks * unit; }
   [[nodiscard]] double rounded(double ticks) const {
     const double whole = std::round(ticks);
-    return std::abs(ticks - whole) < 1e-10 + 4 * quantum ? whole : std::round(ticks / quantum) * quantum;
+    return std::abs(ticks - whole) < snap + 4 * quantum ? whole : std::round(ticks / quantum) * quantum;
   }
   [[nodiscard]] double ticks(double at) const { return rounded((at - start) / unit); }
 };
@@ -62,10 +64,11 @@ struct Arc {
 
 /// The dense output of a simulation: one polynomial for each state and step.
 struct Solution {
-  Clock clock;
+  Clock clock{};
   int states = 0;
-  std::vector<double> edges;  ///< In ticks.
-  std::vector<Arc> arcs;
+  std::vector<double> edges{};  ///< In ticks.
+  std::vector<Arc> arcs{};
+  double slack = 0;  ///< A time this many ticks before a step counts as its start, beyond the clock's own rounding.
 
   [[nodiscard]] int steps() const { return count(edges) - 1; }
 
@@ -84,7 +87,7 @@ struct Solution {
   /// `hint` remembers the step, for reading at ascending times.
   [[nodiscard]] double at(int state, double time, int& hint) const {
     const double tick = (time - clock.start) / clock.unit;
-    hint = step_at(tick + 1e-10 + 4 * clock.quantum, hint);
+    hint = step_at(tick + slack + Clock::snap + 4 * clock.quantum, hint);
     if (tick < edges[hint] - 1e-3 * (edges[hint + 1] - edges[hint])) hint = step_at(tick);
     return in_step(hint, state, tick);
   }

@@ -7,6 +7,7 @@
 
 #include "ddsindy/equations/program.hpp"
 #include "ddsindy/equations/statements.hpp"
+#include "ddsindy/library/maps.hpp"
 
 namespace ddsindy::detail {
 
@@ -28,7 +29,7 @@ inline bool has_factor(const Expr& e, const std::string& name) {
 struct System {
   System(const std::vector<Expr>& right_sides, std::vector<EquationKind> equation_kinds,
          const std::vector<std::string>& columns)
-      : program(right_sides, columns),
+      : program(right_sides, columns, true),
         kinds(std::move(equation_kinds)),
         remembered(columns.size()),
         used(columns.size()) {
@@ -41,6 +42,9 @@ struct System {
       proportional.push_back(differential(s) && has_factor(right_sides[s], columns[s]) ? 1 : 0);
     for (const BoundTape::Read& read : program.outer.columns) used[read.column] = 1;
     for (const Program::Lag& lag : program.lags) used[lag.column] = 1;
+    const bool renewal = std::find(kinds.begin(), kinds.end(), EquationKind::differential) == kinds.end();
+    if (renewal && program.groups.empty() && program.generals.empty())
+      map_passes = evaluation_passes(right_sides, columns);
   }
 
   [[nodiscard]] int states() const { return count(kinds); }
@@ -64,6 +68,8 @@ struct System {
   std::vector<char> used;
   /// Whether each state's rate is a multiple of the state. It then keeps its sign, and matters however small it gets.
   std::vector<char> proportional;
+  /// With only renewal equations and lags: see evaluation_passes. Else 0.
+  int map_passes = 0;
 };
 
 }  // namespace ddsindy::detail

@@ -1,0 +1,146 @@
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <vector>
+
+#include "ddsindy/library/profile.hpp"
+
+namespace ddsindy::detail {
+
+/// The side that each switch of a simulation is on.
+///
+/// A step holds every switch on one side, so that it solves a smooth equation. If an argument changes sign within the
+/// step, the step is taken again up to that root, and the switch flips there.
+class Switches {
+ public:
+  /// What a solved step shows.
+  struct Event {
+    bool unresolved = false;  ///< An argument is too fast for the step.
+    bool flipped = false;     ///< A switch was on the wrong side from the step's start, and has been flipped.
+    bool chatters = false;    ///< Each side of a jump drives its argument to the other.
+    double root = infinity;   ///< The first change of sign, as a share of the step.
+  };
+
+  /// How exactly a step knows its arguments.
+  struct Precision {
+    double tolerance = 0;
+    double floor_share = 0;  ///< See SimulatorSettings.
+    double remoteness = 0;   ///< The time over the step's width.
+    double margin = 0;       ///< A root within this share of the step from one of its ends lies at that end.
+  };
+
+  void clear() { all_.clear(); }
+  [[nodiscard]] bool empty() const { return all_.empty(); }
+
+  /// The tape and the registers must outlive this.
+  void add(const Tape& tape, Registers& registers) {
+    for (const Tape::Switch& a_switch : tape.switches()) all_.push_back({&a_switch, &registers});
+  }
+
+  /// Holds each switch on its side, or lets it follow its argument.
+  void hold(bool held) {
+    for (const State& state : all_) {
+      (*state.registers)[state.place->side].setConstant(held && state.flips <= most_flips ? state.side : not_a_number);
+    }
+  }
+
+  /// After the tapes have run at a step's solution. Inner switches come first, since outer ones depend on them.
+  Event examine(const Precision& precision) {
+    Event event;
+    for (State& state : all_) {
+      const Pack& values = state.values();
+      const SignChange change = sign_change(values, noise(state, precision), precision.tolerance);
+      state.band = change.band;
+      state.signed_step = change.first != 0;
+      if (state.flips > most_flips) continue;
+      if (!change.resolved && event.root > 1) event.unresolved = true;
+      if (event.unresolved && precision.margin < resolvable) return event;
+      int side = change.first != 0 ? change.first : state.side;
+      if (change.root < precision.margin) side = -change.first;
+      // An argument that is exactly 0 has a side of its own, unless the switch has come to rest there.
+      if (state.flips < 2 && (values == 0).all()) side = 0;
+      if (state.differs(side) && event.root > 1) {
+        if (change.root < precision.margin) state.band += 2 * std::abs(Profile(values)(0));
+        flip(state, side);
+        return {.flipped = true, .chatters = state.flips > most_flips && state.place->jumps};
+      }
+      if (state.differs(side) || change.root >= std::min(event.root, 1 - precision.margin)) continue;
+      if (change.root < precision.margin) continue;
+      event.root = change.root;
+      due_ = {&state, -change.first, change.band};
+    }
+    return event;
+  }
+
+  /// Forgets the flips at a step's start, which came from a solution that was not accurate.
+  void retry() {
+    for (State& state : all_) state.flips = 0;
+  }
+
+  /// Keeps the step that was examined last. True if it ends on a root, and that switch has been flipped.
+  bool accept(bool at_root) {
+    for (State& state : all_) {
+      if (state.signed_step || state.flips > most_flips) state.flips = 0;
+      if (state.signed_step) state.slack = 0;
+      if (state.values().allFinite()) state.largest = std::max(state.largest, state.values().abs().maxCoeff());
+    }
+    if (!at_root) return false;
+    State& state = *due_.state;
+    state.band += due_.band;
+    if (std::abs(Profile(state.values())(1)) > state.band) return false;
+    flip(state, due_.side);
+    return true;
+  }
+
+  /// The order of the lowest derivative that jumped at the last flip.
+  [[nodiscard]] int order() const { return order_; }
+
+ private:
+  /// Flips with no progress between them. A few are needed to settle switches that lie within each other.
+  static constexpr int most_flips = 8;
+  /// A step is halved for an argument's sake only while its margin is under this share, as at a singularity.
+  static constexpr double resolvable = 1e-3;
+
+  struct State {
+    const Tape::Switch* place = nullptr;
+    Registers* registers = nullptr;
+    int side = 0;
+    int flips = 0;             ///< Since a step was kept on which the argument had a sign.
+    double slack = 0;          ///< How far from 0 the argument may have been at those flips.
+    double largest = 0;        ///< The argument's largest size so far.
+    double band = 0;           ///< Of the last step; see SignChange.
+    bool signed_step = false;  ///< Whether the argument left that band.
+
+    [[nodiscard]] const Pack& values() const { return (*registers)[place->argument]; }
+    [[nodiscard]] bool differs(int other) const { return place->three_way ? other != side : (other < 0) != (side < 0); }
+  };
+
+  struct Due {
+    State* state = nullptr;
+    int side = 0;
+    double band = 0;
+  };
+
+  [[nodiscard]] static double noise(const State& state, const Precision& precision) {
+    constexpr double iteration_share = 0.01;  // Of the tolerance: how exactly a step's equations are solved.
+    const double rounding = rounding_noise(*state.place, *state.registers, precision.remoteness);
+    if (!state.place->reads_data) return state.slack + rounding;
+    const double size = iteration_share * term_sizes(*state.place, *state.registers);
+    return state.slack + rounding + precision.tolerance * std::max(size, precision.floor_share * state.largest);
+  }
+
+  void flip(State& state, int side) {
+    // Between two sides that both push back, sign(0) = 0 may be a state of rest.
+    state.side = state.place->three_way && state.flips == 2 && state.side != 0 ? 0 : side;
+    state.slack = std::max(state.slack, state.band);
+    ++state.flips;
+    order_ = state.place->jumps ? 0 : 1;
+  }
+
+  std::vector<State> all_;
+  Due due_;
+  int order_ = 0;
+};
+
+}  // namespace ddsindy::detail
