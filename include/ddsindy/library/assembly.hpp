@@ -186,14 +186,16 @@ class Assembly {
     Nodes nodes = sampling_->settings.rule ? global_nodes(window) : Nodes{};
     for (int i = 0; i < block.size; ++i) {
       const double time = sampling_->times[block.first + i];
+      const double origin = sampling_->record->origin;
+      const PastReader read = [&](int column, double sigma) { return readers[column](time + sigma); };
       if (sampling_->has_cells) {
         std::vector<double> cuts(std::lower_bound(block.edges.begin(), block.edges.end(), time + window.lower),
                                  std::lower_bound(block.edges.begin(), block.edges.end(), time + window.upper));
         for (double& cut : cuts) cut -= time;
+        cuts = with_switch_cuts(general.body, registers, window, std::move(cuts), origin + time, read);
         nodes = general_nodes(window, window, std::move(cuts), sampling_->settings.points);
       }
-      out(i) = general_integral(general.body, registers, nodes, sampling_->record->origin + time,
-                                [&](int column, double sigma) { return readers[column](time + sigma); });
+      out(i) = general_integral(general.body, registers, nodes, origin + time, read);
     }
     return out;
   }

@@ -39,9 +39,8 @@ class Proposer {
     for (int size = 1; size <= largest && !found_.empty(); ++size) {
       if (settled() || size > std::max(2, found_[0].size()) + lookahead) break;
       if (size > 2 && pool_.problem->monitor.should_stop()) break;
-      // Supports of two or three terms have the narrowest basins: one cannot fit, and more can make up for wrong
-      // unknowns.
-      add(sifted(archive_.starts(size, (size == 2 ? 10 : (size == 3 ? 6 : 2)) * settings_.starts), size));
+      const Places places = places_by_size[std::min(size, count(places_by_size)) - 1];
+      add(sifted(archive_.starts(size, places.rough * settings_.starts), settings_.starts + places.spare));
       if (!settled()) improve(size, best_of(best_of(size) != nullptr ? size : size - 1));
     }
     // Unknowns that a larger fit has found may show a smaller one that the search missed.
