@@ -95,6 +95,11 @@ void add_model_options(CLI::App& app, FitArguments& fit) {
       ->type_name("x=0.5,y=1");
   add_list(app, "--steps", fit.steps, "Inputs that hold each value until the next sample");
   app.add_option("--train", fit.options.train, "Fit on this share of the time span; the rest only validates (0.8)");
+  add_choice(app, "--noise", {"normal", "lognormal", "student", "poisson", "negative_binomial"},
+             "Of the samples; chosen from the data by default",
+             [&fit](int k) { fit.options.noise = static_cast<ddsindy::NoiseKind>(k); })
+      ->type_name("KIND");
+  app.add_flag("--keep-outliers", fit.options.keep_outliers, "Fit every sample, however odd");
   app.add_option("--bootstrap", fit.options.bootstrap, "Resamples for each term's inclusion probability");
   app.add_option("--seed", fit.options.seed, "Of the search (0)")->check(whole_number());
   app.add_option("--threads", fit.options.threads, "Every core by default; the result is the same");

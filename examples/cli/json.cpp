@@ -28,7 +28,12 @@ Json equation_json(const ddsindy::Equation& equation, const ddsindy::EquationFit
   out["rmse_validation"] = or_null(known.residual.validation);
   out["simulation_rmse_train"] = or_null(known.trajectory.train);
   out["simulation_rmse_validation"] = or_null(known.trajectory.validation);
+  out["mean_rmse_train"] = or_null(known.mean.train);
+  out["mean_rmse_validation"] = or_null(known.mean.validation);
+  out["persistence_rmse_train"] = or_null(known.persistence.train);
+  out["persistence_rmse_validation"] = or_null(known.persistence.validation);
   out["noise"] = known.noise;
+  out["noise_model"] = ddsindy::to_text(known.noise_model);
   out["rows"] = known.rows;
   out["rows_in_gaps"] = known.rows_in_gaps;
   for (const ddsindy::Inclusion& inclusion : known.inclusion) {
@@ -52,7 +57,8 @@ Json equilibrium_json(const ddsindy::Model& model, const ddsindy::Equilibrium& e
 
 }  // namespace
 
-std::string json_text(const ddsindy::Fit& fit, const std::vector<ddsindy::KernelShape>& kernels,
+std::string json_text(const ddsindy::Fit& fit, const ddsindy::Dataset& data,
+                      const std::vector<ddsindy::KernelShape>& kernels,
                       const std::vector<ddsindy::Equilibrium>& equilibria) {
   Json out;
   for (std::size_t e = 0; e < fit.equations.size(); ++e)
@@ -65,11 +71,19 @@ std::string json_text(const ddsindy::Fit& fit, const std::vector<ddsindy::Kernel
   out["warnings"] = fit.warnings;
   out["notes"] = fit.notes;
   out["explained"] = fit.explained;
+  out["verdict"] = std::array{"explained", "unexplained", "undecided"}.at(static_cast<std::size_t>(fit.verdict));
   out["refined"] = fit.refined;
   out["interrupted"] = fit.interrupted;
   out["horizon"] = fit.refined ? Json(fit.horizon) : Json();
   out["formula"] = fit.formula.empty() ? Json() : Json(fit.formula);
-  for (const char* list : {"rivals", "kernels", "equilibria", "iterations"}) out[list] = Json::array();
+  for (const char* list : {"outliers", "rivals", "kernels", "equilibria", "iterations"}) out[list] = Json::array();
+  for (const ddsindy::Outlier& outlier : fit.outliers) {
+    Json& entry = out["outliers"].emplace_back();
+    entry["column"] = outlier.column;
+    entry["run"] = data.runs[outlier.run].name;
+    entry["time"] = outlier.time;
+    entry["value"] = outlier.value;
+  }
   for (const ddsindy::Rival& rival : fit.rivals) {
     Json& entry = out["rivals"].emplace_back();
     for (const ddsindy::Equation& equation : rival.model.equations)

@@ -9,7 +9,8 @@
 namespace cli {
 
 /// The result of `fit --json`.
-std::string json_text(const ddsindy::Fit& fit, const std::vector<ddsindy::KernelShape>& kernels,
+std::string json_text(const ddsindy::Fit& fit, const ddsindy::Dataset& data,
+                      const std::vector<ddsindy::KernelShape>& kernels,
                       const std::vector<ddsindy::Equilibrium>& equilibria);
 
 }  // namespace cli

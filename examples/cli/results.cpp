@@ -63,7 +63,7 @@ void check_plots(const fs::path& folder, const std::vector<std::string>& taken) 
 std::string printed_text(const FitArguments& arguments, const ddsindy::Fit& fit, const ddsindy::Dataset& data) {
   if (arguments.latex) return ddsindy::to_latex(fit.model);
   if (!arguments.json) return ddsindy::summary(fit, data);
-  return json_text(fit, ddsindy::kernels(fit.model),
+  return json_text(fit, data, ddsindy::kernels(fit.model),
                    fit.explained ? ddsindy::equilibria(fit.model, data) : std::vector<ddsindy::Equilibrium>());
 }
 

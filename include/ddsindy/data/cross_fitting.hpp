@@ -21,7 +21,7 @@ inline std::vector<double> from_half(const Track& track, int parity, bool smooth
     times.push_back(track.times()[i]);
     values.push_back(track.samples[i]);
   }
-  const Interpolant half(times, smoothed ? smooth(times, values).values : values);
+  const Interpolant half(times, smoothed ? smooth(times, values, track.shape).values : values);
   std::vector<double> all;
   all.reserve(track.samples.size());
   for (const double t : track.times()) {

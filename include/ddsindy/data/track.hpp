@@ -51,6 +51,19 @@ struct MapSettings {
   bool read_between = false;  ///< Whether an equation that is no map reads it.
 };
 
+/// How the noise on a column goes with its size.
+enum class NoiseShape : std::uint8_t { even, proportional, counts };
+
+/// Smoothed as suits the noise: proportional noise is even in the logarithms, and counts stay from 0 up.
+inline Smoothed smooth(const std::vector<double>& times, std::vector<double> values, NoiseShape shape) {
+  for (double& value : values) value = shape == NoiseShape::proportional ? std::log(value) : value;
+  Smoothed smoothed = smooth(times, values);
+  for (double& value : smoothed.values) {
+    if (shape != NoiseShape::even) value = shape == NoiseShape::proportional ? std::exp(value) : std::max(value, 0.0);
+  }
+  return smoothed;
+}
+
 struct TrackSettings {
   double origin = 0;       ///< Subtracted from all times, so that calendar times keep their digits.
   double last = infinity;  ///< Later samples are left out.
@@ -58,6 +71,7 @@ struct TrackSettings {
   bool denoise = false;
   Interpolation interpolation = Interpolation::automatic;
   MapSettings map{};
+  NoiseShape shape = NoiseShape::even;
 };
 
 /// One column of one run, readable at any time: its history, then a curve through its samples.
@@ -71,11 +85,14 @@ struct Track {
   std::vector<double> rates;    ///< Measured rates at the same times, NaN where missing; empty if there are none.
   int points = 2;               ///< See Interpolant.
   NoiseEstimate noise;
-  double spread = 0;     ///< The standard deviation of the samples.
-  double magnitude = 0;  ///< Their largest size.
-  double bandwidth = 0;  ///< Of the smoothing, in samples.
-  int parity = -1;       ///< If 0 or 1, only the even or the odd samples are measured; see crossed_records.
-  double slack = 0;      ///< Times this close count as equal.
+  NoiseShape shape = NoiseShape::even;
+  double relative_noise = 0;  ///< The level in the logarithms, if the noise is proportional.
+  bool constant = false;      ///< An input with one sample, which holds throughout.
+  double spread = 0;          ///< The standard deviation of the samples.
+  double magnitude = 0;       ///< Their largest size.
+  double bandwidth = 0;       ///< Of the smoothing, in samples.
+  int parity = -1;            ///< If 0 or 1, only the even or the odd samples are measured; see crossed_records.
+  double slack = 0;           ///< Times this close count as equal.
   /// Whether it is the state of a map. Its samples are then read as they are, and each missing one is a gap.
   bool map = false;
   double map_step = 0;
@@ -90,7 +107,7 @@ struct Track {
   }
   /// A stepped input holds its last value for one more interval.
   [[nodiscard]] double last() const {
-    return size() > 0 ? times().back() + (points == 1 && !map ? step() : 0) : infinity;
+    return size() > 0 && !constant ? times().back() + (points == 1 && !map ? step() : 0) : infinity;
   }
   /// A typical size of the variation that is never 0.
   [[nodiscard]] double scale() const { return magnitude > 0 ? std::max(spread, 1e-6 * magnitude) : 1; }
@@ -196,9 +213,18 @@ inline Track make_track(const Signal& signal, const Signal* rate, const TrackSet
   track.spread = spread_of(track.samples);
   for (const double value : track.samples) track.magnitude = std::max(track.magnitude, std::abs(value));
   track.noise = estimate_noise(times, track.samples);
+  track.shape = settings.shape;
+  if (settings.shape == NoiseShape::proportional) {
+    std::vector<double> logarithms = track.samples;
+    for (double& value : logarithms) value = std::log(value);
+    const NoiseEstimate relative = estimate_noise(times, logarithms);
+    track.noise.noisy = relative.noisy;
+    track.relative_noise = relative.level;
+  }
+  track.noise.noisy = track.noise.noisy || settings.shape == NoiseShape::counts;
   const bool map = settings.map.step > 0;
-  Smoothed smoothed =
-      settings.denoise && track.noise.noisy && !map ? smooth(times, track.samples) : Smoothed{track.samples};
+  Smoothed smoothed = settings.denoise && track.noise.noisy && !map ? smooth(times, track.samples, settings.shape)
+                                                                    : Smoothed{track.samples};
   track.bandwidth = smoothed.width;
   track.curve = Interpolant(std::move(times), std::move(smoothed.values), !settings.steps);
   track.slack += 1e-10 * track.step();

@@ -45,6 +45,8 @@ inline std::string formula_text(const Problem& problem, const Hypothesis& winner
   }
   for (const auto& [name, value] : problem.statements.history)
     text += "history " + name_text(name) + " = " + expression_text(value) + '\n';
+  for (const auto& [name, stated] : problem.statements.noise)
+    text += "noise " + name_text(name) + " = " + to_text(stated.kind) + '\n';
   for (const std::string& name : problem.statements.steps) text += "steps " + name_text(name) + '\n';
   return text;
 }

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <cmath>
 #include <memory>
+#include <numeric>
+#include <optional>
 #include <utility>
 #include <vector>
 
@@ -10,9 +12,8 @@
 
 namespace ddsindy::detail {
 
-/// After how many samples the curve's autocorrelation has fallen to a half.
-inline int decorrelation_samples(const Track& track) {
-  const std::vector<double>& x = track.curve.values();
+/// After how many samples the autocorrelation has fallen to a half.
+inline int decorrelation_samples(const std::vector<double>& x) {
   const int stride = 1 + count(x) / 5000;
   const double variance = square(spread_of(x));
   int lag = 1;
@@ -40,9 +41,12 @@ class Horizons {
       for (const Observation& observation : problem.observations) {
         const Track& track = record.tracks[observation.state];
         if (track.spread == 0) continue;
-        decorrelation =
-            std::min(decorrelation, decorrelation_samples(track) * track.step() / std::max(clock.step(), 1e-300));
-        noise = std::min(noise, track.noise.noisy ? track.noise.level / track.magnitude : 0);
+        decorrelation = std::min(
+            decorrelation, decorrelation_samples(track.curve.values()) * track.step() / std::max(clock.step(), 1e-300));
+        noise = std::min(
+            noise, track.noise.noisy && observation.deviations.empty()
+                       ? observation.noise->level(track) / (observation.noise->slope(track.magnitude) * track.magnitude)
+                       : 0);
       }
     }
     tolerance_ = std::isfinite(noise) ? std::clamp(error_per_noise * noise, clean_tolerance, 1e-3) : clean_tolerance;
@@ -78,6 +82,41 @@ class Horizons {
     return one;
   }
 
+  /// These horizons after one shorter one. None unless some state wanders: its rate changes far sooner than its level.
+  /// Its cycle then tells nothing of how long a simulation can follow it.
+  [[nodiscard]] std::optional<Horizons> shortened() const {
+    int length = unlimited;
+    for (int o = 0; o < count(problem_->observations); ++o) {
+      std::vector<double> rates = problem_->track_of(o).curve.values();
+      if (count(rates) < 2 * shortest_segment || problem_->track_of(o).spread == 0) continue;
+      std::adjacent_difference(rates.begin(), rates.end(), rates.begin());
+      rates.erase(rates.begin());
+      length = std::min(length, std::max(shortest_segment, growth * decorrelation_samples(rates)));
+    }
+    if (2.0 * length > std::min(lengths_[0], problem_->track_of(0).size()) || !plans_[0]->samplings.empty()) return {};
+    Horizons more = *this;
+    more.lengths_.insert(more.lengths_.begin(), length);
+    more.plans_.insert(more.plans_.begin(), more.at(0, tolerance_));
+    return more;
+  }
+
+  /// Forecasts of one step from every sample, with the past read from the samples up to it and no later one.
+  /// `records` gets that past.
+  [[nodiscard]] std::shared_ptr<const ShootingPlan> one_step(std::vector<Record>& records) const {
+    records = problem_->training;
+    for (Record& record : records) {
+      for (const Observation& observation : problem_->observations) {
+        Track& track = record.tracks[observation.state];
+        track.curve = Interpolant(track.times(), track.samples);
+        track.points = std::min(track.points, 2);
+      }
+    }
+    Layout layout =
+        Segmenter(*problem_, reach_, records).layout({.horizon = 2, .span = selection_rows / 2, .repeats = 2});
+    for (int o = 0; o < count(layout.times); ++o) layout.pin_starts(o, problem_->observations[o].state);
+    return make(std::move(layout), tolerance_);
+  }
+
   void replace(int level, std::shared_ptr<const ShootingPlan> plan) { plans_[level] = std::move(plan); }
 
   [[nodiscard]] bool uses_all_samples() const { return complete_; }
@@ -93,8 +132,8 @@ class Horizons {
   }
 
   /// A plan over all the training samples, with the segments of this level, or as one piece.
-  [[nodiscard]] std::shared_ptr<const ShootingPlan> all_samples(int level, bool unbroken, double tolerance,
-                                                                const std::vector<double>& autocorrelations) const {
+  [[nodiscard]] std::shared_ptr<ShootingPlan> all_samples(int level, bool unbroken, double tolerance,
+                                                          const std::vector<double>& autocorrelations) const {
     const int horizon =
         std::min(lengths_[level], std::max(shortest_segment, selection_.span / count(problem_->training)));
     return make(cut({.horizon = unbroken ? unlimited : horizon}), tolerance, autocorrelations);
@@ -115,8 +154,8 @@ class Horizons {
     return Segmenter(*problem_, reach_, problem_->training).layout(settings);
   }
 
-  [[nodiscard]] std::shared_ptr<const ShootingPlan> make(Layout layout, double tolerance,
-                                                         const std::vector<double>& autocorrelations = {}) const {
+  [[nodiscard]] std::shared_ptr<ShootingPlan> make(Layout layout, double tolerance,
+                                                   const std::vector<double>& autocorrelations = {}) const {
     for (int o = 0; o < count(autocorrelations); ++o) {
       if (autocorrelations[o] > 0) layout.pin_starts(o, problem_->observations[o].state);
     }

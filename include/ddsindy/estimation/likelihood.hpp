@@ -15,6 +15,8 @@ namespace ddsindy::detail {
 /// residuals. Filters then take out what is known to correlate them.
 struct Likelihood {
   std::vector<std::shared_ptr<const NoiseModel>> noise{};
+  /// For each observation, the standard deviation of each sample; none unless they are known.
+  Series deviations{};
   /// For each observation, the mean square residual that numerics alone may cause.
   std::vector<double> floors{};
   /// For each observation, the correlation of successive residuals, if there is process noise.
@@ -30,6 +32,7 @@ struct Likelihood {
   [[nodiscard]] Eigen::VectorXd plain_residuals(const Layout& layout, int o, Eigen::VectorXd predictions) const {
     Eigen::VectorXd& r = predictions;
     for (Eigen::Index i = 0; i < r.size(); ++i) r[i] = noise[o]->residual(layout.values[o][i], r[i]);
+    if (deviations[o].size() > 0) r.array() /= deviations[o].array();
     if (autocorrelations.empty()) return predictions;
     for (const Segment& segment : layout.segments) {
       for (int i = segment.first[o] + segment.size[o] - 1; i > segment.first[o]; --i)
@@ -54,15 +57,19 @@ struct Likelihood {
   }
 
   /// The most likely variance of the residuals. It never reaches 0, but stays far enough below the floor to let a fit
-  /// converge.
+  /// converge. A known variance is only its lower bound, so that too much scatter still widens the errors.
   [[nodiscard]] double variance(int o, const Eigen::VectorXd& residuals) const {
-    return residuals.squaredNorm() / std::max(1, count(residuals)) + 1e-5 * floors[o];
+    const double mean_square = residuals.squaredNorm() / std::max(1, count(residuals)) + 1e-5 * floors[o];
+    return noise[o]->known_scale() ? std::max(mean_square, 1.0) : mean_square;
   }
 
   /// -2 log likelihood, up to a constant, at the most likely variances.
   [[nodiscard]] double cost(const Series& residuals) const {
     double total = residuals.empty() ? infinity : 0;
-    for (int o = 0; o < count(residuals); ++o) total += count(residuals[o]) * std::log(variance(o, residuals[o]));
+    for (int o = 0; o < count(residuals); ++o) {
+      const double own = variance(o, residuals[o]);
+      total += own == 1 ? residuals[o].squaredNorm() - count(residuals[o]) : count(residuals[o]) * std::log(own);
+    }
     return total;
   }
 };

@@ -50,9 +50,15 @@ class MultipleShooting final : public LeastSquaresProblem {
     constexpr double clean_gain = 0.01;  // Of the sum of squares: on clean data it is numerical error, and no noise.
     Eigen::VectorXd x = variables_.read(current_);
     const double samples = plan_.layout.samples();
-    const double tolerance = plan_.noisy() ? small_gain : std::max(small_gain, clean_gain * samples);
+    const double tolerance = plan_.noisy() || thorough_ ? small_gain : std::max(small_gain, clean_gain * samples);
     descend(*this, x, variables_.bounds(*plan_.problem), {iterations, tolerance, cutoff, samples});
     return current_;
+  }
+
+  /// Converges fully even where the data seem clean. Few or coarse samples can hide their noise.
+  MultipleShooting& thoroughly(bool wanted = true) {
+    thorough_ = wanted;
+    return *this;
   }
 
   /// Of the hypothesis as it stands; infinity if it cannot be simulated.
@@ -194,6 +200,7 @@ class MultipleShooting final : public LeastSquaresProblem {
   Predictor predictor_;
   Sensitivity sensitivity_;
   Eigen::VectorXd coefficient_scales_;
+  bool thorough_ = false;
 };
 
 /// Enough for Levenberg-Marquardt to converge from within a basin.

@@ -24,13 +24,13 @@ inline std::vector<Hypothesis> multistart(const ShootingPlan& plan, const Hypoth
   std::vector<Hypothesis> starts(std::max(1, starts_per_unknown * count(free)), frame.unsimulated());
   for (Hypothesis& start : starts) {
     const Eigen::VectorXd point = points.next();
-    for (int k = 0; k < count(free); ++k) start.unknowns[free[k]] = value_at(problem.unknowns()[free[k]], point[k]);
+    for (int k = 0; k < count(free); ++k) start.unknowns[free[k]] = problem.trial_value(free[k], point[k]);
   }
   for (const int iterations : {0, trial_iterations, full_iterations}) {
     std::vector<double> costs(starts.size(), infinity);
     problem.workers.for_each(count(starts), [&](int k) {
       if (k > 0 && iterations > 0 && problem.monitor.should_stop()) return;
-      starts[k] = MultipleShooting(plan, starts[k]).fit(iterations);
+      starts[k] = MultipleShooting(plan, starts[k]).thoroughly().fit(iterations);
       costs[k] = plan.likelihood.cost(starts[k].residuals);
     });
     std::vector<Hypothesis> kept;

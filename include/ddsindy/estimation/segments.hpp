@@ -175,7 +175,7 @@ class Segmenter {
         const double until = end == last ? segment.to + track.slack : segment.to - track.slack;
         for (auto i = std::lower_bound(own.begin(), own.end(), segment.from - track.slack) - own.begin();
              i < track.size() && own[i] <= until; ++i) {
-          if (i % stride != 0) continue;
+          if (i % stride != 0 || (track.map && !can_start(record, own[i]))) continue;
           result.times[o].push_back(own[i]);
           values[o].push_back(track.samples[i]);
         }

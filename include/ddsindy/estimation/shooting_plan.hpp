@@ -26,9 +26,10 @@ inline std::vector<std::vector<double>> input_roughness(const Problem& problem, 
 
 /// Which samples to simulate, how accurately, and how to weigh what the simulation misses.
 struct ShootingPlan {
-  /// `roughness` is that of each track of each run. `reach` covers every candidate.
+  /// `roughness` is that of each track of each run. `reach` covers every candidate. Maps predict each sample from the
+  /// samples before it, unless they are to run `free`.
   ShootingPlan(const Problem& owner, Layout samples, const Reach& reach,
-               const std::vector<std::vector<double>>& roughness, double accuracy)
+               const std::vector<std::vector<double>>& roughness, double accuracy, bool free = false)
       : problem(&owner), layout(std::move(samples)), tolerance(accuracy) {
     constexpr double blow_up = 100;  // Times the largest sample.
     const std::vector<Record>& records = *layout.records;
@@ -41,10 +42,15 @@ struct ShootingPlan {
       for (const Record& record : records)
         size = std::max({size, record.tracks[observation.state].magnitude, record.tracks[observation.state].scale()});
       likelihood.noise.push_back(observation.noise);
-      likelihood.floors.push_back(square(observation.noise->residual(size * (1 + tolerance), size)));
+      likelihood.deviations.push_back(deviations_of(count(likelihood.floors)));
+      const double deviation = likelihood.deviations.back().size() > 0 ? likelihood.deviations.back().minCoeff() : 1;
+      likelihood.floors.push_back(square(tolerance * size * observation.noise->slope(size) / deviation));
+      for (SimulatorSettings& own : settings)
+        own.floor_share = std::min(own.floor_share, observation.noise->resolution() / size);
     }
     bool forward = true;
-    for (int s = 0; s < owner.states(); ++s) forward = forward && !owner.differential(s) && !reach.columns[s].used();
+    for (int s = 0; s < owner.states(); ++s)
+      forward = forward && !owner.differential(s) && (!reach.columns[s].used() || (records[0].tracks[s].map && !free));
     for (int k = 0; k < count(layout.segments) * observations() && forward; ++k) {
       const Segment& segment = layout.segments[k / observations()];
       const int o = k % observations();
@@ -66,8 +72,21 @@ struct ShootingPlan {
   double tolerance;
   std::vector<SimulatorSettings> settings;  ///< For each run.
   std::shared_ptr<const TermProbe> probe;
-  /// For each segment and observation, if no state feeds back. The right-hand sides are then the prediction.
+  /// For each segment and observation, if the right-hand sides on the data are the prediction.
   std::vector<std::shared_ptr<const Sampling>> samplings;
+
+ private:
+  [[nodiscard]] Eigen::VectorXd deviations_of(int o) const {
+    const std::vector<Track>& known = problem->observations[o].deviations;
+    Eigen::VectorXd deviations(known.empty() ? 0 : count(layout.times[o]));
+    for (int k = 0; k < count(layout.segments) && !known.empty(); ++k) {
+      const Segment& segment = layout.segments[k];
+      Reader read(known[segment.run]);
+      for (int i = segment.first[o]; i < segment.first[o] + segment.size[o]; ++i)
+        deviations[i] = read(layout.times[o][i]);
+    }
+    return deviations;
+  }
 };
 
 }  // namespace ddsindy::detail

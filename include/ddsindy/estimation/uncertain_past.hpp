@@ -65,8 +65,12 @@ inline std::vector<Series> past_responses(const ShootingPlan& plan, const Hypoth
     for (int k = 0; k < count(records) * problem.states(); ++k) {
       Track& track = shaken[k / problem.states()].tracks[k % problem.states()];
       if (!track.noise.noisy) continue;
-      std::vector<double> values = smoothed_noise(track, share * track.noise.level, random);
-      for (int i = 0; i < track.size(); ++i) values[i] += track.curve.values()[i];
+      const Observation& observation = problem.observations[problem.observation_of(k % problem.states())];
+      const std::shared_ptr<const NoiseModel> noise =
+          observation.deviations.empty() ? observation.noise : Observation{}.noise;
+      std::vector<double> values = smoothed_noise(track, share * noise->level(track), random);
+      for (int i = 0; i < track.size(); ++i)
+        values[i] = track.curve.values()[i] + values[i] / noise->slope(track.curve.values()[i]);
       track.curve = Interpolant(track.times(), std::move(values));
     }
     ShootingPlan own = plan;

@@ -117,25 +117,21 @@ inline std::pair<Statements, std::vector<std::string>> discovery_frame(const Dat
 }
 
 /// Searches the equations as they are asked for. With inputs, each state is also tried as a plain response to them.
-inline Fit fit_families(const Dataset& data, const DiscoverOptions& options) {
-  require_option(options.max_delay > 0 && std::isfinite(options.max_delay),
-                 "max_delay must be a positive number: give an upper bound on the memory");
-  if (data.runs.empty()) throw Error("there are no data to fit: give at least one run");
+inline std::pair<Fit, Diagnosis> search_kinds(const Dataset& data, Statements frame,
+                                              const std::vector<std::string>& columns, const DiscoverOptions& options,
+                                              const FitOptions& how) {
   const auto started = std::chrono::steady_clock::now();
-  auto [frame, columns] = discovery_frame(data, options);
   const int states = count(frame.equations);
   std::vector<int> remembered = indices(count(columns));
   const bool driven = count(columns) > states;
   std::unique_ptr<Discovered> best;
   if (!driven || !sparse_states(data, columns, states))
-    best = std::make_unique<Discovered>(data, frame, columns, remembered, options, options.fit);
+    best = std::make_unique<Discovered>(data, frame, columns, remembered, options, how);
   if (driven && !(best && best->fit.interrupted)) {
     for (Statement& equation : frame.equations) equation.kind = EquationKind::renewal;
     remembered.erase(remembered.begin(), remembered.begin() + states);
-    FitOptions rest = options.fit;
-    const std::chrono::duration<double> spent = std::chrono::steady_clock::now() - started;
-    if (rest.time_budget > 0) rest.time_budget = std::max(1e-9, rest.time_budget - spent.count());
-    auto response = std::make_unique<Discovered>(data, frame, columns, remembered, options, rest);
+    auto response =
+        std::make_unique<Discovered>(data, frame, columns, remembered, options, with_time_left(how, started));
     if (!best || response->beats(*best)) {
       best = std::move(response);
     } else if (response->fit.interrupted) {
@@ -143,9 +139,21 @@ inline Fit fit_families(const Dataset& data, const DiscoverOptions& options) {
       best->fit.warnings.emplace_back(stopped_early);
     }
   }
+  return {std::move(best->fit), best->pipeline.diagnosis()};
+}
+
+inline Fit fit_families(const Dataset& data, const DiscoverOptions& options) {
+  require_option(options.max_delay > 0 && std::isfinite(options.max_delay),
+                 "max_delay must be a positive number: give an upper bound on the memory");
+  if (data.runs.empty()) throw Error("there are no data to fit: give at least one run");
+  const std::pair<Statements, std::vector<std::string>> frame = discovery_frame(data, options);
+  Fit fit = fit_until_sound(data, frame.first, options.fit,
+                            [&](const Dataset& samples, const Statements& stated, const FitOptions& how) {
+                              return search_kinds(samples, stated, frame.second, options, how);
+                            });
   for (const auto& [name, reason] : data.unreadable)
-    best->fit.warnings.push_back("the column '" + name + "' was left out: " + reason);
-  return std::move(best->fit);
+    fit.warnings.push_back("the column '" + name + "' was left out: " + reason);
+  return fit;
 }
 
 }  // namespace ddsindy::detail

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cstdint>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -46,6 +47,9 @@ struct EquationFit {
   int rows_in_gaps = 0;                ///< Left out because they would read from a long gap.
   std::vector<SizeError> path{};       ///< By number of terms, ascending. Empty unless best subsets were searched.
   std::vector<Inclusion> inclusion{};  ///< Empty unless a bootstrap was asked for.
+  NoiseKind noise_model = NoiseKind::normal;  ///< As stated, or as chosen from the data.
+  Errors mean{};                              ///< As `trajectory`, if the mean of the training samples were the model.
+  Errors persistence{};                       ///< Likewise for the last sample before each part, held throughout.
 };
 
 /// The fitted model beside one run of the data. Each Run here has signals named after the states, or none.
@@ -60,6 +64,21 @@ struct RunFit {
 struct Rival {
   Model model{};
   double score_difference = 0;  ///< Its score minus the winner's. Below about 6, the data cannot decide.
+};
+
+/// A sample that was left out of the fit, because neither the model nor its neighbours come near it.
+struct Outlier {
+  std::string column{};
+  int run = 0;  ///< Its position among the data's runs.
+  double time = 0;
+  double value = 0;
+};
+
+/// Whether the model does better than white noise, a random walk or anything between them.
+enum class Verdict : std::uint8_t {
+  explained,
+  unexplained,
+  undecided  ///< The search was stopped before it found one that does.
 };
 
 /// A model found from data, and how far to trust it.
@@ -78,6 +97,8 @@ struct Fit {
   bool refined = false;        ///< The numbers come from fitting the simulation to the samples.
   bool interrupted = false;    ///< It was stopped early, and this is the best so far.
   double horizon = 0;          ///< The length of the simulations in refinement.
+  Verdict verdict = Verdict::explained;  ///< `explained` is false only if this is `unexplained`.
+  std::vector<Outlier> outliers{};
 
   /// The estimate of the unknown of that name.
   [[nodiscard]] const Estimate& unknown(std::string_view name) const {

@@ -109,6 +109,8 @@ class FitBuilder {
   }
 
   void add_estimates() {
+    constexpr double hopeless =
+        100;  // An error so many times a coefficient, or an unknown's range, is no number to print.
     std::vector<std::string> vague;
     std::vector<Expr> terms;
     for (const SparseEquation& equation : winner_.equations) {
@@ -117,7 +119,9 @@ class FitBuilder {
         const bool fitted = !equation.candidates->as_written && !covariance_.determined.empty();
         fit_.equations[s].standard_errors.push_back(fitted ? covariance_.standard_error(variables_.offset(s) + k)
                                                            : std::nullopt);
-        if (fitted && !fit_.equations[s].standard_errors.back())
+        std::optional<double>& error = fit_.equations[s].standard_errors.back();
+        if (error > hopeless * std::abs(equation.coefficients[k])) error.reset();
+        if (fitted && !error)
           vague.push_back("the coefficient of " + fit_.model.equations[s].terms[k].expression.text(4));
       }
       terms.push_back(sum_of(equation.terms()));
@@ -133,6 +137,7 @@ class FitBuilder {
             covariance_.standard_error(variables_.coefficients() + static_cast<int>(at - free.begin()));
         if (estimate.standard_error.value_or(infinity) > 0.5 * (unknown.upper - unknown.lower))
           vague.push_back(estimate.name);
+        if (estimate.standard_error > hopeless * (unknown.upper - unknown.lower)) estimate.standard_error.reset();
       }
       warn_of_bound(unknown, estimate.name, estimate.value, fit_.warnings);
       fit_.unknowns.push_back(std::move(estimate));
@@ -152,6 +157,8 @@ class FitBuilder {
     EquationFit& equation = fit_.equations[s];
     for (const Record& record : problem_.training)
       equation.noise = std::max(equation.noise, record.tracks[s].noise.level);
+    if (const int o = problem_.observation_of(s); o >= 0) equation.noise_model = problem_.observations[o].kind;
+    if (problem_.training[0].tracks[s].map) equation.noise = equation.residual.train.value_or(0);
     if (equation.rows_in_gaps > 0) {
       fit_.warnings.push_back(std::to_string(equation.rows_in_gaps) + " rows of '" + problem_.columns[s] +
                               "' were left out of the regression because they would read from a long gap in the data");

@@ -12,6 +12,7 @@
 #include <vector>
 
 #include "ddsindy/identify/pipeline.hpp"
+#include "ddsindy/problem/periodogram.hpp"
 #include "ddsindy/regression/proposer.hpp"
 #include "ddsindy/regression/published_search.hpp"
 #include "ddsindy/regression/screening.hpp"
@@ -47,6 +48,7 @@ class FormulaSpace final : public ModelSpace {
     for (int e = 0; e < problem.states() && count(pools_) == e; ++e) add_pool(e);
     const std::vector<int> used = parameters_of(everything);
     for (int u = 0; u < count(problem.unknowns()) && !generator_.variants; ++u) {
+      if (std::vector<double> hints = frequency_hints(problem, u); !hints.empty()) problem.hints[u] = std::move(hints);
       if (std::binary_search(used.begin(), used.end(), u)) continue;
       warnings.push_back("the unknown '" + problem.unknowns()[u].name +
                          "' appears in no equation: use it, or remove its range");
@@ -86,6 +88,24 @@ class FormulaSpace final : public ModelSpace {
     pilot = regression.hypothesis();
   }
 
+  /// The regression's optimum need not be the simulation's, nor the only one. So written equations are fitted from many
+  /// starts, and each lag is tried all over its range.
+  void extend(StepwiseSearch& search) override {
+    const SimulationScore score = search.board().score();
+    const auto exact = [&](const Observation& o) { return score.slack(search.best(), o.state) >= 1; };
+    if (std::all_of(problem.observations.begin(), problem.observations.end(), exact) || problem.monitor.should_stop())
+      return;
+    if (all_written() && !regression.equations.empty()) {
+      std::vector<Guesses> entrants;
+      for (const Hypothesis& optimum : multistart(search.board().horizons()[0], {pilot.equations, pilot.unknowns}))
+        entrants.push_back({carried(optimum, search.board().horizons()[0].layout, search.board().plan().layout)});
+      search.board().enter(entrants);
+      search.run({});
+    } else if (const std::vector<Proposal> scanned = scan_lags(search.best()); !scanned.empty()) {
+      search.run(scanned);
+    }
+  }
+
   /// The search saw only some rows of a long series. The final numbers come from all of them.
   void finish_regression() override {
     std::vector<std::unique_ptr<Regression>> all(problem.states());
@@ -109,6 +129,33 @@ class FormulaSpace final : public ModelSpace {
   }
 
  private:
+  [[nodiscard]] bool all_written() const {
+    return std::all_of(candidates_.begin(), candidates_.end(), [](const Candidates& own) { return own.as_written; });
+  }
+
+  /// At evenly spaced values of each lag, the best terms of the winner's number and of one more.
+  [[nodiscard]] std::vector<Proposal> scan_lags(const Hypothesis& best) const {
+    constexpr int delays = 8;  // As in discovery.
+    std::vector<Proposal> found;
+    for (const SparseEquation& equation : best.equations) {
+      const Pool* pool = pool_of(equation);
+      for (const int u : pool != nullptr && subsets_ ? equation.used_unknowns() : std::vector<int>()) {
+        for (int step = 0; step < delays && role_of(u, equation.terms()) == Role::lag; ++step) {
+          Eigen::VectorXd unknowns = best.unknowns;
+          unknowns[u] = std::lerp(problem.unknowns()[u].lower, problem.unknowns()[u].upper, (step + 0.5) / delays);
+          const Eigen::MatrixXd library = pool->design(*pool->exact, pool->everything())(unknowns);
+          if (!all_finite(library)) continue;
+          SubsetSearch subsets(library, pool->exact->target(), ProposerSettings{}.budget, 1);
+          for (int size = equation.size(); size <= std::min(equation.size() + 1, pool->max_terms); ++size) {
+            for (const Subset& subset : subsets.best(size))
+              found.push_back(polished({*pool, subset.terms, unknowns}, 0));
+          }
+        }
+      }
+    }
+    return sorted_by(&Proposal::sum_of_squares, std::move(found));
+  }
+
   void add_candidates(int e) {
     const Statement& equation = problem.statements.equations[e];
     Candidates& own = candidates_.emplace_back(Candidates{
@@ -159,9 +206,7 @@ class FormulaSpace final : public ModelSpace {
     std::string fault;
     const std::vector<Eigen::MatrixXd> libraries = sample_libraries(pool, fault);
     if (libraries.empty()) {
-      if (refine &&
-          std::all_of(candidates_.begin(), candidates_.end(), [](const Candidates& c) { return c.as_written; }))
-        return;
+      if (refine && all_written()) return;
       throw Error(problem.statements.equations[e].place + ": " + fault);
     }
     if (!pool.as_written) keep_only(pool, distinct_candidates(pool, libraries, warnings));
@@ -197,7 +242,8 @@ class FormulaSpace final : public ModelSpace {
     iterations = explore_subsets(pools, archives, 1, true).iterations;
     problem.monitor.report("polishing", 0);
     proposals.resize(pools.size());
-    const ProposerSettings settings{.max_terms = selection_.max_terms, .polish = problem.options.search.polish};
+    const ProposerSettings settings{
+        .max_terms = selection_.max_terms, .least_sizes = 5, .polish = problem.options.search.polish};
     problem.workers.for_each(problem.states(),
                              [&](int e) { proposals[e] = Proposer(pools_[e], archives[e], settings).run(); });
     for (int e = 0; e < problem.states(); ++e) {
@@ -234,11 +280,16 @@ class FormulaSpace final : public ModelSpace {
 inline Fit fit_statements(const Dataset& data, const Statements& statements, const std::vector<std::string>& columns,
                           const Quadrature& quadrature, Selection selection, const FitOptions& options,
                           const Generator& generator = {}) {
-  FormulaSpace space(data, statements, columns, quadrature, selection, options, generator);
-  if (selection.max_terms > 0 || selection.mean_square) return Pipeline(space).run();
-  selection.max_terms = space.forwarded_max_terms();
-  return selection.max_terms > 0 ? fit_statements(data, statements, columns, quadrature, selection, options, generator)
-                                 : Pipeline(space).run();
+  return fit_until_sound(
+      data, statements, options, [&](const Dataset& samples, const Statements& stated, const FitOptions& how) {
+        auto space = std::make_unique<FormulaSpace>(samples, stated, columns, quadrature, selection, how, generator);
+        if (selection.max_terms == 0 && !selection.mean_square &&
+            (selection.max_terms = space->forwarded_max_terms()) > 0)
+          space = std::make_unique<FormulaSpace>(samples, stated, columns, quadrature, selection, how, generator);
+        Pipeline pipeline(*space);
+        Fit fit = pipeline.run();
+        return std::pair(std::move(fit), pipeline.diagnosis());
+      });
 }
 
 }  // namespace ddsindy::detail

@@ -8,8 +8,11 @@
 #include <vector>
 
 #include "ddsindy/estimation/multistart.hpp"
+#include "ddsindy/identify/adequacy.hpp"
+#include "ddsindy/identify/diagnosis.hpp"
 #include "ddsindy/identify/fit_builder.hpp"
 #include "ddsindy/identify/rivals.hpp"
+#include "ddsindy/selection/noise_choice.hpp"
 #include "ddsindy/selection/verdict.hpp"
 
 namespace ddsindy::detail {
@@ -38,17 +41,25 @@ class Pipeline {
       refined.winner = space_.regression.hypothesis();
       fit.explained = regression_explains(refined.winner);
     }
+    fit.interrupted = problem_.monitor.stopped();
+    if (!fit.explained) fit.verdict = fit.interrupted ? Verdict::undecided : Verdict::unexplained;
+    fit.explained = fit.verdict != Verdict::unexplained;
+    const Leaderboard* board = refined.plan ? &search->board() : nullptr;
+    const std::vector<NoiseKind> better =
+        board != nullptr ? likeliest_noise(board->plan(), board->best()) : std::vector<NoiseKind>();
     if (!fit.explained) give_up(refined, fit);
     fit.refined = refined.plan != nullptr;
     winner_ = refined.winner.unsimulated();
     FitBuilder(space_, std::move(refined), fit).run();
-    if (fit.explained)
-      add_rivals(problem_, winner_, fit.refined ? losers(search->board()) : runners_up(space_, winner_), fit);
-    fit.interrupted = problem_.monitor.stopped();
+    if (fit.explained) judge(board, fit);
+    if (fit.verdict == Verdict::undecided)
+      fit.warnings.emplace_back("it is undecided whether any model explains the data: give the search longer");
     if (fit.interrupted) fit.warnings.emplace_back(stopped_early);
+    diagnosis_ = diagnose(problem_, fit, better);
     return fit;
   }
 
+  [[nodiscard]] const Diagnosis& diagnosis() const { return diagnosis_; }
   [[nodiscard]] const Hypothesis& winner() const { return winner_; }
 
  private:
@@ -68,7 +79,11 @@ class Pipeline {
       if (!equation.candidates->as_written) equation = {equation.candidates};
     }
     const std::vector<Hypothesis> optima = multistart(board.horizons()[0], bare);
-    return !optima.empty() && board.begin({optima[0].equations, optima[0].unknowns});
+    if (optima.empty() || !board.begin({optima[0].equations, optima[0].unknowns})) return false;
+    std::vector<Guesses> others;
+    for (int k = 1; k < count(optima); ++k) others.push_back({{optima[k].equations, optima[k].unknowns}});
+    board.enter(others);
+    return true;
   }
 
   /// With no plan if it fails, and then with a warning in the space.
@@ -86,7 +101,6 @@ class Pipeline {
       return {};
     }
     space_.extend(search);
-    fit.explained = explains_data(board.plan(), board.best());
     Refined refined = FinalFit(board).run();
     if (!refined.plan) {
       space_.warnings.emplace_back(
@@ -95,42 +109,18 @@ class Pipeline {
     }
     fit.horizon = refined.plan->layout.horizon();
     if (problem_.options.bootstrap > 0) add_inclusion(board, refined.winner, fit);
-    if (fit.explained) warn_of_missing_terms(board);
+    fit.explained = explains_data(board, refined.winner);
     return refined;
   }
 
-  void warn_of_missing_terms(const Leaderboard& board) {
-    // A miss counts if it is so many times the samples' roughness, and such a share of their spread.
-    constexpr double over_noise = 30;
-    constexpr double over_spread = 1e-3;
-    for (int o = 0; o < board.plan().observations(); ++o) {
-      const Track& track = problem_.track_of(o);
-      const double miss = board.best().residuals[o].norm() / std::sqrt(count(board.best().residuals[o]));
-      if (track.noise.noisy || board.score().at_floor(board.best(), board.plan().state_of(o)) ||
-          miss < std::max(over_noise * track.noise.level, over_spread * track.scale()))
-        continue;
-      space_.warnings.push_back("the samples of '" + track.name + "' show little noise, yet the model misses them by " +
-                                number_text(miss, 2) + ": a term is probably missing from the candidates");
+  /// Compares the model with its rivals and with the trivial forecasts. `board` is null if it was not refined.
+  void judge(const Leaderboard* board, Fit& fit) const {
+    Rivals(space_, board, winner_, fit).add();
+    if (board != nullptr) warn_of_missing_terms(*board, fit.warnings);
+    for (int o = 0; o < count(problem_.observations); ++o) {
+      warn_of_useless_simulation(problem_, board, o, fit);
+      warn_of_negative_simulation(problem_, o, fit);
     }
-  }
-
-  /// The other hypotheses that were simulated. An exact winner has few, so the regression's next best are simulated
-  /// too.
-  [[nodiscard]] std::vector<Hypothesis> losers(const Leaderboard& board) const {
-    constexpr int few = 3;
-    std::vector<Hypothesis> others = board.ranked();
-    if (count(others) < few) {
-      std::vector<Hypothesis> more = runners_up(space_, board.best());
-      const SimulationScore score = board.score();
-      problem_.workers.for_each(count(more), [&](int k) {
-        more[k] = MultipleShooting(board.plan(), more[k]).fit(0);
-        more[k].score = score(more[k]);
-      });
-      std::copy_if(more.begin(), more.end(), std::back_inserter(others),
-                   [](const Hypothesis& h) { return h.simulated(); });
-    }
-    for (Hypothesis& other : others) other.score -= board.best().score;
-    return others;
   }
 
   [[nodiscard]] bool regression_explains(const Hypothesis& winner) const {
@@ -171,6 +161,7 @@ class Pipeline {
   const Problem& problem_;
   std::deque<Candidates> constants_;
   Hypothesis winner_;
+  Diagnosis diagnosis_;
 };
 
 }  // namespace ddsindy::detail

@@ -19,7 +19,7 @@ class ValidationRun {
       : problem_(problem),
         plan_(problem, Segmenter(problem, reach, problem.whole()).layout({}), reach,
               input_roughness(problem, problem.whole()),
-              fitted_on != nullptr ? std::max(fitted_on->tolerance, 1e-9) : 1e-6),
+              fitted_on != nullptr ? std::max(fitted_on->tolerance, 1e-9) : 1e-6, true),
         fitted_on_(fitted_on),
         model_(problem, hypothesis) {
     // A past that was fitted along with shorter segments says little about one long simulation.
@@ -37,6 +37,7 @@ class ValidationRun {
       ErrorSums sums;
       for_each_sample(o, [&](int i, bool training) { sums.add(training, plan_.layout.values[o][i] - values_[o][i]); });
       fit.equations[plan_.state_of(o)].trajectory = sums.errors();
+      add_baselines(o, fit.equations[plan_.state_of(o)]);
     }
     add_signals(values_, &RunFit::simulated, fit);
   }
@@ -66,17 +67,44 @@ class ValidationRun {
 
   void for_each_sample(int o, const std::function<void(int sample, bool training)>& see) const {
     for (const Segment& segment : plan_.layout.segments) {
-      const double end = problem_.train_ends[segment.run] - problem_.whole()[segment.run].origin;
+      const double end = train_end(segment);
       for (int i = segment.first[o]; i < segment.first[o] + segment.size[o]; ++i)
         see(i, plan_.layout.times[o][i] <= end);
     }
   }
 
+  void add_baselines(int o, EquationFit& equation) const {
+    const Eigen::VectorXd& samples = plan_.layout.values[o];
+    double mean = 0;
+    double size = 0;
+    for_each_sample(o, [&](int i, bool training) { mean += training ? (samples[i] - mean) / ++size : 0; });
+    ErrorSums around_mean;
+    ErrorSums around_last;
+    for (const Segment& segment : plan_.layout.segments) {
+      const double end = train_end(segment);
+      for (int i = segment.first[o], held = i; i < segment.first[o] + segment.size[o]; ++i) {
+        const bool training = plan_.layout.times[o][i] <= end;
+        if (!training && i > held && plan_.layout.times[o][i - 1] <= end) held = i - 1;
+        around_mean.add(training, samples[i] - mean);
+        around_last.add(training, samples[i] - samples[held]);
+      }
+    }
+    equation.mean = around_mean.errors();
+    equation.persistence = around_last.errors();
+  }
+
+  [[nodiscard]] double train_end(const Segment& segment) const {
+    return problem_.train_ends[segment.run] - problem_.whole()[segment.run].origin;
+  }
+
   [[nodiscard]] Series training_weights() const {
     Series weights = plan_.layout.values;
     for (int o = 0; o < plan_.observations(); ++o)
-      for_each_sample(
-          o, [&](int i, bool training) { weights[o][i] = training ? 1 / fitted_on_->likelihood.sizes[o] : 0; });
+      for_each_sample(o, [&](int i, bool training) {
+        const double known = plan_.likelihood.deviations[o].size() > 0 ? plan_.likelihood.deviations[o][i] : 1;
+        weights[o][i] =
+            training ? plan_.likelihood.noise[o]->slope(weights[o][i]) / (known * fitted_on_->likelihood.sizes[o]) : 0;
+      });
     return weights;
   }
 

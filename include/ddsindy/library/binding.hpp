@@ -108,6 +108,11 @@ inline void set_history(Track& track, const Expr& value, double origin) {
   };
 }
 
+inline NoiseShape shape_of(NoiseKind kind) {
+  if (kind == NoiseKind::poisson || kind == NoiseKind::negative_binomial) return NoiseShape::counts;
+  return kind == NoiseKind::lognormal ? NoiseShape::proportional : NoiseShape::even;
+}
+
 /// The tracks of `columns`, which begin with the states. A column that the run lacks gets a track with no samples.
 inline Record make_record(const Statements& statements, const std::vector<std::string>& columns, const Run& run,
                           const RecordSettings& settings) {
@@ -116,15 +121,19 @@ inline Record make_record(const Statements& statements, const std::vector<std::s
   const std::vector<MapSettings> maps = find_maps(statements, run, settings.last);
   for (const std::string& name : columns) {
     const bool state = record.tracks.size() < statements.equations.size();
-    const TrackSettings how{.origin = settings.origin,
-                            .last = state ? settings.last : infinity,
-                            .steps = contains(statements.steps, name),
-                            .denoise = state && settings.denoise,
-                            .interpolation = settings.interpolation,
-                            .map = state ? maps[record.tracks.size()] : MapSettings{}};
+    const TrackSettings how{
+        .origin = settings.origin,
+        .last = state ? settings.last : infinity,
+        .steps = contains(statements.steps, name),
+        .denoise = state && settings.denoise,
+        .interpolation = settings.interpolation,
+        .map = state ? maps[record.tracks.size()] : MapSettings{},
+        .shape = statements.noise.contains(name) ? shape_of(statements.noise.at(name).kind) : NoiseShape::even};
     const Signal* signal = run.find(name);
     Track track = signal != nullptr ? make_track(*signal, run.find(name + '\''), how) : Track{};
     track.name = name;
+    track.constant = !state && track.size() == 1;
+    if (track.constant) set_history(track, number(track.samples[0]), settings.origin);
     if (const auto past = statements.history.find(name); past != statements.history.end()) {
       set_history(track, past->second, settings.origin);
     }

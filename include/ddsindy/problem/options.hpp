@@ -6,6 +6,7 @@
 
 #include "ddsindy/core/progress.hpp"
 #include "ddsindy/data/track.hpp"
+#include "ddsindy/equations/noise_kind.hpp"
 #include "ddsindy/library/target_options.hpp"
 
 namespace ddsindy {
@@ -46,6 +47,9 @@ struct FitOptions {
   int threads = 0;         ///< 0 uses every core. The result does not depend on it.
   double time_budget = 0;  ///< Seconds after which the best model so far is returned; 0 for no limit.
   ProgressCallback progress{};
+  std::optional<NoiseKind>
+      noise{};                 ///< Of the states with no `noise` statement. By default it is chosen from the data.
+  bool keep_outliers = false;  ///< Fit every sample, however far it lies from the others.
 };
 
 /// Throws the OptionError that a fit would, before any data are read.

@@ -3,6 +3,7 @@
 #include <Eigen/Core>
 #include <algorithm>
 #include <cmath>
+#include <map>
 #include <string>
 #include <utility>
 #include <vector>
@@ -11,7 +12,7 @@
 #include "ddsindy/library/binding.hpp"
 #include "ddsindy/library/sampling.hpp"
 #include "ddsindy/problem/method.hpp"
-#include "ddsindy/problem/noise_model.hpp"
+#include "ddsindy/problem/observation.hpp"
 #include "ddsindy/problem/options.hpp"
 #include "ddsindy/problem/unknowns.hpp"
 
@@ -45,6 +46,12 @@ struct Problem {
     for (int s = 0; s < states(); ++s) {
       if (contains(measured, columns[s])) observations.push_back({s});
     }
+    for (const Observation& observation : observations) {
+      const std::string& name = columns[observation.state];
+      if (options.noise)
+        statements.noise.emplace(name, NoiseStatement{.kind = *options.noise, .place = "the option noise"});
+    }
+    for (const auto& [name, stated] : statements.noise) check_noise(stated, name, data);
     for (const Run& run : data.runs) train_ends.push_back(train_end(run));
     const int runs = count(data.runs);
     training.resize(runs);
@@ -58,6 +65,8 @@ struct Problem {
       (task < runs ? training[task] : whole_[task - runs]) = make_record(statements, columns, run, settings);
     });
 
+    for (Observation& observation : observations)
+      observation = observation_of_state(observation.state, statements, data, training);
     if (options.target != Target::derivative && options.derivative == Derivative::automatic)
       crossed_ = crossed_records(training, states());
   }
@@ -94,6 +103,16 @@ struct Problem {
     return values;
   }
 
+  /// The value that a search tries at this position from 0 to 1. Most positions go to the unknown's hints, if it has
+  /// any.
+  [[nodiscard]] double trial_value(int u, double position) const {
+    constexpr double hinted = 0.75;
+    if (!hints.contains(u)) return searched_value(unknowns()[u], position);
+    const std::vector<double>& own = hints.at(u);
+    return position < hinted ? own[static_cast<int>(position / hinted * count(own))]
+                             : searched_value(unknowns()[u], (position - hinted) / (1 - hinted));
+  }
+
   /// Discovery adds unknowns as it goes. These are the values so far, and the middle of each newer range.
   [[nodiscard]] Eigen::VectorXd completed(const Eigen::VectorXd& values) const {
     if (values.size() == count(unknowns())) return values;
@@ -116,6 +135,8 @@ struct Problem {
   mutable Workers workers;
   mutable Monitor monitor;
   std::vector<Observation> observations;
+  std::map<int, std::vector<double>>
+      hints;  ///< Likely values of unknowns whose basins are too narrow to find by chance.
   std::vector<double> train_ends;
 
   std::vector<Record> training;  ///< Nothing of the states' later samples is in these, not even through smoothing.

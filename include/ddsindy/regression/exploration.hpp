@@ -35,7 +35,7 @@ inline Exploration explore(const Problem& problem, const Eigen::VectorXd& middle
   constexpr int long_patience = 15;    // For a user who has asked for a number of calls.
   const auto values_at = [&](const Eigen::VectorXd& point) {
     Eigen::VectorXd values = middle;
-    for (int k = 0; k < count(used); ++k) values[used[k]] = searched_value(problem.unknowns()[used[k]], point[k]);
+    for (int k = 0; k < count(used); ++k) values[used[k]] = problem.trial_value(used[k], point[k]);
     return values;
   };
   const BatchCost batch = [&](const std::vector<Eigen::VectorXd>& points) {

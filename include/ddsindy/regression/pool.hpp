@@ -94,7 +94,13 @@ inline void rank_proposals(std::vector<Proposal>& proposals) {
         proposal.at_floor() && proposal.floor <= inflated_floor * (closest->sum_of_squares + closest->floor);
     if (sound && (exact == nullptr || proposal.size() < exact->size())) exact = &proposal;
   }
-  const Criterion criterion{closest->samples, (exact != nullptr ? exact : closest)->floor};
+  // A solver's defect is rough as well as smooth, so terms absorb little of it.
+  constexpr double absorbed = 3;
+  const Pool& pool = closest->pool();
+  const bool clean =
+      !pool.problem->training[0].tracks[pool.state].noise.noisy && 2 * closest->samples < pool.exact->size();
+  const double dust = clean ? dust_level(closest->sum_of_squares, pool.exact->target().squaredNorm(), absorbed) : 0;
+  const Criterion criterion{closest->samples, std::max(dust, (exact != nullptr ? exact : closest)->floor)};
   for (Proposal& proposal : proposals)
     proposal.score = criterion.misfit(proposal.sum_of_squares) + price_of(proposal, criterion);
   proposals = sorted_by(&Proposal::score, std::move(proposals));

@@ -15,6 +15,7 @@ namespace ddsindy::detail {
 
 struct ProposerSettings {
   int max_terms = 12;
+  int least_sizes = 4;  ///< Tried even if none pays. Small supports can all prefer a wrong delay.
   int starts = 3;       ///< Of each size, from each new subset search. The archive gives a few times as many.
   int swaps = 3;        ///< For each term, see likely_swaps.
   double budget = 3e5;  ///< See SubsetSearch.
@@ -37,7 +38,7 @@ class Proposer {
     add({{pool_, {}, pool_.middle()}});
     const int largest = std::min({settings_.max_terms, count(pool_.terms), std::max(1, pool_.exact->size() / 2)});
     for (int size = 1; size <= largest && !found_.empty(); ++size) {
-      if (settled() || size > std::max(2, found_[0].size()) + lookahead) break;
+      if (settled() || size > std::max(settings_.least_sizes, found_[0].size() + lookahead)) break;
       if (size > 2 && pool_.problem->monitor.should_stop()) break;
       const Places places = places_by_size[std::min(size, count(places_by_size)) - 1];
       add(sifted(archive_.starts(size, places.rough * settings_.starts), settings_.starts + places.spare));

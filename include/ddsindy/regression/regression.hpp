@@ -127,6 +127,7 @@ class Regression {
       if (coarser_target_.size() > 0) coarser_target_.segment(part.first, rows) = std::exchange(part.rows.coarser, {});
     }
     if (settings.weighted) weigh_rows();
+    if (settings.weighted) weigh_noise(plans);
   }
 
   [[nodiscard]] const Problem& problem() const { return *problem_; }
@@ -225,6 +226,21 @@ class Regression {
       target_[i] *= weights_[i];
       coarser_target_[i] *= weights_[i];
     }
+  }
+
+  /// Where the noise grows with the state, each row is weighed by one over its own.
+  void weigh_noise(const RowPlans& plans) {
+    const int observation = problem_->observation_of(plans.state());
+    if (observation < 0 || plans.records()[0].tracks[plans.state()].shape == NoiseShape::even) return;
+    const NoiseModel& noise = *problem_->observations[observation].noise;
+    Eigen::ArrayXd weights(size_);
+    for (int r = 0; r < count(parts_); ++r) {
+      Reader read(plans.records()[r].tracks[plans.state()]);
+      for (int i = 0; i < count(times(r)); ++i) weights[parts_[r].first + i] = noise.slope(read(times(r)[i]));
+    }
+    weights /= weights.mean();
+    if (weights_.size() == 0) weights_.setOnes(size_);
+    for (Eigen::VectorXd* weighed : {&weights_, &target_, &coarser_target_}) weighed->array() *= weights;
   }
 
   const Problem* problem_;

@@ -119,10 +119,12 @@ DDSINDY_API std::string to_html(const Fit& fit, const Dataset& data) {
                                    "absolute weight") +
                            (data.dated ? ", in days." : "."),
                        kernel_table(fit.model) + html_plots(figures.kernels));
-  page += html_section("Errors",
-                       "Root mean squares. The simulation runs once from the start and is compared with the samples. "
-                       "The residual is the left side of the equation minus its right side, on the data.",
-                       error_table(fit) + html_plots(figures.residuals));
+  page += html_section(
+      "Errors",
+      "Root mean squares. The simulation runs once from the start and is compared with the samples. "
+      "Mean and persistence are its errors if the training mean, or the last known sample, were the model. "
+      "The residual is the left side of the equation minus its right side, on the data.",
+      error_table(fit) + html_plots(figures.residuals));
   page += html_section("Number of terms", "", html_plots(figures.sizes));
   page +=
       html_section("Rivals", "Models that were fitted and lost. Below a difference of about 6, the data cannot decide.",

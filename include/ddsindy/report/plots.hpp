@@ -41,7 +41,9 @@ inline std::string run_label(const std::string& name) {
 }
 
 /// The range of the values, widened at both ends by `room` times its length.
-inline std::pair<double, double> range_around(const std::vector<double>& values, double room) {
+inline std::pair<double, double> range_around(std::vector<double> values, double room) {
+  std::erase_if(values, [](double value) { return std::isnan(value); });
+  if (values.empty()) return {0, 0};
   const auto [low, high] = std::minmax_element(values.begin(), values.end());
   return {*low - room * (*high - *low), *high + room * (*high - *low)};
 }
@@ -62,6 +64,11 @@ class StatePlots {
   StatePlots(const Fit& fit, const Dataset& data, int run, const Equation& equation)
       : data_(data), run_(run), equation_(equation), fitted_(run < count(fit.runs) ? fit.runs[run] : RunFit{}) {
     if (run < count(fit.runs)) train_end_ = fitted_.train_end;
+    for (const Outlier& outlier : fit.outliers) {
+      if (outlier.run != run || outlier.column != equation.state) continue;
+      outliers_.x.push_back(outlier.time);
+      outliers_.y.push_back(outlier.value);
+    }
   }
 
   /// The samples, and what there is of the simulation and its band.
@@ -71,12 +78,17 @@ class StatePlots {
     const Signal* simulated = find(fitted_.simulated);
     Plot plot = frame("simulation", simulated != nullptr ? "Data and simulation" : "Data", equation_.state);
     plot.series.push_back(dots("data", samples->times(), samples->values()));
+    for (int i = 0; i < samples->size(); ++i) {
+      if (std::binary_search(outliers_.x.begin(), outliers_.x.end(), samples->times()[i]))
+        plot.series[0].y[i] = not_a_number;
+    }
     if (simulated != nullptr) {
       plot.series.push_back(
           {.label = "simulation", .x = simulated->times(), .y = simulated->values(), .colour = plot_colour::model});
       if (const Signal* error = find(fitted_.simulated_error)) plot.series.push_back(band(*simulated, *error));
       keep_data_legible(plot);
     }
+    if (!outliers_.x.empty()) plot.series.push_back(marked_outliers(plot));
     all.push_back(std::move(plot));
   }
 
@@ -138,6 +150,15 @@ class StatePlots {
     return series;
   }
 
+  /// Those far outside the other samples are drawn at the edge, so that they do not flatten the plot.
+  [[nodiscard]] Plot::Series marked_outliers(const Plot& plot) const {
+    Plot::Series marks = outliers_;
+    const auto [lowest, highest] = range_around(plot.series[0].y, 0.25);
+    for (double& y : marks.y) y = std::clamp(y, lowest, highest);
+    if (marks.y != outliers_.y) marks.label += " (far ones at the edge)";
+    return marks;
+  }
+
   /// A simulation or a band that runs away leaves the plot, rather than flatten the data, which come first.
   static void keep_data_legible(Plot& plot) {
     const auto [lowest, highest] = range_around(plot.series[0].y, 1);
@@ -155,6 +176,7 @@ class StatePlots {
   const Equation& equation_;
   RunFit fitted_;
   std::optional<double> train_end_;
+  Plot::Series outliers_{.label = "outliers, left out", .style = Plot::Style::points, .colour = plot_colour::highlight};
 };
 
 inline double windowed_weight(const KernelShape& kernel, double sigma) {

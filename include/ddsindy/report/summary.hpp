@@ -36,6 +36,7 @@ inline std::string errors_text(const Errors& errors) {
 inline std::string summary_of_numbers(const Fit& fit) {
   std::vector<std::string> estimates;
   std::vector<std::string> errors;
+  std::vector<std::string> noises;
   std::vector<std::string> inclusion;
   for (const Estimate& estimate : fit.unknowns)
     estimates.push_back(estimate.name + " = " + value_with_error(estimate.value, estimate.standard_error));
@@ -50,10 +51,15 @@ inline std::string summary_of_numbers(const Fit& fit) {
     }
     errors.push_back(equation.state + ": residual " + errors_text(known.residual) + ", simulation " +
                      errors_text(known.trajectory));
+    if (known.mean.train) {
+      errors.push_back(std::string(equation.state.size() + 2, ' ') + "beside the mean " + errors_text(known.mean) +
+                       ", and persistence " + errors_text(known.persistence));
+      noises.push_back(equation.state + ": " + to_text(known.noise_model));
+    }
     for (const Inclusion& term : known.inclusion)
       inclusion.push_back(equation.state + ": " + number_text(term.probability, 2) + "  for  " + term.term.text(4));
   }
-  return summary_section("Estimates, with standard errors:", estimates) +
+  return summary_section("Estimates, with standard errors:", estimates) + summary_section("Noise:", noises) +
          summary_section("RMSE, training / validation:", errors) +
          summary_section("Inclusion probabilities:", inclusion);
 }
@@ -112,6 +118,7 @@ DDSINDY_API std::string summary(const Fit& fit, const Dataset& data) {
   std::string text;
   for (const Equation& equation : fit.model.equations) text += to_text(equation) + '\n';
   if (!fit.explained) text = "No model explains the data.\n" + text;
+  if (fit.verdict == Verdict::undecided) text = "Undecided: the search was stopped. The best model so far:\n" + text;
   text += detail::summary_of_numbers(fit);
   if (fit.explained) text += detail::summary_of_dynamics(fit.model, data);
   text += detail::summary_section("Notes:", fit.notes) + detail::summary_of_rivals(fit);

@@ -84,14 +84,16 @@ inline std::string error_table(const Fit& fit) {
     const EquationFit& known = fit.equations[e];
     std::string used = std::to_string(known.rows);
     if (known.rows_in_gaps > 0) used += " (" + std::to_string(known.rows_in_gaps) + " left out at gaps)";
-    rows += html_row({xml_text(fit.model.equations[e].state)},
-                     {html_error(known.trajectory.train, 3), html_error(known.trajectory.validation, 3),
-                      html_error(known.residual.train, 3), html_error(known.residual.validation, 3),
-                      html_error(known.noise, 3), used});
+    rows += html_row(
+        {xml_text(fit.model.equations[e].state), "training"},
+        {html_error(known.trajectory.train, 3), html_error(known.mean.train, 3), html_error(known.persistence.train, 3),
+         html_error(known.residual.train, 3), html_error(known.noise, 3) + ", " + to_text(known.noise_model), used});
+    if (!known.residual.validation && !known.mean.validation) continue;
+    rows += html_row({"", "validation"},
+                     {html_error(known.trajectory.validation, 3), html_error(known.mean.validation, 3),
+                      html_error(known.persistence.validation, 3), html_error(known.residual.validation, 3), "", ""});
   }
-  return html_table("errors", {"Equation"},
-                    {"Simulation,<br>training", "Simulation,<br>validation", "Residual,<br>training",
-                     "Residual,<br>validation", "Estimated<br>noise", "Training<br>rows"},
+  return html_table("errors", {"Equation", "Part"}, {"Simulation", "Mean", "Persistence", "Residual", "Noise", "Rows"},
                     rows);
 }
 

@@ -28,7 +28,7 @@ class FinalFit {
     allow_for_past(result.plan, result.winner);
     const auto refit = [&](Eigen::VectorXd& unknowns, bool whole_too) {
       MultipleShooting shooting(*result.plan, {result.winner.equations, unknowns, result.winner.starts}, whole_too);
-      const Hypothesis& fitted = shooting.fit(problem_.monitor.stopped() ? 1 : full_iterations);
+      const Hypothesis& fitted = shooting.thoroughly(!exact()).fit(problem_.monitor.stopped() ? 1 : full_iterations);
       if (!fitted.simulated()) return infinity;
       result.winner = fitted;
       unknowns = fitted.unknowns;
@@ -36,6 +36,7 @@ class FinalFit {
     };
     Eigen::VectorXd unknowns = result.winner.unknowns;
     if (!std::isfinite(refit(unknowns, true))) result = {best_, std::make_shared<const ShootingPlan>(plan_)};
+    for (int round = 0; round < calibrations && calibrate(result); ++round) refit(unknowns, true);
     walk_lags(*result.plan, result.winner);
     unknowns = result.winner.unknowns;
     make_whole(
@@ -52,6 +53,33 @@ class FinalFit {
 
  private:
   static constexpr double finest_tolerance = 1e-10;  ///< Beyond it the derivatives by differences gain nothing.
+
+  static constexpr int calibrations = 2;  ///< A noise's shape and the estimates are nearly independent.
+
+  /// Whether only numerical error is left, which is not worth fitting.
+  [[nodiscard]] bool exact() const {
+    const SimulationScore score = board_.score();
+    return std::all_of(problem_.observations.begin(), problem_.observations.end(),
+                       [&](const Observation& o) { return score.slack(best_, o.state) >= 1; });
+  }
+
+  /// Gives the plan the shapes of noise that suit the winner. False if no noise has a shape.
+  bool calibrate(Refined& result) const {
+    const auto shaped = [](const Observation& o) {
+      return o.kind == NoiseKind::student || o.kind == NoiseKind::negative_binomial;
+    };
+    if (std::none_of(problem_.observations.begin(), problem_.observations.end(), shaped)) return false;
+    const CompiledModel model(problem_, result.winner);
+    Series predictions;
+    if (!Predictor(*result.plan, model).predict(result.winner, predictions)) return false;
+    auto plan = std::make_shared<ShootingPlan>(*result.plan);
+    for (int o = 0; o < plan->observations(); ++o) {
+      if (auto noise = plan->likelihood.noise[o]->calibrated(plan->layout.values[o], predictions[o]))
+        plan->likelihood.noise[o] = noise;
+    }
+    result.plan = std::move(plan);
+    return true;
+  }
 
   void allow_for_past(std::shared_ptr<const ShootingPlan>& plan, const Hypothesis& hypothesis) const {
     if (has_process_noise(best_, plan_)) return;
@@ -96,8 +124,11 @@ class FinalFit {
     const Horizons& horizons = board_.horizons();
     for (const bool unbroken : {true, false}) {
       if (unbroken && !horizons.unbroken(board_.level())) continue;
-      auto all = horizons.all_samples(board_.level(), unbroken, std::max(result.plan->tolerance, 10 * finest_tolerance),
-                                      result.plan->likelihood.autocorrelations);
+      auto fresh =
+          horizons.all_samples(board_.level(), unbroken, std::max(result.plan->tolerance, 10 * finest_tolerance),
+                               result.plan->likelihood.autocorrelations);
+      fresh->likelihood.noise = result.plan->likelihood.noise;
+      std::shared_ptr<const ShootingPlan> all = std::move(fresh);
       const Hypothesis start = carried(result.winner, result.plan->layout, all->layout);
       allow_for_past(all, start);
       MultipleShooting shooting(*all, start, false);

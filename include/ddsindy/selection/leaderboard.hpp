@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <memory>
+#include <optional>
 #include <utility>
 #include <vector>
 
@@ -40,7 +41,7 @@ class Leaderboard {
     ranked_.clear();
     const Hypothesis fitted = MultipleShooting(plan(), pilot).fit(full_iterations);
     if (fitted.simulated()) restart(fitted);
-    return fitted.simulated();
+    return ((ranked_.empty() || !at_noise(best(), plan(), floors_)) && begin_shorter(pilot)) || !ranked_.empty();
   }
 
   /// Fits the entrants, and ranks them among the others.
@@ -101,6 +102,18 @@ class Leaderboard {
   static constexpr int few_entrants = 7;
 
  private:
+  /// Takes a shorter first horizon if the pilot fits it down to the noise: chaos spoilt the usual one, and no process
+  /// noise.
+  bool begin_shorter(const Hypothesis& pilot) {
+    std::optional<Horizons> shorter = horizons_.shortened();
+    if (!shorter) return false;
+    const Hypothesis fitted = MultipleShooting((*shorter)[0], {pilot.equations, pilot.unknowns}).fit(full_iterations);
+    if (!fitted.simulated() || !at_noise(fitted, (*shorter)[0], (*shorter)[0].likelihood.floors)) return false;
+    horizons_ = std::move(*shorter);
+    restart(fitted);
+    return true;
+  }
+
   /// From the best guess. One that is out of phase is first fitted on the shortest horizon.
   [[nodiscard]] Hypothesis fit(const Guesses& guesses, int iterations, double cutoff) const {
     std::unique_ptr<MultipleShooting> chosen;

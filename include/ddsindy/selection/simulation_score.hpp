@@ -42,6 +42,13 @@ class SimulationScore {
       const double freedom = 1 - plan.layout.fitted_starts(plan.state_of(o)) / size;
       criteria_.push_back(
           {std::max(2.0, freedom * effective_samples(reference.residuals[o]) / plan.layout.repeats), floors[o] * size});
+      // Over a long simulation a solver's drift outgrows its other errors, and a needless term can cancel the drift.
+      constexpr double absorbed = 100;
+      const bool clean = !plan.problem->track_of(o).noise.noisy && correlation_of(reference.residuals[o]).share > 0;
+      exact_.push_back(criteria_[o].floor);
+      if (clean)
+        criteria_[o].floor = std::max(exact_[o], dust_level(reference.residuals[o].squaredNorm(),
+                                                            null_residuals(plan, o).squaredNorm(), absorbed));
       all.samples += criteria_.back().samples;
       if (has_process_noise(reference, plan, o)) disturbed_.push_back(o);
     }
@@ -80,13 +87,15 @@ class SimulationScore {
     return total;
   }
 
-  /// How many times the floor exceeds the state's sum of squares. From 1 on, its equation is exact.
-  [[nodiscard]] double exactness(const Hypothesis& hypothesis, int state) const {
+  /// How many times the state's sum of squares may grow at no cost in the score.
+  [[nodiscard]] double slack(const Hypothesis& hypothesis, int state) const {
     const int o = plan_->problem->observation_of(state);
     return o < 0 ? 0 : criteria_[o].floor / (hypothesis.residuals[o].squaredNorm() + 1e-300);
   }
+  /// Whether the state's equation is exact, as far as the numerics can tell.
   [[nodiscard]] bool at_floor(const Hypothesis& hypothesis, int state) const {
-    return exactness(hypothesis, state) >= 1;
+    const int o = plan_->problem->observation_of(state);
+    return o >= 0 && hypothesis.residuals[o].squaredNorm() <= exact_[o];
   }
 
   /// How much a fit's cost must change to change the score by 1, at most.
@@ -113,6 +122,7 @@ class SimulationScore {
   const ShootingPlan* plan_;
   std::vector<Criterion> criteria_;
   std::vector<Criterion> state_criteria_;
+  std::vector<double> exact_;   ///< For each observation, the sum of squares that the numerics alone may cause.
   std::vector<int> disturbed_;  ///< The observations with process noise.
 };
 

@@ -154,8 +154,8 @@ class StepwiseSearch {
     if (equation.candidates->as_written) return found;
     if (linearised) {
       // A term of an exact equation may go for as long as the equation stays exact.
-      const double price = score.cost_per_score() * score.term_price(*equation.candidates) *
-                           std::clamp(score.exactness(from, s), 1.0, 1e5);
+      const double price =
+          score.cost_per_score() * score.term_price(*equation.candidates) * std::clamp(score.slack(from, s), 1.0, 1e5);
       found = Moves(board_.plan(), from, s, exact ? 0 : screened).best(price, problem_.states() == 1 ? each : each - 1);
     } else if (const Pool* pool = pool_of(equation); pool != nullptr && !exact) {
       for (const Support& support : likely_swaps(*pool, equation.support, from.unknowns, each)) {

@@ -53,6 +53,16 @@ inline double effective_samples(const Eigen::VectorXd& residuals) {
 /// The share of a target's sum of squares that rounding alone leaves after a few hundred operations.
 inline constexpr double rounding_floor = 1e-22;
 
+/// Clean data hold the error of the solver that made them, or of reading between their samples. That error is smooth,
+/// so needless terms absorb much of it. If even the closest fit leaves such an error, this gives the sum of squares
+/// below which a term may be such dust: `absorbed` times as much, in root mean squares. Else 0.
+inline double dust_level(double closest, double total, double absorbed) {
+  constexpr double coarsest_solver = 1e-3;  // A larger relative error is a missing term's, or noise.
+  return closest < square(coarsest_solver) * total
+             ? std::min(square(absorbed) * closest, square(coarsest_solver) * total)
+             : 0;
+}
+
 /// The extended Bayesian information criterion. Lower is better.
 struct Criterion {
   double samples = 1;  ///< Effective ones.

@@ -1,0 +1,104 @@
+#pragma once
+
+#include <Eigen/Core>
+#include <algorithm>
+#include <cmath>
+#include <string>
+#include <vector>
+
+#include "ddsindy/identify/fit.hpp"
+#include "ddsindy/selection/leaderboard.hpp"
+
+namespace ddsindy::detail {
+
+// Warnings for a model that is the best of its candidates, and still not good.
+
+/// Clean samples that the model misses systematically.
+inline void warn_of_missing_terms(const Leaderboard& board, std::vector<std::string>& warnings) {
+  // A miss counts if it is so many times the samples' roughness, and such a share of their spread.
+  constexpr double over_noise = 30;
+  constexpr double over_spread = 1e-3;
+  for (int o = 0; o < board.plan().observations(); ++o) {
+    const Track& track = board.plan().problem->track_of(o);
+    const Eigen::VectorXd& residuals = board.best().residuals[o];
+    const double miss = residuals.norm() / std::sqrt(count(residuals));
+    // Too few samples, or those of a map, cannot show that they are clean. Independent residuals are noise after all.
+    const bool clean = !track.noise.noisy && track.noise.level > 0 &&
+                       board.plan().problem->observations[o].kind == NoiseKind::normal &&
+                       !board.plan().likelihood.noise[o]->known_scale() && correlation_of(residuals).share > 0;
+    if (!clean || board.score().at_floor(board.best(), board.plan().state_of(o)) ||
+        miss < std::max(over_noise * track.noise.level, over_spread * track.scale()))
+      continue;
+    warnings.push_back("the samples of '" + track.name + "' show little noise, yet the model misses them by " +
+                       number_text(miss, 2) + ": a term is probably missing from the candidates");
+  }
+}
+
+/// Whether the model's short forecasts, or with no board its regression, explain most of the state's variation.
+inline bool skilful_at_first(const Problem& problem, const Leaderboard* board, const Fit& fit, int o) {
+  constexpr double unexplained = 0.5;
+  if (board != nullptr)
+    return board->best().residuals[o].squaredNorm() < unexplained * null_residuals(board->plan(), o).squaredNorm();
+  const int state = problem.observations[o].state;
+  const Track& track = problem.track_of(o);
+  std::vector<double> sides = track.curve.values();
+  for (int i = 0; i < track.size() && problem.differential(state); ++i) sides[i] = track.curve.slope(i, 3);
+  return square(fit.equations[state].residual.train.value_or(infinity)) < unexplained * square(spread_of(sides));
+}
+
+/// Compares the one long simulation with the mean and with persistence.
+inline void warn_of_useless_simulation(const Problem& problem, const Leaderboard* board, int o, Fit& fit) {
+  // A simulation with the right size and the wrong phase misses by 1.4 times what the mean does.
+  constexpr double lost_phase = 2;
+  constexpr double short_horizon = 0.5;  // Of the span.
+  const Track& track = problem.track_of(o);
+  const EquationFit& known = fit.equations[problem.observations[o].state];
+  if (!known.mean.train || track.spread == 0) return;
+  const double trivial = std::min(*known.mean.train, known.persistence.train.value_or(infinity));
+  const double own = known.trajectory.train.value_or(infinity);
+  const std::string subject = "one simulation of '" + track.name + "' over the data ";
+  const std::string figures = " (RMSE " + number_text(own, 3) + " against " + number_text(trivial, 3) + ')';
+  const bool restarted = board == nullptr || track.map || fit.horizon < short_horizon * (track.last() - track.first());
+  if (own == infinity) {
+    fit.warnings.push_back(
+        subject +
+        "fails before their end, so it does no better than the mean or persistence: trust only short forecasts");
+  } else if (own >= trivial && own < lost_phase * *known.mean.train && restarted &&
+             skilful_at_first(problem, board, fit, o)) {
+    fit.notes.push_back(
+        subject +
+        "loses their phase, as chaos or noise in the dynamics makes it. It then does no better than the mean" +
+        figures + ", though short forecasts do");
+  } else if (own >= trivial) {
+    fit.warnings.push_back(subject + "does no better than the mean or persistence" + figures +
+                           ": do not forecast with this model");
+  } else if (known.mean.validation &&
+             known.trajectory.validation.value_or(infinity) >
+                 lost_phase * std::max({*known.mean.validation, known.persistence.validation.value_or(0), own})) {
+    fit.warnings.push_back(
+        subject +
+        "does no better than the mean or persistence on the validation part: do not forecast with this model");
+  }
+}
+
+/// A quantity whose samples are never negative, and whose simulation clearly is.
+inline void warn_of_negative_simulation(const Problem& problem, int o, Fit& fit) {
+  constexpr double clearly = 0.01;  // Of the largest sample.
+  const int state = problem.observations[o].state;
+  for (const Record& record : problem.whole()) {
+    const std::vector<double>& samples = record.tracks[state].samples;
+    if (*std::min_element(samples.begin(), samples.end()) < 0) return;
+  }
+  for (int run = 0; run < count(fit.runs); ++run) {
+    const Signal& simulated = *fit.runs[run].simulated.find(problem.columns[state]);
+    const auto least = std::min_element(simulated.values().begin(), simulated.values().end());
+    if (simulated.size() == 0 || *least >= -clearly * problem.whole()[run].tracks[state].magnitude) continue;
+    fit.warnings.push_back("the simulation of '" + simulated.name() + "' goes negative, to " + number_text(*least, 3) +
+                           " at " +
+                           time_text(simulated.times()[least - simulated.values().begin()], problem.data.dated) +
+                           ", though no sample does: if it is a count or a population, the model is wrong");
+    return;
+  }
+}
+
+}  // namespace ddsindy::detail

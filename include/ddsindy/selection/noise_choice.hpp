@@ -1,0 +1,70 @@
+#pragma once
+
+#include <Eigen/Core>
+#include <algorithm>
+#include <cmath>
+#include <vector>
+
+#include "ddsindy/estimation/misfit.hpp"
+#include "ddsindy/problem/score.hpp"
+
+namespace ddsindy::detail {
+
+/// The kind of noise under which these samples are most likely, given their predictions. `present` stays unless
+/// another is clearly better.
+inline NoiseKind likeliest_noise(const Eigen::VectorXd& samples, const Eigen::VectorXd& predictions,
+                                 NoiseKind present) {
+  // Correlated residuals show their distribution less well.
+  const Correlation correlation = correlation_of(samples - predictions);
+  const double share = 1 / (1 + 2 * correlation.share * correlation.decay / (1 - correlation.decay));
+  const double shape_price = std::log(count(samples));
+  std::vector<double> scores;
+  for (int k = 0; k < count(noise_kind_names); ++k) {
+    const auto kind = static_cast<NoiseKind>(k);
+    scores.push_back(infinity);
+    if (impossible_sample(kind, {samples.data(), static_cast<std::size_t>(samples.size())})) continue;
+    // Poisson's noise has no scale to fit, and Student's has its tails as well.
+    const int numbers = kind == NoiseKind::poisson ? 0 : (kind == NoiseKind::student ? 2 : 1);
+    const double loss = make_noise(kind, samples, predictions)->log_loss(samples, predictions);
+    if (std::isfinite(loss))
+      scores.back() = share * loss + numbers * shape_price + (kind == present ? 0 : undecided_score);
+  }
+  return static_cast<NoiseKind>(ranking(scores).front());
+}
+
+/// For each observation. One whose samples show no noise keeps its kind: what a model misses there is no noise.
+inline std::vector<NoiseKind> likeliest_noise(const ShootingPlan& plan, const Hypothesis& hypothesis) {
+  const Problem& problem = *plan.problem;
+  std::vector<NoiseKind> kinds;
+  Series predictions;
+  for (int o = 0; o < plan.observations(); ++o) {
+    kinds.push_back(problem.observations[o].kind);
+    const Track& track = problem.track_of(o);
+    const Eigen::VectorXd nothing = null_residuals(plan, o);
+    if (dust_level(hypothesis.residuals[o].squaredNorm(), nothing.squaredNorm(), 1) > 0 || nothing.squaredNorm() == 0)
+      continue;
+    std::vector<double> logarithms = track.samples;
+    for (double& value : logarithms) value = std::log(value);
+    const bool positive = !impossible_sample(NoiseKind::lognormal, track.samples);
+    if (!track.noise.noisy && !track.map && !(positive && estimate_noise(track.times(), logarithms).noisy)) continue;
+    const CompiledModel model(problem, hypothesis);
+    if (predictions.empty() && !Predictor(plan, model).predict(hypothesis, predictions)) predictions.clear();
+    if (predictions.empty()) continue;
+    // A sample from which a segment starts is no prediction's.
+    std::vector<int> kept;
+    for (const Segment& segment : plan.layout.segments) {
+      for (int i = segment.first[o]; i < segment.first[o] + segment.size[o]; ++i) {
+        if (i > segment.first[o] || !problem.differential(plan.state_of(o))) kept.push_back(i);
+      }
+    }
+    const NoiseKind kind =
+        kept.empty() ? kinds[o] : likeliest_noise(plan.layout.values[o](kept), predictions[o](kept), kinds[o]);
+    const auto possible = [&](const Record& record) {
+      return !impossible_sample(kind, record.tracks[plan.state_of(o)].samples);
+    };
+    if (std::all_of(problem.whole().begin(), problem.whole().end(), possible)) kinds[o] = kind;
+  }
+  return kinds;
+}
+
+}  // namespace ddsindy::detail
