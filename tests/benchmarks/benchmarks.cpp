@@ -150,12 +150,19 @@ void finite_check(benchmark::State& state) {
     benchmark::DoNotOptimize(state.range(0) == 1 ? library.allFinite() : detail::all_finite(library));
 }
 
-void tall_qr(benchmark::State& state) {
-  const Eigen::MatrixXd library = Eigen::MatrixXd::Random(100'000, 20);
-  const Eigen::VectorXd target = Eigen::VectorXd::Random(library.rows());
+void qr_update(benchmark::State& state) {
+  constexpr int rows = 192;
+  constexpr int columns = 6;
+  const Eigen::MatrixXd block = Eigen::MatrixXd::Random(rows, columns);
+  Eigen::MatrixXd triangle = Eigen::MatrixXd::Identity(columns, columns);
+  Eigen::MatrixXd work(rows + state.range(0) * columns, columns);
   while (state.KeepRunning()) {
-    if (state.range(0) == 1) benchmark::DoNotOptimize(library.householderQr().solve(target).eval());
-    if (state.range(0) == 0) benchmark::DoNotOptimize(detail::least_squares(library, target));
+    if (state.range(0) == 1) {
+      work << triangle, block;
+      benchmark::DoNotOptimize(Eigen::HouseholderQR<Eigen::Ref<Eigen::MatrixXd>>(work));
+    } else {
+      detail::absorb_rows(triangle, work = block);
+    }
   }
 }
 
@@ -233,7 +240,7 @@ void beside_eigen(benchmark::internal::Benchmark* entry) {
 
 BENCHMARK(dot_product)->Apply(beside_eigen);
 BENCHMARK(finite_check)->Apply(beside_eigen);
-BENCHMARK(tall_qr)->Apply(beside_eigen);
+BENCHMARK(qr_update)->Apply(beside_eigen);
 BENCHMARK(fourier_round_trip)->Apply(beside_eigen);
 BENCHMARK(assembly)
     ->ArgNames({"rows", "window"})

@@ -38,13 +38,14 @@ inline bool at_noise(const Hypothesis& hypothesis, const ShootingPlan& on, const
 
 /// The residuals of the model in which nothing happens: each segment stays at its mean.
 inline Eigen::VectorXd null_residuals(const ShootingPlan& on, int o) {
-  Eigen::VectorXd means = on.layout.values[o];
-  for (const Segment& segment : on.layout.segments) {
-    auto own = means.segment(segment.first[o], segment.size[o]).array();
+  Series means = on.layout.values;
+  for (int k = 0; k < count(on.layout.segments) * count(means); ++k) {
+    const Segment& segment = on.layout.segments[k / count(means)];
+    auto own = means[k % count(means)].segment(segment.first[k % count(means)], segment.size[k % count(means)]).array();
     // From the first sample, so that a constant has no residual at all.
     if (own.size() > 0) own.setConstant(own[0] + (own - own[0]).mean());
   }
-  return on.likelihood.plain_residuals(on.layout, o, std::move(means));
+  return on.likelihood.residuals(on.layout, std::move(means))[o];
 }
 
 /// Whether the simulation keeps in phase with the data, so that least squares can do the rest.

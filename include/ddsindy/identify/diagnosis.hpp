@@ -79,6 +79,8 @@ inline Fit fit_until_sound(const Dataset& data, Statements statements, const Fit
                             : ", but a fit that allows for that failed"));
       break;
     }
+    // With no model, nothing says that the odd samples are wrong.
+    if (!next.explained && !fit.explained && !diagnosis.outliers.empty()) break;
     fit = std::move(next);
     diagnosis = std::move(finding);
     outliers = std::move(more);

@@ -119,11 +119,25 @@ class OutlierSearch {
   [[nodiscard]] std::vector<int> spikes(const Stretch& stretch) const {
     std::vector<int> found = find_spikes(stretch.misses, reach_, longest);
     std::erase_if(found, [&](int k) {
+      if (!stands_out_locally(stretch.misses, k)) return true;
       const auto first = stretch.values.begin() + std::max(0, k - longest);
       const auto last = stretch.values.begin() + std::min(count(stretch.values), k + longest + 1);
       return std::all_of(first, last, [&](double other) { return std::abs(other - stretch.values[k]) < reach_ / 2; });
     });
     return found;
+  }
+
+  /// Noise may swell where the model does not say so. So a spike must also stand out from the changes around it.
+  static bool stands_out_locally(const std::vector<double>& misses, int k) {
+    constexpr int around = 3 * longest;
+    constexpr double deviations = 6;
+    const std::vector<double> nearby(misses.begin() + std::max(0, k - around),
+                                     misses.begin() + std::min(count(misses), k + around + 1));
+    std::vector<double> changes;
+    for (int i = 1; i < count(nearby); ++i) changes.push_back(std::abs(nearby[i] - nearby[i - 1]));
+    const double jump =
+        std::abs(misses[k] - misses[k >= longest ? k - longest : std::min(count(misses) - 1, k + longest)]);
+    return std::max(jump, std::abs(misses[k] - misses[k > 0 ? k - 1 : 1])) > deviations * quantile(changes, 0.7);
   }
 
   /// A map's misses are independent. A wrong sample spoils the predictions made from it, so only the first counts.

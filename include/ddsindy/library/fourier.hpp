@@ -30,11 +30,12 @@ struct ComplexSeries {
 /// That and the packs make it faster than Eigen's FFT: see the benchmarks.
 class Fourier {
  public:
-  /// The transform of this length, a power of two. Each thread keeps its last one.
+  /// The transform of this length, a power of two. Each thread keeps its last two.
   static const Fourier& of_length(int length) {
-    thread_local Fourier kept(1);
-    if (kept.length_ != length) kept = Fourier(length);
-    return kept;
+    thread_local std::array<Fourier, 2> kept{Fourier(1), Fourier(1)};
+    if (kept[0].length_ != length) std::swap(kept[0], kept[1]);
+    if (kept[0].length_ != length) kept[0] = Fourier(length);
+    return kept[0];
   }
 
   void forward(ComplexSeries& x) const {

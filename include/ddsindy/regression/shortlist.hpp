@@ -32,16 +32,21 @@ inline bool is_relaxation(const Proposal& proposal) {
 ///
 /// A regression ranks like models well and unlike ones badly. A short memory imitates the derivative, and under noise
 /// an extra term does. So only the leaders get their places by rank. The other places go in turns to the best of each
-/// stratum: of each size and class of delay, and of each drive of a relaxation.
+/// stratum: of each size and class of delay, and among relaxations of each class and of each drive.
 inline std::vector<Proposal> shortlist(const std::vector<Proposal>& ranked, int places) {
   constexpr int places_per_leader = 4;
+  constexpr int any = -1;
   std::map<std::tuple<int, int, const Candidates*, Support>, int> turns_taken;
   std::vector<double> turns;
   for (const Proposal& proposal : ranked) {
-    const bool relaxation = is_relaxation(proposal);
-    const int peers = relaxation ? 0 : turns_taken[{proposal.size(), proposal.delay_class, nullptr, {}}]++;
-    const int twins =
-        turns_taken[{proposal.size(), relaxation ? 0 : proposal.delay_class, proposal.candidates, proposal.support}]++;
+    const auto next_turn = [&](int size, int delay_class, bool of_terms) {
+      return turns_taken[{size, delay_class, of_terms ? proposal.candidates : nullptr,
+                          of_terms ? proposal.support : Support()}]++;
+    };
+    const int twins = next_turn(proposal.size(), proposal.delay_class, true);
+    const int peers = is_relaxation(proposal)
+                          ? std::min(next_turn(any, proposal.delay_class, false), next_turn(any, any, true))
+                          : next_turn(proposal.size(), proposal.delay_class, false);
     const bool leader = count(turns) * places_per_leader < places;
     turns.push_back(leader ? -1 : peers + twins);
   }

@@ -77,6 +77,7 @@ inline bool explains_data(const Leaderboard& board, const Hypothesis& fitted) {
   std::vector<int> varying;
   for (int o = 0; o < plan.observations(); ++o) {
     if (null_residuals(plan, o).squaredNorm() == 0) continue;
+    if (fitted.term_count() == 0) return false;
     if (follows_data(plan, board.best(), o)) return true;
     varying.push_back(o);
   }

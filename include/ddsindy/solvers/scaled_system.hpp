@@ -30,7 +30,7 @@ struct ScaledSystem {
 };
 
 /// Replaces the upper triangle R by that of the QR factorisation of R stacked on `block`, which is overwritten.
-/// Eigen has no such update, and its QR of a whole tall matrix is several times slower: see the benchmarks.
+/// Eigen has no such update, and its QR of the stacked matrix is slower: see the benchmarks.
 inline void absorb_rows(Eigen::MatrixXd& triangle, Eigen::MatrixXd& block) {
   for (Eigen::Index j = 0; j < block.cols(); ++j) {
     const double* const normal = block.col(j).data();
