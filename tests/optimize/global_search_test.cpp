@@ -97,8 +97,8 @@ TEST_CASE("The swarm asks for its first points in one batch", "[optimize]") {
 TEST_CASE("A Gaussian process interpolates, and finds which axis matters", "[optimize]") {
   detail::Random random(0);
   const std::vector<VectorXd> points = detail::SpaceFilling(2, random).take(30);
-  const detail::Observations seen =
-      detail::observations(points, each([](const VectorXd& u) { return std::sin(9 * u[0]); })(points));
+  const detail::Evaluations seen =
+      detail::evaluations(points, each([](const VectorXd& u) { return std::sin(9 * u[0]); })(points));
   const detail::Covariance fitted = detail::fit_covariance(seen.points, seen.values, {.lengths = VectorXd{{0.3, 0.3}}});
   CHECK(fitted.lengths[1] > 10 * fitted.lengths[0]);
 
@@ -137,7 +137,7 @@ TEST_CASE("A long Bayesian search keeps the best and the latest points", "[optim
     points[i] = VectorXd::Constant(1, i);
     costs[i] = std::abs(i - 250);
   }
-  const detail::Observations seen = detail::observations(points, costs);
+  const detail::Evaluations seen = detail::evaluations(points, costs);
   CHECK(seen.values.size() == 200);
   CHECK(seen.points(0, 0) == 250);
   CHECK(seen.points.maxCoeff() == 499);
