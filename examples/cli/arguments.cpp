@@ -65,7 +65,9 @@ void add_table_options(CLI::App& app, ddsindy::CsvOptions& table) {
   app.add_option("--sample-step", table.sample_step, "The time between rows, if there is no time column")
       ->check(positive());
   add_list(app, "--columns", table.columns, "Keep only these columns");
-  app.add_option("--run-id", table.run_id, "The column that splits a long table into runs")->type_name("NAME");
+  app.add_option("--run-id", table.run_id, "The column that splits the table into runs")->type_name("NAME");
+  add_list(app, "--long", table.long_columns, "A long table's columns for the kind of measurement and its value")
+      ->type_name("KIND,VALUE");
   add_enum(app, "--date-order", table.date_order, {"auto", "dmy", "mdy"}, "What 01/02/2024 means");
   add_enum(app, "--decimal", table.decimal, {"auto", "point", "comma"}, "The decimal mark");
 }

@@ -59,7 +59,8 @@ TEST_CASE("An ambiguous decimal mark is refused until an option settles it", "[c
 }
 
 TEST_CASE("Missing samples are left out and counted", "[csv]") {
-  for (const std::string cell : {"", "NA", "n/a", "NaN", "-nan", "null", "-", "#N/A", "#DIV/0!", "#NAME?", "Err:502"}) {
+  for (const std::string cell :
+       {"", ".", "NA", "n/a", "NaN", "-nan", "null", "-", "#N/A", "#DIV/0!", "#NAME?", "Err:502"}) {
     CAPTURE(cell);
     const std::string table = "x,t\n1,0\n" + cell + ",1\n" + cell + ",2\n4,3\n";
     CHECK(samples(table) == "x 0:1 3:4");

@@ -73,3 +73,11 @@ TEST_CASE("A file past the size limit is refused unread", "[csv]") {
   std::filesystem::resize_file(path, detail::table_byte_limit + 1);
   CHECK_THROWS_WITH(read_csv(path), Contains("huge.csv") && Contains("limit of 500 MB"));
 }
+
+TEST_CASE("A constant of each run lacks no samples", "[csv]") {
+  const std::string table = "id,t,c,x\na,0,1,5\na,1,,6\nb,0,,7\nb,1,2,8\n";
+  CHECK(samples(table, {.run_id = "id"}) == "c 0:1; x 0:5 1:6 | c 1:2; x 0:7 1:8");
+  CHECK(table_checks::warnings(table, {.run_id = "id"}).empty());
+  CHECK(table_checks::warnings("t,c,x\n0,1,5\n1,,6\n").empty());
+  CHECK_THAT(table_checks::warnings(table + "c,0,,9\n", {.run_id = "id"}), Contains("'c' has 3 missing samples"));
+}

@@ -25,6 +25,22 @@ inline std::string no_such_column(const std::string& name, const std::string& fl
          suggestion(name, names);
 }
 
+/// The `names` that `wanted` means, each with that of its measured rate.
+inline std::vector<std::string> matching_columns(const std::vector<std::string>& wanted,
+                                                 const std::vector<std::string>& names) {
+  std::vector<std::string> matches;
+  for (const std::string& name : wanted) {
+    if (const std::string* found = match_name(name, names)) matches.insert(matches.end(), {*found, *found + "'"});
+  }
+  return matches;
+}
+
+/// Where a long table has the kind of each measurement, and its value.
+struct LongColumns {
+  std::size_t kind = 0;
+  std::size_t value = 0;
+};
+
 /// What each column of a table is used for.
 struct ColumnRoles {
   std::vector<std::string> names;
@@ -34,27 +50,27 @@ struct ColumnRoles {
   bool time_certain = false;              ///< Else the times must show by their order that they are times.
   std::vector<std::size_t> time_repeats;  ///< Further columns with the time's name.
   std::optional<std::size_t> run_id;
+  std::optional<LongColumns> long_columns;
   std::vector<std::size_t> signals;
 
-  /// A table that lacks the run id is accepted here, because it may be joined to one that has it.
+  /// A table that lacks the run id or the long columns is accepted here: it may be joined to one that has them.
   ColumnRoles(const TableLayout& layout, const CsvOptions& options, const TableSource& source) {
     for (std::size_t j = 0; j < layout.names.size(); ++j) names.push_back(layout.name(j));
     if (!options.run_id.empty()) run_id = position(options.run_id);
+    if (!options.long_columns.empty()) find_long_columns(options.long_columns, source);
     if (!options.time.empty()) {
       time = position(options.time);
       if (!time) throw Error(source.about(no_such_column(options.time, "--time", names)));
       require_option(time != run_id, "--time and --run-id name the same column");
+      require_option(!is_reserved(*time), "--time and --long name the same column");
     } else if (options.sample_step == 0) {
       time = guess_time(layout, source);
     }
     if (time) describe_time(*time, layout, !options.time.empty());
 
-    std::vector<std::string> wanted;
-    for (const std::string& name : options.columns) {
-      if (const std::string* found = match_name(name, names)) wanted.insert(wanted.end(), {*found, *found + "'"});
-    }
+    const std::vector<std::string> wanted = matching_columns(options.columns, names);
     for (std::size_t j = 0; j < names.size(); ++j) {
-      if (j == run_id || (time && j >= *time && j < *time + time_parts)) continue;
+      if (is_reserved(j) || (time && j >= *time && j < *time + time_parts)) continue;
       if (time && names[j] == names[*time]) {
         time_repeats.push_back(j);
       } else if (options.columns.empty() ? !is_row_label(j, layout) : contains(wanted, names[j])) {
@@ -63,7 +79,31 @@ struct ColumnRoles {
     }
   }
 
+  /// The first column that neither --run-id nor --long takes.
+  [[nodiscard]] std::size_t first_free() const {
+    std::size_t column = 0;
+    while (is_reserved(column)) ++column;
+    return column;
+  }
+
  private:
+  [[nodiscard]] bool is_reserved(std::size_t column) const {
+    return column == run_id || (long_columns && (column == long_columns->kind || column == long_columns->value));
+  }
+
+  void find_long_columns(const std::vector<std::string>& stated, const TableSource& source) {
+    const std::optional<std::size_t> kind = position(stated[0]);
+    const std::optional<std::size_t> value = position(stated[1]);
+    if (!kind || !value) return;
+    require_option(kind != value, "--long names one column twice: give the column of kinds, then that of values");
+    require_option(kind != run_id && value != run_id, "--long and --run-id name the same column");
+    for (const std::size_t j : {*kind, *value}) {
+      if (std::count(names.begin(), names.end(), names[j]) == 1) continue;
+      throw Error(source.about("--long names " + excerpt(names[j]) + ", but two columns have that name: rename one"));
+    }
+    long_columns = {.kind = *kind, .value = *value};
+  }
+
   [[nodiscard]] std::optional<std::size_t> position(const std::string& name) const {
     const std::string* found = match_name(name, names);
     if (found == nullptr) return std::nullopt;
@@ -77,8 +117,8 @@ struct ColumnRoles {
 
   /// The first column, unless only another one is plainly the time.
   [[nodiscard]] std::size_t guess_time(const TableLayout& layout, const TableSource& source) const {
-    const std::size_t first = run_id == 0U ? 1 : 0;
-    if (first + 1 >= names.size()) {
+    const std::size_t first = first_free();
+    if (first + (long_columns ? 0 : 1) >= names.size()) {
       throw Error(source.about("there is no time column beside " + excerpt(names.back()) +
                                ": give the time between rows with --sample-step"));
     }
@@ -89,7 +129,7 @@ struct ColumnRoles {
     if (dated(first) || layout.kinds[first] == CellKind::clock || named(first)) return first;
     for (const bool by_name : {true, false}) {
       for (std::size_t j = first + 1; j < names.size(); ++j) {
-        if (j != run_id && (by_name ? named(j) : dated(j) && time_hint(names[first]) == TimeHint::none)) return j;
+        if (!is_reserved(j) && (by_name ? named(j) : dated(j) && time_hint(names[first]) == TimeHint::none)) return j;
       }
     }
     return first;
@@ -102,7 +142,7 @@ struct ColumnRoles {
     time_certain = stated || time_kind != CellKind::number || time_hint(names[column]) == TimeHint::certain;
     const auto holds = [&](std::size_t offset, CellKind kind, std::string_view words) {
       const std::size_t j = column + offset;
-      return j < names.size() && j != run_id && layout.kinds[j] == kind &&
+      return j < names.size() && !is_reserved(j) && layout.kinds[j] == kind &&
              (words.empty() || is_listed(lower_case(names[j]), words));
     };
     if (time_kind == CellKind::date && holds(1, CellKind::clock, "") &&

@@ -17,9 +17,11 @@ struct CsvOptions {
   std::string time{};                  ///< The time column, if it is not the first.
   double sample_step = 0;              ///< The time between rows, if there is no time column.
   std::vector<std::string> columns{};  ///< The columns to keep, each with its measured rate. All if empty.
-  std::string run_id{};                ///< The column whose values split a long table into runs.
+  std::string run_id{};                ///< The column whose values split the table into runs.
   DateOrder date_order = DateOrder::detect;
   DecimalMark decimal = DecimalMark::detect;
+  /// Of a long table: the column with the kind of measurement, then the one with its value. Each kind becomes a signal.
+  std::vector<std::string> long_columns{};
 };
 
 namespace detail {

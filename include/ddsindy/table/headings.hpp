@@ -63,6 +63,13 @@ inline TimeHint time_hint(std::string_view name) {
   return bare && !capital_t ? TimeHint::certain : TimeHint::likely;
 }
 
+/// What NONMEM, Monolix, PEtab, pandas and R call the columns of a long table, and a dose.
+inline bool names_kind(std::string_view name) {
+  return is_listed(lower_case(name), " dvid cmt ytype observableid observable variable kind analyte ");
+}
+inline bool names_value(std::string_view name) { return is_listed(lower_case(name), " dv measurement value "); }
+inline bool names_dose(std::string_view name) { return is_listed(lower_case(name), " amt dose "); }
+
 inline bool is_total_label(std::string_view cell) {
   return is_listed(take_word(cell), " total totals subtotal grand sum mean average summe gesamt totaal ");
 }

@@ -32,6 +32,11 @@ inline std::set<std::string> column_set(const TableData& file, bool signals_only
   return names;
 }
 
+/// Long tables that share a kind are runs of one system, even if one of them lacks another kind.
+inline bool share_a_kind(const TableData& a, const TableData& b) {
+  return std::any_of(a.kinds.begin(), a.kinds.end(), [&](const std::string& kind) { return b.kinds.contains(kind); });
+}
+
 /// Adds a file's runs to a group, under the group's spelling of the names.
 inline void add_to_group(const TableData& file, RunGroup& group, Dataset& all) {
   for (Run run : file.data.runs) {
@@ -100,7 +105,7 @@ inline Dataset join_tables(const std::vector<TableData>& files) {
     all.unreadable.insert(file.data.unreadable.begin(), file.data.unreadable.end());
     auto group = std::find_if(groups.begin(), groups.end(), [&](const RunGroup& other) {
       return column_set(*other.first, false) == column_set(file, false) ||
-             column_set(*other.first, true) == column_set(file, true);
+             column_set(*other.first, true) == column_set(file, true) || share_a_kind(*other.first, file);
     });
     if (group == groups.end()) group = groups.insert(group, {.first = &file, .runs = {}});
     add_to_group(file, *group, all);

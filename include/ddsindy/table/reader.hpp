@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <string>
 #include <utility>
 #include <vector>
@@ -19,9 +20,11 @@ inline void check_csv_options(const CsvOptions& options) {
   require_option(options.sample_step >= 0 && options.sample_step < 1e300, "--sample-step must be a positive number");
   require_option(options.sample_step == 0 || options.time.empty(),
                  "--time names a time column and --sample-step says that there is none: give one of them");
+  require_option(options.long_columns.empty() || options.long_columns.size() == 2,
+                 "--long takes two columns, the kind of measurement and its value, as in --long DVID,DV");
 }
 
-/// Only a table that is `alone` must hold the run id itself.
+/// Only a table that is `alone` must hold the run id and the long columns itself.
 inline TableData parse_table(std::string bytes, const TableSource& source, const CsvOptions& options, bool alone) {
   std::string text = to_utf8(std::move(bytes));
   if (text.ends_with('\x1A')) text.pop_back();  // The end-of-file mark of DOS.
@@ -29,6 +32,10 @@ inline TableData parse_table(std::string bytes, const TableSource& source, const
   const ColumnRoles roles(layout, options, source);
   if (alone && !options.run_id.empty() && !roles.run_id) {
     throw Error(source.about(no_such_column(options.run_id, "--run-id", roles.names)));
+  }
+  for (const std::string& name : options.long_columns) {
+    if (alone && match_name(name, roles.names) == nullptr)
+      throw Error(source.about(no_such_column(name, "--long", roles.names)));
   }
   Table table = TableReader(layout, roles, options, source).read();
   const std::vector<int> order = checked_order(table, layout, roles, options);
@@ -49,6 +56,11 @@ inline Dataset assemble_tables(const std::vector<TableData>& files, const CsvOpt
     throw Error(TableSource{join(sources, ", ")}.about(no_such_column(name, flag, names)));
   };
   if (!options.run_id.empty()) require_column(options.run_id, "--run-id");
+  for (const std::string& name : options.long_columns) require_column(name, "--long");
+  if (!options.long_columns.empty() &&
+      std::none_of(files.begin(), files.end(), [](const TableData& file) { return file.is_long; })) {
+    throw Error("no file has both columns of --long: put the kinds and their values in one table");
+  }
   for (const std::string& name : options.columns) require_column(name, "--columns");
   Dataset data = join_tables(files);
   if (data.unreadable.empty() && data.runs.front().signals.empty() && data.columns().empty()) {

@@ -4,15 +4,15 @@
 #include <cmath>
 #include <cstddef>
 #include <map>
-#include <span>
+#include <set>
 #include <string>
 #include <utility>
 #include <vector>
 
 #include "ddsindy/core/numeric.hpp"
 #include "ddsindy/data/dataset.hpp"
+#include "ddsindy/table/merge.hpp"
 #include "ddsindy/table/table.hpp"
-#include "ddsindy/table/time_order.hpp"
 
 namespace ddsindy::detail {
 
@@ -23,30 +23,9 @@ struct TableData {
   std::vector<std::string> names;            ///< Of all columns, kept or not.
   std::map<std::string, std::string> empty;  ///< Columns without a sample, each with its error.
   bool has_run_ids = false;
+  bool is_long = false;
+  std::set<std::string> kinds{};  ///< Of a long table, those with samples.
 };
-
-/// One column over `rows`, which are in order of time, with the mean of the samples at a repeated time.
-inline Signal merged_signal(const Table& table, const TableColumn& column, std::span<const int> rows) {
-  std::vector<double> times;
-  std::vector<double> values;
-  times.reserve(rows.size());
-  values.reserve(rows.size());
-  double samples = 0;
-  for (const int row : rows) {
-    const double time = table.times[static_cast<std::size_t>(row)];
-    const double value = column.cells.values[static_cast<std::size_t>(row)];
-    if (std::isnan(value)) continue;
-    if (!times.empty() && times.back() == time) {
-      ++samples;
-      values.back() += value / samples - values.back() / samples;
-    } else {
-      samples = 1;
-      times.push_back(time);
-      values.push_back(value);
-    }
-  }
-  return {column.name, times, values};
-}
 
 /// Archives mark missing samples with numbers such as -9999. They stay samples, as nothing in the file says otherwise.
 inline void warn_of_fill_values(Table& table, const TableColumn& column) {
@@ -54,12 +33,12 @@ inline void warn_of_fill_values(Table& table, const TableColumn& column) {
   double fill = 0;
   double lowest = 0;
   double highest = 0;
-  for (std::size_t i = 0; i < table.lines.size(); ++i) {
+  for (std::size_t i = 0; i < column.cells.values.size(); ++i) {
     const double value = column.cells.values[i];
     const double size = std::abs(value);
     if (size >= 99 && (value == -99 || value == -99.9 || value == -99.99 || value == -999 || size == 999.9 ||
                        size == 9999 || size == 9999.9 || size == 99999)) {
-      fills.add(table.lines[i]);
+      fills.add(table.lines[column.row_of(i)]);
       fill = value;
     } else if (!std::isnan(value)) {
       lowest = std::min(lowest, value);
@@ -72,7 +51,7 @@ inline void warn_of_fill_values(Table& table, const TableColumn& column) {
                                               ": if that marks a missing sample, empty those cells"));
 }
 
-/// Sets aside the columns that cannot be used, and reports what the others lack.
+/// Sets aside the columns that cannot be used.
 inline void sift_columns(Table& table, TableData& result) {
   std::map<std::string, std::size_t> positions;
   for (const TableColumn& column : table.columns) {
@@ -95,46 +74,76 @@ inline void sift_columns(Table& table, TableData& result) {
   std::erase_if(table.columns, [&](const TableColumn& column) {
     return result.data.unreadable.contains(column.name) || result.empty.contains(column.name);
   });
-  for (const TableColumn& column : table.columns) {
-    if (column.cells.missing.count > 0) {
-      table.warnings.push_back(
-          table.source.about(excerpt(column.name) + " has " + column.cells.missing.text("missing sample")));
-    }
-    warn_of_fill_values(table, column);
+}
+
+/// Reports what a column lacks, and where its rows disagree.
+inline void warn_of_column(Table& table, const TableColumn& column, const MergedColumn& merged) {
+  // A single sample in each run is a constant of that run, and lacks nothing.
+  const bool constant = std::all_of(merged.signals.begin(), merged.signals.end(),
+                                    [](const Signal& signal) { return signal.size() == 1; });
+  const LineTally& missing = table.is_long() ? merged.gaps : column.cells.missing;
+  if (missing.count > 0 && !constant)
+    table.warnings.push_back(table.source.about(excerpt(column.name) + " has " + missing.text("missing sample")));
+  if (merged.conflicts.count > 0) {
+    table.warnings.push_back(
+        table.source.about(excerpt(column.name) + " has conflicting values at " + merged.conflicts.text("time") +
+                           ", and their mean is taken: give it one value at each time, or leave it out of --columns"));
   }
+  warn_of_fill_values(table, column);
+}
+
+/// The rows that repeat the time of another. In a long table, both must have a value of one kind.
+inline LineTally repeated_rows(const Table& table, const std::vector<int>& order) {
+  LineTally repeats;
+  int previous = -1;
+  for (const int row : order) {
+    if (table.is_long() && std::isnan(table.measurement(row))) continue;
+    if (previous >= 0 && same_sample(table, previous, row)) repeats.add(table.lines[static_cast<std::size_t>(row)]);
+    previous = row;
+  }
+  return repeats;
 }
 
 inline TableData split_into_runs(Table table, const std::vector<int>& order) {
-  TableData result{
-      .data = {}, .source = table.source, .names = table.names, .empty = {}, .has_run_ids = !table.runs.empty()};
+  TableData result{.data = {},
+                   .source = table.source,
+                   .names = table.names,
+                   .empty = {},
+                   .has_run_ids = !table.runs.empty(),
+                   .is_long = table.is_long()};
+  const LineTally repeats = repeated_rows(table, order);
+  std::vector<std::vector<int>> kind_orders(table.kinds.size());
+  if (table.is_long()) {
+    for (const int row : order) kind_orders[table.kind(static_cast<std::size_t>(row))].push_back(row);
+  }
+  for (TableColumn& kind : table.kinds) {
+    if (!kind.rows.empty()) table.columns.push_back(std::move(kind));
+  }
   sift_columns(table, result);
 
-  LineTally repeats;
-  std::vector<std::size_t> starts{0};
-  for (std::size_t k = 1; k < order.size(); ++k) {
-    const auto row = static_cast<std::size_t>(order[k]);
-    if (table.run(row) != table.run(static_cast<std::size_t>(order[k - 1]))) starts.push_back(k);
-    if (same_instant(table, order[k - 1], order[k])) repeats.add(table.lines[row]);
+  std::vector<Run>& runs = result.data.runs;
+  for (std::size_t r = 0; r < table.run_count(); ++r)
+    runs.push_back({.name = result.has_run_ids ? table.run_names[r] : table.source.name});
+  const bool as_written =
+      !table.is_long() && runs.size() == 1 && repeats.count == 0 && std::is_sorted(order.begin(), order.end());
+  for (TableColumn& column : table.columns) {
+    MergedColumn merged;
+    if (as_written) {
+      merged.signals.emplace_back(column.name, table.times, column.cells.values);
+    } else {
+      merged = merge_column(table, column, column.is_kind ? kind_orders[table.kind(column.row_of(0))] : order);
+    }
+    warn_of_column(table, column, merged);
+    for (std::size_t r = 0; r < runs.size(); ++r) {
+      if (merged.signals[r].size() > 0) runs[r].signals.push_back(std::move(merged.signals[r]));
+    }
+    if (column.is_kind) result.kinds.insert(column.name);
+    column.cells = {};
   }
   if (repeats.count > 0) {
     table.warnings.push_back(table.source.about(
         "merged " + repeats.text("row") +
         " with a repeated time, by the mean of the samples: if they belong to different runs, give --run-id"));
-  }
-  std::vector<Run>& runs = result.data.runs;
-  for (std::size_t r = 0; r < starts.size(); ++r)
-    runs.push_back({.name = result.has_run_ids ? table.run_names[r] : table.source.name});
-  starts.push_back(order.size());
-
-  const bool as_written = runs.size() == 1 && repeats.count == 0 && std::is_sorted(order.begin(), order.end());
-  for (TableColumn& column : table.columns) {
-    for (std::size_t r = 0; r < runs.size(); ++r) {
-      Signal signal =
-          as_written ? Signal(column.name, table.times, column.cells.values)
-                     : merged_signal(table, column, std::span(order).subspan(starts[r], starts[r + 1] - starts[r]));
-      if (signal.size() > 0) runs[r].signals.push_back(std::move(signal));
-    }
-    column.cells = {};
   }
   result.data.time_name = table.time_name;
   result.data.dated = table.dated;

@@ -3,8 +3,6 @@
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
-#include <functional>
-#include <map>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -12,8 +10,10 @@
 #include <vector>
 
 #include "ddsindy/core/error.hpp"
+#include "ddsindy/table/column.hpp"
 #include "ddsindy/table/column_roles.hpp"
 #include "ddsindy/table/csv_options.hpp"
+#include "ddsindy/table/kinds.hpp"
 #include "ddsindy/table/layout.hpp"
 #include "ddsindy/table/number_column.hpp"
 #include "ddsindy/table/rows.hpp"
@@ -21,25 +21,8 @@
 
 namespace ddsindy::detail {
 
-/// Numbers the different labels of a column in their first order.
-struct LabelIndex {
-  std::map<std::string, int, std::less<>> numbers;
-  std::vector<std::string> labels;
-
-  int number(std::string_view label) {
-    const auto found = numbers.find(label);
-    if (found != numbers.end()) return found->second;
-    labels.emplace_back(label);
-    return numbers[labels.back()] = count(labels) - 1;
-  }
-};
-
-struct TableColumn {
-  std::string name;
-  std::size_t position = 0;
-  NumberColumn cells{};
-  std::string fault{};  ///< Why it cannot be used, if so.
-};
+/// How many of the first columns may explain repeated times. Each costs a pass, and labels are seldom far to the right.
+inline constexpr int searched_columns = 32;
 
 /// A table's rows in the file's order.
 struct Table {
@@ -52,11 +35,37 @@ struct Table {
   std::vector<int> runs{};  ///< Each row's place in `run_names`. Both are empty without a run id.
   std::vector<std::string> run_names{};
   std::vector<TableColumn> columns{};
+  std::vector<int> row_kinds{};  ///< Each row's place in `kinds`. Both are empty unless the table is long.
+  std::vector<TableColumn> kinds{};
   std::vector<std::string> warnings{};
 
   [[nodiscard]] int run(std::size_t row) const { return runs.empty() ? 0 : runs[row]; }
+  [[nodiscard]] std::size_t run_count() const { return std::max<std::size_t>(run_names.size(), 1); }
+  [[nodiscard]] bool is_long() const { return !row_kinds.empty(); }
+  [[nodiscard]] std::size_t kind(std::size_t row) const {
+    return is_long() ? static_cast<std::size_t>(row_kinds[row]) : 0;
+  }
+  /// The value in a row of a long table.
+  [[nodiscard]] double measurement(int row) const { return kinds[kind(static_cast<std::size_t>(row))].at(row); }
+  /// A series is one kind in one run.
+  [[nodiscard]] std::size_t series(std::size_t row) const {
+    return kind(row) * run_count() + static_cast<std::size_t>(run(row));
+  }
+  [[nodiscard]] std::size_t series_count() const { return std::max<std::size_t>(kinds.size(), 1) * run_count(); }
   [[nodiscard]] std::string time_text(double time) const { return dated ? date_text(time) : number_text(time); }
 };
+
+inline bool same_instant(const Table& table, int a, int b) {
+  const auto i = static_cast<std::size_t>(a);
+  const auto j = static_cast<std::size_t>(b);
+  return table.times[i] == table.times[j] && table.run(i) == table.run(j);
+}
+
+/// Whether two rows are of the same run, time and kind.
+inline bool same_sample(const Table& table, int a, int b) {
+  return same_instant(table, a, b) &&
+         table.kind(static_cast<std::size_t>(a)) == table.kind(static_cast<std::size_t>(b));
+}
 
 /// Reads the rows below the header. Each becomes a row of the table, is counted in a warning, or is refused.
 class TableReader {
@@ -74,6 +83,7 @@ class TableReader {
     }
     for (const std::size_t j : roles.signals) table_.columns.push_back({.name = roles.names[j], .position = j});
     if (roles.time) table_.time_name = roles.names[*roles.time];
+    if (roles.long_columns) kinds_.emplace(roles, *roles.long_columns, table_.source);
   }
 
   Table read() && {
@@ -99,6 +109,8 @@ class TableReader {
     }
     if (table_.lines.empty()) throw Error(table_.source.about("no row has both a time and data: check --time"));
     table_.run_names = std::move(run_ids_.labels);
+    if (kinds_) table_.kinds = std::move(*kinds_).finish(options_->columns, table_.names);
+    check_runs(table_.run_count(), table_.columns.size() + table_.kinds.size(), table_.lines.back());
     report_rows();
     settle();
     return std::move(table_);
@@ -106,6 +118,9 @@ class TableReader {
 
  private:
   [[nodiscard]] bool spaced() const { return layout_->data.separator() == ' '; }
+
+  /// Whether the first column holds the user's own labels, among which may be "total" or "mean".
+  [[nodiscard]] bool starts_with_label() const { return roles_->first_free() > 0; }
 
   void reserve() {
     const std::string_view text = layout_->data.rest();
@@ -126,7 +141,7 @@ class TableReader {
 
   /// Without a time column, a row of empty cells amid the data is a missing sample: to drop it would shift the rest.
   void hold_blank(const TableRow& row) {
-    if (!roles_->time && !roles_->run_id && (!row.cells.empty() || layout_->names.size() == 1))
+    if (!roles_->time && !roles_->run_id && !kinds_ && (!row.cells.empty() || layout_->names.size() == 1))
       blanks_.push_back(row.line);
   }
 
@@ -135,8 +150,8 @@ class TableReader {
     const bool starts_as_number = !key.empty() && is_ascii_digit(key.front());
     if (starts_as_number && (key_ == 0 || roles_->time) && row.cells.size() > 1 && !spaced()) return false;
     if (is_value(cell_kind(key)))
-      return !roles_->time && key_ > 0 && roles_->run_id != 0U && is_total_label(row.cell(0));
-    if (is_total_label(row.cell(0)) && roles_->run_id != 0U) return true;
+      return !roles_->time && key_ > 0 && !starts_with_label() && is_total_label(row.cell(0));
+    if (is_total_label(row.cell(0)) && !starts_with_label()) return true;
     if (is_missing_cell(key) && key_ == 0) return false;
     if (row.width() == 1) return layout_->names.size() > 1;
     return roles_->time && !key.empty() && std::none_of(key.begin(), key.end(), is_ascii_digit) &&
@@ -193,6 +208,7 @@ class TableReader {
     if (row.spans_lines) tall_rows_.add(row.line);
     for (const int line : blanks_) add_cells(TableRow{.cells = {}, .text = {}, .line = line});
     blanks_.clear();
+    if (kinds_) table_.row_kinds.push_back(kinds_->add(row, count(table_.lines)));
     add_cells(row);
     if (roles_->run_id) add_run(row, row.cell(*roles_->run_id));
   }
@@ -205,11 +221,14 @@ class TableReader {
   void add_run(const TableRow& row, std::string_view id) {
     if (id.empty()) throw Error(table_.source.at(row.line, "the column of --run-id is empty: give every row its run"));
     table_.runs.push_back(run_ids_.number(id));
-    if (run_ids_.labels.size() > table_run_limit ||
-        run_ids_.labels.size() * table_.columns.size() > 100 * table_run_limit) {
-      throw Error(table_.source.at(row.line, "--run-id passes the limit of " + std::to_string(table_run_limit) +
-                                                 " runs or " + std::to_string(100 * table_run_limit) +
-                                                 " runs times columns: check the column that it names"));
+    check_runs(run_ids_.labels.size(), table_.columns.size(), row.line);
+  }
+
+  void check_runs(std::size_t runs, std::size_t columns, int line) const {
+    if (runs > table_run_limit || runs * columns > 100 * table_run_limit) {
+      throw Error(table_.source.at(line, "--run-id passes the limit of " + std::to_string(table_run_limit) +
+                                             " runs or " + std::to_string(100 * table_run_limit) +
+                                             " runs times columns: check the column that it names"));
     }
   }
 
@@ -275,9 +294,11 @@ class TableReader {
   [[nodiscard]] char table_mark() const {
     bool point = time_numbers_.proves('.');
     bool comma = time_numbers_.proves(',');
-    for (const TableColumn& column : table_.columns) {
-      point = point || column.cells.proves('.');
-      comma = comma || column.cells.proves(',');
+    for (const std::vector<TableColumn>* columns : {&table_.columns, &table_.kinds}) {
+      for (const TableColumn& column : *columns) {
+        point = point || column.cells.proves('.');
+        comma = comma || column.cells.proves(',');
+      }
     }
     if (point == comma) return 0;
     return point ? '.' : ',';
@@ -309,16 +330,17 @@ class TableReader {
       if (roles_->time_kind == CellKind::clock) warn("times are read as hours:minutes[:seconds], and count in seconds");
     }
     for (TableColumn& column : table_.columns) column.fault = settle_numbers(column.cells, column.name);
+    for (TableColumn& kind : table_.kinds) kind.fault = settle_numbers(kind.cells, kind.name);
     std::erase_if(table_.columns, [&](const TableColumn& column) {
       return layout_->names[column.position].empty() && column.cells.numbers + column.cells.words == 0;
     });
   }
 
   void count_times() {
-    std::vector<double> rows_so_far(std::max<std::size_t>(table_.run_names.size(), 1));
+    std::vector<double> rows_so_far(table_.series_count());
     table_.times.reserve(table_.lines.size());
     for (std::size_t i = 0; i < table_.lines.size(); ++i) {
-      table_.times.push_back(options_->sample_step * rows_so_far[static_cast<std::size_t>(table_.run(i))]++);
+      table_.times.push_back(options_->sample_step * rows_so_far[table_.series(i)]++);
     }
   }
 
@@ -332,6 +354,7 @@ class TableReader {
   NumberColumn time_numbers_;
   DateColumn dates_;
   LabelIndex run_ids_;
+  std::optional<KindReader> kinds_;
   std::vector<int> blanks_;
   LineTally comments_;
   LineTally notes_;

@@ -10,12 +10,14 @@
 #include "ddsindy/core/error.hpp"
 #include "ddsindy/core/numeric.hpp"
 #include "ddsindy/table/column_roles.hpp"
+#include "ddsindy/table/doses.hpp"
 #include "ddsindy/table/layout.hpp"
+#include "ddsindy/table/repeats.hpp"
 #include "ddsindy/table/table.hpp"
 
 namespace ddsindy::detail {
 
-/// The rows by run, then by time. Ties keep the file's order.
+/// The rows by run, then by time, then by kind. Ties keep the file's order.
 inline std::vector<int> rows_in_order(const Table& table) {
   std::vector<int> order;
   order.reserve(table.times.size());
@@ -25,19 +27,14 @@ inline std::vector<int> rows_in_order(const Table& table) {
     const auto i = static_cast<std::size_t>(a);
     const auto j = static_cast<std::size_t>(b);
     if (table.run(i) != table.run(j)) return table.run(i) < table.run(j);
-    return table.times[i] < table.times[j] || (table.times[i] == table.times[j] && i < j);
+    if (table.times[i] != table.times[j]) return table.times[i] < table.times[j];
+    return table.kind(i) != table.kind(j) ? table.kind(i) < table.kind(j) : i < j;
   };
   if (!std::is_sorted(order.begin(), order.end(), before)) std::sort(order.begin(), order.end(), before);
   return order;
 }
 
-inline bool same_instant(const Table& table, int a, int b) {
-  const auto i = static_cast<std::size_t>(a);
-  const auto j = static_cast<std::size_t>(b);
-  return table.times[i] == table.times[j] && table.run(i) == table.run(j);
-}
-
-/// How the times move from row to row within their runs.
+/// How the times move from row to row within their series.
 struct TimeSteps {
   LineTally rises;
   LineTally falls;
@@ -47,9 +44,9 @@ struct TimeSteps {
   double most = 0;
 
   explicit TimeSteps(const Table& table) {
-    std::vector<double> last(std::max<std::size_t>(table.run_names.size(), 1), not_a_number);
+    std::vector<double> last(table.series_count(), not_a_number);
     for (std::size_t i = 0; i < table.times.size(); ++i) {
-      double& previous = last[static_cast<std::size_t>(table.run(i))];
+      double& previous = last[table.series(i)];
       const double step = table.times[i] - previous;
       previous = table.times[i];
       if (step == 0) stays.add(table.lines[i]);
@@ -84,57 +81,17 @@ inline void check_presumed_time(Table& table, const TableLayout& layout, const C
   }
 }
 
-/// Whether a column has a few labels that tell apart all rows of equal time, as the id of a run does.
-inline bool separates_repeats(const Table& table, const TableLayout& layout, std::size_t column,
-                              const std::vector<int>& order, std::size_t most_repeats) {
-  LabelIndex index;
-  std::vector<int> labels;
-  RowReader reader = layout.data;
-  for (TableRow row; labels.size() < table.lines.size() && reader.next(row);) {
-    if (row.line != table.lines[labels.size()]) continue;
-    labels.push_back(index.number(row.cell(column)));
-    if (index.labels.size() > std::min(2 * most_repeats, table.lines.size() / 2)) return false;
-  }
-  std::vector<std::size_t> last_instant(index.labels.size(), 0);
-  for (std::size_t k = 0, instant = 0; k < order.size(); ++k) {
-    if (k == 0 || !same_instant(table, order[k - 1], order[k])) ++instant;
-    std::size_t& last = last_instant[static_cast<std::size_t>(labels[static_cast<std::size_t>(order[k])])];
-    if (last == instant) return false;
-    last = instant;
-  }
-  return true;
-}
-
-/// Refuses a table whose repeated times are several runs, because their mean is a curve that nobody measured.
+/// Refuses a table whose repeated times are several runs or kinds, because their mean is a curve that nobody measured.
 inline void check_repeats(const Table& table, const TableLayout& layout, const TimeSteps& steps,
                           const std::vector<int>& order) {
-  std::size_t differing = 0;
-  std::size_t most_repeats = 1;
-  std::size_t example = 0;
-  for (std::size_t k = 1, repeats = 1; k < order.size(); ++k) {
-    repeats = same_instant(table, order[k - 1], order[k]) ? repeats + 1 : 1;
-    if (repeats == 1) continue;
-    most_repeats = std::max(most_repeats, repeats);
-    const auto row = static_cast<std::size_t>(order[k]);
-    const auto differs = [&](const TableColumn& column) {
-      return std::abs(column.cells.values[row] - column.cells.values[static_cast<std::size_t>(order[k - 1])]) > 0;
-    };
-    if (std::any_of(table.columns.begin(), table.columns.end(), differs) && differing++ == 0) example = row;
-  }
-  if (differing < 2 || 10 * differing < order.size()) return;
-  const std::string repeat = "the time " + table.time_text(table.times[example]) + " comes again with other values";
-  for (std::size_t j = 0; j < std::min<std::size_t>(table.columns.size(), 32); ++j) {
-    if (!separates_repeats(table, layout, table.columns[j].position, order, most_repeats)) continue;
-    throw Error(table.source.at(table.lines[example], repeat + ", once for each " + excerpt(table.columns[j].name) +
-                                                          ": give that column to --run-id to split the table into "
-                                                          "runs, or leave it out of --columns to average them"));
-  }
-  if (steps.falls.count > 0 && steps.falls.count < 2 * most_repeats && steps.stays.count < differing / 2 &&
-      steps.rises.count > 2 * steps.falls.count) {
+  const RepeatedTimes repeats(table, order);
+  repeats.check_labels(layout);
+  const std::size_t series = std::max<std::size_t>(table.kinds.size(), 1);
+  if (repeats.systematic() && steps.falls.count > 0 && steps.falls.count < 2 * repeats.most() * series &&
+      steps.stays.count < repeats.differing() / 2 && steps.rises.count > 2 * steps.falls.count) {
     throw Error(
-        table.source.at(table.lines[example],
-                        repeat + ", as if a new run started: name a column of run ids with "
-                                 "--run-id, or save each run as a file. To average replicates, sort the rows by time"));
+        repeats.refusal("as if a new run started: name a column of run ids with --run-id, or save each run as a file. "
+                        "To average replicates, sort the rows by time"));
   }
 }
 
@@ -148,10 +105,11 @@ inline std::vector<int> checked_order(Table& table, const TableLayout& layout, c
   }
   std::vector<int> order = rows_in_order(table);
   if (roles.time && !roles.time_certain && !table.dated) check_presumed_time(table, layout, roles, steps);
-  if (roles.time && options.time.empty() && *roles.time > (roles.run_id == 0U ? 1U : 0U)) {
+  if (roles.time && options.time.empty() && *roles.time > roles.first_free()) {
     table.warnings.push_back(
         table.source.about("column " + excerpt(table.time_name) + " is taken as the time: if it is not, give --time"));
   }
+  if (!table.is_long()) mark_doses(table, order);
   check_repeats(table, layout, steps, order);
   return order;
 }
