@@ -16,6 +16,8 @@ Json equation_json(const ddsindy::Equation& equation, const ddsindy::EquationFit
   Json out;
   out["state"] = equation.state;
   out["kind"] = equation.kind == ddsindy::EquationKind::differential ? "differential" : "renewal";
+  out["order"] = equation.kind == ddsindy::EquationKind::differential ? equation.order : 0;
+  out["hidden"] = known.hidden;
   out["text"] = ddsindy::to_text(equation);
   out["terms"] = Json::array();
   for (std::size_t k = 0; k < equation.terms.size(); ++k) {
@@ -32,14 +34,27 @@ Json equation_json(const ddsindy::Equation& equation, const ddsindy::EquationFit
   out["mean_rmse_validation"] = or_null(known.mean.validation);
   out["persistence_rmse_train"] = or_null(known.persistence.train);
   out["persistence_rmse_validation"] = or_null(known.persistence.validation);
-  out["noise"] = known.noise;
-  out["noise_model"] = ddsindy::to_text(known.noise_model);
+  out["noise"] = known.hidden ? Json() : Json(known.noise);
+  out["noise_model"] = known.hidden ? Json() : Json(ddsindy::to_text(known.noise_model));
   out["rows"] = known.rows;
   out["rows_in_gaps"] = known.rows_in_gaps;
   for (const ddsindy::Inclusion& inclusion : known.inclusion) {
     Json& term = out["inclusion"].emplace_back();
     term["term"] = inclusion.term.text();
     term["probability"] = inclusion.probability;
+  }
+  return out;
+}
+
+Json estimate_json(const ddsindy::Estimate& estimate, const ddsindy::Dataset& data) {
+  Json out;
+  out["value"] = estimate.runs.empty() ? Json(estimate.value) : Json();
+  out["standard_error"] = or_null(estimate.standard_error);
+  for (std::size_t run = 0; run < estimate.runs.size(); ++run) {
+    Json& entry = out["runs"].emplace_back();
+    entry["run"] = data.runs[run].name;
+    entry["value"] = estimate.runs[run].value;
+    entry["standard_error"] = or_null(estimate.runs[run].standard_error);
   }
   return out;
 }
@@ -64,10 +79,7 @@ std::string json_text(const ddsindy::Fit& fit, const ddsindy::Dataset& data,
   for (std::size_t e = 0; e < fit.equations.size(); ++e)
     out["equations"].push_back(equation_json(fit.model.equations[e], fit.equations[e]));
   out["unknowns"] = Json::object();
-  for (const ddsindy::Estimate& estimate : fit.unknowns) {
-    out["unknowns"][estimate.name]["value"] = estimate.value;
-    out["unknowns"][estimate.name]["standard_error"] = or_null(estimate.standard_error);
-  }
+  for (const ddsindy::Estimate& estimate : fit.unknowns) out["unknowns"][estimate.name] = estimate_json(estimate, data);
   out["warnings"] = fit.warnings;
   out["notes"] = fit.notes;
   out["explained"] = fit.explained;

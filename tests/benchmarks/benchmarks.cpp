@@ -13,6 +13,7 @@
 #include <ddsindy/ddsindy.hpp>
 #include <ddsindy/library/assembly.hpp>
 #include <ddsindy/library/binding.hpp>
+#include <ddsindy/library/record.hpp>
 #include <memory>
 #include <string>
 #include <unsupported/Eigen/FFT>

@@ -91,7 +91,7 @@ TEST_CASE("Every statement is read", "[language]") {
   CHECK(read.unknowns[0].upper == 2 * std::numbers::pi);
   CHECK((read.unknowns[1].whole && read.unknowns[1].lower == 1 && read.unknowns[1].upper == 8));
   CHECK(value_of(read.history.at("x"), {}, -3) == -2);
-  CHECK(read.start.at("x") == -2);
+  CHECK(detail::value_of(read.start.at("x")) == -2);
   CHECK(read.steps == std::vector<std::string>{"u", "v"});
 }
 

@@ -3,6 +3,7 @@
 
 #include "ddsindy/equations/model_file.hpp"
 #include "ddsindy/library/binding.hpp"
+#include "ddsindy/library/record.hpp"
 #include "support/catch.hpp"
 
 namespace ddsindy::noise_test {

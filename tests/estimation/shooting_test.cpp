@@ -60,7 +60,7 @@ TEST_CASE("Many starts find a delay from its range alone") {
   const Bench bench(known::delayed_data(1.7, 0.02),
                     "x' = gain*lag[tau](u) - k*x; gain in [0.1, 9]; tau in [0, 12]; k in [0.1, 9]");
   const std::vector<Hypothesis> optima =
-      multistart(Horizons(bench.problem, bench.reach)[0], bench.guess({0}, {1}, {1, 1, 1}));
+      multistart(Horizons(bench.problem, bench.reach), bench.guess({0}, {1}, {1, 1, 1}));
   REQUIRE_FALSE(optima.empty());
   CHECK(optima[0].unknowns[1] == Approx(1.7).epsilon(0.01));
 }

@@ -8,6 +8,7 @@
 
 #include "ddsindy/equations/formula.hpp"
 #include "ddsindy/library/binding.hpp"
+#include "ddsindy/library/record.hpp"
 #include "ddsindy/quadrature/global_rules.hpp"
 #include "support/catch.hpp"
 #include "support/series.hpp"

@@ -6,6 +6,7 @@
 
 #include "ddsindy/equations/formula.hpp"
 #include "ddsindy/library/binding.hpp"
+#include "ddsindy/library/record.hpp"
 #include "support/catch.hpp"
 #include "support/series.hpp"
 

@@ -7,6 +7,7 @@
 #include "ddsindy/analysis/equilibria.hpp"
 #include "ddsindy/equations/model_file.hpp"
 #include "ddsindy/library/binding.hpp"
+#include "ddsindy/library/record.hpp"
 #include "ddsindy/simulate/simulate.hpp"
 #include "support/catch.hpp"
 

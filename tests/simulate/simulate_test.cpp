@@ -7,6 +7,7 @@
 
 #include "ddsindy/equations/model_file.hpp"
 #include "ddsindy/library/binding.hpp"
+#include "ddsindy/library/record.hpp"
 #include "ddsindy/simulate/simulator.hpp"
 #include "support/catch.hpp"
 #include "support/series.hpp"

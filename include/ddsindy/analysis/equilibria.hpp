@@ -12,6 +12,7 @@
 
 #ifdef DDSINDY_DEFINE_MODELS
 #include "ddsindy/analysis/equilibrium_search.hpp"
+#include "ddsindy/analysis/visited_range.hpp"
 #endif
 
 namespace ddsindy {
@@ -20,11 +21,13 @@ namespace ddsindy {
 /// ascending order of their values. Inputs are held at their means. A model that uses `t` has none.
 ///
 /// A conserved sum of states is held at its mean in the data. Any other continuum is given by one of its points.
+/// A hidden state has the range of its simulation over the first run, whose per-run values hold too. Jumps play no
+/// part.
 DDSINDY_API std::vector<Equilibrium> equilibria(const Model& model, const Dataset& data);
 
 #ifdef DDSINDY_DEFINE_MODELS
 DDSINDY_API std::vector<Equilibrium> equilibria(const Model& model, const Dataset& data) {
-  const detail::Statements statements = detail::statements_of(model);
+  const detail::Statements statements = detail::first_order(detail::statements_of(for_run(model, 0)));
   std::vector<detail::Expr> sides;
   std::vector<EquationKind> kinds;
   for (const detail::Statement& equation : statements.equations) {
@@ -34,11 +37,12 @@ DDSINDY_API std::vector<Equilibrium> equilibria(const Model& model, const Datase
   }
   if (sides.empty()) return {};
   const std::vector<std::string> columns = statements.columns();
-  std::vector<detail::ColumnRange> ranges;
-  ranges.reserve(columns.size());
-  for (const std::string& name : columns) ranges.emplace_back(data, name);
+  const std::vector<detail::ColumnRange> ranges = detail::visited_ranges(model, columns, detail::count(sides), data);
+  if (ranges.empty()) return {};
   const detail::System system(sides, std::move(kinds), columns);
-  return detail::EquilibriumSearch(system, ranges).run();
+  std::vector<Equilibrium> found = detail::EquilibriumSearch(system, ranges).run();
+  for (Equilibrium& equilibrium : found) equilibrium.values.resize(model.equations.size());
+  return found;
 }
 #endif
 

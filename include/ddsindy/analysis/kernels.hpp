@@ -15,12 +15,14 @@ namespace ddsindy {
 /// The memories of each equation: first those that are factors of its terms, then those inside functions.
 /// Terms that share the window, the present factor and the function of the past are summed into one kernel.
 /// An integrand that is no product of a weight and a function of the past is left out.
+/// Per-run values are those of the first run: see `for_run`.
 DDSINDY_API std::vector<KernelShape> kernels(const Model& model);
 
 #ifdef DDSINDY_DEFINE_MODELS
 DDSINDY_API std::vector<KernelShape> kernels(const Model& model) {
   std::vector<KernelShape> shapes;
-  for (const Equation& equation : model.equations) detail::MemoryList(equation).append_to(shapes);
+  const Model plain = for_run(model, 0);
+  for (const Equation& equation : plain.equations) detail::MemoryList(equation).append_to(shapes);
   return shapes;
 }
 #endif

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <Eigen/Core>
 #include <algorithm>
 #include <cmath>
 #include <cstdint>
@@ -87,7 +88,7 @@ struct Track {
   NoiseEstimate noise;
   NoiseShape shape = NoiseShape::even;
   double relative_noise = 0;  ///< The level in the logarithms, if the noise is proportional.
-  bool constant = false;      ///< An input with one sample, which holds throughout.
+  bool constant = false;      ///< An input whose one value holds throughout.
   double spread = 0;          ///< The standard deviation of the samples.
   double magnitude = 0;       ///< Their largest size.
   double bandwidth = 0;       ///< Of the smoothing, in samples.
@@ -126,7 +127,7 @@ struct Track {
     const auto& gaps = map ? map_gaps : curve.gaps();
     const auto gap =
         std::partition_point(gaps.begin(), gaps.end(), [&](int i) { return times()[i + 1] - slack <= from; });
-    return gap != gaps.end() && times()[*gap] + slack < to;
+    return !constant && gap != gaps.end() && times()[*gap] + slack < to;
   }
 
   /// Whether the column is known from `from` to `to`. Elsewhere a Reader only repeats the nearest sample.
@@ -246,10 +247,18 @@ inline Track make_track(const Signal& signal, const Signal* rate, const TrackSet
   return track;
 }
 
+/// A jump of a state. Its size follows from the parameters, and the states just before it.
+struct Dose {
+  double time = 0;
+  int state = 0;
+  std::function<double(const Eigen::VectorXd&, const std::vector<double>&)> size{};
+};
+
 /// A run made ready for one formula: a track for each of its columns, in the formula's order.
 struct Record {
   double origin = 0;
   std::vector<Track> tracks;
+  std::vector<Dose> doses{};
 
   [[nodiscard]] std::vector<Reader> readers(bool coarser = false) const {
     std::vector<Reader> all;

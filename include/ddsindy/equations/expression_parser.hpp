@@ -15,6 +15,13 @@
 
 namespace ddsindy::detail {
 
+inline const char* derivative_refusal(bool delayed) {
+  return delayed ? "a delayed derivative makes a neutral delay equation, which is not supported. Where it is "
+                   "linear, as in x' = c*lag[1](x') + F, write y' = F and x = y + c*lag[1](x)"
+                 : "a derivative cannot stand on a right-hand side, unless it is the x' of an equation for x'': "
+                   "write its own right-hand side in its place";
+}
+
 /// Recursive descent over one line. Every expression is a set, most often of one member, and every name a column.
 class ExpressionParser {
  public:
@@ -54,6 +61,10 @@ class ExpressionParser {
     const double value = depends(e, uses::varying) ? not_a_number : value_of(e);
     if (!std::isfinite(value)) lexer_.fail("expected a finite number, but found '" + expression_text(e) + "'");
     return value;
+  }
+
+  [[nodiscard]] bool has_function(const std::string& name) const {
+    return std::any_of(functions_.begin(), functions_.end(), [&](const Function& f) { return f.name() == name; });
   }
 
   void check_size(double members) const {
@@ -96,7 +107,10 @@ class ExpressionParser {
     if (lexer_.accept("{")) return united(list("}"));
     if (!lexer_.at_name()) lexer_.unexpected("a number, a name or a bracket");
     const Token name = lexer_.next();
-    if (lexer_.accept("'")) refuse_derivative(within_memory_ || lexer_.at("("));
+    if (lexer_.accept("'")) {
+      if (lexer_.at("(") || lexer_.at("'")) lexer_.fail(derivative_refusal(within_memory_ || lexer_.at("(")));
+      return {rate_of(name.text)};
+    }
     if (name.kind == Token::Kind::quoted) {
       if (lexer_.accept("(")) lexer_.fail(delay_advice(name.text) + "A product needs a *");
       return {column(name.text)};
@@ -106,12 +120,6 @@ class ExpressionParser {
     if (name.text == "pi") return {number(std::numbers::pi)};
     if (name.text == "t") return {make(Op::time)};
     return {name.text == "sigma" ? make(Op::sigma) : column(name.text)};
-  }
-
-  [[noreturn]] void refuse_derivative(bool delayed) const {
-    lexer_.fail(delayed ? "a delayed derivative makes a neutral delay equation, which is not supported. Where it is "
-                          "linear, as in x' = c*lag[1](x') + F, write y' = F and x = y + c*lag[1](x)"
-                        : "a derivative cannot stand on a right-hand side: write its own right-hand side in its place");
   }
 
   /// After `name(`: how to write name(t - 2), if that is what follows. Else nothing.
@@ -154,7 +162,7 @@ class ExpressionParser {
     args.insert(args.begin(), sum());
     within_memory_ = false;
     lexer_.expect(")");
-    if (lexer_.at("'")) refuse_derivative(true);
+    if (lexer_.at("'")) lexer_.fail(derivative_refusal(true));
     for (const Set& set : args) {
       for (const Expr& member : set) {
         if (depends(member, uses::memory)) lexer_.fail("int and lag do not nest: shift the window instead");
@@ -165,6 +173,8 @@ class ExpressionParser {
 
   Set call(const std::string& name) {
     if (name == "poly") return polynomial();
+    if (name == "fixed" && !has_function(name))
+      lexer_.fail("fixed(...) is a whole candidate after '~': write the sign and the factors inside its brackets");
     if (name == "int" || name == "lag") lexer_.fail("write int[lower, upper](...) or lag[delay](...)");
     const auto arguments = [&](int arity) {
       std::vector<Set> args = list(")");
@@ -174,8 +184,7 @@ class ExpressionParser {
       return args;
     };
     std::vector<std::string> known{"poly"};
-    const bool own =
-        std::any_of(functions_.begin(), functions_.end(), [&](const Function& f) { return f.name() == name; });
+    const bool own = has_function(name);
     for (const Builtin& builtin : builtins) {
       if (builtin.name == name && !(own && builtin.yields))
         return combine({.op = builtin.op}, arguments(builtin.arity));

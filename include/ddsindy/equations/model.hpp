@@ -1,7 +1,10 @@
 #pragma once
 
+#include <algorithm>
 #include <cmath>
+#include <functional>
 #include <map>
+#include <optional>
 #include <ostream>
 #include <string>
 #include <string_view>
@@ -12,7 +15,7 @@
 
 namespace ddsindy {
 
-/// An expression of the language, with no sets or unknowns left in it.
+/// An expression of the language, with no sets left in it, and no unknowns but those of Model::runs.
 class Expression {
  public:
   /// A constant.
@@ -40,8 +43,17 @@ struct Equation {
   std::string state{};
   EquationKind kind = EquationKind::differential;
   std::vector<Term> terms{};  ///< The right-hand side is their sum.
+  int order = 1;              ///< 2 for x'' = ...
 
   bool operator==(const Equation&) const = default;
+};
+
+/// At each sample of the input in `size` that is not 0, the state jumps by so much.
+struct Jump {
+  std::string state{};
+  Expression size{};
+
+  bool operator==(const Jump&) const = default;
 };
 
 /// Equations that can be printed, simulated and saved.
@@ -50,6 +62,10 @@ struct Model {
   std::map<std::string, Expression> history{};  ///< Values before the first sample, as expressions in t.
   std::map<std::string, double> start{};        ///< Values at the start, where they jump away from the history.
   std::vector<std::string> steps{};             ///< Inputs that hold each value until the next sample.
+  std::optional<double> start_time{};
+  std::map<std::string, Expression> start_by_run{};  ///< Starts that hold inputs or per-run values.
+  std::vector<Jump> jumps{};
+  std::vector<RunValues> runs{};  ///< Empty unless some unknown was per run.
 
   bool operator==(const Model&) const = default;
 };
@@ -81,10 +97,14 @@ inline Term with_sign_in_coefficient(const Term& term) {
 }
 
 inline Statements statements_of(const Model& model) {
-  Statements statements{.start = model.start, .steps = model.steps};
+  Statements statements{.steps = model.steps, .start_time = model.start_time};
+  for (const auto& [name, value] : model.start) statements.start.emplace(name, number(value));
+  for (const auto& [name, value] : model.start_by_run) statements.start.emplace(name, tree(value));
+  for (const Jump& jump : model.jumps)
+    statements.jumps.push_back({jump.state, tree(jump.size), "the jump of '" + jump.state + "'"});
   for (const auto& [name, value] : model.history) statements.history.emplace(name, tree(value));
   for (const Equation& equation : model.equations) {
-    Statement line{.state = equation.state, .kind = equation.kind, .as_written = true};
+    Statement line{.state = equation.state, .kind = equation.kind, .as_written = true, .order = equation.order};
     line.place = "the equation of '" + equation.state + "'";
     for (const Term& term : equation.terms)
       line.terms.push_back(times(number(term.coefficient), tree(term.expression)));
@@ -93,18 +113,65 @@ inline Statements statements_of(const Model& model) {
   return statements;
 }
 
-/// A model with the history, start and steps of the statements, and no equations yet.
-inline Model model_frame(const Statements& statements) {
-  Model model{.start = statements.start, .steps = statements.steps};
-  for (const auto& [name, value] : statements.history) model.history.emplace(name, expression_of(value));
+/// The name under which a model keeps the values of a run: its own, or else its number from 1.
+inline std::string saved_run_name(std::string name, int run) {
+  std::replace_if(
+      name.begin(), name.end(), [](char c) { return c == '\n' || c == '\r'; }, ' ');
+  return name.empty() ? std::to_string(run + 1) : name;
+}
+
+inline std::string primes_of(const Equation& equation) {
+  if (equation.kind == EquationKind::renewal) return {};
+  return equation.order == 2 ? "''" : "'";
+}
+
+/// A model with all of the statements but their equations. `filled` puts values in the place of unknowns.
+inline Model model_frame(const Statements& statements, const std::function<Expr(const Expr&)>& filled) {
+  Model model{.steps = statements.steps, .start_time = statements.start_time, .runs = statements.runs};
+  for (const auto& [name, value] : statements.history) model.history.emplace(name, expression_of(filled(value)));
+  for (const auto& [name, value] : statements.start) {
+    const Expr start = filled(value);
+    if (depends(start, uses::varying | uses::parameter)) {
+      model.start_by_run.emplace(name, expression_of(start));
+    } else {
+      model.start.emplace(name, value_of(start));
+    }
+  }
+  for (const JumpStatement& jump : statements.jumps)
+    model.jumps.push_back({jump.state, expression_of(filled(jump.size))});
   return model;
 }
 
 }  // namespace detail
 
+/// The model with the values of one run, counted from 0, in the place of its per-run unknowns.
+inline Model for_run(const Model& model, int run) {
+  if (model.runs.empty()) return model;
+  if (run < 0 || run >= detail::count(model.runs))
+    throw OptionError("the model has values for " + std::to_string(model.runs.size()) +
+                      " runs, and none of that number");
+  const std::map<std::string, double>& values = model.runs[run].values;
+  const auto filled = [&](const detail::Expr& e) {
+    return detail::rewrite(e, [&](const detail::Expr& node) {
+      if (node->op == detail::Op::negate && node->args[0]->op == detail::Op::number)
+        return detail::negated(node->args[0]);
+      if (node->op != detail::Op::parameter) return node;
+      if (!values.contains(node->name))
+        throw Error("the run '" + model.runs[run].run + "' needs a value of '" + node->name + "'");
+      return detail::number(values.at(node->name));
+    });
+  };
+  Model plain = detail::model_frame(detail::statements_of(model), filled);
+  plain.equations = model.equations;
+  for (Equation& equation : plain.equations) {
+    for (Term& term : equation.terms) term.expression = detail::expression_of(filled(detail::tree(term.expression)));
+  }
+  return plain;
+}
+
 /// The equation in the language, with numbers to `digits` significant digits, or exact for 0.
 inline std::string to_text(const Equation& equation, int digits = 6) {
-  std::string text = detail::name_text(equation.state) + (equation.kind == EquationKind::differential ? "' = " : " = ");
+  std::string text = detail::name_text(equation.state) + detail::primes_of(equation) + " = ";
   if (equation.terms.empty()) return text + '0';
   for (const Term& written : equation.terms) {
     const bool first = &written == equation.terms.data();

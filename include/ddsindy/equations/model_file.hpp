@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <cmath>
 #include <filesystem>
 #include <string>
@@ -46,6 +47,21 @@ inline std::string savable_name(const std::string& name) {
   return name_text(name);
 }
 
+/// A state, or the rate of a second-order one.
+inline std::string savable_subject(const std::string& name, const Statements& statements) {
+  const int e = name.ends_with('\'') ? statements.equation_of(state_of_rate(name)) : -1;
+  return e >= 0 && statements.equations[e].order == 2 ? savable_name(state_of_rate(name)) + '\'' : savable_name(name);
+}
+
+/// The earliest format that can hold the model, so that older releases open what they can.
+inline int format_of(const Model& model) {
+  const auto second_order = [](const Equation& equation) { return equation.order == 2; };
+  return model.start_time || !model.start_by_run.empty() || !model.jumps.empty() || !model.runs.empty() ||
+                 std::any_of(model.equations.begin(), model.equations.end(), second_order)
+             ? 2
+             : 1;
+}
+
 }  // namespace detail
 
 /// The whole model in the language, exact to the last bit, with its format version.
@@ -53,17 +69,24 @@ inline std::string to_text(const Model& model) {
   const detail::Statements statements = detail::statements_of(model);
   for (const std::string& name : statements.columns()) detail::savable_name(name);
   for (const detail::Statement& equation : statements.equations) detail::check_savable(detail::sum_of(equation.terms));
-  std::string text = "# ddsindy model\nformat " + std::to_string(detail::format_version) + '\n';
-  for (const Equation& equation : model.equations) text += to_text(equation, 0) + '\n';
-  for (const auto& [name, value] : statements.history) {
+  const auto setting = [&](const std::string& name, const detail::Expr& value) {
     detail::check_savable(value);
-    text += "history " + detail::savable_name(name) + " = " + detail::expression_text(value) + '\n';
-  }
-  for (const auto& [name, value] : model.start) {
-    detail::check_savable(detail::number(value));
-    text += "start " + detail::savable_name(name) + " = " + detail::number_text(value) + '\n';
-  }
+    return detail::savable_subject(name, statements) + " = " + detail::expression_text(value);
+  };
+  std::string text = "# ddsindy model\nformat " + std::to_string(detail::format_of(model)) + '\n';
+  for (const Equation& equation : model.equations) text += to_text(equation, 0) + '\n';
+  for (const auto& [name, value] : statements.history) text += "history " + setting(name, value) + '\n';
+  if (model.start_time) text += "start t = " + detail::number_text(*model.start_time) + '\n';
+  for (const auto& [name, value] : statements.start) text += "start " + setting(name, value) + '\n';
+  for (const detail::JumpStatement& jump : statements.jumps) text += "jump " + setting(jump.state, jump.size) + '\n';
   for (const std::string& name : model.steps) text += "steps " + detail::savable_name(name) + '\n';
+  for (const RunValues& run : model.runs) {
+    std::vector<std::string> values;
+    values.reserve(run.values.size());
+    for (const auto& [name, value] : run.values) values.push_back(setting(name, detail::number(value)));
+    const std::string name = detail::savable_name(run.run);
+    text += "run " + (name == "in" ? "`in`" : name) + ": " + detail::join(values, ", ") + '\n';
+  }
   return text;
 }
 
@@ -72,18 +95,20 @@ inline Model parse_model(std::string_view text, const std::vector<Function>& fun
                          const std::string& source = "the model") {
   const detail::Statements statements = detail::parse_statements(text, source, functions);
   if (statements.equations.empty()) throw Error(source + " has no equation: add a line such as x' = -x");
-  Model model = detail::model_frame(statements);
+  const auto known = [&](const detail::Expr& e, const std::string& place) {
+    if (!statements.runs.empty() || !detail::depends(e, detail::uses::parameter)) return e;
+    throw Error(place + ": '" + statements.unknowns[detail::parameters_of({e})[0]].name +
+                "' is still unknown: write its value, or fit the formula and save the result");
+  };
+  Model model = detail::model_frame(statements, [&](const detail::Expr& e) { return known(e, source); });
   for (const detail::Statement& line : statements.equations) {
     if (!line.as_written) {
       throw Error(line.place + ": '~' lists candidates, but a model needs '=': fit the formula and save the result");
     }
-    Equation equation{.state = line.state, .kind = line.kind};
+    Equation equation{.state = line.state, .kind = line.kind, .order = line.order};
     for (const detail::Expr& part : line.terms) {
-      if (detail::depends(part, detail::uses::parameter)) {
-        throw Error(line.place + ": '" + statements.unknowns[detail::parameters_of({part})[0]].name +
-                    "' is still unknown: write its value, or fit the formula and save the result");
-      }
-      if (line.terms.size() > 1 || !detail::is_number(part, 0)) equation.terms.push_back(detail::term_of(part));
+      if (line.terms.size() > 1 || !detail::is_number(part, 0))
+        equation.terms.push_back(detail::term_of(known(part, line.place)));
     }
     model.equations.push_back(std::move(equation));
   }

@@ -67,7 +67,7 @@ using Expr = std::shared_ptr<const Node>;
 struct Node {
   Op op = Op::number;
   double value = 0;    ///< Of a number.
-  int index = 0;       ///< Of a parameter.
+  int index = 0;       ///< Of a parameter. For a column, 1 marks the rate of a second-order state.
   std::string name{};  ///< Of a column, a parameter or a callable.
   std::vector<Expr> args{};
   std::shared_ptr<const Function> function{};
@@ -113,6 +113,10 @@ inline Expr make(Op op, std::vector<Expr> args = {}) { return finish({.op = op, 
 inline Expr binary(Op op, const Expr& a, const Expr& b) { return make(op, {a, b}); }
 inline Expr number(double value) { return finish({.op = Op::number, .value = value}); }
 inline Expr column(std::string name) { return finish({.op = Op::column, .name = std::move(name)}); }
+/// The rate x' of a second-order state x. It is the column of that name, which the data may have too.
+inline Expr rate_of(const std::string& state) { return finish({.op = Op::column, .index = 1, .name = state + '\''}); }
+inline bool is_rate(const Expr& e) { return e->op == Op::column && e->index == 1; }
+inline std::string state_of_rate(const std::string& name) { return name.substr(0, name.size() - 1); }
 inline Expr parameter(int index, std::string name = {}) {
   return finish({.op = Op::parameter, .index = index, .name = std::move(name)});
 }
@@ -173,6 +177,13 @@ inline bool uses_present(const Expr& e, std::string_view name) {
   if (e->op == Op::column) return e->name == name;
   return !is_memory(e) &&
          std::any_of(e->args.begin(), e->args.end(), [&](const Expr& arg) { return uses_present(arg, name); });
+}
+
+/// Whether the column is read inside an integral or a lag.
+inline bool uses_past(const Expr& e, const std::string& name) {
+  if (!is_memory(e))
+    return std::any_of(e->args.begin(), e->args.end(), [&](const Expr& arg) { return uses_past(arg, name); });
+  return uses_present(e->args[0], name);
 }
 
 /// The indices of the parameters in the expressions, ascending.

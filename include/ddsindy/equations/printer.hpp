@@ -59,7 +59,7 @@ inline std::string tree_text(const Expr& e, int digits) {
   switch (e->op) {
     case Op::number: return e->value == std::numbers::pi ? "pi" : number_text(e->value, digits);
     case Op::parameter:
-    case Op::column: return name_text(e->name);
+    case Op::column: return is_rate(e) ? name_text(state_of_rate(e->name)) + '\'' : name_text(e->name);
     case Op::sigma: return "sigma";
     case Op::time: return "t";
     case Op::add:

@@ -1,48 +1,18 @@
 #pragma once
 
 #include <algorithm>
+#include <chrono>
 #include <cmath>
+#include <map>
 #include <set>
 #include <string>
 #include <string_view>
 #include <utility>
 #include <vector>
 
-#include "ddsindy/equations/expression_parser.hpp"
-#include "ddsindy/equations/statements.hpp"
+#include "ddsindy/equations/name_resolution.hpp"
 
 namespace ddsindy::detail {
-
-/// Rejects a term that has no meaning, whatever the data.
-inline void check_term(const Expr& term, const std::string& place) {
-  if (depends(term, uses::sigma)) {
-    throw Error(place + ": sigma, gamma and lognormal have a meaning only inside int[lower, upper](...), but '" +
-                expression_text(term) + "' has one outside");
-  }
-  visit(term, [&](const Expr& node) {
-    if (!is_memory(node)) return;
-    const auto fail = [&](const char* fault) { throw Error(place + ": in '" + expression_text(node) + "', " + fault); };
-    visit(node->args[0], [&](const Expr& inner) {
-      if (node->op == Op::lag && (inner->op == Op::gamma || inner->op == Op::lognormal)) {
-        fail("a density needs a window: write int[lower, upper](...)");
-      }
-    });
-    for (int i = 1; i < count(node->args); ++i) {
-      const Expr& bound = node->args[i];
-      if (depends(bound, uses::varying)) {
-        fail("the square brackets may hold only numbers and unknowns: declare an unknown as in 'tau in [1, 5]'");
-      }
-      if (depends(bound, uses::parameter)) continue;
-      const double age = node->op == Op::lag ? value_of(bound) : -value_of(bound);
-      if (!std::isfinite(age)) fail("the memory must be finite: end it where the kernel has decayed");
-      if (age < 0) fail("the memory reaches into the future: a window's bounds are at most 0, and a lag at least 0");
-    }
-    if (node->op == Op::integral && !depends(node->args[1], uses::parameter) &&
-        !depends(node->args[2], uses::parameter) && value_of(node->args[1]) >= value_of(node->args[2])) {
-      fail("the window is empty: put the lower bound first, as in int[-3, -1]");
-    }
-  });
-}
 
 /// Reads a text in the language, one statement a line.
 class StatementParser {
@@ -64,7 +34,12 @@ class StatementParser {
         if (!lexer.done() && !lexer.accept(";")) lexer.unexpected("an operator such as * or the end of the line");
       }
     }
-    resolve_unknowns();
+    resolve_names(result_, source_);
+    for (const Statement& equation : result_.equations) {
+      visit(sum_of(equation.all_terms()), [&](const Expr& node) {
+        if (node->op == Op::column) note_name(node->name);
+      });
+    }
     return std::move(result_);
   }
 
@@ -84,6 +59,12 @@ class StatementParser {
       do {
         noise(lexer, parser);
       } while (lexer.accept(","));
+    } else if (keyword && first.text == "jump" && !lexer.at("in")) {
+      do {
+        jump(lexer, parser);
+      } while (lexer.accept(","));
+    } else if (keyword && first.text == "run" && !lexer.at("in")) {
+      run_values(lexer, parser);
     } else if (keyword && first.text == "format" && !lexer.at("in")) {
       const double version = parser.constant();
       if (version < 1 || version > format_version || version != std::floor(version)) {
@@ -107,7 +88,8 @@ class StatementParser {
   void equation(const std::string& state, Lexer& lexer, ExpressionParser& parser) {
     Statement line{.state = state, .place = lexer.place()};
     line.kind = lexer.accept("'") ? EquationKind::differential : EquationKind::renewal;
-    if (lexer.at("'")) lexer.fail("only first derivatives can be written: add a state for the rate");
+    line.order = lexer.accept("'") ? 2 : 1;
+    if (lexer.at("'")) lexer.fail("only first and second derivatives can be written: add a state for the rate");
     if (lexer.at("(")) lexer.fail("a left-hand side has no (t): write x' = ..., and x(t - 2) as lag[2](x)");
     line.as_written = lexer.accept("=");
     if (!line.as_written) lexer.expect("~");
@@ -120,6 +102,12 @@ class StatementParser {
         if (count(line.terms) > limits::candidates) {
           lexer.fail("the sum has more terms than the limit of " + std::to_string(limits::candidates));
         }
+      } else if (!parser.has_function("fixed") && accept_fixed(lexer)) {
+        line.fixed.push_back(parser.single(parser.sum()));
+        lexer.expect(")");
+        parser.check_size(count(line.fixed));
+        if (!lexer.done() && !lexer.at("+") && !lexer.at(";"))
+          lexer.fail("fixed(...) is a whole candidate: write the factors inside its brackets, and + after them");
       } else {
         for (const Expr& term : parser.difference()) line.terms.push_back(term);
         if (count(line.terms) <= 2 * limits::candidates) continue;
@@ -128,6 +116,10 @@ class StatementParser {
       }
     } while (lexer.accept("+"));
     if (!line.as_written) line.terms = distinct(line.terms);
+    if (line.terms.empty()) {
+      line.terms.swap(line.fixed);
+      line.as_written = true;
+    }
     parser.check_size(count(line.terms));
     for (const Statement& other : result_.equations) {
       if (other.state == state) lexer.fail("'" + state + "' has an equation already: merge the two");
@@ -138,28 +130,92 @@ class StatementParser {
     result_.equations.push_back(std::move(line));
   }
 
-  void setting(const std::string& keyword, Lexer& lexer, ExpressionParser& parser) {
+  /// A column may be called fixed too, so only the bracket tells.
+  static bool accept_fixed(Lexer& lexer) {
+    Lexer ahead = lexer;
+    if (!ahead.accept("fixed") || !ahead.accept("(")) return false;
+    lexer = ahead;
+    return true;
+  }
+
+  /// The name of a state or of its rate.
+  std::string subject(Lexer& lexer) {
     if (!lexer.at_name()) lexer.unexpected("a column's name");
-    const std::string name = lexer.next().text;
+    std::string name = lexer.next().text;
+    if (lexer.accept("'")) name += '\'';
     note_name(name);
+    return name;
+  }
+
+  /// An expression of the present alone.
+  static Expr momentary(const std::string& keyword, Lexer& lexer, ExpressionParser& parser) {
+    lexer.expect("=");
+    Expr value = parser.single(parser.sum());
+    visit(value, [&](const Expr& node) {
+      if (is_memory(node) || depends(node, uses::sigma)) lexer.fail("a " + keyword + " may hold no int, lag or sigma");
+    });
+    return value;
+  }
+
+  void setting(const std::string& keyword, Lexer& lexer, ExpressionParser& parser) {
+    if (keyword == "start" && lexer.accept("t")) {
+      if (result_.start_time) lexer.fail("the time of the start is given twice: keep one");
+      result_.start_time = time_or_date(momentary(keyword, lexer, parser), lexer);
+      return;
+    }
+    const std::string name = subject(lexer);
     if (keyword == "steps") {
       add_once(result_.steps, name);
       return;
     }
-    lexer.expect("=");
-    bool fresh = false;
-    if (keyword == "start") {
-      fresh = result_.start.emplace(name, parser.constant()).second;
-    } else {
-      const Expr value = parser.single(parser.sum());
-      visit(value, [&](const Expr& node) {
-        if (is_memory(node) || depends(node, uses::data | uses::sigma)) {
-          lexer.fail("a history may hold only numbers and the time t");
-        }
-      });
-      fresh = result_.history.emplace(name, value).second;
-    }
-    if (!fresh) lexer.fail("the " + keyword + " of '" + name + "' is given twice: keep one");
+    Expr value = momentary(keyword, lexer, parser);
+    if (keyword == "start" && !depends(value, uses::column)) value = number(finite_value(value, lexer));
+    if (!(keyword == "start" ? result_.start : result_.history).emplace(name, value).second)
+      lexer.fail("the " + keyword + " of '" + name + "' is given twice: keep one");
+  }
+
+  static double finite_value(const Expr& e, const Lexer& lexer) {
+    const double value = depends(e, uses::varying) ? not_a_number : value_of(e);
+    if (!std::isfinite(value)) lexer.fail("expected a finite number, but found '" + expression_text(e) + "'");
+    return value;
+  }
+
+  /// 2024-03-01 is a date, and counts in days since 1970 as in the data.
+  static double time_or_date(const Expr& e, const Lexer& lexer) {
+    const double value = finite_value(e, lexer);
+    if (e->op != Op::subtract || e->args[0]->op != Op::subtract) return value;
+    const auto part = [](const Expr& of, double most) {
+      const bool whole =
+          of->op == Op::number && of->value >= 1 && of->value <= most && of->value == std::floor(of->value);
+      return whole ? static_cast<unsigned>(of->value) : 0U;
+    };
+    const std::chrono::year_month_day date(std::chrono::year(static_cast<int>(part(e->args[0]->args[0], 9999))),
+                                           std::chrono::month(part(e->args[0]->args[1], 12)),
+                                           std::chrono::day(part(e->args[1], 31)));
+    if (!date.ok() || date.year() == std::chrono::year(0)) lexer.fail("this is no date: write one as 2024-03-01");
+    return static_cast<double>(std::chrono::sys_days(date).time_since_epoch().count());
+  }
+
+  void jump(Lexer& lexer, ExpressionParser& parser) {
+    const std::string name = subject(lexer);
+    result_.jumps.push_back({name, momentary("jump", lexer, parser), lexer.place()});
+  }
+
+  void run_values(Lexer& lexer, ExpressionParser& parser) {
+    if (!lexer.at_name()) lexer.unexpected("a run's name, as in run `first`: k = 0.5");
+    RunValues run{lexer.next().text};
+    lexer.expect(":");
+    do {
+      const std::string name = subject(lexer);
+      lexer.expect("=");
+      if (!run.values.emplace(name, parser.constant()).second)
+        lexer.fail("the value of '" + name + "' is given twice: keep one");
+    } while (lexer.accept(","));
+    const auto same_name = [](const auto& a, const auto& b) { return a.first == b.first; };
+    const std::map<std::string, double>& first = result_.runs.empty() ? run.values : result_.runs[0].values;
+    if (!std::equal(first.begin(), first.end(), run.values.begin(), run.values.end(), same_name))
+      lexer.fail("every run needs values for the same names: give those of the first");
+    result_.runs.push_back(std::move(run));
   }
 
   void noise(Lexer& lexer, ExpressionParser& parser) {
@@ -199,6 +255,10 @@ class StatementParser {
     lexer.expect(range.whole ? ".." : ",");
     range.upper = parser.constant();
     lexer.expect(range.whole ? "}" : "]");
+    range.per_run = lexer.accept("per");
+    if (range.per_run) lexer.expect("run");
+    if (range.per_run && range.whole)
+      lexer.fail("a whole unknown cannot be per run: write its range as [lower, upper]");
     check_range(range, lexer.place());
     for (const Unknown& other : result_.unknowns) {
       if (other.name == name) lexer.fail("the range of '" + name + "' is given twice: keep one");
@@ -213,36 +273,6 @@ class StatementParser {
     names_.insert(name);
     if (count(names_) <= limits::names) return;
     throw Error(source_ + " uses more names than the limit of " + std::to_string(limits::names));
-  }
-
-  /// Unknowns may be declared after their use, so names become parameters only at the end.
-  void resolve_unknowns() {
-    const auto resolve = [&](const Expr& node) {
-      for (int i = 0; node->op == Op::column && i < count(result_.unknowns); ++i) {
-        if (result_.unknowns[i].name == node->name) return parameter(i, node->name);
-      }
-      if (node->op == Op::column) note_name(node->name);
-      return node;
-    };
-    for (Statement& equation : result_.equations) {
-      if (resolve(column(equation.state))->op == Op::parameter) {
-        throw Error(equation.place + ": '" + equation.state + "' is both a state and an unknown: rename the unknown");
-      }
-      if (contains(result_.steps, equation.state)) {
-        throw Error(equation.place + ": '" + equation.state + "' has an equation, but 'steps' is only for inputs");
-      }
-      for (Expr& term : equation.terms) {
-        term = rewrite(term, resolve);
-        check_term(term, equation.place);
-      }
-    }
-    for (const auto& [name, line] : result_.noise) {
-      if (!line.deviation) continue;
-      const std::vector<int> unknowns = parameters_of({rewrite(line.deviation, resolve)});
-      if (unknowns.empty()) continue;
-      throw Error(line.place + ": '" + result_.unknowns[unknowns[0]].name +
-                  "' is an unknown, but normal(...) takes a known deviation: write normal alone to have it estimated");
-    }
   }
 
   std::string source_;

@@ -1,7 +1,10 @@
 #pragma once
 
 #include <map>
+#include <memory>
+#include <optional>
 #include <string>
+#include <utility>
 #include <vector>
 
 #include "ddsindy/core/error.hpp"
@@ -21,12 +24,21 @@ struct Unknown {
   double lower = 0;
   double upper = 1;
   bool whole = false;
+  bool per_run = false;  ///< It has a value of its own in each run. Only a formula can say so.
+};
+
+/// The values of a model's per-run unknowns in one run.
+struct RunValues {
+  std::string run{};
+  std::map<std::string, double> values{};
+
+  bool operator==(const RunValues&) const = default;
 };
 
 namespace detail {
 
-/// The version of saved models that this release writes. It reads every version up to this one.
-inline constexpr int format_version = 1;
+/// The latest version of saved models. This release reads every version up to it.
+inline constexpr int format_version = 2;
 
 inline void check_range(const Unknown& unknown, const std::string& place) {
   const std::string subject = place + ": the range of '" + unknown.name + "' ";
@@ -44,6 +56,21 @@ struct Statement {
   bool as_written = false;    ///< Written with `=`, and not with `~`.
   std::vector<Expr> terms{};  ///< The candidates, or the parts of the written sum.
   std::string place{};        ///< The file and line, for messages.
+  std::vector<Expr> fixed{};  ///< Terms that stand beside the chosen candidates, with the coefficient 1.
+  int order = 1;              ///< Of a differential equation.
+  int position = -1;          ///< If this is the rate of a second-order state, that state's equation.
+
+  [[nodiscard]] std::vector<Expr> all_terms() const {
+    std::vector<Expr> all = terms;
+    all.insert(all.end(), fixed.begin(), fixed.end());
+    return all;
+  }
+};
+
+struct JumpStatement {
+  std::string state{};
+  Expr size{};
+  std::string place{};
 };
 
 /// How one state is measured.
@@ -53,22 +80,46 @@ struct NoiseStatement {
   std::string place{};
 };
 
+class Helpers;
+
 /// The contents of a text in the language. An unknown appears in the terms as the parameter with its index.
 struct Statements {
   std::vector<Statement> equations{};
   std::vector<Unknown> unknowns{};
   std::map<std::string, Expr> history{};
-  std::map<std::string, double> start{};
+  std::map<std::string, Expr> start{};
   std::vector<std::string> steps{};
   std::map<std::string, NoiseStatement> noise{};
+  std::optional<double> start_time{};
+  std::vector<JumpStatement> jumps{};
+  std::vector<RunValues> runs{};
+  std::shared_ptr<const Helpers> helpers{};  ///< Those that were written out and taken away, if any.
 
-  /// The states in the order of their equations, then the inputs. A column that only gives a deviation is not one.
+  /// The position of the state's equation; -1 if it has none.
+  [[nodiscard]] int equation_of(const std::string& state) const {
+    for (int e = 0; e < count(equations); ++e) {
+      if (equations[e].state == state) return e;
+    }
+    return -1;
+  }
+
+  /// The histories, starts and jumps.
+  [[nodiscard]] std::vector<Expr> conditions() const {
+    std::vector<Expr> all;
+    for (const auto* values : {&history, &start}) {
+      for (const auto& entry : *values) all.push_back(entry.second);
+    }
+    for (const JumpStatement& jump : jumps) all.push_back(jump.size);
+    return all;
+  }
+
+  /// The states in the order of their equations, then the inputs that the equations read.
   [[nodiscard]] std::vector<std::string> columns() const {
     std::vector<std::string> names;
     names.reserve(equations.size());
     for (const Statement& equation : equations) names.push_back(equation.state);
     for (const Statement& equation : equations) {
-      for (const Expr& term : equation.terms) collect_columns(term, names);
+      for (const Expr& term : equation.all_terms()) collect_columns(term, names);
     }
     return names;
   }

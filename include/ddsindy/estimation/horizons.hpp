@@ -56,17 +56,32 @@ class Horizons {
     const int memory = std::max(1, static_cast<int>(decorrelation));
     selection_ = {.span = rough ? rough_span : std::max(selection_rows, selection_decorrelations * memory),
                   .rows = selection_rows};
+    complete_ = longest < std::max(shortest_run, selection_rows / count(problem.training));
+    if (complete_) selection_.span = std::max(selection_.span, longest * count(problem.training));
     const Layout unbroken = Segmenter(problem, reach, problem.training).layout(selection_);
     probe_ = std::make_shared<const TermProbe>(problem, reach, unbroken);
     const std::shared_ptr<const ShootingPlan> last = make(unbroken, tolerance_);
     for (int length = std::max(shortest_segment, growth * memory);
-         2 * length < std::min(longest, selection_.span) && last->samplings.empty(); length *= growth) {
+         2 * length < std::min(longest, selection_.span) && can_be_cut(*last); length *= growth) {
       lengths_.push_back(length);
       plans_.push_back(at(size(), tolerance_));
     }
     lengths_.push_back(unlimited);
     plans_.push_back(last);
-    complete_ = longest < selection_rows / count(problem.training);
+    first_stretch_ = std::max(shortest_segment, growth * memory);
+  }
+
+  /// Ever longer first parts of runs that cannot be restarted. A fit of one begins near that of the one before, where
+  /// an oscillation is still in phase.
+  [[nodiscard]] std::vector<std::shared_ptr<const ShootingPlan>> stretches() const {
+    constexpr int samples_per_unknown = 3;
+    std::vector<std::shared_ptr<const ShootingPlan>> all;
+    const int runs = count(problem_->training);
+    const int samples = std::min(selection_.span / runs, problem_->track_of(0).size());
+    for (int length = std::max(first_stretch_, samples_per_unknown * count(problem_->unknowns()));
+         !problem_->restartable && 3 * length < 2 * samples; length *= 2)
+      all.push_back(make(cut({.span = length * runs, .rows = selection_.rows}), tolerance_));
+    return all;
   }
 
   /// The shortest horizon alone, as forecasts from many measured starts. With process noise, the score of one set of
@@ -93,7 +108,7 @@ class Horizons {
       rates.erase(rates.begin());
       length = std::min(length, std::max(shortest_segment, growth * decorrelation_samples(rates)));
     }
-    if (2.0 * length > std::min(lengths_[0], problem_->track_of(0).size()) || !plans_[0]->samplings.empty()) return {};
+    if (2.0 * length > std::min(lengths_[0], problem_->track_of(0).size()) || !can_be_cut(*plans_[0])) return {};
     Horizons more = *this;
     more.lengths_.insert(more.lengths_.begin(), length);
     more.plans_.insert(more.plans_.begin(), more.at(0, tolerance_));
@@ -136,7 +151,7 @@ class Horizons {
                                                           const std::vector<double>& autocorrelations) const {
     const int horizon =
         std::min(lengths_[level], std::max(shortest_segment, selection_.span / count(problem_->training)));
-    return make(cut({.horizon = unbroken ? unlimited : horizon}), tolerance, autocorrelations);
+    return make(cut({.horizon = unbroken || problem_->conditional ? unlimited : horizon}), tolerance, autocorrelations);
   }
 
  private:
@@ -149,6 +164,10 @@ class Horizons {
   static constexpr int selection_rows = 3000;
   static constexpr int selection_decorrelations = 60;
   static constexpr int rough_span = 4000;  ///< A rough input costs a step for each sample.
+
+  [[nodiscard]] bool can_be_cut(const ShootingPlan& plan) const {
+    return problem_->restartable && !plan.stepwise && plan.samplings.empty();
+  }
 
   [[nodiscard]] Layout cut(const LayoutSettings& settings) const {
     return Segmenter(*problem_, reach_, problem_->training).layout(settings);
@@ -170,6 +189,7 @@ class Horizons {
   std::vector<std::vector<double>> roughness_;
   std::shared_ptr<const TermProbe> probe_;
   bool complete_ = true;
+  int first_stretch_ = shortest_segment;
   double tolerance_ = clean_tolerance;
   LayoutSettings selection_;
   std::vector<int> lengths_;

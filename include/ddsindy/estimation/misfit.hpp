@@ -62,7 +62,7 @@ inline bool in_phase(const Hypothesis& hypothesis, const ShootingPlan& on) {
 /// Whether the misfit of a differential state dwarfs the noise on its samples, as it does when its dynamics are noisy.
 inline bool has_process_noise(const Hypothesis& hypothesis, const ShootingPlan& on, int o) {
   constexpr double variance_ratio = 4;  // Twice the noise level: far beyond the error of that level's estimate.
-  return on.problem->differential(on.state_of(o)) && on.problem->track_of(o).noise.noisy &&
+  return on.problem->restartable && on.problem->differential(on.state_of(o)) && on.problem->track_of(o).noise.noisy &&
          residual_variance(hypothesis, on, o) > variance_ratio * noise_variance(on, o);
 }
 

@@ -3,35 +3,16 @@
 #include <Eigen/Core>
 #include <algorithm>
 #include <cmath>
-#include <numeric>
 #include <optional>
 #include <utility>
 #include <vector>
 
 #include "ddsindy/estimation/predictor.hpp"
+#include "ddsindy/estimation/sensitivity.hpp"
 
 namespace ddsindy::detail {
 
-/// How the residuals depend on the variables once the segments' starts have adapted, in units of their own size.
-struct Sensitivity {
-  std::vector<Eigen::MatrixXd> jacobians{};  ///< For each observation: samples by variables.
-  Series residuals{};
-  /// For each segment, a row per state: how its start falls with each variable, and last its own best move.
-  std::vector<Eigen::MatrixXd> start_moves{};
-  Eigen::MatrixXd start_errors{};  ///< Of each start, if the variables were known.
-
-  /// Moves the starts as a step of the variables asks, and by the share `own` of their own best move.
-  void move_starts(const Eigen::VectorXd& step, double own, Eigen::MatrixXd& starts) const {
-    for (int k = 0; k < count(start_moves); ++k) {
-      const Eigen::MatrixXd& moves = start_moves[k];
-      if (moves.size() > 0)
-        starts.row(k) += (own * moves.col(step.size()) - moves.leftCols(step.size()) * step).transpose();
-    }
-  }
-};
-
-/// The estimator: maximises the plan's likelihood over the numbers of a hypothesis. The segments' starts are
-/// eliminated one segment at a time, so they cost little.
+/// The estimator: maximises the plan's likelihood over the numbers of a hypothesis.
 class MultipleShooting final : public LeastSquaresProblem {
  public:
   /// `whole_too` lets whole unknowns move as real ones.
@@ -61,15 +42,21 @@ class MultipleShooting final : public LeastSquaresProblem {
     return *this;
   }
 
+  /// Fits only the local numbers.
+  MultipleShooting& locally() {
+    held_ = true;
+    return *this;
+  }
+
   /// Of the hypothesis as it stands; infinity if it cannot be simulated.
   double present_cost() { return plan_.likelihood.cost(fit(0).residuals); }
 
   double cost(const Eigen::VectorXd& x, double own_share) override {
     if (own_share == 0 && current_.simulated()) return plan_.likelihood.cost((trial_ = current_).residuals);
-    trial_ = current_.unsimulated();
-    variables_.write(x, trial_);
-    if (own_share > 0) sensitivity_.move_starts(x - variables_.read(current_), own_share, trial_.starts);
-    trial_.residuals = predictor_.residuals(trial_);
+    constexpr double cautious = 0.25;  // Some runs overshoot where the others do not, and take this share of the move.
+    trial_ = moved_to(x, own_share);
+    if (own_share > 0 && !variables_.per_run().empty())
+      keep_better_runs(plan_, trial_, moved_to(x, cautious * own_share));
     return plan_.likelihood.cost(trial_.residuals);
   }
 
@@ -79,11 +66,9 @@ class MultipleShooting final : public LeastSquaresProblem {
     differentiate();
     Linearisation local(variables_.size());
     for (int o = 0; o < plan_.observations(); ++o) local.spare += sensitivity_.residuals[o].squaredNorm();
-    sensitivity_.start_moves.assign(plan_.layout.segments.size(), {});
-    sensitivity_.start_errors.setZero(count(plan_.layout.segments), states());
-    for (int k = 0; k < count(plan_.layout.segments); ++k) eliminate_starts(k);
+    sensitivity_.per_run = variables_.per_run();
+    sensitivity_.eliminate(plan_, current_.unknowns, variables_.size());
     for (int o = 0; o < plan_.observations(); ++o) {
-      sensitivity_.jacobians[o].conservativeResize(Eigen::NoChange, variables_.size());
       local.add(sensitivity_.jacobians[o], sensitivity_.residuals[o]);
       local.spare -= sensitivity_.residuals[o].squaredNorm();
     }
@@ -100,7 +85,9 @@ class MultipleShooting final : public LeastSquaresProblem {
 
   [[nodiscard]] int states() const { return plan_.problem->states(); }
 
-  /// The steps for the derivatives by the variables, and then by each state's starts.
+  [[nodiscard]] int first_start() const { return variables_.size() + count(variables_.per_run()); }
+
+  /// The steps for the columns of the Jacobian. Those of per-run unknowns differ between the runs, and are left 0.
   Eigen::VectorXd difference_steps() {
     if (coefficient_scales_.size() < variables_.coefficients()) {
       coefficient_scales_.resize(variables_.coefficients());
@@ -111,18 +98,18 @@ class MultipleShooting final : public LeastSquaresProblem {
       }
     }
     const Eigen::VectorXd x = variables_.read(current_);
-    Eigen::VectorXd steps(x.size() + states());
+    Eigen::VectorXd steps = Eigen::VectorXd::Zero(first_start() + states());
     const double share = (plan_.noisy() ? 10 : 1) * difference_share;
     for (int j = 0; j < variables_.coefficients(); ++j)
       steps[j] = share * std::max(std::abs(x[j]), 0.1 * coefficient_scales_[j]);
     for (int j = variables_.coefficients(); j < x.size(); ++j)
       steps[j] = difference_step(plan_.problem->unknowns()[variables_.unknowns()[j - variables_.coefficients()]], x[j]);
     for (int s = 0; s < states(); ++s)
-      steps[x.size() + s] = difference_share * (*plan_.layout.records)[0].tracks[s].scale();
+      steps[first_start() + s] = difference_share * (*plan_.layout.records)[0].tracks[s].scale();
     return steps;
   }
 
-  /// Columns for the variables, then for each state's start. All segments' starts move in one simulation.
+  /// The starts of all segments move in one simulation, and so do the values of all runs.
   void differentiate() {
     const int size = variables_.size();
     const Eigen::VectorXd steps = difference_steps();
@@ -133,7 +120,8 @@ class MultipleShooting final : public LeastSquaresProblem {
     // The first task keeps the kernels, and with them the weights that the last simulation computed.
     std::vector<std::vector<int>> tasks(1);
     for (int j = 0; j < steps.size(); ++j) {
-      if (j >= size && plan_.layout.fitted_starts(j - size) == 0) continue;
+      if (j >= first_start() && plan_.layout.fitted_starts(j - first_start()) == 0) continue;
+      if (j < size && held_) continue;
       const int k = j - variables_.coefficients();
       const bool alone = plan_.layout.samples() > long_series ||
                          (k >= 0 && j < size && model_.shapes_kernel(variables_.unknowns()[k]));
@@ -153,43 +141,39 @@ class MultipleShooting final : public LeastSquaresProblem {
     }
   }
 
-  /// A column stays 0 if its simulation fails, which holds the variable still for this iteration.
+  /// A column stays 0 if its simulation fails, which holds the number still for this iteration.
   void fill_column(Predictor& predictor, int j, double step) {
     Hypothesis moved = current_.unsimulated();
+    std::vector<double> steps(plan_.settings.size(), step);
     if (j < variables_.size()) {
       variables_.write(variables_.read(current_) + step * Eigen::VectorXd::Unit(variables_.size(), j), moved);
+    } else if (j < first_start()) {
+      const int u = variables_.per_run()[j - variables_.size()];
+      for (int run = 0; run < count(steps); ++run) {
+        double& value = moved.unknowns[plan_.problem->slot(u, run)];
+        steps[run] = difference_step(plan_.problem->unknowns()[u], value);
+        value += steps[run];
+      }
     } else {
-      const int state = j - variables_.size();
+      const int state = j - first_start();
       for (int k = 0; k < moved.starts.rows(); ++k)
         moved.starts(k, state) += plan_.layout.segments[k].free[state] * step;
     }
     const Series residuals = predictor.residuals(moved);
-    for (int o = 0; o < count(residuals); ++o)
-      sensitivity_.jacobians[o].col(j) = (current_.residuals[o] - residuals[o]) / step;
+    for (int o = 0; o < count(residuals); ++o) {
+      sensitivity_.jacobians[o].col(j) = current_.residuals[o] - residuals[o];
+      for (const Segment& segment : plan_.layout.segments)
+        sensitivity_.jacobians[o].col(j).segment(segment.first[o], segment.size[o]) /= steps[segment.run];
+    }
   }
 
-  /// Projects the columns of a segment's starts out of its rows.
-  void eliminate_starts(int k) {
-    constexpr double independent = 1e-6;  // Derivatives by differences tell nothing finer.
-    const Segment& segment = plan_.layout.segments[k];
-    if (std::none_of(segment.free.begin(), segment.free.end(), [](char free) { return free != 0; })) return;
-    const int size = variables_.size();
-    Eigen::MatrixXd rows(std::accumulate(segment.size.begin(), segment.size.end(), 0), size + 1);
-    Eigen::MatrixXd starts(rows.rows(), states());
-    for (int o = 0, at = 0; o < plan_.observations(); at += segment.size[o++]) {
-      const auto own = sensitivity_.jacobians[o].middleRows(segment.first[o], segment.size[o]);
-      rows.block(at, 0, segment.size[o], size) = own.leftCols(size);
-      starts.middleRows(at, segment.size[o]) = own.rightCols(states());
-    }
-    rows.col(size) = segment.gathered(sensitivity_.residuals);
-    sensitivity_.start_errors.row(k) = unit_scales(starts);
-    const Eigen::MatrixXd root = InverseCurvature(starts, independent).root;
-    sensitivity_.start_moves[k] = root * ((starts * root).transpose() * rows);
-    rows.noalias() -= starts * sensitivity_.start_moves[k];
-    segment.scatter(rows.col(size), sensitivity_.residuals);
-    for (int o = 0, at = 0; o < plan_.observations(); at += segment.size[o++])
-      sensitivity_.jacobians[o].block(segment.first[o], 0, segment.size[o], size) =
-          rows.block(at, 0, segment.size[o], size);
+  /// The hypothesis at x, with the local numbers moved along.
+  Hypothesis moved_to(const Eigen::VectorXd& x, double own_share) {
+    Hypothesis moved = current_.unsimulated();
+    variables_.write(x, moved);
+    if (own_share > 0) sensitivity_.move(plan_, x - variables_.read(current_), own_share, moved);
+    moved.residuals = predictor_.residuals(moved);
+    return moved;
   }
 
   const ShootingPlan& plan_;
@@ -201,6 +185,7 @@ class MultipleShooting final : public LeastSquaresProblem {
   Sensitivity sensitivity_;
   Eigen::VectorXd coefficient_scales_;
   bool thorough_ = false;
+  bool held_ = false;
 };
 
 /// Enough for Levenberg-Marquardt to converge from within a basin.

@@ -3,44 +3,115 @@
 #include <Eigen/Core>
 #include <algorithm>
 #include <cmath>
+#include <memory>
 #include <utility>
 #include <vector>
 
 #include "ddsindy/estimation/horizons.hpp"
 #include "ddsindy/estimation/multiple_shooting.hpp"
 #include "ddsindy/optimize/space_filling.hpp"
+#include "ddsindy/solvers/criterion.hpp"
 
 namespace ddsindy::detail {
 
-/// Fits a hypothesis from the ranges of its unknowns alone, by successive halving: many space-filling starts are
-/// simulated, the better ones are fitted briefly, and the best of those in full. Returns the optima, best first.
-inline std::vector<Hypothesis> multistart(const ShootingPlan& plan, const Hypothesis& frame) {
-  constexpr int starts_per_unknown = 32;
-  constexpr int survival = 4;  // One in so many goes on to the next round.
-  const Problem& problem = *plan.problem;
-  const std::vector<int> free = free_unknowns(frame.equations, true);
-  Random random(problem.options.seed);
-  SpaceFilling points(count(free), random);
-  std::vector<Hypothesis> starts(std::max(1, starts_per_unknown * count(free)), frame.unsimulated());
+/// Copies of the hypothesis with some unknowns at the next points of a space-filling sequence.
+inline std::vector<Hypothesis> scattered(const Hypothesis& frame, const std::vector<int>& free, SpaceFilling& points,
+                                         int size) {
+  const Problem& problem = *frame.equations[0].candidates->problem;
+  std::vector<Hypothesis> starts(std::max(1, size), frame.unsimulated());
   for (Hypothesis& start : starts) {
     const Eigen::VectorXd point = points.next();
     for (int k = 0; k < count(free); ++k) start.unknowns[free[k]] = problem.trial_value(free[k], point[k]);
-  }
-  for (const int iterations : {0, trial_iterations, full_iterations}) {
-    std::vector<double> costs(starts.size(), infinity);
-    problem.workers.for_each(count(starts), [&](int k) {
-      if (k > 0 && iterations > 0 && problem.monitor.should_stop()) return;
-      starts[k] = MultipleShooting(plan, starts[k]).thoroughly().fit(iterations);
-      costs[k] = plan.likelihood.cost(starts[k].residuals);
-    });
-    std::vector<Hypothesis> kept;
-    for (const int k : ranking(costs)) {
-      if (std::isfinite(costs[k]) && (iterations == full_iterations || count(kept) * survival < count(starts)))
-        kept.push_back(std::move(starts[k]));
-    }
-    starts = std::move(kept);
+    start.unknowns = problem.spread_over_runs(std::move(start.unknowns));
   }
   return starts;
+}
+
+/// Fits each start for so many iterations, and returns at most `kept` of them, best first.
+inline std::vector<Hypothesis> best_fitted(const ShootingPlan& plan, std::vector<Hypothesis> starts, int iterations,
+                                           int kept) {
+  std::vector<double> costs(starts.size(), infinity);
+  plan.problem->workers.for_each(count(starts), [&](int k) {
+    if (k > 0 && iterations > 0 && plan.problem->monitor.should_stop()) return;
+    starts[k] = MultipleShooting(plan, starts[k]).thoroughly().fit(iterations);
+    costs[k] = plan.likelihood.cost(starts[k].residuals);
+  });
+  std::vector<Hypothesis> best;
+  for (const int k : ranking(costs)) {
+    if (std::isfinite(costs[k]) && count(best) < kept) best.push_back(std::move(starts[k]));
+  }
+  return best;
+}
+
+/// Fits the starts to ever longer stretches, and last to the plan.
+inline std::vector<Hypothesis> continued(const ShootingPlan& plan,
+                                         const std::vector<std::shared_ptr<const ShootingPlan>>& stretches,
+                                         std::vector<Hypothesis> starts) {
+  for (const auto& stretch : stretches)
+    starts = best_fitted(*stretch, std::move(starts), 2 * trial_iterations, unlimited);
+  return best_fitted(plan, std::move(starts), full_iterations, unlimited);
+}
+
+/// Fits a hypothesis from the ranges of its unknowns alone, by successive halving: many space-filling starts are
+/// simulated, the better ones are fitted briefly, and the best of those in full. Returns the optima, best first.
+///
+/// Runs that cannot be restarted have narrow basins, and no regression to point to them. They get further rounds for as
+/// long as those find something better, and every other round begins on a short first stretch.
+inline std::vector<Hypothesis> multistart(const Horizons& horizons, const Hypothesis& frame, int level = 0) {
+  constexpr int survival = 4;  // One in so many goes on to the next stage.
+  // Of the starts for each unknown. Many samples make each start costly, and chance optima rare.
+  constexpr int most_starts = 32;
+  constexpr int fewest_starts = 8;
+  constexpr int samples_times_starts = 10'000;
+  constexpr int most_rounds = 12;
+  constexpr int doubtful_patience = 4;  // Rounds with no gain, if the residuals show that something is missed.
+  const ShootingPlan& plan = horizons[level];
+  const Problem& problem = *plan.problem;
+  const std::vector<int> free = free_unknowns(frame.equations, true);
+  const int each = std::clamp(samples_times_starts / plan.layout.samples(), fewest_starts, most_starts);
+  const int size = each * count(free);
+  const std::vector<std::shared_ptr<const ShootingPlan>> stretches = horizons.stretches();
+  Random random(problem.options.seed);
+  SpaceFilling points(count(free), random);
+  std::vector<Hypothesis> optima;
+  double least = infinity;
+  for (int round = 0, idle = 0; round < most_rounds; ++round) {
+    const bool brief = round % 2 == 1 && !stretches.empty();
+    const ShootingPlan& first = brief ? *stretches[0] : plan;
+    std::vector<Hypothesis> found = best_fitted(first, scattered(frame, free, points, size), 0, 1 + size / survival);
+    found = best_fitted(first, std::move(found), trial_iterations, 1 + size / (survival * survival));
+    found = continued(plan, brief ? stretches : decltype(stretches)(), std::move(found));
+    optima.insert(optima.end(), found.begin(), found.end());
+    std::stable_sort(optima.begin(), optima.end(), [&](const Hypothesis& a, const Hypothesis& b) {
+      return plan.likelihood.cost(a.residuals) < plan.likelihood.cost(b.residuals);
+    });
+    const double cost = optima.empty() ? infinity : plan.likelihood.cost(optima[0].residuals);
+    idle = cost < std::exchange(least, cost) - 1 ? 0 : idle + 1;
+    const auto correlated = [](const Eigen::VectorXd& residuals) { return correlation_of(residuals).share > 0; };
+    const bool doubtful =
+        optima.empty() || std::any_of(optima[0].residuals.begin(), optima[0].residuals.end(), correlated);
+    if (problem.restartable || free.empty() || problem.monitor.should_stop() ||
+        idle >= (doubtful && each == most_starts ? doubtful_patience : 1))
+      break;
+    problem.monitor.report("searching", (round + 1.0) / most_rounds);
+  }
+  return optima;
+}
+
+/// Each run has optima of its own. This fits all runs from the same few starts, with the shared numbers held, and
+/// keeps the best for each.
+inline Hypothesis best_for_each_run(const ShootingPlan& plan, Hypothesis best) {
+  constexpr int starts_per_unknown = 4;
+  const std::vector<int> free = Variables(best, true).per_run();
+  Random random(plan.problem->options.seed);
+  SpaceFilling points(count(free), random);
+  std::vector<Hypothesis> starts = scattered(best, free, points, starts_per_unknown * count(free));
+  plan.problem->workers.for_each(count(starts), [&](int k) {
+    if (!plan.problem->monitor.should_stop())
+      starts[k] = MultipleShooting(plan, starts[k]).locally().thoroughly().fit(3 * trial_iterations);
+  });
+  for (const Hypothesis& other : starts) keep_better_runs(plan, best, other);
+  return best;
 }
 
 }  // namespace ddsindy::detail

@@ -18,7 +18,8 @@ struct Segment {
   double to = 0;
   std::vector<int> first{};  ///< For each observation, where its samples of this segment begin in the layout.
   std::vector<int> size{};
-  std::vector<char> free{};  ///< Whether each state's start is fitted.
+  std::vector<char> free{};   ///< Whether each state's start is fitted.
+  std::vector<Expr> given{};  ///< Each state's start, if unknowns give it. Else null.
 
   /// Its part of every observation's series as one vector.
   [[nodiscard]] Eigen::VectorXd gathered(const Series& series) const {
@@ -88,6 +89,8 @@ inline Hypothesis carried(const Hypothesis& hypothesis, const Layout& from, cons
 }
 
 inline constexpr int unlimited = 1 << 30;
+/// Fewer samples of a run are never thinned.
+inline constexpr int shortest_run = 32;
 /// A shorter segment would spend much of its samples on its own start.
 inline constexpr int shortest_segment = 8;
 
@@ -115,11 +118,15 @@ class Segmenter {
     result.repeats = settings.repeats;
     std::vector<std::vector<double>> values(problem_.observations.size());
 
-    const int span = std::max(shortest_segment, settings.span / count(records_));
+    const int span = std::max(problem_.restartable ? shortest_segment : 2, settings.span / count(records_));
     for (int run = 0; run < count(records_); ++run) {
       const Record& record = records_[run];
       const std::vector<double>& t = record.tracks[problem_.observations[0].state].times();
-      const int stride = 1 + std::min(span, count(t)) / std::max(shortest_segment, settings.rows / count(records_));
+      const int stride = 1 + std::min(span, count(t)) / std::max(shortest_run, settings.rows / count(records_));
+      if (!problem_.restartable) {
+        add_segment(from_beginning(run, span), true, stride, result, values);
+        continue;
+      }
       for (int first = 0, left = span; first < count(t) && left > 0; ++first) {
         if (!can_start(record, t[first])) continue;
         int last = first;
@@ -142,14 +149,47 @@ class Segmenter {
       result.values.emplace_back(Eigen::VectorXd::Map(own.data(), count(own)));
     result.starts.resize(count(result.segments), problem_.states());
     for (int k = 0; k < count(result.segments); ++k) {
-      for (int s = 0; s < problem_.states(); ++s) result.starts(k, s) = start_of(result.segments[k], s);
+      for (int s = 0; s < problem_.states(); ++s) result.starts(k, s) = first_value(result.segments[k], s);
     }
     return result;
   }
 
  private:
   [[nodiscard]] bool can_start(const Record& record, double time) const {
-    return past_.known(record, time, time) && !past_.meets_gap(record, time, time);
+    return past_.known(record, time, time) && !past_.meets_gap(record, time, time) &&
+           (!problem_.conditional || has_case_before(record, time));
+  }
+
+  /// The first case of an outbreak came from outside, so nothing predicts it.
+  [[nodiscard]] bool has_case_before(const Record& record, double time) const {
+    return std::any_of(record.tracks.begin(), record.tracks.begin() + problem_.states(), [&](const Track& track) {
+      const auto first =
+          std::find_if(track.samples.begin(), track.samples.end(), [](double cases) { return cases > 0; });
+      return first != track.samples.end() && track.times()[first - track.samples.begin()] < time - track.slack;
+    });
+  }
+
+  /// The one segment of a run that cannot be restarted, over at most `span` samples.
+  [[nodiscard]] Segment from_beginning(int run, int span) const {
+    const Record& record = records_[run];
+    const double from = problem_.beginnings[run] - record.origin;
+    Segment segment{run, from, from};
+    for (const Observation& observation : problem_.observations) {
+      const Track& track = record.tracks[observation.state];
+      if (track.size() > 0) segment.to = std::max(segment.to, track.times().back());
+    }
+    const std::vector<double>& t = record.tracks[problem_.observations[0].state].times();
+    if (const auto first = std::lower_bound(t.begin(), t.end(), from); t.end() - first > span) segment.to = first[span];
+    for (int c = problem_.states(); c < count(record.tracks); ++c) {
+      const Ages& ages = inputs_.columns[c];
+      const Track& track = record.tracks[c];
+      const double until = segment.to - ages.youngest;
+      if (!ages.used() || (until <= track.last() + track.slack && !track.has_gap(from - ages.oldest, until))) continue;
+      throw Error("the input '" + track.name + "' has a long gap, or ends before " +
+                  time_text(record.origin + until, problem_.data.dated) +
+                  ", and hidden states or jumps need one unbroken simulation: fill it in, or split the run");
+    }
+    return segment;
   }
 
   /// Divides the samples from stretch.first to stretch.second into segments of nearly equal length.
@@ -163,46 +203,59 @@ class Segmenter {
       int end = first + static_cast<int>(static_cast<long>(last - first) * piece / pieces);
       if (end <= begin + 1 && piece < pieces) continue;
       while (end < last && !can_start(record, t[end])) ++end;
-      Segment segment{run, t[begin], t[end]};
-      for (int o = 0; o < count(values); ++o) {
-        const Track& track = record.tracks[problem_.observations[o].state];
-        const std::vector<double>& own = track.times();
-        if (values[o].empty()) {
-          result.times[o].reserve(own.size() / stride + 1);
-          values[o].reserve(own.size() / stride + 1);
-        }
-        segment.first.push_back(count(values[o]));
-        const double until = end == last ? segment.to + track.slack : segment.to - track.slack;
-        for (auto i = std::lower_bound(own.begin(), own.end(), segment.from - track.slack) - own.begin();
-             i < track.size() && own[i] <= until; ++i) {
-          if (i % stride != 0 || (track.map && !can_start(record, own[i]))) continue;
-          result.times[o].push_back(own[i]);
-          values[o].push_back(track.samples[i]);
-        }
-        segment.size.push_back(count(values[o]) - segment.first.back());
-      }
-      result.segments.push_back(std::move(segment));
+      add_segment({run, t[begin], t[end]}, end == last, stride, result, values);
       begin = end;
     }
   }
 
-  /// Also marks the start as free, unless the formula gives it or the samples go on from the history without a jump.
-  double start_of(Segment& segment, int state) const {
-    constexpr double clear_jump = 4;  // Noise levels.
-    const Track& track = records_[segment.run].tracks[state];
-    const double measured = Reader(track)(segment.from);
-    const bool opening = segment.from <= track.first() + track.slack;
-    const auto given = problem_.statements.start.find(track.name);
-    segment.free.push_back(0);
-    if (!problem_.differential(state)) return measured;
-    if (opening && given != problem_.statements.start.end()) return given->second;
-    if (opening && track.history) {
-      const double past = track.history(segment.from);
-      if (std::abs(past - track.samples[0]) <=
-          (track.noise.noisy ? clear_jump * track.noise.level : 1e-12 * track.magnitude))
-        return past;
+  /// With its samples. One at its very end belongs to the next segment, unless it is the `last`.
+  void add_segment(Segment segment, bool last, int stride, Layout& result,
+                   std::vector<std::vector<double>>& values) const {
+    const Record& record = records_[segment.run];
+    for (int o = 0; o < count(values); ++o) {
+      const Track& track = record.tracks[problem_.observations[o].state];
+      const std::vector<double>& own = track.times();
+      if (values[o].empty()) {
+        result.times[o].reserve(own.size() / stride + 1);
+        values[o].reserve(own.size() / stride + 1);
+      }
+      segment.first.push_back(count(values[o]));
+      const double from = problem_.conditional ? segment.from + 2 * track.slack : segment.from - track.slack;
+      const double until = last ? segment.to + track.slack : segment.to - track.slack;
+      for (auto i = std::lower_bound(own.begin(), own.end(), from) - own.begin(); i < track.size() && own[i] <= until;
+           ++i) {
+        if (i % stride != 0 || (track.map && problem_.restartable && !can_start(record, own[i]))) continue;
+        result.times[o].push_back(own[i]);
+        values[o].push_back(track.samples[i]);
+      }
+      segment.size.push_back(count(values[o]) - segment.first.back());
     }
-    segment.free.back() = segment.size[problem_.observation_of(state)] > 1 ? 1 : 0;
+    result.segments.push_back(std::move(segment));
+  }
+
+  /// Also marks the start as free, unless the formula gives it or the samples go on from the history without a jump.
+  double first_value(Segment& segment, int state) const {
+    constexpr double clear_jump = 4;  // Noise levels.
+    const Record& record = records_[segment.run];
+    const Track& track = record.tracks[state];
+    const double measured = Reader(track)(segment.from);
+    segment.free.push_back(0);
+    segment.given.emplace_back();
+    if (!problem_.differential(state)) return measured;
+    const bool opening = segment.from <= track.first() + track.slack;
+    const Statements& statements = problem_.statements;
+    const Run& run = problem_.data.runs[segment.run];
+    Expr given = opening || !problem_.restartable ? start_of(statements, track.name, run, record.origin + segment.from)
+                                                  : nullptr;
+    if (const Expr past = opening && !given ? past_of(statements, track.name, run, {}) : nullptr) {
+      const double allowed = track.noise.noisy ? clear_jump * track.noise.level : 1e-12 * track.magnitude;
+      if (!problem_.restartable || depends(past, uses::parameter) || track.size() == 0 ||
+          std::abs(track.history(segment.from) - track.samples[0]) <= allowed)
+        given = past;
+    }
+    if (given && !depends(given, uses::parameter)) return value_of(given, {}, record.origin + segment.from);
+    segment.given.back() = given;
+    segment.free.back() = !given && segment.size[std::max(0, problem_.observation_of(state))] > 1 ? 1 : 0;
     return measured;
   }
 

@@ -26,11 +26,11 @@ inline std::vector<std::vector<double>> input_roughness(const Problem& problem, 
 
 /// Which samples to simulate, how accurately, and how to weigh what the simulation misses.
 struct ShootingPlan {
-  /// `roughness` is that of each track of each run. `reach` covers every candidate. Maps predict each sample from the
-  /// samples before it, unless they are to run `free`.
+  /// `roughness` is that of each track of each run. `reach` covers every candidate. Maps and counts that renew
+  /// themselves predict each sample from the samples before it, unless they are to run `free`.
   ShootingPlan(const Problem& owner, Layout samples, const Reach& reach,
                const std::vector<std::vector<double>>& roughness, double accuracy, bool free = false)
-      : problem(&owner), layout(std::move(samples)), tolerance(accuracy) {
+      : problem(&owner), layout(std::move(samples)), tolerance(accuracy), stepwise(owner.conditional && !free) {
     constexpr double blow_up = 100;  // Times the largest sample.
     const std::vector<Record>& records = *layout.records;
     for (int run = 0; run < count(records); ++run) {
@@ -48,7 +48,7 @@ struct ShootingPlan {
       for (SimulatorSettings& own : settings)
         own.floor_share = std::min(own.floor_share, observation.noise->resolution() / size);
     }
-    bool forward = true;
+    bool forward = owner.all_observed() && owner.condition_unknowns.empty();
     for (int s = 0; s < owner.states(); ++s)
       forward = forward && !owner.differential(s) && (!reach.columns[s].used() || (records[0].tracks[s].map && !free));
     for (int k = 0; k < count(layout.segments) * observations() && forward; ++k) {
@@ -70,6 +70,7 @@ struct ShootingPlan {
   Layout layout;
   Likelihood likelihood;
   double tolerance;
+  bool stepwise;                            ///< Whether each sample is simulated from the one before.
   std::vector<SimulatorSettings> settings;  ///< For each run.
   std::shared_ptr<const TermProbe> probe;
   /// For each segment and observation, if the right-hand sides on the data are the prediction.

@@ -43,7 +43,7 @@ inline std::vector<Series> past_responses(const ShootingPlan& plan, const Hypoth
   const std::vector<Record>& records = *plan.layout.records;
   Reach reach(count(problem.columns));
   for (const SparseEquation& equation : hypothesis.equations)
-    reach.include(reach_of(equation.terms(), problem.columns, problem.unknowns()));
+    reach.include(reach_of(equation.all_terms(), problem.columns, problem.unknowns()));
   bool matters = false;
   for (const Segment& segment : plan.layout.segments) {
     for (int s = 0; s < problem.states(); ++s) {
@@ -52,7 +52,7 @@ inline std::vector<Series> past_responses(const ShootingPlan& plan, const Hypoth
       matters = matters || (track.noise.noisy && reach.columns[s].oldest > 0 && segment.from > track.first());
     }
   }
-  if (!matters) return {};
+  if (!matters || problem.conditional) return {};
 
   const CompiledModel model(problem, hypothesis);
   Series plain;
@@ -64,7 +64,7 @@ inline std::vector<Series> past_responses(const ShootingPlan& plan, const Hypoth
     std::vector<Record> shaken = records;
     for (int k = 0; k < count(records) * problem.states(); ++k) {
       Track& track = shaken[k / problem.states()].tracks[k % problem.states()];
-      if (!track.noise.noisy) continue;
+      if (!track.noise.noisy || problem.observation_of(k % problem.states()) < 0) continue;
       const Observation& observation = problem.observations[problem.observation_of(k % problem.states())];
       const std::shared_ptr<const NoiseModel> noise =
           observation.deviations.empty() ? observation.noise : Observation{}.noise;

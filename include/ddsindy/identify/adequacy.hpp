@@ -58,7 +58,8 @@ inline void warn_of_useless_simulation(const Problem& problem, const Leaderboard
   const double own = known.trajectory.train.value_or(infinity);
   const std::string subject = "one simulation of '" + track.name + "' over the data ";
   const std::string figures = " (RMSE " + number_text(own, 3) + " against " + number_text(trivial, 3) + ')';
-  const bool restarted = board == nullptr || track.map || fit.horizon < short_horizon * (track.last() - track.first());
+  const bool restarted = board == nullptr || track.map || problem.conditional ||
+                         fit.horizon < short_horizon * (track.last() - track.first());
   if (own == infinity) {
     fit.warnings.push_back(
         subject +

@@ -12,11 +12,18 @@
 
 namespace ddsindy {
 
+/// The value found for a per-run unknown in one run.
+struct RunEstimate {
+  double value = 0;
+  std::optional<double> standard_error{};
+};
+
 /// The value found for an unknown.
 struct Estimate {
   std::string name{};
-  double value = 0;
+  double value = 0;  ///< Of a per-run unknown, the mean over the runs.
   std::optional<double> standard_error{};
+  std::vector<RunEstimate> runs{};  ///< In the order of the data's runs. Empty unless it is per run.
 };
 
 /// The root mean square of an error on both parts of the data. A part that is absent has none.
@@ -50,6 +57,7 @@ struct EquationFit {
   NoiseKind noise_model = NoiseKind::normal;  ///< As stated, or as chosen from the data.
   Errors mean{};                              ///< As `trajectory`, if the mean of the training samples were the model.
   Errors persistence{};                       ///< Likewise for the last sample before each part, held throughout.
+  bool hidden = false;                        ///< The state has no samples, and so no errors and no noise.
 };
 
 /// The fitted model beside one run of the data. Each Run here has signals named after the states, or none.
@@ -58,6 +66,8 @@ struct RunFit {
   Run residuals{};        ///< Of the regression, at the times of its rows.
   Run simulated{};        ///< At the times of the samples, as far as the simulation came.
   Run simulated_error{};  ///< The standard error of `simulated` that comes from the fitted numbers.
+  Run curves{};           ///< On a fine grid: the hidden states and, beside hidden states or jumps, the measured ones.
+  Run curve_errors{};
 };
 
 /// Another model that was fitted and lost.

@@ -35,6 +35,7 @@ class FitBuilder {
     constexpr int most_variables =
         60;  // A regression with more is no sparse model, and its Jacobian may not fit in memory.
     fit_.model = model_of(problem_, winner_);
+    if (problem_.beginnings.size() == 1) fit_.model.start_time = problem_.beginnings[0];
     problem_.monitor.report("validating", 0);
     const std::vector<Hypothesis> shifted = plan_ ? measure_refined() : std::vector<Hypothesis>();
     for (RunFit& run : fit_.runs)
@@ -47,35 +48,51 @@ class FitBuilder {
         run.add_trajectories(fit_);
         if (!shifted.empty()) run.add_errors(shifted, band_share, fit_);
       }
-      if (task > 1) add_residuals(problem_, winner_, task - 2, fit_);
+      if (task > 1 && has_regression()) add_residuals(problem_, winner_, task - 2, fit_);
     });
     add_estimates();
     add_draws();
     for (int s = 0; s < problem_.states(); ++s) describe_equation(s);
-    warn_of_cut_kernels(fit_.model, problem_.columns, fit_.warnings);
+    warn_of_cut_kernels(for_run(fit_.model, 0), problem_.columns, fit_.warnings);
   }
 
  private:
   /// The share of a standard error by which the numbers move for the trajectory's band: small, so that it is linear.
   static constexpr double band_share = 0.02;
+  /// An error so many times a coefficient, or an unknown's range, is no number to print.
+  static constexpr double hopeless = 100;
+
+  /// Whether the right-hand sides can be evaluated on the data alone.
+  [[nodiscard]] bool has_regression() const {
+    const auto remembered = [](const auto& history) { return depends(history.second, uses::parameter); };
+    return problem_.restartable && problem_.per_run.empty() &&
+           std::none_of(problem_.statements.history.begin(), problem_.statements.history.end(), remembered);
+  }
 
   /// Returns the hypotheses from which the trajectory's band follows.
   std::vector<Hypothesis> measure_refined() {
     constexpr int long_series = 100'000;  // Its band would be thinner than a line.
-    const Sensitivity sensitivity = std::move(sensitivity_);
     int starts = 0;
     for (int s = 0; s < problem_.states(); ++s) starts += plan_->layout.fitted_starts(s);
-    covariance_ = covariance_of(sensitivity, starts);
+    const int per_run = count(variables_.per_run());
+    const int runs = count(problem_.training);
+    covariance_ = covariance_of(sensitivity_, starts + per_run * runs);
+    // The variance of the residuals was taken without regard to what the fit absorbed.
+    const double samples = plan_->layout.samples();
+    inflation_ = std::sqrt(samples / std::max(samples - variables_.size() - starts - per_run * runs, 1.0));
     keep_start();
     std::vector<Hypothesis> shifted;
     if (plan_->layout.samples() > long_series) return shifted;
-    for (Eigen::Index k = 0; k < covariance_.root.cols(); ++k) {
+    for (Eigen::Index k = 0; k < covariance_.root.cols(); ++k)
       shifted.push_back(moved(band_share * covariance_.root.col(k)));
-      sensitivity.move_starts(band_share * covariance_.root.col(k), 0, shifted.back().starts);
+    for (int p = 0; p < per_run; ++p) {
+      Eigen::MatrixXd deviations = Eigen::MatrixXd::Zero(per_run, runs);
+      deviations.row(p).setConstant(band_share * inflation_);
+      shifted.push_back(moved(Eigen::VectorXd::Zero(variables_.size()), deviations));
     }
     for (int s = 0; s < problem_.states() && starts > 0; ++s) {
       shifted.push_back(winner_.unsimulated());
-      shifted.back().starts.col(s) += band_share * sensitivity.start_errors.col(s);
+      shifted.back().starts.col(s) += band_share * sensitivity_.start_errors.col(s);
     }
     return shifted;
   }
@@ -86,14 +103,17 @@ class FitBuilder {
     for (int s = 0; s < problem_.states() && problem_.training.size() == 1; ++s) {
       const Track& track = problem_.training[0].tracks[s];
       const bool memoryless = space_.reach.oldest() == 0 && problem_.training[0].origin == 0;
-      if (first.free[s] != 0 && first.from == track.first() && (track.history || memoryless))
+      if (first.free[s] != 0 &&
+          (!problem_.restartable || (first.from == track.first() && (track.history || memoryless))))
         fit_.model.start[track.name] = winner_.starts(0, s);
     }
   }
 
-  [[nodiscard]] Hypothesis moved(const Eigen::VectorXd& step) const {
+  /// See Sensitivity::move.
+  [[nodiscard]] Hypothesis moved(const Eigen::VectorXd& step, const Eigen::MatrixXd& deviations = {}) const {
     Hypothesis hypothesis = winner_.unsimulated();
     variables_.write(variables_.bounds(problem_).clamp(variables_.read(winner_) + step), hypothesis);
+    if (plan_) sensitivity_.move(*plan_, step, 0, hypothesis, deviations);
     return hypothesis;
   }
 
@@ -102,19 +122,22 @@ class FitBuilder {
     if (covariance_.determined.empty() || winner_.equations[0].candidates->vary) return;
     Random random(problem_.options.seed);
     Eigen::VectorXd normal(covariance_.root.cols());
+    Eigen::MatrixXd deviations(count(variables_.per_run()), count(problem_.training));
     for (int draw = 0; draw < draws; ++draw) {
       for (double& value : normal) value = random.normal();
-      fit_.draws.push_back(model_of(problem_, moved(covariance_.root * normal)));
+      for (double& value : deviations.reshaped()) value = inflation_ * random.normal();
+      fit_.draws.push_back(model_of(problem_, moved(covariance_.root * normal, deviations)));
+      fit_.draws.back().start_time = fit_.model.start_time;
     }
   }
 
   void add_estimates() {
-    constexpr double hopeless =
-        100;  // An error so many times a coefficient, or an unknown's range, is no number to print.
     std::vector<std::string> vague;
-    std::vector<Expr> terms;
+    std::vector<Expr> terms = problem_.statements.conditions();
     for (const SparseEquation& equation : winner_.equations) {
       const int s = equation.state();
+      const int fixed = count(equation.candidates->fixed);
+      fit_.equations[s].standard_errors.resize(fixed);
       for (int k = 0; k < equation.size(); ++k) {
         const bool fitted = !equation.candidates->as_written && !covariance_.determined.empty();
         fit_.equations[s].standard_errors.push_back(fitted ? covariance_.standard_error(variables_.offset(s) + k)
@@ -122,15 +145,19 @@ class FitBuilder {
         std::optional<double>& error = fit_.equations[s].standard_errors.back();
         if (error > hopeless * std::abs(equation.coefficients[k])) error.reset();
         if (fitted && !error)
-          vague.push_back("the coefficient of " + fit_.model.equations[s].terms[k].expression.text(4));
+          vague.push_back("the coefficient of " + fit_.model.equations[s].terms[fixed + k].expression.text(4));
       }
-      terms.push_back(sum_of(equation.terms()));
+      terms.push_back(sum_of(equation.all_terms()));
     }
     const std::vector<int> shown =
         winner_.equations[0].candidates->vary ? indices(count(problem_.unknowns())) : parameters_of(terms);
     const std::vector<int>& free = variables_.unknowns();
     for (const int u : shown) {
       const Unknown& unknown = problem_.unknowns()[u];
+      if (unknown.per_run) {
+        fit_.unknowns.push_back(per_run_estimate(u, vague));
+        continue;
+      }
       Estimate estimate{space_.name_of(u, winner_), winner_.unknowns[u]};
       if (const auto at = std::find(free.begin(), free.end(), u); at != free.end() && !covariance_.determined.empty()) {
         estimate.standard_error =
@@ -153,12 +180,46 @@ class FitBuilder {
     }
   }
 
+  /// Adds the unknown to `vague` if some run does not determine it.
+  Estimate per_run_estimate(int u, std::vector<std::string>& vague) {
+    const Unknown& unknown = problem_.unknowns()[u];
+    const double width = unknown.upper - unknown.lower;
+    const std::vector<int>& free = variables_.per_run();
+    const int p = static_cast<int>(std::find(free.begin(), free.end(), u) - free.begin());
+    const int runs = count(problem_.training);
+    Estimate estimate{unknown.name};
+    std::vector<std::string> on_bound;
+    std::vector<std::string> open;
+    for (int run = 0; run < runs; ++run) {
+      RunEstimate& own = estimate.runs.emplace_back(RunEstimate{winner_.unknowns[problem_.slot(u, run)]});
+      estimate.value += own.value / runs;
+      if (!plan_ || p == count(free)) continue;
+      const Sensitivity::Block& block = sensitivity_.runs[run];
+      if (p < count(block.determined) && block.determined[p] != 0) {
+        const Eigen::VectorXd shared = block.moves.row(p).head(variables_.size()) * covariance_.root;
+        own.standard_error = std::hypot(inflation_ * block.root.row(p).norm(), shared.norm());
+      }
+      const std::string name = saved_run_name(problem_.data.runs[run].name, run);
+      if (own.value <= unknown.lower || own.value >= unknown.upper) {
+        on_bound.push_back(name);
+      } else if (own.standard_error.value_or(infinity) > 0.5 * width) {
+        open.push_back(name);
+      }
+      if (own.standard_error > hopeless * width) own.standard_error.reset();
+    }
+    if (!open.empty()) vague.push_back(unknown.name + " in " + runs_text(open));
+    if (!on_bound.empty())
+      fit_.warnings.push_back(unknown.name + " lies on its bound in " + runs_text(on_bound) + ": widen the range");
+    return estimate;
+  }
+
   void describe_equation(int s) {
     EquationFit& equation = fit_.equations[s];
+    equation.hidden = problem_.observation_of(s) < 0;
     for (const Record& record : problem_.training)
       equation.noise = std::max(equation.noise, record.tracks[s].noise.level);
     if (const int o = problem_.observation_of(s); o >= 0) equation.noise_model = problem_.observations[o].kind;
-    if (problem_.training[0].tracks[s].map) equation.noise = equation.residual.train.value_or(0);
+    if (problem_.training[0].tracks[s].map && has_regression()) equation.noise = equation.residual.train.value_or(0);
     if (equation.rows_in_gaps > 0) {
       fit_.warnings.push_back(std::to_string(equation.rows_in_gaps) + " rows of '" + problem_.columns[s] +
                               "' were left out of the regression because they would read from a long gap in the data");
@@ -179,6 +240,7 @@ class FitBuilder {
   Sensitivity sensitivity_;
   Variables variables_;
   ParameterCovariance covariance_;
+  double inflation_ = 1;
   Fit& fit_;
 };
 

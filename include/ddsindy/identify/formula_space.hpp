@@ -11,8 +11,6 @@
 #include <utility>
 #include <vector>
 
-#include "ddsindy/identify/pipeline.hpp"
-#include "ddsindy/problem/periodogram.hpp"
 #include "ddsindy/regression/proposer.hpp"
 #include "ddsindy/regression/published_search.hpp"
 #include "ddsindy/regression/screening.hpp"
@@ -40,19 +38,9 @@ class FormulaSpace final : public ModelSpace {
     require_option(!generator_.variants || !options.refine.value_or(false),
                    "search cannot refine: write the unknowns in a formula and call identify");
     subsets_ = selection_.max_terms > 0 && options.search.objective == Objective::train;
-    std::vector<Expr> everything;
-    for (int e = 0; e < problem.states(); ++e) {
-      add_candidates(e);
-      everything.insert(everything.end(), statements.equations[e].terms.begin(), statements.equations[e].terms.end());
-    }
+    for (int e = 0; e < problem.states(); ++e) add_candidates(e);
     for (int e = 0; e < problem.states() && count(pools_) == e; ++e) add_pool(e);
-    const std::vector<int> used = parameters_of(everything);
-    for (int u = 0; u < count(problem.unknowns()) && !generator_.variants; ++u) {
-      if (std::vector<double> hints = frequency_hints(problem, u); !hints.empty()) problem.hints[u] = std::move(hints);
-      if (std::binary_search(used.begin(), used.end(), u)) continue;
-      warnings.push_back("the unknown '" + problem.unknowns()[u].name +
-                         "' appears in no equation: use it, or remove its range");
-    }
+    if (!generator_.variants) examine_unknowns();
   }
 
   /// If the solver only hands each library on to a BestSubset, the most terms that this allows. Else 0.
@@ -86,6 +74,7 @@ class FormulaSpace final : public ModelSpace {
       require_finite();
     }
     pilot = regression.hypothesis();
+    pilot.unknowns = problem.spread_over_runs(pilot.unknowns);
   }
 
   /// The regression's optimum need not be the simulation's, nor the only one. So written equations are fitted from many
@@ -96,11 +85,7 @@ class FormulaSpace final : public ModelSpace {
     if (std::all_of(problem.observations.begin(), problem.observations.end(), exact) || problem.monitor.should_stop())
       return;
     if (all_written() && !regression.equations.empty()) {
-      std::vector<Guesses> entrants;
-      for (const Hypothesis& optimum : multistart(search.board().horizons()[0], {pilot.equations, pilot.unknowns}))
-        entrants.push_back({carried(optimum, search.board().horizons()[0].layout, search.board().plan().layout)});
-      search.board().enter(entrants);
-      search.run({});
+      restart_from_ranges(search);
     } else if (const std::vector<Proposal> scanned = scan_lags(search.best()); !scanned.empty()) {
       search.run(scanned);
     }
@@ -108,6 +93,9 @@ class FormulaSpace final : public ModelSpace {
 
   /// The search saw only some rows of a long series. The final numbers come from all of them.
   void finish_regression() override {
+    if (const std::string beyond = beyond_regression(problem.statements); !beyond.empty())
+      throw Error("no model could be simulated over the data, and the regression cannot fit " + beyond +
+                  ": check the starts, or narrow the ranges");
     std::vector<std::unique_ptr<Regression>> all(problem.states());
     problem.workers.for_each(problem.states(), [&](int e) {
       if (pools_[e].exact->size() < plans_[e].rows())
@@ -157,16 +145,9 @@ class FormulaSpace final : public ModelSpace {
   }
 
   void add_candidates(int e) {
-    const Statement& equation = problem.statements.equations[e];
-    Candidates& own = candidates_.emplace_back(Candidates{
-        .problem = &problem, .state = e, .terms = candidates_of(equation), .as_written = equation.as_written});
-    if (own.terms.empty()) {
-      throw Error(equation.place + ": '" + equation.state +
-                  "' has no candidates, as its own present value is never one: write " + name_text(equation.state) +
-                  "' for a differential equation, or add int or lag terms");
-    }
+    Candidates& own = candidates_.emplace_back(stated_candidates(problem, e));
     if (selection_.max_terms > 0) own.max_terms = selection_.max_terms;
-    own.reach = generator_.variants ? generator_.reaches[e] : reach_of(own.terms, problem.columns, problem.unknowns());
+    if (generator_.variants) own.reach = generator_.reaches[e];
     reach.include(own.reach);
     if (!generator_.variants) return;
     own.vary = [this, e, size = own.terms.size()](const Eigen::VectorXd& unknowns) {
@@ -276,20 +257,5 @@ class FormulaSpace final : public ModelSpace {
   std::deque<Regression> regressions_;
   std::deque<Pool> pools_;  ///< One for each equation, or fewer if there is no regression.
 };
-
-inline Fit fit_statements(const Dataset& data, const Statements& statements, const std::vector<std::string>& columns,
-                          const Quadrature& quadrature, Selection selection, const FitOptions& options,
-                          const Generator& generator = {}) {
-  return fit_until_sound(
-      data, statements, options, [&](const Dataset& samples, const Statements& stated, const FitOptions& how) {
-        auto space = std::make_unique<FormulaSpace>(samples, stated, columns, quadrature, selection, how, generator);
-        if (selection.max_terms == 0 && !selection.mean_square &&
-            (selection.max_terms = space->forwarded_max_terms()) > 0)
-          space = std::make_unique<FormulaSpace>(samples, stated, columns, quadrature, selection, how, generator);
-        Pipeline pipeline(*space);
-        Fit fit = pipeline.run();
-        return std::pair(std::move(fit), pipeline.diagnosis());
-      });
-}
 
 }  // namespace ddsindy::detail

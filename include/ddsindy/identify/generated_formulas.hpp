@@ -8,7 +8,7 @@
 #include <utility>
 #include <vector>
 
-#include "ddsindy/identify/formula_space.hpp"
+#include "ddsindy/identify/formula_fit.hpp"
 
 namespace ddsindy::detail {
 

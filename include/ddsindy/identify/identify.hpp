@@ -8,7 +8,7 @@
 #include "ddsindy/problem/options.hpp"
 
 #ifdef DDSINDY_DEFINE_FITS
-#include "ddsindy/identify/formula_space.hpp"
+#include "ddsindy/identify/formula_fit.hpp"
 #endif
 
 namespace ddsindy {
@@ -30,8 +30,7 @@ inline Fit identify(const Dataset& data, std::string_view formula, const FitOpti
 
 DDSINDY_API Fit detail::fit_formula(const Dataset& data, const Formula& formula, const Quadrature& quadrature,
                                     const Selection& selection, const FitOptions& options) {
-  const Statements statements = bind_to_data(Access::contents(formula), data);
-  return fit_statements(data, statements, statements.columns(), quadrature, selection, options);
+  return fit_written(data, Access::contents(formula), quadrature, selection, options);
 }
 
 DDSINDY_API Fit identify(const Dataset& data, const Formula& formula, const FitOptions& options) {

@@ -7,7 +7,6 @@
 #include <utility>
 #include <vector>
 
-#include "ddsindy/estimation/multistart.hpp"
 #include "ddsindy/identify/adequacy.hpp"
 #include "ddsindy/identify/diagnosis.hpp"
 #include "ddsindy/identify/fit_builder.hpp"
@@ -74,11 +73,7 @@ class Pipeline {
       const Proposal& other = space_.challengers[k];
       if (other.size() > 0 && board.begin(pilot.with(other, other.unknowns))) return true;
     }
-    Hypothesis bare = pilot;
-    for (SparseEquation& equation : bare.equations) {
-      if (!equation.candidates->as_written) equation = {equation.candidates};
-    }
-    const std::vector<Hypothesis> optima = multistart(board.horizons()[0], bare);
+    const std::vector<Hypothesis> optima = space_.starts(board.horizons());
     if (optima.empty() || !board.begin({optima[0].equations, optima[0].unknowns})) return false;
     std::vector<Guesses> others;
     for (int k = 1; k < count(optima); ++k) others.push_back({{optima[k].equations, optima[k].unknowns}});
@@ -89,6 +84,10 @@ class Pipeline {
   /// With no plan if it fails, and then with a warning in the space.
   Refined refine(StepwiseSearch& search, Fit& fit) {
     Leaderboard& board = search.board();
+    if (!board.usable() && space_.regression.equations.empty())
+      throw Error(
+          "fewer than 3 samples of a measured state come after the start, which is too few: give more, start earlier, "
+          "or raise train");
     const bool begun = begin(board);
     if (begun) search.run(space_.challengers);
     const auto has_terms = [](const Hypothesis& hypothesis) { return hypothesis.term_count() > 0; };
@@ -101,6 +100,8 @@ class Pipeline {
       return {};
     }
     space_.extend(search);
+    if (!Variables(board.best(), true).per_run().empty())
+      board.enter({{best_for_each_run(board.plan(), board.best())}});
     Refined refined = FinalFit(board).run();
     if (!refined.plan) {
       space_.warnings.emplace_back(
@@ -142,7 +143,7 @@ class Pipeline {
             : "no model explains the data better than noise or a random walk does: try other candidates, a longer "
               "memory, or the inputs that drive the system");
     for (SparseEquation& equation : refined.winner.equations) {
-      if (equation.candidates->as_written) continue;
+      if (equation.candidates->as_written || !equation.candidates->fixed.empty()) continue;
       const int s = equation.state();
       equation = {&constants_.emplace_back(Candidates{&problem_, s, {number(1)}, equation.candidates->reach})};
       refined.plan = nullptr;

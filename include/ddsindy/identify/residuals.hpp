@@ -53,7 +53,8 @@ inline void add_residuals(const Problem& problem, const Hypothesis& hypothesis, 
   const Regression regression(plans, {.points = plans.rows() > long_series ? 3 : 0});
   const Pool pool(*equation.candidates, regression, regression);
   const Design design = pool.design(regression, equation.support);
-  const Eigen::VectorXd residuals = regression.target() - design(hypothesis.unknowns) * equation.coefficients;
+  Eigen::VectorXd residuals = regression.target() - design(hypothesis.unknowns) * equation.coefficients;
+  if (!pool.fixed.empty()) residuals -= regression.design({sum_of(pool.fixed)})(hypothesis.unknowns);
   ErrorSums sums;
   const double* next = residuals.data();
   for (int run = 0; run < count(fit.runs); ++run) {

@@ -91,7 +91,7 @@ class Rivals {
     for (const int u : free_unknowns(other.equations, false)) {
       if (!errors_.contains(u) || distance_between(problem_, {u}, other.unknowns, winner_.unknowns) < least_move)
         continue;
-      const auto lag = [&](const SparseEquation& equation) { return role_of(u, equation.terms()) == Role::lag; };
+      const auto lag = [&](const SparseEquation& equation) { return role_of(u, equation.all_terms()) == Role::lag; };
       if (!same_terms(other, winner_) && std::none_of(other.equations.begin(), other.equations.end(), lag)) continue;
       const double distance = std::abs(other.unknowns[u] - winner_.unknowns[u]) / errors_.at(u);
       if (distance > standard_errors &&
@@ -157,7 +157,8 @@ class Rivals {
 };
 
 inline void add_inclusion(const Leaderboard& board, const Hypothesis& winner, Fit& fit) {
-  const FitOptions& options = board.plan().problem->options;
+  const Problem& problem = *board.plan().problem;
+  const FitOptions& options = problem.options;
   const std::vector<double> wins = bootstrap_wins(board.ranked(), board.score(), options.bootstrap, options.seed);
   for (int s = 0; s < count(fit.equations); ++s) {
     std::vector<Expr> seen;
@@ -167,7 +168,8 @@ inline void add_inclusion(const Leaderboard& board, const Hypothesis& winner, Fi
       const Hypothesis& hypothesis = k == 0 ? winner : board.ranked()[k];
       for (const Expr& term : hypothesis.equations[s].terms()) {
         const int at = intern(seen, term);
-        if (at == count(shares)) shares.push_back({expression_of(with_values(term, hypothesis.unknowns))});
+        if (at == count(shares))
+          shares.push_back({expression_of(settled(problem, problem.as_written(term), hypothesis.unknowns))});
         shares[at].probability = std::min(1.0, shares[at].probability + wins[k]);
       }
     }

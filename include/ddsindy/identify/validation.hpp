@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "ddsindy/estimation/uncertain_past.hpp"
-#include "ddsindy/identify/residuals.hpp"
+#include "ddsindy/identify/state_curves.hpp"
 
 namespace ddsindy::detail {
 
@@ -21,7 +21,9 @@ class ValidationRun {
               input_roughness(problem, problem.whole()),
               fitted_on != nullptr ? std::max(fitted_on->tolerance, 1e-9) : 1e-6, true),
         fitted_on_(fitted_on),
-        model_(problem, hypothesis) {
+        model_(problem, hypothesis),
+        fitted_(on_plan(hypothesis)),
+        curves_(plan_, model_) {
     // A past that was fitted along with shorter segments says little about one long simulation.
     if (fitted_on != nullptr && fitted_on->likelihood.allows_for_past() &&
         fitted_on->layout.segments.size() <= plan_.layout.segments.size()) {
@@ -40,6 +42,7 @@ class ValidationRun {
       add_baselines(o, fit.equations[plan_.state_of(o)]);
     }
     add_signals(values_, &RunFit::simulated, fit);
+    curves_.add(curves_.of(fitted_), &RunFit::curves, fit);
   }
 
   /// Each of `shifted` lies `share` of a standard error from the fit, along one independent direction.
@@ -53,14 +56,21 @@ class ValidationRun {
       errors.emplace_back(variances.cwiseSqrt());
     }
     add_signals(errors, &RunFit::simulated_error, fit);
+    std::vector<Hypothesis> on_own_plan;
+    on_own_plan.reserve(shifted.size());
+    for (const Hypothesis& hypothesis : shifted) on_own_plan.push_back(on_plan(hypothesis));
+    curves_.add(curves_.errors(fitted_, on_own_plan, share), &RunFit::curve_errors, fit);
   }
 
  private:
+  [[nodiscard]] Hypothesis on_plan(const Hypothesis& hypothesis) const {
+    return carried(hypothesis, fitted_on_ != nullptr ? fitted_on_->layout : Layout(), plan_.layout);
+  }
+
   [[nodiscard]] Series simulate(const Hypothesis& hypothesis) const {
     Series values;
     const Layout& layout = plan_.layout;
-    Predictor(plan_, model_)
-        .predict(carried(hypothesis, fitted_on_ != nullptr ? fitted_on_->layout : Layout(), layout), values);
+    Predictor(plan_, model_).predict(on_plan(hypothesis), values);
     if (past_) past_->apply(layout.values, values);
     return values;
   }
@@ -127,6 +137,8 @@ class ValidationRun {
   ShootingPlan plan_;
   const ShootingPlan* fitted_on_;
   CompiledModel model_;
+  Hypothesis fitted_;
+  StateCurves curves_;
   std::unique_ptr<PastCorrection> past_;
   Series values_;
 };

@@ -19,6 +19,15 @@ inline void warn_of_bound(const Unknown& unknown, const std::string& name, doubl
                      " bound: widen the range");
 }
 
+/// "the run a", or "the runs a, b, c and 2 more".
+inline std::string runs_text(std::vector<std::string> names) {
+  constexpr int most_named = 3;
+  const int more = count(names) - most_named;
+  if (more > 0) names.resize(most_named);
+  return (names.size() == 1 ? "the run " : "the runs ") + join(names, ", ") +
+         (more > 0 ? " and " + std::to_string(more) + " more" : "");
+}
+
 /// Warns if a kernel that decays has over 1 % of its mass beyond the old end of its window.
 inline void warn_of_cut_kernels(const Model& model, const std::vector<std::string>& columns,
                                 std::vector<std::string>& warnings) {

@@ -1,16 +1,12 @@
 #pragma once
 
 #include <algorithm>
-#include <map>
 #include <string>
 #include <utility>
 #include <vector>
 
-#include "ddsindy/data/track.hpp"
-#include "ddsindy/equations/program.hpp"
+#include "ddsindy/data/dataset.hpp"
 #include "ddsindy/equations/statements.hpp"
-#include "ddsindy/library/features.hpp"
-#include "ddsindy/library/maps.hpp"
 #include "ddsindy/table/dates.hpp"
 
 namespace ddsindy::detail {
@@ -21,125 +17,126 @@ inline std::string time_text(double time, bool dated) {
 }
 
 /// Spells the statements' names as the data do, and rejects those that mean nothing.
-/// `own` are names that need no column: a simulation can take them from the history.
-inline Statements bind_names(Statements statements, const Dataset& data, const std::vector<std::string>& own = {}) {
-  std::vector<std::string> known = data.columns();
-  const std::vector<std::string> readable = known;
-  for (const auto& entry : data.unreadable) add_once(known, entry.first);
-  const auto spelt = [&](const std::string& name, const std::string& place) {
-    const std::string* match = match_name(name, known);
-    if (contains(own, name) && (match == nullptr || (*match != name && contains(own, *match)))) return name;
-    if (match != nullptr && data.unreadable.contains(*match)) throw Error(data.unreadable.at(*match));
+class NameBinding {
+ public:
+  /// `own` are names that need no column: hidden states, and what a simulation can take from the history.
+  NameBinding(const Dataset& data, std::vector<std::string> own)
+      : data_(data), known_(data.columns()), own_(std::move(own)) {
+    for (const auto& entry : data.unreadable) add_once(known_, entry.first);
+  }
+
+  Statements bind(Statements statements) && {
+    for (Statement& equation : statements.equations) {
+      equation.state = spelt(equation.state, equation.place);
+      if (contains(states_, equation.state))
+        throw Error(equation.place + ": '" + equation.state + "' has two equations");
+      states_.push_back(equation.state);
+      if (equation.order == 2) second_order_.push_back(equation.state);
+    }
+    for (Statement& equation : statements.equations) {
+      for (Expr& term : equation.terms) term = spelt(term, equation.place);
+      for (Expr& term : equation.fixed) term = spelt(term, equation.place);
+    }
+    for (const auto& [name, value] : std::exchange(statements.history, {}))
+      statements.history.emplace(spelt(name, "history"), value);
+    for (std::string& name : statements.steps) name = spelt(name, "steps");
+    bind_starts(statements);
+    for (JumpStatement& jump : statements.jumps) bind_jump(jump, statements);
+    bind_noise(statements);
+    return statements;
+  }
+
+ private:
+  [[nodiscard]] bool is_second_rate(const std::string& name) const {
+    return name.ends_with('\'') && match_name(state_of_rate(name), second_order_) != nullptr;
+  }
+
+  [[nodiscard]] std::string spelt(const std::string& name, const std::string& place) const {
+    if (contains(states_, name)) return name;
+    if (is_second_rate(name)) return *match_name(state_of_rate(name), second_order_) + '\'';
+    const std::string* match = match_name(name, known_);
+    if (contains(own_, name) && (match == nullptr || (*match != name && contains(own_, *match)))) return name;
+    if (match != nullptr && data_.unreadable.contains(*match)) throw Error(data_.unreadable.at(*match));
     if (match != nullptr) return *match;
     std::string message = place + ": '" + name + "' is not a column or an unknown.";
-    if (lower_case(name) == lower_case(data.time_name)) throw Error(message + " The time is written t");
-    message += suggestion(name, known);
-    message += readable.empty() ? " There are no data." : " The columns are " + join(readable, ", ") + ".";
+    if (lower_case(name) == lower_case(data_.time_name)) throw Error(message + " The time is written t");
+    message += suggestion(name, known_);
+    message +=
+        data_.columns().empty() ? " There are no data." : " The columns are " + join(data_.columns(), ", ") + ".";
     throw Error(message + " An unknown needs a range, as in '" + name + " in [0, 1]', and an input needs data");
-  };
+  }
 
-  std::vector<std::string> states;
-  for (Statement& equation : statements.equations) {
-    equation.state = spelt(equation.state, equation.place);
-    if (contains(states, equation.state)) throw Error(equation.place + ": '" + equation.state + "' has two equations");
-    states.push_back(equation.state);
-    for (Expr& term : equation.terms) {
-      term = rewrite(term, [&](const Expr& node) {
-        if (node->op != Op::column || contains(states, node->name)) return node;
-        return column(spelt(node->name, equation.place));
-      });
-    }
+  [[nodiscard]] Expr spelt(const Expr& e, const std::string& place) const {
+    return rewrite(e, [&](const Expr& node) {
+      if (node->op != Op::column) return node;
+      const std::string name = spelt(node->name, place);
+      return is_second_rate(name) ? rate_of(state_of_rate(name)) : column(name);
+    });
   }
-  std::map<std::string, Expr> history;
-  for (const auto& [name, value] : statements.history) history.emplace(spelt(name, "history"), value);
-  statements.history = std::move(history);
-  for (std::string& name : statements.steps) name = spelt(name, "steps");
-  std::map<std::string, double> start;
-  for (const auto& [name, value] : statements.start) {
-    const auto at = std::find(states.begin(), states.end(), spelt(name, "start"));
-    if (at == states.end() || statements.equations[at - states.begin()].kind != EquationKind::differential) {
-      throw Error("start: '" + name + "' has no differential equation, so it has no starting value: use 'history'");
-    }
-    start.emplace(*at, value);
-  }
-  statements.start = std::move(start);
-  for (const auto& [name, stated] : std::exchange(statements.noise, {})) {
-    NoiseStatement line = stated;
-    const std::string state = spelt(name, line.place);
-    if (!contains(states, state)) {
-      throw Error(line.place + ": '" + name + "' has no equation, so it has no noise. The states are " +
-                  join(states, ", "));
-    }
-    if (line.deviation) {
-      line.deviation = rewrite(line.deviation, [&](const Expr& node) {
-        return node->op == Op::column ? column(spelt(node->name, line.place)) : node;
-      });
-    }
-    if (!statements.noise.emplace(state, line).second) {
-      throw Error(line.place + ": the noise of '" + state + "' is given twice: keep one");
-    }
-  }
-  return statements;
-}
 
-struct RecordSettings {
-  double origin = 0;
-  double last = infinity;  ///< Later samples of the states are left out.
-  bool denoise = false;    ///< Smooth noisy states. Inputs are never smoothed: their roughness is signal.
-  Interpolation interpolation = Interpolation::automatic;
+  [[nodiscard]] bool is_state(const std::string& name) const { return contains(states_, name) || is_second_rate(name); }
+
+  [[nodiscard]] bool is_differential(const std::string& name, const Statements& statements) const {
+    const int e = statements.equation_of(name);
+    return e >= 0 ? statements.equations[e].kind == EquationKind::differential : is_second_rate(name);
+  }
+
+  void bind_starts(Statements& statements) const {
+    for (const auto& [name, value] : std::exchange(statements.start, {})) {
+      const std::string state = spelt(name, "start");
+      if (!is_differential(state, statements))
+        throw Error("start: '" + name + "' has no differential equation, so it has no starting value: use 'history'");
+      std::vector<std::string> used;
+      collect_columns(statements.start.emplace(state, spelt(value, "start")).first->second, used);
+      const auto other = std::find_if(used.begin(), used.end(), [&](const std::string& c) { return is_state(c); });
+      if (other != used.end())
+        throw Error("start: that of '" + name + "' holds the state '" + *other + "': use numbers, unknowns and inputs");
+    }
+  }
+
+  void bind_jump(JumpStatement& jump, const Statements& statements) const {
+    jump = {spelt(jump.state, jump.place), spelt(jump.size, jump.place), jump.place};
+    if (!is_differential(jump.state, statements))
+      throw Error(jump.place + ": '" + jump.state + "' has no differential equation, so it cannot jump");
+    std::vector<std::string> used;
+    collect_columns(jump.size, used);
+    if (std::all_of(used.begin(), used.end(), [&](const std::string& name) { return is_state(name); }))
+      throw Error(jump.place + ": a jump needs an input whose samples give its times, as in 'jump x = dose/V'");
+  }
+
+  void bind_noise(Statements& statements) const {
+    for (const auto& [name, stated] : std::exchange(statements.noise, {})) {
+      NoiseStatement line = stated;
+      const std::string state = spelt(name, line.place);
+      if (!contains(states_, state)) {
+        throw Error(line.place + ": '" + name + "' has no equation, so it has no noise. The states are " +
+                    join(states_, ", "));
+      }
+      if (line.deviation) line.deviation = spelt(line.deviation, line.place);
+      if (!statements.noise.emplace(state, line).second)
+        throw Error(line.place + ": the noise of '" + state + "' is given twice: keep one");
+    }
+  }
+
+  const Dataset& data_;
+  std::vector<std::string> known_;
+  std::vector<std::string> own_;
+  std::vector<std::string> states_;
+  std::vector<std::string> second_order_;
 };
 
-/// `value` is an expression in the time, which the track counts from `origin`.
-inline void set_history(Track& track, const Expr& value, double origin) {
-  track.history = [value, origin](double t) { return value_of(value, {}, origin + t); };
-  const BoundTape history({value}, {});
-  if (!history.tape.watched()) return;
-  track.history_cuts = [history, origin](double from, double to) {
-    Registers registers = history.tape.bind({});
-    const auto run = [&](const Pack& times) {
-      registers[history.time] = times;
-      history.tape.run(registers);
-    };
-    std::vector<double> times;
-    for (const Cut& cut : FeatureCuts(history.tape, registers).all(origin + from, origin + to, run)) {
-      times.push_back(cut.at - origin);
-    }
-    return times;
-  };
+inline Statements bind_names(Statements statements, const Dataset& data, const std::vector<std::string>& own = {}) {
+  return NameBinding(data, own).bind(std::move(statements));
 }
 
-inline NoiseShape shape_of(NoiseKind kind) {
-  if (kind == NoiseKind::poisson || kind == NoiseKind::negative_binomial) return NoiseShape::counts;
-  return kind == NoiseKind::lognormal ? NoiseShape::proportional : NoiseShape::even;
-}
-
-/// The tracks of `columns`, which begin with the states. A column that the run lacks gets a track with no samples.
-inline Record make_record(const Statements& statements, const std::vector<std::string>& columns, const Run& run,
-                          const RecordSettings& settings) {
-  Record record;
-  record.origin = settings.origin;
-  const std::vector<MapSettings> maps = find_maps(statements, run, settings.last);
-  for (const std::string& name : columns) {
-    const bool state = record.tracks.size() < statements.equations.size();
-    const TrackSettings how{
-        .origin = settings.origin,
-        .last = state ? settings.last : infinity,
-        .steps = contains(statements.steps, name),
-        .denoise = state && settings.denoise,
-        .interpolation = settings.interpolation,
-        .map = state ? maps[record.tracks.size()] : MapSettings{},
-        .shape = statements.noise.contains(name) ? shape_of(statements.noise.at(name).kind) : NoiseShape::even};
-    const Signal* signal = run.find(name);
-    Track track = signal != nullptr ? make_track(*signal, run.find(name + '\''), how) : Track{};
-    track.name = name;
-    track.constant = !state && track.size() == 1;
-    if (track.constant) set_history(track, number(track.samples[0]), settings.origin);
-    if (const auto past = statements.history.find(name); past != statements.history.end()) {
-      set_history(track, past->second, settings.origin);
-    }
-    record.tracks.push_back(std::move(track));
+/// The states of which the data have no column.
+inline std::vector<std::string> hidden_states(const Statements& statements, const Dataset& data) {
+  const std::vector<std::string> measured = data.columns();
+  std::vector<std::string> hidden;
+  for (const Statement& equation : statements.equations) {
+    if (!contains(measured, equation.state)) hidden.push_back(equation.state);
   }
-  return record;
+  return hidden;
 }
 
 }  // namespace ddsindy::detail

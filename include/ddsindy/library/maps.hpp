@@ -52,7 +52,7 @@ struct StateReads {
 
   StateReads(const Statement& equation, const Statements& statements)
       : states(statements.equations.size()), discrete(equation.kind == EquationKind::renewal) {
-    for (const Expr& term : equation.terms) add(term, nullptr, statements);
+    for (const Expr& term : equation.all_terms()) add(term, nullptr, statements);
   }
 
   [[nodiscard]] bool any() const { return std::find(states.begin(), states.end(), 1) != states.end(); }
@@ -85,7 +85,7 @@ inline std::vector<MapSettings> find_maps(const Statements& statements, const Ru
   std::vector<double> delays;
   for (const Statement& equation : statements.equations) {
     reads.emplace_back(equation, statements);
-    sides.push_back(renewal(equation) ? sum_of(equation.terms) : number(0));
+    sides.push_back(renewal(equation) ? sum_of(equation.all_terms()) : number(0));
     delays.insert(delays.end(), reads.back().delays.begin(), reads.back().delays.end());
   }
   if (delays.empty()) return maps;

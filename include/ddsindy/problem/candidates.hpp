@@ -3,6 +3,7 @@
 #include <Eigen/Core>
 #include <algorithm>
 #include <cmath>
+#include <concepts>
 #include <functional>
 #include <utility>
 #include <vector>
@@ -56,7 +57,8 @@ struct Candidates {
   int max_terms = 1 << 30;
   /// If set, the terms are whatever this makes of the unknowns, and `terms` is only an example of them.
   std::function<Variant(const Eigen::VectorXd&)> vary{};
-  bool regressed = false;  ///< This is part of a Pool.
+  bool regressed = false;     ///< This is part of a Pool.
+  std::vector<Expr> fixed{};  ///< Always there beside the chosen terms, with the coefficient 1.
 
   [[nodiscard]] Support everything() const { return indices(count(terms)); }
 
@@ -66,9 +68,29 @@ struct Candidates {
 
   /// The unknowns that these terms depend on.
   [[nodiscard]] std::vector<int> unknowns_of(const Support& support) const {
-    return problem->movable(vary ? indices(count(problem->unknowns())) : parameters_of(pick(terms, support)));
+    std::vector<Expr> all = pick(terms, support);
+    all.insert(all.end(), fixed.begin(), fixed.end());
+    return problem->movable(vary ? indices(count(problem->unknowns())) : parameters_of(all));
   }
 };
+
+/// The candidates that an equation states. They must leave a choice.
+inline Candidates stated_candidates(const Problem& problem, int state) {
+  const Statement& equation = problem.statements.equations[state];
+  Candidates own{.problem = &problem,
+                 .state = state,
+                 .terms = candidates_of(equation),
+                 .as_written = equation.as_written,
+                 .fixed = equation.fixed};
+  if (own.terms.empty()) {
+    throw Error(equation.place + ": '" + equation.state +
+                "' has no candidates, as its own present value is never one: write " + name_text(equation.state) +
+                "' for a differential equation, or add int or lag terms");
+  }
+  own.reach = reach_of(own.terms, problem.columns, problem.unknowns());
+  own.reach.include(reach_of(own.fixed, problem.columns, problem.unknowns()));
+  return own;
+}
 
 /// One right-hand side: some of the candidates, with their coefficients.
 struct SparseEquation {
@@ -81,6 +103,12 @@ struct SparseEquation {
   [[nodiscard]] int size() const { return count(support); }
   [[nodiscard]] int state() const { return candidates->state; }
   [[nodiscard]] std::vector<Expr> terms() const { return pick(candidates->terms, support); }
+  /// With the fixed ones.
+  [[nodiscard]] std::vector<Expr> all_terms() const {
+    std::vector<Expr> all = candidates->fixed;
+    for (const int j : support) all.push_back(candidates->terms[j]);
+    return all;
+  }
   [[nodiscard]] std::vector<int> used_unknowns() const { return candidates->unknowns_of(support); }
 };
 
@@ -122,7 +150,11 @@ template <std::derived_from<SparseEquation> Side>
 std::vector<int> free_unknowns(const std::vector<Side>& equations, bool whole_too) {
   std::vector<int> free;
   for (const SparseEquation& equation : equations) {
-    for (const int u : equation.used_unknowns()) {
+    std::vector<int> used = equation.used_unknowns();
+    // Only a simulation sees the starts, histories and jumps.
+    const std::vector<int>& conditions = equation.candidates->problem->condition_unknowns;
+    if (std::same_as<Side, SparseEquation>) used.insert(used.end(), conditions.begin(), conditions.end());
+    for (const int u : used) {
       const bool whole = equation.candidates->problem->unknowns()[u].whole;
       if (!whole || (whole_too && !equation.candidates->vary)) free = exchanged(std::move(free), u, u);
     }

@@ -55,7 +55,9 @@ inline bool same_terms(const Hypothesis& a, const Hypothesis& b) {
 /// The numbers that a fit moves: first the coefficients, equation by equation, then some unknowns.
 class Variables {
  public:
-  Variables(const Hypothesis& hypothesis, bool whole_too) : unknowns_(free_unknowns(hypothesis.equations, whole_too)) {
+  Variables(const Hypothesis& hypothesis, bool whole_too) {
+    for (const int u : free_unknowns(hypothesis.equations, whole_too))
+      (hypothesis.equations[0].candidates->problem->unknowns()[u].per_run ? per_run_ : unknowns_).push_back(u);
     for (const SparseEquation& equation : hypothesis.equations)
       offsets_.push_back(offsets_.back() + (equation.candidates->as_written ? 0 : equation.size()));
   }
@@ -65,6 +67,8 @@ class Variables {
   /// Where an equation's coefficients begin.
   [[nodiscard]] int offset(int equation) const { return offsets_[equation]; }
   [[nodiscard]] const std::vector<int>& unknowns() const { return unknowns_; }
+  /// The per-run unknowns that a fit moves too. They are no variables: each run fits its own.
+  [[nodiscard]] const std::vector<int>& per_run() const { return per_run_; }
 
   [[nodiscard]] Eigen::VectorXd read(const Hypothesis& hypothesis) const {
     Eigen::VectorXd x(size());
@@ -93,17 +97,40 @@ class Variables {
   [[nodiscard]] int length(int equation) const { return offsets_[equation + 1] - offsets_[equation]; }
 
   std::vector<int> unknowns_;
+  std::vector<int> per_run_;
   std::vector<int> offsets_{0};
 };
 
+/// The expression as a model has it, with values for all unknowns but the per-run ones.
+inline Expr settled(const Problem& problem, const Expr& e, const Eigen::VectorXd& unknowns) {
+  if (problem.per_run.empty()) return with_values(e, unknowns);
+  return with_folded_signs(rewrite(e, [&](const Expr& node) {
+    if (node->op == Op::parameter)
+      return problem.unknowns()[node->index].per_run ? parameter(0, node->name) : number(unknowns[node->index]);
+    return node->op == Op::negate ? negated(node->args[0]) : node;
+  }));
+}
+
+/// Of first order, with the helpers last.
 inline Model model_of(const Problem& problem, const Hypothesis& hypothesis) {
-  Model model = model_frame(problem.statements);
+  const auto filled = [&](const Expr& e) { return settled(problem, problem.as_written(e), hypothesis.unknowns); };
+  Model model = model_frame(problem.statements, filled);
   for (const SparseEquation& side : hypothesis.equations) {
     Equation equation{problem.columns[side.state()], problem.statements.equations[side.state()].kind};
+    for (const Expr& term : side.candidates->fixed) equation.terms.push_back({1, expression_of(filled(term))});
     const std::vector<Expr> terms = side.candidates->terms_at(side.support, hypothesis.unknowns);
     for (int k = 0; k < count(terms); ++k)
-      equation.terms.push_back({side.coefficients[k], expression_of(with_values(terms[k], hypothesis.unknowns))});
+      equation.terms.push_back({side.coefficients[k], expression_of(filled(terms[k]))});
     model.equations.push_back(std::move(equation));
+  }
+  for (const Helpers::Helper& helper : problem.helpers())
+    model.equations.push_back({helper.name,
+                               EquationKind::renewal,
+                               {{1, expression_of(settled(problem, helper.written, hypothesis.unknowns))}}});
+  for (int run = 0; run < count(problem.data.runs) && !problem.per_run.empty(); ++run) {
+    RunValues& own = model.runs.emplace_back(RunValues{saved_run_name(problem.data.runs[run].name, run)});
+    for (const int u : problem.per_run)
+      own.values[problem.unknowns()[u].name] = hypothesis.unknowns[problem.slot(u, run)];
   }
   return model;
 }

@@ -27,8 +27,7 @@ struct Observation {
 inline void check_noise(const NoiseStatement& stated, const std::string& state, const Dataset& data) {
   for (const Run& run : data.runs) {
     const Signal* signal = run.find(state);
-    if (signal == nullptr)
-      throw Error(stated.place + ": '" + state + "' has no samples, so it has no noise: remove this statement");
+    if (signal == nullptr) continue;
     const std::optional<double> sample = impossible_sample(stated.kind, signal->values());
     if (!sample) continue;
     throw Error(stated.place + ": " + to_text(stated.kind) + " noise needs " +

@@ -39,7 +39,7 @@ inline std::vector<double> frequency_hints(const Problem& problem, int unknown) 
   constexpr int most_points = 20'000;
   Expr phase;
   for (const Statement& equation : problem.statements.equations) {
-    visit(sum_of(equation.terms), [&](const Expr& node) {
+    visit(sum_of(equation.all_terms()), [&](const Expr& node) {
       if (node->op != Op::sin && node->op != Op::cos) return;
       const std::vector<int> used = parameters_of(node->args);
       if (!phase && !depends(node, uses::data | uses::sigma) && std::binary_search(used.begin(), used.end(), unknown))

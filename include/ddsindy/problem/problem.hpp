@@ -9,25 +9,15 @@
 #include <vector>
 
 #include "ddsindy/data/cross_fitting.hpp"
-#include "ddsindy/library/binding.hpp"
+#include "ddsindy/library/record.hpp"
 #include "ddsindy/library/sampling.hpp"
 #include "ddsindy/problem/method.hpp"
 #include "ddsindy/problem/observation.hpp"
 #include "ddsindy/problem/options.hpp"
+#include "ddsindy/problem/preparation.hpp"
 #include "ddsindy/problem/unknowns.hpp"
 
 namespace ddsindy::detail {
-
-/// The statements of a formula with the names that the data use.
-inline Statements bind_to_data(const Statements& statements, const Dataset& data) {
-  if (data.runs.empty()) throw Error("there are no data to fit: give at least one run");
-  for (const Unknown& unknown : statements.unknowns) {
-    if (contains(data.columns(), unknown.name)) {
-      throw Error("'" + unknown.name + "' is both a column and an unknown: give the unknown another name");
-    }
-  }
-  return bind_names(statements, data);
-}
 
 /// What is to be fitted: states and inputs, the observations among the states, and the unknowns. Every stage shares it.
 struct Problem {
@@ -53,21 +43,33 @@ struct Problem {
     }
     for (const auto& [name, stated] : statements.noise) check_noise(stated, name, data);
     for (const Run& run : data.runs) train_ends.push_back(train_end(run));
+    restartable = is_restartable(statements, data);
+    conditional = restartable && renews_by_chance(statements, data);
+    for (int u = 0; u < count(unknowns()); ++u) {
+      if (unknowns()[u].per_run) per_run.push_back(u);
+    }
+    condition_unknowns = movable(parameters_of(statements.conditions()));
     const int runs = count(data.runs);
+    for (int run = 0; run < runs && !restartable; ++run)
+      beginnings.push_back(beginning_of(statements, columns, data.runs[run], data.dated));
+    const Eigen::VectorXd guesses = middle();
     training.resize(runs);
     whole_.resize(options.train < 1 ? runs : 0);
     workers.for_each(runs + count(whole_), [&](int task) {
       const Run& run = data.runs[task % runs];
       RecordSettings settings{.origin = run.find(columns[observations[0].state])->times().front(),
                               .interpolation = options.interpolation};
-      settings.denoise = options.derivative != Derivative::local;
+      settings.denoise = options.derivative != Derivative::local && !conditional;
+      if (conditional) settings.interpolation = Interpolation::linear;
+      if (!restartable) settings.beginning = beginnings[task % runs];
+      settings.unknowns = guesses.head(count(unknowns()));
       if (task < runs) settings.last = train_ends[task];
       (task < runs ? training[task] : whole_[task - runs]) = make_record(statements, columns, run, settings);
     });
 
     for (Observation& observation : observations)
       observation = observation_of_state(observation.state, statements, data, training);
-    if (options.target != Target::derivative && options.derivative == Derivative::automatic)
+    if (options.target != Target::derivative && options.derivative == Derivative::automatic && restartable)
       crossed_ = crossed_records(training, states());
   }
 
@@ -87,6 +89,12 @@ struct Problem {
     return training[0].tracks[observations[observation].state];
   }
   [[nodiscard]] const std::vector<Unknown>& unknowns() const { return statements.unknowns; }
+  [[nodiscard]] std::vector<Helpers::Helper> helpers() const {
+    return statements.helpers ? statements.helpers->list() : std::vector<Helpers::Helper>();
+  }
+  [[nodiscard]] Expr as_written(const Expr& term) const {
+    return statements.helpers ? statements.helpers->as_written(term) : term;
+  }
   [[nodiscard]] const std::vector<Record>& whole() const { return whole_.empty() ? training : whole_; }
 
   /// The records on which to search for subsets of candidates with this reach.
@@ -96,11 +104,29 @@ struct Problem {
     return remembers && !crossed_.empty() ? crossed_ : training;
   }
 
+  /// The values of the unknowns come first in their order, and then those of each run. This is the place of a per-run
+  /// unknown's value in one run. In its own place it has only the value that all runs began with.
+  [[nodiscard]] int slot(int u, int run) const {
+    return count(unknowns()) + run * count(per_run) +
+           static_cast<int>(std::lower_bound(per_run.begin(), per_run.end(), u) - per_run.begin());
+  }
+
+  /// How many numbers the unknown stands for.
+  [[nodiscard]] int values_of(int u) const { return unknowns()[u].per_run ? count(data.runs) : 1; }
+
+  /// Gives every run the value that each per-run unknown has in its own place.
+  [[nodiscard]] Eigen::VectorXd spread_over_runs(Eigen::VectorXd values) const {
+    for (int run = 0; run < count(data.runs); ++run) {
+      for (const int u : per_run) values[slot(u, run)] = values[u];
+    }
+    return values;
+  }
+
   /// Every unknown in the middle of its range.
   [[nodiscard]] Eigen::VectorXd middle() const {
-    Eigen::VectorXd values(count(unknowns()));
-    for (int u = 0; u < values.size(); ++u) values[u] = value_at(unknowns()[u], 0.5);
-    return values;
+    Eigen::VectorXd values(count(unknowns()) + count(per_run) * count(data.runs));
+    for (int u = 0; u < count(unknowns()); ++u) values[u] = value_at(unknowns()[u], 0.5);
+    return spread_over_runs(std::move(values));
   }
 
   /// The value that a search tries at this position from 0 to 1. Most positions go to the unknown's hints, if it has
@@ -115,7 +141,7 @@ struct Problem {
 
   /// Discovery adds unknowns as it goes. These are the values so far, and the middle of each newer range.
   [[nodiscard]] Eigen::VectorXd completed(const Eigen::VectorXd& values) const {
-    if (values.size() == count(unknowns())) return values;
+    if (values.size() >= count(unknowns())) return values;
     Eigen::VectorXd all = middle();
     all.head(values.size()) = values;
     return all;
@@ -138,6 +164,11 @@ struct Problem {
   std::map<int, std::vector<double>>
       hints;  ///< Likely values of unknowns whose basins are too narrow to find by chance.
   std::vector<double> train_ends;
+  bool restartable = true;              ///< See is_restartable.
+  bool conditional = false;             ///< See renews_by_chance.
+  std::vector<double> beginnings;       ///< Of each run, unless it is restartable.
+  std::vector<int> per_run;             ///< The unknowns that are.
+  std::vector<int> condition_unknowns;  ///< Those of the starts, histories and jumps.
 
   std::vector<Record> training;  ///< Nothing of the states' later samples is in these, not even through smoothing.
 

@@ -23,7 +23,8 @@ inline double price_of(const SparseEquation& equation, const Criterion& criterio
   constexpr double per_delay_class = 0.2;
   constexpr int delay_classes = 8;
   const Candidates& candidates = *equation.candidates;
-  const int unknowns = count(equation.used_unknowns());
+  int unknowns = 0;
+  for (const int u : equation.used_unknowns()) unknowns += candidates.problem->values_of(u);
   double price = unknowns * criterion.unknown_price();
   if (unknowns > 0) {
     price += 2 * std::log(candidates.alternatives);
@@ -48,7 +49,8 @@ double price_of(const std::vector<Side>& equations, const std::vector<Criterion>
     const Criterion& criterion = criteria[equation.state()];
     total += price_of(equation, criterion);
     for (const int u : equation.used_unknowns()) {
-      if (std::find(paid.begin(), paid.end(), u) != paid.end()) total -= criterion.unknown_price();
+      if (std::find(paid.begin(), paid.end(), u) != paid.end())
+        total -= equation.candidates->problem->values_of(u) * criterion.unknown_price();
       paid.push_back(u);
     }
   }

@@ -85,6 +85,14 @@ inline std::vector<std::string> page_warnings(const Fit& fit, const Dataset& dat
   return warnings;
 }
 
+inline std::vector<std::string> jump_lines(const Model& model) {
+  std::vector<std::string> lines;
+  lines.reserve(model.jumps.size());
+  for (const Jump& jump : model.jumps)
+    lines.push_back("At each dose, " + jump.state + " jumps by " + jump.size.text(6) + '.');
+  return lines;
+}
+
 /// What was fitted, and how.
 inline std::string page_lead(const Fit& fit, const Dataset& data) {
   std::string text = data.runs.size() == 1 ? run_label(data.runs[0].name) : std::to_string(data.runs.size()) + " runs";
@@ -108,7 +116,8 @@ DDSINDY_API std::string to_html(const Fit& fit, const Dataset& data) {
   std::string page(page_head);
   page += filled("<title>@</title>\n</head>\n<body>\n<h1>@</h1>\n<p>@</p>\n",
                  {title, title, xml_text(page_lead(fit, data))});
-  page += html_list("warnings", page_warnings(fit, data)) + mathml(fit.model) + html_list("notes", fit.notes);
+  page += html_list("warnings", page_warnings(fit, data)) + mathml(fit.model) +
+          html_list("jumps", jump_lines(fit.model)) + html_list("notes", fit.notes);
   page += html_section(
       "Simulation",
       count(data.runs) > runs_on_page ? filled("The plots show the first @ runs.", {std::to_string(runs_on_page)}) : "",

@@ -15,6 +15,7 @@ inline constexpr Notation mathml_notation{
     .word = "<mtext>@</mtext>",
     .function = R"(<mi mathvariant="normal">@</mi>)",
     .prime = R"(<mrow>@<mo lspace="0.08em" rspace="0">&#x2032;</mo></mrow>)",
+    .double_prime = R"(<mrow>@<mo lspace="0.08em" rspace="0">&#x2033;</mo></mrow>)",
     .sigma = "<mi>&#x3C3;</mi>",
     .pi = "<mi>&#x3C0;</mi>",
     .infinity = "<mn>&#x221E;</mn>",

@@ -74,8 +74,13 @@ class StatePlots {
   /// The samples, and what there is of the simulation and its band.
   void add_simulation(std::vector<Plot>& all) const {
     const Signal* samples = find(data_.runs[run_]);
-    if (samples == nullptr) return;
-    const Signal* simulated = find(fitted_.simulated);
+    const bool fine = find(fitted_.curves) != nullptr;
+    const Signal* simulated = find(fine ? fitted_.curves : fitted_.simulated);
+    const Signal* error = find(fine ? fitted_.curve_errors : fitted_.simulated_error);
+    if (samples == nullptr) {
+      if (fine) add_hidden(*simulated, error, all);
+      return;
+    }
     Plot plot = frame("simulation", simulated != nullptr ? "Data and simulation" : "Data", equation_.state);
     plot.series.push_back(dots("data", samples->times(), samples->values()));
     for (int i = 0; i < samples->size(); ++i) {
@@ -85,7 +90,7 @@ class StatePlots {
     if (simulated != nullptr) {
       plot.series.push_back(
           {.label = "simulation", .x = simulated->times(), .y = simulated->values(), .colour = plot_colour::model});
-      if (const Signal* error = find(fitted_.simulated_error)) plot.series.push_back(band(*simulated, *error));
+      if (error != nullptr) plot.series.push_back(band(*simulated, *error));
       keep_data_legible(plot);
     }
     if (!outliers_.x.empty()) plot.series.push_back(marked_outliers(plot));
@@ -108,6 +113,15 @@ class StatePlots {
   }
 
  private:
+  void add_hidden(const Signal& simulated, const Signal* error, std::vector<Plot>& all) const {
+    Plot plot = frame("hidden", "Hidden state", equation_.state);
+    plot.series.push_back(
+        {.label = "simulation", .x = simulated.times(), .y = simulated.values(), .colour = plot_colour::model});
+    if (error != nullptr) plot.series.push_back(band(simulated, *error));
+    keep_data_legible(plot);
+    all.push_back(std::move(plot));
+  }
+
   [[nodiscard]] const Signal* find(const Run& run) const {
     const Signal* signal = run.find(equation_.state);
     return signal != nullptr && signal->size() > 0 ? signal : nullptr;

@@ -38,8 +38,16 @@ inline std::string summary_of_numbers(const Fit& fit) {
   std::vector<std::string> errors;
   std::vector<std::string> noises;
   std::vector<std::string> inclusion;
-  for (const Estimate& estimate : fit.unknowns)
-    estimates.push_back(estimate.name + " = " + value_with_error(estimate.value, estimate.standard_error));
+  std::vector<std::string> hidden;
+  for (const Estimate& estimate : fit.unknowns) {
+    if (estimate.runs.empty())
+      estimates.push_back(estimate.name + " = " + value_with_error(estimate.value, estimate.standard_error));
+    for (int run = 0; run < std::min(count(estimate.runs), count(fit.model.runs)); ++run) {
+      const RunEstimate& own = estimate.runs[run];
+      estimates.push_back(estimate.name + " = " + value_with_error(own.value, own.standard_error) + "  in  " +
+                          fit.model.runs[run].run);
+    }
+  }
   for (int e = 0; e < count(fit.equations); ++e) {
     const Equation& equation = fit.model.equations[e];
     const EquationFit& known = fit.equations[e];
@@ -49,8 +57,13 @@ inline std::string summary_of_numbers(const Fit& fit) {
                           value_with_error(equation.terms[k].coefficient, known.standard_errors[k]) + "  for  " +
                           equation.terms[k].expression.text(6));
     }
-    errors.push_back(equation.state + ": residual " + errors_text(known.residual) + ", simulation " +
-                     errors_text(known.trajectory));
+    if (known.hidden) {
+      hidden.push_back(equation.state);
+    } else {
+      errors.push_back(equation.state + ": " +
+                       (known.residual.train ? "residual " + errors_text(known.residual) + ", " : "") + "simulation " +
+                       errors_text(known.trajectory));
+    }
     if (known.mean.train) {
       errors.push_back(std::string(equation.state.size() + 2, ' ') + "beside the mean " + errors_text(known.mean) +
                        ", and persistence " + errors_text(known.persistence));
@@ -59,8 +72,9 @@ inline std::string summary_of_numbers(const Fit& fit) {
     for (const Inclusion& term : known.inclusion)
       inclusion.push_back(equation.state + ": " + number_text(term.probability, 2) + "  for  " + term.term.text(4));
   }
-  return summary_section("Estimates, with standard errors:", estimates) + summary_section("Noise:", noises) +
-         summary_section("RMSE, training / validation:", errors) +
+  if (!hidden.empty()) hidden = {join(hidden, ", ")};
+  return summary_section("Hidden states:", hidden) + summary_section("Estimates, with standard errors:", estimates) +
+         summary_section("Noise:", noises) + summary_section("RMSE, training / validation:", errors) +
          summary_section("Inclusion probabilities:", inclusion);
 }
 
@@ -75,6 +89,7 @@ inline std::string summary_of_rivals(const Fit& fit) {
       lines.push_back(lead + to_text(theirs, 4));
       lead.clear();
     }
+    if (!lead.empty()) lines.push_back(lead + "  the same equations, with other starts, jumps or per-run values");
   }
   return summary_section("Rivals, by how much higher they score (under 6 is undecided):", lines);
 }
@@ -104,7 +119,8 @@ inline std::string summary_of_dynamics(const Model& model, const Dataset& data) 
     }
     rests.push_back(line);
   }
-  return summary_section("Memory:", memory) + summary_section("Equilibria:", rests);
+  const std::string where = model.runs.empty() ? ":" : ", with the values of " + model.runs[0].run + ':';
+  return summary_section("Memory" + where, memory) + summary_section("Equilibria" + where, rests);
 }
 
 }  // namespace detail
@@ -117,6 +133,8 @@ DDSINDY_API std::string summary(const Fit& fit, const Dataset& data);
 DDSINDY_API std::string summary(const Fit& fit, const Dataset& data) {
   std::string text;
   for (const Equation& equation : fit.model.equations) text += to_text(equation) + '\n';
+  for (const Jump& jump : fit.model.jumps)
+    text += "jump " + detail::name_text(jump.state) + " = " + jump.size.text(6) + '\n';
   if (!fit.explained) text = "No model explains the data.\n" + text;
   if (fit.verdict == Verdict::undecided) text = "Undecided: the search was stopped. The best model so far:\n" + text;
   text += detail::summary_of_numbers(fit);

@@ -73,7 +73,13 @@ inline std::string coefficient_table(const Fit& fit) {
 inline std::string unknown_table(const Fit& fit) {
   std::string rows;
   for (const Estimate& unknown : fit.unknowns) {
-    rows += html_row({xml_text(unknown.name)}, {html_number(unknown.value, 6), html_error(unknown.standard_error, 2)});
+    if (unknown.runs.empty())
+      rows +=
+          html_row({xml_text(unknown.name)}, {html_number(unknown.value, 6), html_error(unknown.standard_error, 2)});
+    for (int run = 0; run < std::min(count(unknown.runs), count(fit.model.runs)); ++run) {
+      rows += html_row({xml_text(unknown.name + " in " + fit.model.runs[run].run)},
+                       {html_number(unknown.runs[run].value, 6), html_error(unknown.runs[run].standard_error, 2)});
+    }
   }
   return html_table("unknowns", {"Unknown"}, {"Value", "Standard error"}, rows);
 }
@@ -82,6 +88,7 @@ inline std::string error_table(const Fit& fit) {
   std::string rows;
   for (int e = 0; e < std::min(count(fit.equations), count(fit.model.equations)); ++e) {
     const EquationFit& known = fit.equations[e];
+    if (known.hidden) continue;
     std::string used = std::to_string(known.rows);
     if (known.rows_in_gaps > 0) used += " (" + std::to_string(known.rows_in_gaps) + " left out at gaps)";
     rows += html_row(

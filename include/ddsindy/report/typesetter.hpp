@@ -15,7 +15,7 @@ namespace ddsindy::detail {
 /// How one markup language spells mathematics. Each `@` takes an operand.
 struct Notation {
   std::string (*escape)(std::string_view);
-  std::string_view number, letter, subscript, word, function, prime;
+  std::string_view number, letter, subscript, word, function, prime, double_prime;
   std::string_view sigma, pi, infinity;
   std::string_view plus, minus, negative, space, dot, comma, semicolon;
   std::string_view arguments;  ///< Brackets that keep their size.
@@ -73,9 +73,10 @@ class Typesetter {
   }
 
   [[nodiscard]] std::string left_side(const Equation& equation) const {
-    const std::string state = name(equation.state);
-    return (equation.kind == EquationKind::differential ? filled(is_->prime, {state}) : state) +
-           filled(is_->arguments, {moment_});
+    std::string state = name(equation.state);
+    if (equation.kind == EquationKind::differential)
+      state = filled(equation.order == 2 ? is_->double_prime : is_->prime, {state});
+    return state + filled(is_->arguments, {moment_});
   }
 
   [[nodiscard]] std::string summand(const Summand& part, bool first) const {
@@ -168,7 +169,9 @@ class Typesetter {
     switch (e->op) {
       case Op::number: return magnitude(e->value);
       case Op::parameter: return name(e->name);
-      case Op::column: return name(e->name) + filled(is_->arguments, {moment_});
+      case Op::column:
+        return (is_rate(e) ? filled(is_->prime, {name(state_of_rate(e->name))}) : name(e->name)) +
+               filled(is_->arguments, {moment_});
       case Op::sigma: return std::string(is_->sigma);
       case Op::time: return filled(is_->letter, {"t"});
       case Op::multiply:

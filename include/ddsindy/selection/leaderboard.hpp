@@ -32,14 +32,17 @@ class Leaderboard {
   bool begin(const Hypothesis& pilot) {
     if (!usable()) return false;
     level_ = horizons_.size() - 1;
+    ranked_.clear();
     MultipleShooting unbroken(plan(), pilot);
     if (level_ > 0 && in_phase(unbroken.fit(0), plan())) {
       restart(unbroken.fit(full_iterations));
       if (at_noise(best(), plan(), floors_)) return true;
     }
+    const Hypothesis fitted = MultipleShooting(horizons_[0], pilot).fit(full_iterations);
+    // Noise can put a segment's start outside the equation's domain.
+    if (!fitted.simulated() && !ranked_.empty()) return true;
     level_ = 0;
     ranked_.clear();
-    const Hypothesis fitted = MultipleShooting(plan(), pilot).fit(full_iterations);
     if (fitted.simulated()) restart(fitted);
     return ((ranked_.empty() || !at_noise(best(), plan(), floors_)) && begin_shorter(pilot)) || !ranked_.empty();
   }

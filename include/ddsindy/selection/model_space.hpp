@@ -1,8 +1,12 @@
 #pragma once
 
+#include <algorithm>
 #include <string>
+#include <utility>
 #include <vector>
 
+#include "ddsindy/estimation/multistart.hpp"
+#include "ddsindy/problem/periodogram.hpp"
 #include "ddsindy/regression/system_fit.hpp"
 #include "ddsindy/selection/stepwise_search.hpp"
 
@@ -17,6 +21,15 @@ class ModelSpace {
 
   /// Fills in the members below.
   virtual void propose() = 0;
+  /// Fitted hypotheses to begin from, best first, if the regression has none that can be simulated.
+  [[nodiscard]] virtual std::vector<Hypothesis> starts(const Horizons& horizons) const {
+    Hypothesis bare = pilot;
+    for (SparseEquation& equation : bare.equations) {
+      if (!equation.candidates->as_written) equation = {equation.candidates};
+    }
+    const std::vector<Hypothesis> optima = multistart(horizons, bare);
+    return optima.empty() && horizons.size() > 1 ? multistart(horizons, bare, horizons.size() - 1) : optima;
+  }
   /// Proposes more, given what simulation has found.
   virtual void extend(StepwiseSearch& /*search*/) {}
   /// Gives `regression` its final numbers, where no simulation does.
@@ -37,6 +50,29 @@ class ModelSpace {
   std::vector<std::string> warnings;
 
  protected:
+  /// Finds likely values of a formula's unknowns, and warns of those that it does not use.
+  void examine_unknowns() {
+    std::vector<Expr> everything = problem.statements.conditions();
+    for (const Statement& equation : problem.statements.equations) everything.push_back(sum_of(equation.all_terms()));
+    const std::vector<int> used = parameters_of(everything);
+    for (int u = 0; u < count(problem.unknowns()); ++u) {
+      if (std::vector<double> hints = frequency_hints(problem, u); !hints.empty()) problem.hints[u] = std::move(hints);
+      if (std::binary_search(used.begin(), used.end(), u)) continue;
+      warnings.push_back("the unknown '" + problem.unknowns()[u].name +
+                         "' appears in no equation: use it, or remove its range");
+    }
+  }
+
+  /// Fits the winner's terms from many starts, and searches on from what that finds.
+  static void restart_from_ranges(StepwiseSearch& search) {
+    Leaderboard& board = search.board();
+    std::vector<Guesses> entrants;
+    for (const Hypothesis& optimum : multistart(board.horizons(), {board.best().equations, board.best().unknowns}))
+      entrants.push_back({carried(optimum, board.horizons()[0].layout, board.plan().layout)});
+    board.enter(entrants);
+    search.run({});
+  }
+
   ModelSpace(const Dataset& data, const Statements& statements, const std::vector<std::string>& columns,
              const Quadrature& quadrature, const FitOptions& options)
       : problem(data, statements, columns, quadrature, options), reach(count(columns)) {}

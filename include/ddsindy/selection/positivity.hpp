@@ -38,8 +38,8 @@ inline Expr at_zero(const Expr& e, const std::string& name) {
 /// pasts in the data. A delayed negative feedback can imitate a cycle in this way, but is no model of a population.
 inline bool breaks_positivity(const SparseEquation& equation, const Eigen::VectorXd& unknowns, const ShootingPlan& on) {
   const Candidates& candidates = *equation.candidates;
-  if (candidates.as_written || on.problem->observation_of(candidates.state) < 0 ||
-      !stays_positive(*on.problem, candidates.state))
+  if (candidates.as_written || !candidates.fixed.empty() || !on.problem->restartable ||
+      on.problem->observation_of(candidates.state) < 0 || !stays_positive(*on.problem, candidates.state))
     return false;
   std::vector<Expr> terms = equation.terms();
   for (Expr& term : terms) term = at_zero(term, on.problem->columns[candidates.state]);

@@ -89,13 +89,16 @@ class SimulationScore {
 
   /// How many times the state's sum of squares may grow at no cost in the score.
   [[nodiscard]] double slack(const Hypothesis& hypothesis, int state) const {
-    const int o = plan_->problem->observation_of(state);
-    return o < 0 ? 0 : criteria_[o].floor / (hypothesis.residuals[o].squaredNorm() + 1e-300);
+    double least = infinity;
+    for (const int o : witnesses(state))
+      least = std::min(least, criteria_[o].floor / (hypothesis.residuals[o].squaredNorm() + 1e-300));
+    return least;
   }
   /// Whether the state's equation is exact, as far as the numerics can tell.
   [[nodiscard]] bool at_floor(const Hypothesis& hypothesis, int state) const {
-    const int o = plan_->problem->observation_of(state);
-    return o >= 0 && hypothesis.residuals[o].squaredNorm() <= exact_[o];
+    const std::vector<int> own = witnesses(state);
+    return std::all_of(own.begin(), own.end(),
+                       [&](int o) { return hypothesis.residuals[o].squaredNorm() <= exact_[o]; });
   }
 
   /// How much a fit's cost must change to change the score by 1, at most.
@@ -119,6 +122,12 @@ class SimulationScore {
   }
 
  private:
+  /// The observations that judge a state's equation: its own, or for a hidden state all.
+  [[nodiscard]] std::vector<int> witnesses(int state) const {
+    const int o = plan_->problem->observation_of(state);
+    return o >= 0 ? std::vector<int>{o} : indices(count(criteria_));
+  }
+
   const ShootingPlan* plan_;
   std::vector<Criterion> criteria_;
   std::vector<Criterion> state_criteria_;

@@ -42,6 +42,15 @@ class StepwiseSearch {
     return std::any_of(all.begin(), all.end(), [&](const Hypothesis& other) { return same_terms(other, hypothesis); });
   }
 
+  /// Whether these terms were fitted before. Fewer than the best has get a second try if they lost by far, since the
+  /// first may have ended in a poor optimum.
+  [[nodiscard]] bool is_settled(const Hypothesis& guess) const {
+    return std::any_of(board_.ranked().begin(), board_.ranked().end(), [&](const Hypothesis& other) {
+      return same_terms(other, guess) &&
+             (guess.term_count() >= best().term_count() || other.score < best().score + contender_score);
+    });
+  }
+
   /// The challengers as entrants. Of many, only those that do best after a trial on the shortest horizon.
   [[nodiscard]] std::vector<Guesses> preselected(const std::vector<Proposal>& challengers) const {
     const int places = problem_.states() == 1 ? 10 : 5;  // For each equation.
@@ -187,7 +196,7 @@ class StepwiseSearch {
                                        [&](const Guesses& other) { return same_terms(other[0], guesses[0]); });
         if (twin != entrants.end()) {
           twin->push_back(guesses[0]);
-        } else if (!among(board_.ranked(), guesses[0])) {
+        } else if (!is_settled(guesses[0])) {
           entrants.push_back(std::move(guesses));
         }
       }

@@ -18,7 +18,9 @@ namespace ddsindy::detail {
 /// Hilferty's approximation of chi-square), plus what the choice among the candidates can give.
 inline double critical_gain(const Hypothesis& hypothesis, int state, bool all_equations) {
   constexpr double normal_quantile = 2.576;
-  double numbers = count(free_unknowns(hypothesis.equations, true));
+  double numbers = 0;
+  for (const int u : free_unknowns(hypothesis.equations, true))
+    numbers += hypothesis.equations[0].candidates->problem->values_of(u);
   double choice = 0;
   for (const SparseEquation& equation : hypothesis.equations) {
     if (equation.state() != state && !all_equations) continue;
@@ -40,7 +42,10 @@ inline bool follows_data(const ShootingPlan& plan, const Hypothesis& hypothesis,
   const double gain = criterion.misfit(innovations(plan.layout, o, nothing)) -
                       criterion.misfit(innovations(plan.layout, o, hypothesis.residuals[o]));
   // A curve can be bent to a random walk, so chance gives more here than chi-square allows.
-  return gain > price_of(hypothesis.equations[plan.state_of(o)], criterion) + undecided_score;
+  const double price = plan.problem->all_observed()
+                           ? price_of(hypothesis.equations[plan.state_of(o)], criterion)
+                           : price_of(hypothesis.equations, std::vector<Criterion>(plan.problem->states(), criterion));
+  return gain > price + undecided_score;
 }
 
 /// Whether forecasts of one step add to an autoregression that they are nested with, or by themselves beat both white
@@ -77,17 +82,20 @@ inline bool explains_data(const Leaderboard& board, const Hypothesis& fitted) {
   std::vector<int> varying;
   for (int o = 0; o < plan.observations(); ++o) {
     if (null_residuals(plan, o).squaredNorm() == 0) continue;
-    if (fitted.term_count() == 0) return false;
+    const auto empty = [](const SparseEquation& equation) { return equation.all_terms().empty(); };
+    if (std::all_of(fitted.equations.begin(), fitted.equations.end(), empty)) return false;
     if (follows_data(plan, board.best(), o)) return true;
     varying.push_back(o);
   }
   if (varying.empty()) return true;
   std::vector<Record> raw;
-  const std::shared_ptr<const ShootingPlan> stepped = plan.samplings.empty() ? board.horizons().one_step(raw) : nullptr;
+  const std::shared_ptr<const ShootingPlan> stepped =
+      plan.samplings.empty() && !plan.stepwise && problem.restartable ? board.horizons().one_step(raw) : nullptr;
   const ShootingPlan& on = stepped ? *stepped : plan;
   const CompiledModel model(problem, fitted);
   Series forecasts;
-  Predictor(on, model).predict({fitted.equations, fitted.unknowns, on.layout.starts}, forecasts);
+  Predictor(on, model).predict({fitted.equations, fitted.unknowns, stepped ? on.layout.starts : board.best().starts},
+                               forecasts);
   return std::any_of(varying.begin(), varying.end(), [&](int o) {
     return foresees_data(on, forecasts[o], o, critical_gain(fitted, on.state_of(o), !problem.all_observed()));
   });

@@ -9,9 +9,9 @@ namespace ddsindy {
 struct SimulateOptions {
   double until = detail::not_a_number;  ///< The last time. It must be given.
   double step = 0;                      ///< Of the output. By default that of the data, or 1/200 of the span.
-  std::optional<double> from{};         ///< By default 0 without data, and else the states' last sample.
+  std::optional<double> from{};         ///< By default the states' last sample, or else the beginning.
   double tolerance = 1e-7;              ///< The relative accuracy, down to 1e-12.
-  std::optional<int> run{};             ///< Which run of the data to continue, from 0, if there are several.
+  std::optional<int> run{};             ///< Which run of the data, or without data of the model, from 0.
 };
 
 }  // namespace ddsindy

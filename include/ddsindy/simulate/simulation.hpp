@@ -12,9 +12,11 @@
 #include <utility>
 #include <vector>
 
+#include "ddsindy/equations/lowering.hpp"
 #include "ddsindy/equations/model.hpp"
 #include "ddsindy/library/assembly.hpp"
 #include "ddsindy/library/binding.hpp"
+#include "ddsindy/library/record.hpp"
 #include "ddsindy/simulate/simulate_options.hpp"
 #include "ddsindy/simulate/simulator.hpp"
 #include "ddsindy/simulate/trajectory.hpp"
@@ -33,19 +35,31 @@ class Simulation {
     std::vector<std::string> own;
     for (const Equation& equation : model.equations) own.push_back(equation.state);
     for (const auto& entry : model.history) own.push_back(entry.first);
-    statements_ = bind_names(statements_of(model), data, own);
+    const Run& run = chosen_run();
+    statements_ = bind_names(statements_of(for_run(model, run_of(model, run))), data, own);
+    const Helpers helpers(statements_, hidden_states(statements_, data));
+    statements_ = first_order(std::move(statements_));
     columns_ = statements_.columns();
     for (const Statement& equation : statements_.equations) {
       sides_.push_back(sum_of(equation.terms));
       kinds_.push_back(equation.kind);
     }
-    const Run& run = chosen_run();
-    start_ = options.from ? *options.from : default_start(run);
-    if (options.until < start_) {
-      throw OptionError("the simulation starts at " + when(0) + ", so it cannot end earlier: raise until, or set from");
-    }
-    record_ = std::make_shared<Record>(make_record(statements_, columns_, run, {.origin = start_}));
     reach_ = reach_of(sides_, columns_);
+    const bool from_beginning = has_unmeasured_memory(run);
+    start_ = options.from ? *options.from : default_start(run, from_beginning);
+    first_output_ = start_;
+    if (from_beginning) start_ = std::min(start_, statements_.start_time.value_or(infinity));
+    if (options.until < first_output_) {
+      throw OptionError("the simulation starts at " + when(first_output_ - start_) +
+                        ", so it cannot end earlier: raise until, or set from");
+    }
+    RecordSettings settings{.origin = start_};
+    if (from_beginning) settings.beginning = start_;
+    record_ = std::make_shared<Record>(make_record(statements_, columns_, run, settings));
+    for (int s = 0; s < states(); ++s) {
+      first_.push_back(jumps(s) ? value_of(start_of(statements_, columns_[s], run, start_))
+                                : Reader(record_->tracks[s])(0));
+    }
     for (int c = 0; c < count(columns_); ++c) check_known(c);
   }
 
@@ -89,7 +103,31 @@ class Simulation {
     return data_.runs[index];
   }
 
-  [[nodiscard]] double default_start(const Run& run) const {
+  /// Which of the model's runs has the per-run values: that of the data's name, or without data that of the number.
+  [[nodiscard]] int run_of(const Model& model, const Run& run) const {
+    if (model.runs.size() < 2) return 0;
+    for (int r = 0; r < count(model.runs) && !data_.runs.empty(); ++r) {
+      if (model.runs[r].run == saved_run_name(run.name, options_.run.value_or(0))) return r;
+    }
+    if (!data_.runs.empty())
+      throw Error("the model has no values for the run '" + run.name + "': fit it to this run, or add a 'run' line");
+    require_option(options_.run.has_value(), "the model has values for several runs: choose one with run");
+    return *options_.run;
+  }
+
+  /// Whether some state carries the past along and has no samples, so that only the beginning tells its value.
+  [[nodiscard]] bool has_unmeasured_memory(const Run& run) const {
+    for (int s = 0; s < states(); ++s) {
+      const int position = statements_.equations[s].position;
+      const Signal* signal = run.find(columns_[position >= 0 ? position : s]);
+      const bool remembers = kinds_[s] == EquationKind::differential || reach_.columns[s].oldest > 0;
+      if (remembers && (signal == nullptr || signal->size() == 0)) return true;
+    }
+    return false;
+  }
+
+  [[nodiscard]] double default_start(const Run& run, bool from_beginning) const {
+    if (from_beginning && statements_.start_time) return *statements_.start_time;
     double last_state = infinity;
     double first_input = -infinity;
     for (int c = 0; c < count(columns_); ++c) {
@@ -98,7 +136,9 @@ class Simulation {
       if (c < states()) last_state = std::min(last_state, signal->times().back());
       first_input = std::max(first_input, signal->times().front());
     }
-    if (std::isfinite(last_state)) return last_state;
+    const bool measured = std::isfinite(last_state);
+    if (measured && !from_beginning) return last_state;
+    if ((measured || !statements_.jumps.empty()) && std::isfinite(first_time(run))) return first_time(run);
     return std::isfinite(first_input) ? first_input : 0;
   }
 
@@ -141,17 +181,18 @@ class Simulation {
   }
 
   [[nodiscard]] std::vector<double> output_times() const {
-    double step = options_.step > 0 ? options_.step : record_->tracks[0].step();
+    double step = options_.step;
+    for (int s = 0; s < states() && step == 0; ++s) step = record_->tracks[s].step();
     if (step == 0) step = span() > 0 ? span() / 200 : 1;
     const double slack = 8 * epsilon * std::max(std::abs(start_), std::abs(options_.until));
-    const double intervals = std::floor((span() + slack) / step + 1e-9);
+    const double intervals = std::floor((options_.until - first_output_ + slack) / step + 1e-9);
     if (intervals >= limits::output_rows || (intervals > 0 && step <= slack)) {
       throw OptionError("the output would have " + number_text(intervals + 1, 6) + " rows, past the limit of " +
                         std::to_string(std::lround(limits::output_rows)) +
                         " or finer than the times' precision: raise the step");
     }
     std::vector<double> times(static_cast<int>(intervals) + 1);
-    for (int i = 0; i < count(times); ++i) times[i] = std::min(start_ + i * step, options_.until);
+    for (int i = 0; i < count(times); ++i) times[i] = std::min(first_output_ + i * step, options_.until);
     return times;
   }
 
@@ -227,22 +268,17 @@ class Simulation {
 
   Eigen::MatrixXd stepped(const System& system, const std::vector<double>& times, TrajectoryContents& result) const {
     std::vector<double> roughness;
-    std::vector<double> first;
-    for (int c = 0; c < count(columns_); ++c) {
-      const Track& track = record_->tracks[c];
-      roughness.push_back(track.roughness());
-      if (c < states()) first.push_back(jumps(c) ? statements_.start.at(track.name) : Reader(track)(0));
-    }
+    for (const Track& track : record_->tracks) roughness.push_back(track.roughness());
     const double length = span() > 0 ? span() : 1e-9;
     // Errors add up over many steps, so each step is held to a tenth.
     SimulatorSettings settings = simulator_settings(*record_, roughness, 0.1 * options_.tolerance, length / 256);
     settings.floor_share = 1e-4;
     settings.iterate_maps = false;
     Simulator simulator(system, *record_, settings);
-    const Outcome outcome = simulator.run({}, 0, length, first);
+    const Outcome outcome = simulator.run({}, 0, length, first_);
     if (outcome != Outcome::finished) fail(outcome, simulator.reached());
     const auto solution = std::make_shared<const Solution>(simulator.solution());
-    const auto read = [solution, first, kinds = kinds_, start = start_](int state, double time, int& hint) {
+    const auto read = [solution, first = first_, kinds = kinds_, start = start_](int state, double time, int& hint) {
       return time == start && kinds[state] == EquationKind::differential ? first[state]
                                                                          : solution->at(state, time - start, hint);
     };
@@ -285,6 +321,8 @@ class Simulation {
   std::vector<Expr> sides_;
   std::vector<EquationKind> kinds_;
   double start_ = 0;
+  double first_output_ = 0;
+  std::vector<double> first_;  ///< The states at the start.
   std::shared_ptr<const Record> record_;
   Reach reach_;
 };

@@ -33,7 +33,7 @@ inline SimulatorSettings simulator_settings(const Record& record, const std::vec
   SimulatorSettings settings{.tolerance = tolerance, .unit = infinity};
   for (int c = 0; c < count(record.tracks); ++c) {
     const Track& track = record.tracks[c];
-    settings.rough.push_back(track.points == 1 || roughness[c] > 30 * tolerance ? 1 : 0);
+    settings.rough.push_back(!track.constant && (track.points == 1 || roughness[c] > 30 * tolerance) ? 1 : 0);
     if (track.size() < 2) continue;
     std::vector<double> widths;
     for (int i = 1; i < track.size(); i += 1 + track.size() / 100)
@@ -69,6 +69,7 @@ class Simulator {
     solution_.states = system_->states();
     solution_.edges.assign(1, 0);
     solution_.arcs.clear();
+    solution_.dosed.clear();
     solution_.clock = Clock(from, settings_.unit, to - from);
     if (!side_.bind(parameters, settings_.unit, 1e-3 * settings_.tolerance)) return Outcome::impossible_memory;
     solution_.clock = Clock(from, settings_.unit, std::max(to - from, 2 * side_.window_reach()));
@@ -91,7 +92,10 @@ class Simulator {
     for (int s = 0; s < count(first); ++s)
       floors_.push_back(floor_share(s) * std::max(std::abs(first[s]), record_->tracks[s].spread));
     past_sizes_.assign(system_->program.past_terms.size(), 0);
-    return march(end, breakpoints);
+    const std::vector<Dose>& doses = record_->doses;
+    const auto past = [&](const Dose& dose) { return solution_.clock.ticks(dose.time) < 0; };
+    next_dose_ = static_cast<int>(std::partition_point(doses.begin(), doses.end(), past) - doses.begin());
+    return march(end, parameters, breakpoints);
   }
 
   [[nodiscard]] const Solution& solution() const { return solution_; }
@@ -114,7 +118,7 @@ class Simulator {
     return system_->proportional[state] != 0 ? 1e-200 : settings_.floor_share;
   }
 
-  Outcome march(double end, Breakpoints& breakpoints) {
+  Outcome march(double end, const Eigen::VectorXd& parameters, Breakpoints& breakpoints) {
     const double widest = widest_step(end);
     double width = std::min(4.0, widest);
     double anchor = 0;
@@ -124,7 +128,8 @@ class Simulator {
     evaluations_before_ = step_.evaluations();
     for (double tick = 0; tick < end;) {
       if (solution_.steps() >= settings_.steps || work() > settings_.work) return Outcome::too_much_work;
-      const double stop = std::min(breakpoints.next(tick), root);
+      give_doses(tick, parameters, breakpoints);
+      const double stop = std::min({breakpoints.next(tick), root, dose_tick()});
       while (skips_returning_feature(tick, std::min(width, stop - tick))) width /= 2;
       const double taken = std::min(width, stop - tick);
       double error = attempt(tick, taken);
@@ -164,6 +169,24 @@ class Simulator {
   }
 
   [[nodiscard]] double narrowest() const { return 256 * solution_.clock.quantum; }
+
+  /// Of the next dose. One at the start comes after a first, very narrow step, which holds the values before it.
+  [[nodiscard]] double dose_tick() const {
+    if (next_dose_ == count(record_->doses)) return infinity;
+    return std::max(solution_.clock.ticks(record_->doses[next_dose_].time), 2 * narrowest());
+  }
+
+  /// Doses at one time all see the states as they were before the first.
+  void give_doses(double tick, const Eigen::VectorXd& parameters, Breakpoints& breakpoints) {
+    if (dose_tick() > tick + narrowest()) return;
+    const std::vector<double> before = states_;
+    for (; dose_tick() <= tick + narrowest(); ++next_dose_) {
+      const Dose& dose = record_->doses[next_dose_];
+      states_[dose.state] += dose.size(parameters, before);
+    }
+    solution_.dosed.push_back(solution_.steps());
+    breakpoints.add_past(tick, 0);
+  }
 
   /// Whether the step reads, through a lag or a window's end, a stretch that needed far narrower steps than this one.
   [[nodiscard]] bool skips_returning_feature(double tick, double width) const {
@@ -289,7 +312,7 @@ class Simulator {
     double widest = std::max(end / 4, std::min(end, 8.0));
     for (int c = system_->states(); c < count(record_->tracks); ++c) {
       const Track& track = record_->tracks[c];
-      if (system_->used[c] != 0 && track.size() > 1 && settings_.rough[c] == 0) {
+      if (system_->used[c] != 0 && track.size() > 1 && !track.constant && settings_.rough[c] == 0) {
         widest = std::min(widest, 33 * track.step() / settings_.unit);
       }
     }
@@ -378,6 +401,7 @@ class Simulator {
   std::vector<double> return_ages_;
   std::vector<double> widths_;  ///< What the error allowed each step, whether or not a breakpoint cut it short.
   double least_width_ = 0;
+  int next_dose_ = 0;
   bool steep_ = false;  ///< Whether a function was steep in the last attempt.
   bool iterated_ = false;
   std::vector<double> states_;

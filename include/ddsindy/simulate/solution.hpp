@@ -69,6 +69,7 @@ struct Solution {
   std::vector<double> edges{};  ///< In ticks.
   std::vector<Arc> arcs{};
   double slack = 0;  ///< A time this many ticks before a step counts as its start, beyond the clock's own rounding.
+  std::vector<int> dosed{};  ///< The steps that begin with a dose, ascending. Never the first.
 
   [[nodiscard]] int steps() const { return count(edges) - 1; }
 
@@ -84,10 +85,13 @@ struct Solution {
     return arcs[step * states + state].value((tick - edges[step]) / (edges[step + 1] - edges[step]));
   }
 
-  /// `hint` remembers the step, for reading at ascending times.
+  /// `hint` remembers the step, for reading at ascending times. At the very time of a dose, it has not yet been given.
   [[nodiscard]] double at(int state, double time, int& hint) const {
     const double tick = (time - clock.start) / clock.unit;
-    hint = step_at(tick + slack + Clock::snap + 4 * clock.quantum, hint);
+    const double close = slack + Clock::snap + 4 * clock.quantum;
+    hint = step_at(tick + close, hint);
+    if (tick <= edges[hint] + close && std::binary_search(dosed.begin(), dosed.end(), hint))
+      return arcs[(hint - 1) * states + state].last();
     if (tick < edges[hint] - 1e-3 * (edges[hint + 1] - edges[hint])) hint = step_at(tick);
     return in_step(hint, state, tick);
   }

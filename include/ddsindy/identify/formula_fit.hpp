@@ -1,0 +1,97 @@
+#pragma once
+
+#include <algorithm>
+#include <memory>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "ddsindy/identify/formula_space.hpp"
+#include "ddsindy/identify/pipeline.hpp"
+#include "ddsindy/identify/simulation_space.hpp"
+
+namespace ddsindy::detail {
+
+inline std::pair<Fit, Diagnosis> diagnosed_fit(ModelSpace& space) {
+  Pipeline pipeline(space);
+  Fit fit = pipeline.run();
+  return {std::move(fit), pipeline.diagnosis()};
+}
+
+/// Fits statements that a regression describes.
+inline Fit fit_statements(const Dataset& data, const Statements& statements, const std::vector<std::string>& columns,
+                          const Quadrature& quadrature, Selection selection, const FitOptions& options,
+                          const Generator& generator = {}) {
+  return fit_until_sound(
+      data, statements, options, [&](const Dataset& samples, const Statements& stated, const FitOptions& how) {
+        auto space = std::make_unique<FormulaSpace>(samples, stated, columns, quadrature, selection, how, generator);
+        if (selection.max_terms == 0 && !selection.mean_square &&
+            (selection.max_terms = space->forwarded_max_terms()) > 0)
+          space = std::make_unique<FormulaSpace>(samples, stated, columns, quadrature, selection, how, generator);
+        return diagnosed_fit(*space);
+      });
+}
+
+/// Puts a model of first order, with its helpers last, back into the form and the order of the formula.
+inline void restore_form(const PreparedFormula& formula, Model& model) {
+  for (int e = 0; e < count(formula.statements.equations); ++e) {
+    const int position = formula.statements.equations[e].position;
+    if (position < 0) continue;
+    model.equations[position].terms = model.equations[e].terms;
+    model.equations[position].order = 2;
+  }
+  const std::vector<Equation> lowered = std::exchange(model.equations, {});
+  for (const std::string& state : formula.order)
+    model.equations.push_back(
+        *std::find_if(lowered.begin(), lowered.end(), [&](const Equation& e) { return e.state == state; }));
+}
+
+inline void restore_form(const PreparedFormula& formula, Fit& fit) {
+  const std::vector<EquationFit> lowered = std::exchange(fit.equations, {});
+  for (const std::string& state : formula.order) {
+    const int own = formula.statements.equation_of(state);
+    EquationFit& known =
+        fit.equations.emplace_back(own >= 0 ? lowered[own] : EquationFit{.standard_errors = {{}}, .hidden = true});
+    const int rate = formula.statements.equation_of(state + '\'');
+    if (rate < 0 || formula.statements.equations[rate].position != own) continue;
+    known.standard_errors = lowered[rate].standard_errors;
+    known.residual = lowered[rate].residual;
+    known.rows = lowered[rate].rows;
+    known.path = lowered[rate].path;
+    known.inclusion = lowered[rate].inclusion;
+    for (RunFit& run : fit.runs) {
+      const Signal& residuals = run.residuals.signals[rate];
+      run.residuals.signals[own] = Signal(state, residuals.times(), residuals.values());
+    }
+  }
+  restore_form(formula, fit.model);
+  for (Model& draw : fit.draws) restore_form(formula, draw);
+  for (Rival& rival : fit.rivals) restore_form(formula, rival.model);
+  fit.warnings.insert(fit.warnings.end(), formula.warnings.begin(), formula.warnings.end());
+}
+
+/// Fits a formula as the user wrote it.
+inline Fit fit_written(const Dataset& data, const Statements& written, const Quadrature& quadrature,
+                       const Selection& selection, FitOptions options) {
+  const PreparedFormula formula(written, data);
+  const Statements& statements = formula.statements;
+  const bool simulated = SimulationSpace::suits(statements, data);
+  if (const std::string beyond = beyond_regression(statements); simulated || !beyond.empty()) {
+    if (!options.refine.value_or(true))
+      throw OptionError("the formula has " + (beyond.empty() ? "a hidden state" : beyond) +
+                        ", which only a simulation can fit: turn refinement on");
+    options.refine = true;
+  }
+  Fit fit = !simulated ? fit_statements(data, statements, statements.columns(), quadrature, selection, options)
+                       : fit_until_sound(data, statements, options,
+                                         [&](const Dataset& samples, const Statements& stated, const FitOptions& how) {
+                                           SimulationSpace space(samples, stated, selection.max_terms, how);
+                                           return diagnosed_fit(space);
+                                         });
+  if (simulated && selection.max_terms == 0)
+    fit.notes.emplace_back("no regression describes this formula, so the rule and the solver were not used");
+  restore_form(formula, fit);
+  return fit;
+}
+
+}  // namespace ddsindy::detail

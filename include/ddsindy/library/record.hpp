@@ -1,0 +1,101 @@
+#pragma once
+
+#include <Eigen/Core>
+#include <algorithm>
+#include <optional>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "ddsindy/data/track.hpp"
+#include "ddsindy/equations/program.hpp"
+#include "ddsindy/library/conditions.hpp"
+#include "ddsindy/library/features.hpp"
+#include "ddsindy/library/maps.hpp"
+
+namespace ddsindy::detail {
+
+struct RecordSettings {
+  double origin = 0;
+  double last = infinity;  ///< Later samples of the states are left out.
+  bool denoise = false;    ///< Smooth noisy states. Inputs are never smoothed: their roughness is signal.
+  Interpolation interpolation = Interpolation::automatic;
+  /// When the run begins, if it is simulated from there. A start then holds for all the past, unless a history does.
+  std::optional<double> beginning{};
+  Eigen::VectorXd unknowns{};  ///< For the histories that hold some.
+};
+
+/// `value` is an expression in the time, which the track counts from `origin`.
+inline void set_history(Track& track, const Expr& value, double origin) {
+  track.history = [value, origin](double t) { return value_of(value, {}, origin + t); };
+  const BoundTape history({value}, {});
+  if (!history.tape.watched()) return;
+  track.history_cuts = [history, origin](double from, double to) {
+    Registers registers = history.tape.bind({});
+    const auto run = [&](const Pack& times) {
+      registers[history.time] = times;
+      history.tape.run(registers);
+    };
+    std::vector<double> times;
+    for (const Cut& cut : FeatureCuts(history.tape, registers).all(origin + from, origin + to, run)) {
+      times.push_back(cut.at - origin);
+    }
+    return times;
+  };
+}
+
+inline NoiseShape shape_of(NoiseKind kind) {
+  if (kind == NoiseKind::poisson || kind == NoiseKind::negative_binomial) return NoiseShape::counts;
+  return kind == NoiseKind::lognormal ? NoiseShape::proportional : NoiseShape::even;
+}
+
+/// The rate of a second-order state, from the curve through its samples.
+inline Track rate_track(const Track& position, const TrackSettings& how) {
+  if (position.size() < 3) return {};
+  std::vector<double> slopes(position.size());
+  for (int i = 0; i < position.size(); ++i) slopes[i] = position.curve.slope(i, std::max(position.points + 1, 3));
+  Track rate = make_track({"rate", position.times(), slopes}, nullptr, {.interpolation = how.interpolation});
+  rate.slack = position.slack;
+  rate.bandwidth = position.bandwidth;
+  rate.noise = position.noise;
+  rate.noise.level /= position.step() * std::max(position.bandwidth, 1.0);
+  return rate;
+}
+
+/// The tracks of `columns`, which begin with the states. A column that the run lacks gets a track with no samples.
+inline Record make_record(const Statements& statements, const std::vector<std::string>& columns, const Run& run,
+                          const RecordSettings& settings) {
+  Record record;
+  record.origin = settings.origin;
+  const std::vector<MapSettings> maps = find_maps(statements, run, settings.last);
+  for (const std::string& name : columns) {
+    const bool state = record.tracks.size() < statements.equations.size();
+    const TrackSettings how{
+        .origin = settings.origin,
+        .last = state ? settings.last : infinity,
+        .steps = contains(statements.steps, name),
+        .denoise = state && settings.denoise,
+        .interpolation = settings.interpolation,
+        .map = state ? maps[record.tracks.size()] : MapSettings{},
+        .shape = statements.noise.contains(name) ? shape_of(statements.noise.at(name).kind) : NoiseShape::even};
+    const Signal* signal = run.find(name);
+    Track track = signal != nullptr ? make_track(*signal, run.find(name + '\''), how) : Track{};
+    const int position = state ? statements.equations[record.tracks.size()].position : -1;
+    if (signal == nullptr && position >= 0) track = rate_track(record.tracks[position], how);
+    track.name = name;
+    track.constant =
+        !state && (track.size() == 1 || (settings.beginning && track.size() > 0 && never_changes(*signal)));
+    if (track.constant) set_history(track, number(track.samples[0]), settings.origin);
+    if (const Expr past = past_of(statements, name, run, settings.beginning)) {
+      // Until a simulation has fitted it, an unknown past is most like the first sample.
+      const bool guessed = depends(past, uses::parameter) && track.size() > 0;
+      set_history(track, guessed ? number(track.curve.values()[0]) : with_values(past, settings.unknowns),
+                  settings.origin);
+    }
+    record.tracks.push_back(std::move(track));
+  }
+  record.doses = doses_of(statements, run, settings.origin);
+  return record;
+}
+
+}  // namespace ddsindy::detail
