@@ -549,6 +549,36 @@ class Tables(CommandTest):
                 self.assert_close(float(table[-1][1]), math.cos(13), 1e-4)
 
 
+class Measurements(CommandTest):
+    def test_an_outlier_is_named_unless_it_is_to_be_kept(self) -> None:
+        typo = TIMES[len(TIMES) // 2]
+        self.sample("typo.csv", {"x": lambda t: logistic(t) * (10 if t == typo else 1)})
+        result = self.fit("typo.csv", *QUADRATIC)
+        self.assertEqual([outlier["time"] for outlier in result["outliers"]], [typo])
+        kept = self.fit("typo.csv", *QUADRATIC, "--keep-outliers", "--noise", "student")
+        self.assertEqual((kept["outliers"], kept["equations"][0]["noise_model"]), ([], "student"))
+
+    def test_subjects_with_doses_in_a_long_table(self) -> None:
+        rows: list[list[object]] = []
+        for subject, rate in (("ann", 0.2), ("bo", 0.5)):
+            rows.append([subject, 0, 10, ".", "."])
+            rows += [[subject, t, 0, "plasma", 2.5 * math.exp(-rate * t)] for t in range(1, 9)]
+            rows += [[subject, t, 0, "urine", 10 * (1 - math.exp(-rate * t))] for t in range(2, 9, 2)]
+        self.write("study.csv", table_text(["ID", "TIME", "AMT", "DVID", "DV"], rows))
+        table = ["study.csv", "--run-id", "ID", "--time", "TIME", "--long", "DVID,DV"]
+        result = self.fit(*table, "--train", 1, "--save", "study.txt", *inline(
+            "body' = -k*body; urine' = k*body; plasma = body/V; jump body = AMT; start body = 0, urine = 0",
+            "k in [0.01, 2] per run; V in [1, 20]"))
+        self.assertEqual([equation["hidden"] for equation in result["equations"]], [True, False, False])
+        self.assert_close(result["unknowns"]["V"]["value"], 4, 1e-6)
+        self.assertIsNone(result["unknowns"]["k"]["value"])
+        last = result["unknowns"]["k"]["runs"][1]
+        self.assertEqual(last["run"], "bo")
+        self.assert_close(last["value"], 0.5, 1e-6)
+        simulated = self.simulate("study.txt", *table, "--run", 2, "--until", 10, "--step", 5)
+        self.assert_close(float(simulated[-1][1]), 10 * math.exp(-5), 1e-5)
+
+
 class Page(HTMLParser):
     def __init__(self, markup: str) -> None:
         super().__init__()

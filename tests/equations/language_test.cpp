@@ -125,7 +125,7 @@ TEST_CASE("A faulty line is refused with its number and its cause", "[language]"
       {"x' ~ lag[-1](x)", "into the future"},
       {"x' ~ int[-1, -3](x)", "window is empty"},
       {"x' = {x, 1}", "only after '~'"},
-      {"x'' = -x", "only first derivatives"},
+      {"x''' = -x", "only first and second derivatives"},
       {"x' x", "expected '~'"},
       {"x + 1", "~, = or 'in'"},
       {"2 = x", "a statement such as"},
@@ -144,7 +144,7 @@ TEST_CASE("A faulty line is refused with its number and its cause", "[language]"
       {"history y = lag[1](t)", "only numbers and the time"},
       {"history y = 1, y = 2", "given twice"},
       {"start y = t", "finite number"},
-      {"format 2", "use a newer ddsindy"},
+      {"format 3", "use a newer ddsindy"},
   }));
   CAPTURE(line);
   CHECK_THROWS_WITH(Formula("y' = 1\n" + line, {}, "f.txt"), Contains("f.txt, line 2: ") && Contains(cause));

@@ -91,6 +91,25 @@ TEST_CASE("A file of format 1 loads", "[model]") {
   CHECK(detail::read_text(copy.path).starts_with("# ddsindy model\nformat 1\n"));
 }
 
+TEST_CASE("A file of format 2 loads", "[model]") {
+  const Model model = load(std::filesystem::path(__FILE__).parent_path() / "format_2.txt");
+  CHECK(model.equations.at(0).order == 2);
+  CHECK(model.start_time == -2.5);
+  CHECK(model.start.at("x'") == 0.25);
+  CHECK(model.jumps.at(1).size.text() == "-kick*x'");
+  CHECK(model.runs.at(1).run == "jar 2");
+  const Model cold = for_run(model, 0);
+  CHECK(to_text(cold.equations[0]) == "x'' = -x - 0.1*x'");
+  CHECK(cold.start_by_run.at("gut").text() == "0.30000000000000004*Dose");
+  CHECK(parse_model(to_text(model)) == model);
+  CHECK(to_text(model).starts_with("# ddsindy model\nformat 2\n"));
+}
+
+TEST_CASE("The time of the start may be a date", "[model]") {
+  CHECK(parse_model("x' = -x; start t = 1970-02-01").start_time == 31);
+  CHECK_THROWS_WITH(parse_model("x' = -x; start t = 2023-02-29"), Contains("no date"));
+}
+
 TEST_CASE("What cannot be loaded is not saved, and the earlier file stays", "[model]") {
   const ScratchFile file;
   const Model plain = parse_model("x' = -x");

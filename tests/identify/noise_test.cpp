@@ -1,3 +1,4 @@
+#include <algorithm>
 #include <cmath>
 #include <functional>
 
@@ -57,6 +58,28 @@ TEST_CASE("Overdispersed counts get wider errors than Poisson's") {
   const Fit fit = identify(data, std::string(decay_formula) + "; noise x = negative_binomial", {.train = 1});
   check_covers(fit.unknown("k"), 0.5, 0.03);
   CHECK(fit.unknown("k").standard_error.value() > 0.012);
+}
+
+TEST_CASE("An outbreak that grows from one case gives its reproduction number") {
+  // Each case causes 2.2 others, at ages spread evenly from 3 to 7 days.
+  detail::Random random(GENERATE(2, 3, 4));
+  std::vector<double> cases{1};
+  double caused = 0;
+  double exposure = 0;
+  for (int day = 1; day <= 45; ++day) {
+    double pressure = 0;
+    for (int age = 3; age <= std::min(7, day); ++age)
+      pressure += (age == 3 || age == 7 ? 0.125 : 0.25) * cases[day - age];
+    cases.push_back(day == 5 ? 2 : poisson(2.2 * pressure, random));
+    caused += cases.back();
+    exposure += pressure;
+  }
+  const Dataset data({Signal("I", series::spaced(0, 45, 45), cases)});
+  const Fit fit =
+      identify(data, "I = R*int[-7, -3](I)/4; R in [0.1, 9]; history I = 0; noise I = poisson", {.train = 1});
+  CHECK(fit.explained);
+  CHECK(fit.unknown("R").value == Approx(caused / exposure).epsilon(0.01));
+  CHECK(fit.unknown("R").standard_error.value() == Approx(std::sqrt(caused) / exposure).epsilon(0.35));
 }
 
 TEST_CASE("Known deviations give weighted least squares") {

@@ -51,6 +51,7 @@ class FitBuilder {
       if (task > 1 && has_regression()) add_residuals(problem_, winner_, task - 2, fit_);
     });
     add_estimates();
+    warn_of_open_states();
     add_draws();
     for (int s = 0; s < problem_.states(); ++s) describe_equation(s);
     warn_of_cut_kernels(for_run(fit_.model, 0), problem_.columns, fit_.warnings);
@@ -211,6 +212,25 @@ class FitBuilder {
     if (!on_bound.empty())
       fit_.warnings.push_back(unknown.name + " lies on its bound in " + runs_text(on_bound) + ": widen the range");
     return estimate;
+  }
+
+  /// A band holds the undetermined numbers still, so it would be too narrow for a state that depends on them.
+  void warn_of_open_states() {
+    if (std::find(covariance_.determined.begin(), covariance_.determined.end(), 0) == covariance_.determined.end())
+      return;
+    for (RunFit& run : fit_.runs) run.curve_errors = {};
+    const std::vector<int>& free = variables_.unknowns();
+    for (const std::string& name : hidden_states(problem_.statements, problem_.data)) {
+      const Expr past = past_of(problem_.statements, name, problem_.data.runs[0], first_time(problem_.data.runs[0]));
+      const std::vector<int> used = past ? parameters_of({past}) : std::vector<int>();
+      for (int k = 0; k < count(free); ++k) {
+        if (covariance_.standard_error(variables_.coefficients() + k) ||
+            !std::binary_search(used.begin(), used.end(), free[k]))
+          continue;
+        add_once(fit_.warnings, "the data do not determine the scale or the level of the hidden state '" + name +
+                                    "': give its start as a number");
+      }
+    }
   }
 
   void describe_equation(int s) {

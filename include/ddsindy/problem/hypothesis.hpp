@@ -102,7 +102,11 @@ class Variables {
 };
 
 /// The expression as a model has it, with values for all unknowns but the per-run ones.
-inline Expr settled(const Problem& problem, const Expr& e, const Eigen::VectorXd& unknowns) {
+inline Expr settled(const Problem& problem, Expr e, const Eigen::VectorXd& unknowns) {
+  // A saved model that is fitted again has a coefficient of 1 before each right-hand side.
+  e = rewrite(e, [](const Expr& node) {
+    return node->op == Op::multiply && is_number(node->args[0], 1) ? node->args[1] : node;
+  });
   if (problem.per_run.empty()) return with_values(e, unknowns);
   return with_folded_signs(rewrite(e, [&](const Expr& node) {
     if (node->op == Op::parameter)

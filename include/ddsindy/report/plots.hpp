@@ -337,6 +337,8 @@ struct FitPlots {
         state.add_residuals(residuals);
       }
     }
+    std::stable_partition(simulations.begin(), simulations.end(),
+                          [](const Plot& plot) { return !plot.name.starts_with("hidden"); });
     add_kernel_plots(fit, data, kernels);
     add_size_plots(fit, sizes);
     add_search_plots(fit, search);

@@ -154,6 +154,7 @@ class Leaderboard {
 
   void rank() {
     constexpr double same_optimum = 0.5;  // Fits from different guesses often end in the same place.
+    constexpr double same_basin = 0.1;    // Of the unknowns' ranges. Two rates that can swap score alike, and are two.
     const int nearest = closest_of(ranked_, plan());
     floors_ = floors_of(ranked_[nearest]);
     const SimulationScore score(plan(), ranked_[nearest], floors_);
@@ -168,7 +169,9 @@ class Leaderboard {
     std::vector<Hypothesis> sorted;
     for (const int k : ranking(keys)) {
       const auto twin = std::find_if(sorted.begin(), sorted.end(), [&](const Hypothesis& other) {
-        return ranked_[k].score < other.score + same_optimum && same_terms(other, ranked_[k]);
+        return ranked_[k].score < other.score + same_optimum && same_terms(other, ranked_[k]) &&
+               distance_between(problem_, Variables(other, true).unknowns(), other.unknowns, ranked_[k].unknowns) <
+                   same_basin;
       });
       if (k == nearest) closest_ = static_cast<int>(twin - sorted.begin());
       if (twin == sorted.end()) sorted.push_back(std::move(ranked_[k]));
