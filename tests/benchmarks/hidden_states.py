@@ -14,7 +14,7 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import least_squares
 from scipy.stats import qmc
 
-from common import Array, fit, inline, parser_for, print_heading, print_row, write_csv
+from common import Array, Json, fit, inline, parser_for, print_heading, print_row, write_csv
 
 Random = np.random.Generator
 DAYS = np.arange(80.0)
@@ -92,6 +92,10 @@ CASES = [SIR, CLOCK,
               overdispersed, EPIDEMIC_UNKNOWNS)]
 
 
+def covers(estimate: Json, truth: float) -> bool:
+    return bool(abs(estimate["value"] - truth) <= 1.96 * (estimate["standard_error"] or 0))
+
+
 def coverage(command: Path, folder: Path, draws: int) -> None:
     print_heading(f"Coverage over {draws} draws, each with another seed", "Fit", "Coverage")
     for case in CASES:
@@ -101,7 +105,7 @@ def coverage(command: Path, folder: Path, draws: int) -> None:
             values = case.measure(clean, np.random.default_rng(draw))
             result, _ = fit(command, [*case.arguments(folder, values), "--seed", str(draw)])
             for name, estimate in (result["unknowns"] if result else {}).items():
-                covered[name] += abs(estimate["value"] - case.unknowns[name][0]) <= 1.96 * (estimate["standard_error"] or 0)
+                covered[name] += covers(estimate, case.unknowns[name][0])
         print_row(case.name, ", ".join(f"{name} {100 * hits / draws:.0f} %" for name, hits in covered.items()))
 
 
@@ -146,8 +150,7 @@ def subjects(command: Path, folder: Path) -> None:
         result, seconds = fit(command, [path, "--run-id", "id", "--train", "1", *inline(lines)])
         if result is None:
             continue
-        shares = [np.mean([abs(run["value"] - value) <= 1.96 * (run["standard_error"] or 0)
-                           for run, value in zip(result["unknowns"][name]["runs"], truth[name])]) for name in truth]
+        shares = [np.mean(list(map(covers, result["unknowns"][name]["runs"], truth[name]))) for name in truth]
         print_row(size, f"{seconds:.1f} s", "{value:.4f} ± {standard_error:.4f}".format(**result["unknowns"]["ke"]),
                   ", ".join(f"{100 * share:.0f} %" for share in shares))
 

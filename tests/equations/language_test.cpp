@@ -141,7 +141,7 @@ TEST_CASE("A faulty line is refused with its number and its cause", "[language]"
       {"x' = 1; steps x", "only for inputs"},
       {"steps 1", "a column's name"},
       {"history y = x", "only numbers and the time"},
-      {"history y = lag[1](t)", "only numbers and the time"},
+      {"history y = lag[1](t)", "no int, lag or sigma"},
       {"history y = 1, y = 2", "given twice"},
       {"start y = t", "finite number"},
       {"format 3", "use a newer ddsindy"},

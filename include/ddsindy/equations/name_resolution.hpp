@@ -60,13 +60,9 @@ inline Expr resolved(const Expr& node, const Statements& statements) {
   return !statements.runs.empty() && statements.runs[0].values.contains(node->name) ? parameter(0, node->name) : node;
 }
 
-inline void resolve_conditions(Statements& statements, const std::string& source) {
+inline void resolve_conditions(Statements& statements) {
   const auto resolve = [&](const Expr& node) { return resolved(node, statements); };
-  for (auto& [name, value] : statements.history) {
-    value = rewrite(value, resolve);
-    if (depends(value, uses::column))
-      throw Error(source + ": in that of '" + name + "', a history may hold only numbers, unknowns and the time t");
-  }
+  for (auto& entry : statements.history) entry.second = rewrite(entry.second, resolve);
   for (auto& entry : statements.start) entry.second = rewrite(entry.second, resolve);
   for (JumpStatement& jump : statements.jumps) {
     jump.size = rewrite(jump.size, resolve);
@@ -103,7 +99,7 @@ inline void resolve_names(Statements& statements, const std::string& source) {
       }
     }
   }
-  resolve_conditions(statements, source);
+  resolve_conditions(statements);
 }
 
 }  // namespace ddsindy::detail

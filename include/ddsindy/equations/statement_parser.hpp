@@ -35,6 +35,11 @@ class StatementParser {
       }
     }
     resolve_names(result_, source_);
+    for (const auto& [name, value] : result_.history) {
+      if (depends(value, uses::column))
+        throw Error(history_places_.at(name) +
+                    ": a history may hold only numbers and the time t, or unknowns with a range");
+    }
     for (const Statement& equation : result_.equations) {
       visit(sum_of(equation.all_terms()), [&](const Expr& node) {
         if (node->op == Op::column) note_name(node->name);
@@ -170,6 +175,7 @@ class StatementParser {
     }
     Expr value = momentary(keyword, lexer, parser);
     if (keyword == "start" && !depends(value, uses::column)) value = number(finite_value(value, lexer));
+    if (keyword == "history") history_places_[name] = lexer.place();
     if (!(keyword == "start" ? result_.start : result_.history).emplace(name, value).second)
       lexer.fail("the " + keyword + " of '" + name + "' is given twice: keep one");
   }
@@ -278,6 +284,7 @@ class StatementParser {
   std::string source_;
   std::vector<Function> functions_;
   Statements result_;
+  std::map<std::string, std::string> history_places_;
   std::set<std::string> names_;
   double budget_ = limits::expansion_nodes;
 };

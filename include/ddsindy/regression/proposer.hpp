@@ -42,6 +42,7 @@ class Proposer {
       if (size > 2 && pool_.problem->monitor.should_stop()) break;
       const Places places = places_by_size[std::min(size, count(places_by_size)) - 1];
       add(sifted(archive_.starts(size, places.rough * settings_.starts), settings_.starts + places.spare));
+      if (size == 2 && searched_ && !settled()) retry_relaxation();
       if (!settled()) improve(size, best_of(best_of(size) != nullptr ? size : size - 1));
     }
     // Unknowns that a larger fit has found may show a smaller one that the search missed.
@@ -80,6 +81,20 @@ class Proposer {
   static std::vector<Proposal>::iterator twin_of(const Proposal& proposal, std::vector<Proposal>& among) {
     return std::find_if(among.begin(), among.end(),
                         [&](const Proposal& other) { return proposal.is_like(other, other.unknowns, same_point); });
+  }
+
+  /// The best relaxation often has the right delay and the wrong drive, and loses to a short memory.
+  void retry_relaxation() {
+    constexpr int drives = 6;  // As many as a family of discovery has.
+    const auto best = std::find_if(found_.begin(), found_.end(), is_relaxation);
+    if (best == found_.end() || &*best == best_of(2)) return;
+    const int decay = decay_term(pool_);
+    std::vector<Proposal> starts;
+    for (Support& support : likely_swaps(pool_, best->support, best->unknowns, drives)) {
+      if (std::binary_search(support.begin(), support.end(), decay))
+        starts.emplace_back(pool_, std::move(support), best->unknowns);
+    }
+    add(sifted(std::move(starts), settings_.starts));
   }
 
   void improve(int size, const Proposal* anchor) {
