@@ -36,6 +36,7 @@ inline std::vector<ColumnRange> visited_ranges(const Model& model, const std::ve
     if (simulated.runs.empty()) return {};
   }
   std::vector<ColumnRange> ranges;
+  ranges.reserve(columns.size());
   for (int c = 0; c < count(columns); ++c)
     ranges.emplace_back(c < states && hidden(columns[c]) && !simulated.runs.empty() ? simulated : data, columns[c]);
   return ranges;

@@ -2,6 +2,7 @@
 
 #include <Eigen/Core>
 #include <algorithm>
+#include <cmath>
 #include <map>
 #include <numeric>
 #include <tuple>
@@ -23,11 +24,7 @@ class GradientMatching {
  public:
   /// `frame` has no terms where there are candidates.
   GradientMatching(const ShootingPlan& plan, const Hypothesis& frame)
-      : problem_(*plan.problem),
-        frame_(frame),
-        records_(*plan.layout.records),
-        plan_(plan),
-        model_(CompiledModel::driven_by_data(problem_, frame)) {
+      : problem_(*plan.problem), frame_(frame), records_(*plan.layout.records), plan_(plan) {
     constexpr double rough_tolerance = 1e-4;  // Far below the error of a derivative from noisy samples.
     for (int run = 0; run < count(records_); ++run) {
       for (int s = 0; s < problem_.states(); ++s) records_[run].tracks.push_back(problem_.training[run].tracks[s]);
@@ -46,7 +43,11 @@ class GradientMatching {
     const std::vector<int> free = all_unknowns();
     Random random(problem_.options.seed);
     SpaceFilling points(count(free), random);
-    const std::vector<Hypothesis> trials = scattered(frame_, free, points, trials_per_unknown * count(free));
+    int dimensions = count(free);
+    for (const SparseEquation& equation : frame_.equations)
+      dimensions += is_unseen_choice(equation) ? std::min(count(equation.candidates->terms), most_guessed) : 0;
+    std::vector<Hypothesis> trials = scattered(frame_, free, points, trials_per_unknown * dimensions);
+    for (Hypothesis& trial : trials) guess_hidden_terms(trial, random);
     std::vector<std::vector<Match>> found(trials.size());
     problem_.workers.for_each(count(trials), [&](int k) {
       if (k == 0 || !problem_.monitor.should_stop()) found[k] = matches(trials[k]);
@@ -75,6 +76,34 @@ class GradientMatching {
     double score = 0;
   };
 
+  static constexpr int most_guessed = 10;  ///< More candidates of a hidden state get no more trials.
+
+  [[nodiscard]] bool is_unseen_choice(const SparseEquation& equation) const {
+    return !equation.candidates->as_written && problem_.training[0].tracks[equation.state()].size() == 0;
+  }
+
+  /// No regression tells the terms of a hidden state. It gets one or two at random, of either sign, which change it
+  /// about as fast as the first observation changes.
+  void guess_hidden_terms(Hypothesis& trial, Random& random) const {
+    constexpr double decades = 0.7;  // Either way.
+    const double pace = plan_.probe->side(plan_.state_of(0)) / problem_.track_of(0).scale();
+    for (SparseEquation& equation : trial.equations) {
+      if (!is_unseen_choice(equation)) continue;
+      for (int draw = 0; draw < 2; ++draw) {
+        const int term = static_cast<int>(random.uniform() * count(equation.candidates->terms));
+        equation.support = exchanged(equation.support, term, term);
+      }
+      const Eigen::MatrixXd terms = plan_.probe->values(equation.terms(), trial.unknowns);
+      const double start = std::abs(plan_.layout.starts(0, equation.state()));
+      equation.coefficients.resize(equation.size());
+      for (int k = 0; k < equation.size(); ++k) {
+        const double size = terms.col(k).norm() / std::sqrt(static_cast<double>(terms.rows()));
+        const double factor = std::pow(10.0, random.uniform(-decades, decades)) * (random.uniform() < 0.5 ? -1 : 1);
+        equation.coefficients[k] = factor * pace * (size > 0 && start > 0 ? start / size : 1);
+      }
+    }
+  }
+
   [[nodiscard]] std::vector<int> all_unknowns() const {
     std::vector<SparseEquation> equations = frame_.equations;
     for (SparseEquation& equation : equations) equation.support = equation.candidates->everything();
@@ -84,7 +113,8 @@ class GradientMatching {
   /// The training records with tracks for the hidden states. None if they cannot be simulated.
   [[nodiscard]] std::vector<Record> reconstructed(const Hypothesis& trial) const {
     std::vector<Record> records = problem_.training;
-    Predictor predictor(plan_, model_);
+    const CompiledModel model = CompiledModel::driven_by_data(problem_, trial);
+    Predictor predictor(plan_, model);
     for (int k = 0; k < count(plan_.layout.segments) && !problem_.restartable; ++k) {
       const Segment& segment = plan_.layout.segments[k];
       const auto first = plan_.layout.times[0].begin() + segment.first[0];
@@ -157,7 +187,6 @@ class GradientMatching {
   Hypothesis frame_;
   std::vector<Record> records_;  ///< With a copy of each state's track.
   ShootingPlan plan_;
-  CompiledModel model_;
 };
 
 }  // namespace ddsindy::detail

@@ -49,12 +49,16 @@ inline Eigen::VectorXd null_residuals(const ShootingPlan& on, int o) {
 }
 
 /// Whether the simulation keeps in phase with the data, so that least squares can do the rest.
-inline bool in_phase(const Hypothesis& hypothesis, const ShootingPlan& on) {
+inline bool in_phase(const Hypothesis& hypothesis, const ShootingPlan& on, int o) {
   constexpr double unexplained = 0.25;  // What a sine leaves when its phase is off by a twelfth of a cycle.
+  return hypothesis.residuals[o].squaredNorm() <=
+         unexplained * null_residuals(on, o).squaredNorm() +
+             (noise_variance(on, o) + on.likelihood.floors[o]) * count(on.layout.times[o]);
+}
+
+inline bool in_phase(const Hypothesis& hypothesis, const ShootingPlan& on) {
   for (int o = 0; o < on.observations() && hypothesis.simulated(); ++o) {
-    const double allowed = unexplained * null_residuals(on, o).squaredNorm() +
-                           (noise_variance(on, o) + on.likelihood.floors[o]) * count(on.layout.times[o]);
-    if (hypothesis.residuals[o].squaredNorm() > allowed) return false;
+    if (!in_phase(hypothesis, on, o)) return false;
   }
   return hypothesis.simulated();
 }

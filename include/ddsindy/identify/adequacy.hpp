@@ -34,6 +34,18 @@ inline void warn_of_missing_terms(const Leaderboard& board, std::vector<std::str
   }
 }
 
+/// One unbroken simulation that leaves most of a state's variation, though little of that is noise.
+inline void warn_of_lost_course(const Leaderboard& board, std::vector<std::string>& warnings) {
+  const ShootingPlan& plan = board.plan();
+  for (int o = 0; o < plan.observations() && !plan.problem->restartable; ++o) {
+    if (in_phase(board.best(), plan, o) || correlation_of(board.best().residuals[o]).share == 0) continue;
+    warnings.push_back(
+        "the simulation does not follow the samples of '" + plan.problem->track_of(o).name +
+        "', so the estimates mean little: the equations or the ranges are wrong, or chaos or noise in the "
+        "dynamics needs the series split into short runs");
+  }
+}
+
 /// Whether the model's short forecasts, or with no board its regression, explain most of the state's variation.
 inline bool skilful_at_first(const Problem& problem, const Leaderboard* board, const Fit& fit, int o) {
   constexpr double unexplained = 0.5;

@@ -118,6 +118,7 @@ class Pipeline {
   void judge(const Leaderboard* board, Fit& fit) const {
     Rivals(space_, board, winner_, fit).add();
     if (board != nullptr) warn_of_missing_terms(*board, fit.warnings);
+    if (board != nullptr) warn_of_lost_course(*board, fit.warnings);
     for (int o = 0; o < count(problem_.observations); ++o) {
       warn_of_useless_simulation(problem_, board, o, fit);
       warn_of_negative_simulation(problem_, o, fit);

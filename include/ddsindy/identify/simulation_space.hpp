@@ -19,6 +19,9 @@ class SimulationSpace final : public ModelSpace {
       Candidates& own = candidates_.emplace_back(stated_candidates(problem, e));
       if (max_terms > 0) own.max_terms = max_terms;
       reach.include(own.reach);
+      if (own.as_written || problem.training[0].tracks[e].size() > 0) continue;
+      warnings.push_back("the terms of the hidden state '" + problem.columns[e] +
+                         "' are one of many forms that may fit: compare several seeds, or write its equation with =");
     }
     examine_unknowns();
     for (int run = 0; run < count(problem.beginnings) && !statements.start_time; ++run) {
