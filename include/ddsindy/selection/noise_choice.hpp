@@ -32,7 +32,8 @@ inline NoiseKind likeliest_noise(const Eigen::VectorXd& samples, const Eigen::Ve
   return static_cast<NoiseKind>(ranking(scores).front());
 }
 
-/// For each observation. One whose samples show no noise keeps its kind: what a model misses there is no noise.
+/// For each observation. One keeps its kind if its samples show no noise, or if forecasts miss them in long
+/// excursions: what a model misses there is not the noise of measurement.
 inline std::vector<NoiseKind> likeliest_noise(const ShootingPlan& plan, const Hypothesis& hypothesis) {
   const Problem& problem = *plan.problem;
   std::vector<NoiseKind> kinds;
@@ -43,6 +44,7 @@ inline std::vector<NoiseKind> likeliest_noise(const ShootingPlan& plan, const Hy
     const Eigen::VectorXd nothing = null_residuals(plan, o);
     if (dust_level(hypothesis.residuals[o].squaredNorm(), nothing.squaredNorm(), 1) > 0 || nothing.squaredNorm() == 0)
       continue;
+    if (plan.layout.repeats > 1 && correlation_of(hypothesis.residuals[o]).share > 0) continue;
     std::vector<double> logarithms = track.samples;
     for (double& value : logarithms) value = std::log(value);
     const bool positive = !impossible_sample(NoiseKind::lognormal, track.samples);
