@@ -1,5 +1,6 @@
 #include <algorithm>
 #include <cmath>
+#include <string>
 #include <utility>
 #include <vector>
 
@@ -57,6 +58,13 @@ TEST_CASE("A helper inside a memory has the time of the past", "[simulate]") {
   const Trajectory path = simulate(parse_model("h = x*cos(t); x' = 0; y = int[-1, 0](h); start x = 2"), {.until = 5});
   CHECK(series::worst_error(path.times(), path.values("y"),
                             [](double t) { return 2 * (std::sin(t) - std::sin(t - 1)); }) < 1e-6);
+}
+
+TEST_CASE("Helpers within helpers do not grow without bound", "[simulate]") {
+  std::string text = "h0 = 1*1; x' = h40; start x = 0";
+  for (int k = 1; k <= 40; ++k)
+    text += "; h" + std::to_string(k) + " = h" + std::to_string(k - 1) + "*h" + std::to_string(k - 1);
+  CHECK(simulate(parse_model(text), {.until = 2}).at("x", 2) == Approx(2));
 }
 
 TEST_CASE("A model with values for several runs needs to be told which", "[simulate]") {

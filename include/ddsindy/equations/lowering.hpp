@@ -91,11 +91,14 @@ class Helpers {
  private:
   /// Memories do not nest, and a helper with a history has a past of its own.
   static bool can_write_out(const Statements& statements, int e) {
-    constexpr double largest = 1000;  // Operations. Helpers within helpers could otherwise double the size each.
+    constexpr int largest = 1000;  // Operations. Helpers within helpers could otherwise double the size each.
     const Statement& own = statements.equations[e];
     if (own.kind != EquationKind::renewal || !own.as_written || statements.history.contains(own.state)) return false;
     const Expr value = sum_of(own.terms);
-    if (uses_present(value, own.state) || uses_past(value, own.state) || complexity(value) > largest) return false;
+    if (uses_present(value, own.state) || uses_past(value, own.state)) return false;
+    int size = 0;
+    visit(value, [&](const Expr& /*node*/) { ++size; });
+    if (size > largest) return false;
     const auto remembers = [&](const Statement& other) { return uses_past(sum_of(other.all_terms()), own.state); };
     const auto jumps_by = [&](const JumpStatement& jump) { return uses_present(jump.size, own.state); };
     return !depends(value, uses::memory) ||
