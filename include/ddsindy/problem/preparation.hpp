@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "ddsindy/equations/lowering.hpp"
+#include "ddsindy/equations/printer.hpp"
 #include "ddsindy/library/binding.hpp"
 #include "ddsindy/library/conditions.hpp"
 #include "ddsindy/library/reach.hpp"
