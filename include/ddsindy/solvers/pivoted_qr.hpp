@@ -75,8 +75,9 @@ DDSINDY_API Eigen::MatrixXd PivotedQr::inverse_factor() const {
 DDSINDY_API Eigen::MatrixXd PivotedQr::null_space() const {
   const Eigen::Index dependent = factors_.cols() - rank_;
   Eigen::MatrixXd basis(factors_.cols(), dependent);
+  if (dependent == 0) return basis;
   basis.bottomRows(dependent).setIdentity();
-  if (rank_ > 0 && dependent > 0) {
+  if (rank_ > 0) {
     basis.topRows(rank_) = -factors_.topRightCorner(rank_, dependent);
     factors_.topLeftCorner(rank_, rank_).triangularView<Eigen::Upper>().solveInPlace(basis.topRows(rank_));
   }
