@@ -18,7 +18,7 @@ struct ParameterCovariance {
 
   [[nodiscard]] std::optional<double> standard_error(int variable) const {
     if (variable >= count(determined) || determined[variable] == 0) return {};
-    return root.row(variable).norm();
+    return root.size() > 0 ? root.row(variable).norm() : 0;
   }
 };
 

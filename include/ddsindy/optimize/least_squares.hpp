@@ -28,7 +28,7 @@ struct InverseCurvature {
     root = scales.asDiagonal() * qr.inverse_factor();
     const Eigen::MatrixXd flat = qr.null_space();
     for (Eigen::Index j = 0; j < flat.rows(); ++j)
-      determined.push_back(flat.row(j).norm() < std::sqrt(tolerance) ? 1 : 0);
+      determined.push_back(flat.size() == 0 || flat.row(j).norm() < std::sqrt(tolerance) ? 1 : 0);
   }
 
   Eigen::MatrixXd root;          ///< The inverse is root rootᵀ, and J root has orthonormal columns.

@@ -11,9 +11,10 @@
 namespace ddsindy::detail {
 
 /// The kind of noise under which these samples are most likely, given their predictions. `present` stays unless
-/// another is clearly better.
-inline NoiseKind likeliest_noise(const Eigen::VectorXd& samples, const Eigen::VectorXd& predictions,
-                                 NoiseKind present) {
+/// another is clearly better. Misses that come from the dynamics are `disturbances`: they are even or proportional, and
+/// tell nothing of how the samples were counted.
+inline NoiseKind likeliest_noise(const Eigen::VectorXd& samples, const Eigen::VectorXd& predictions, NoiseKind present,
+                                 bool disturbances = false) {
   // Correlated residuals show their distribution less well.
   const Correlation correlation = correlation_of(samples - predictions);
   const double share = 1 / (1 + 2 * correlation.share * correlation.decay / (1 - correlation.decay));
@@ -23,6 +24,7 @@ inline NoiseKind likeliest_noise(const Eigen::VectorXd& samples, const Eigen::Ve
     const auto kind = static_cast<NoiseKind>(k);
     scores.push_back(infinity);
     if (impossible_sample(kind, {samples.data(), static_cast<std::size_t>(samples.size())})) continue;
+    if (disturbances && kind != present && kind != NoiseKind::normal && kind != NoiseKind::lognormal) continue;
     // Poisson's noise has no scale to fit, and Student's has its tails as well.
     const int numbers = kind == NoiseKind::poisson ? 0 : (kind == NoiseKind::student ? 2 : 1);
     const double loss = make_noise(kind, samples, predictions)->log_loss(samples, predictions);
@@ -32,8 +34,7 @@ inline NoiseKind likeliest_noise(const Eigen::VectorXd& samples, const Eigen::Ve
   return static_cast<NoiseKind>(ranking(scores).front());
 }
 
-/// For each observation. One keeps its kind if its samples show no noise, or if forecasts miss them in long
-/// excursions: what a model misses there is not the noise of measurement.
+/// For each observation. One keeps its kind if its samples show no noise.
 inline std::vector<NoiseKind> likeliest_noise(const ShootingPlan& plan, const Hypothesis& hypothesis) {
   const Problem& problem = *plan.problem;
   std::vector<NoiseKind> kinds;
@@ -44,7 +45,6 @@ inline std::vector<NoiseKind> likeliest_noise(const ShootingPlan& plan, const Hy
     const Eigen::VectorXd nothing = null_residuals(plan, o);
     if (dust_level(hypothesis.residuals[o].squaredNorm(), nothing.squaredNorm(), 1) > 0 || nothing.squaredNorm() == 0)
       continue;
-    if (plan.layout.repeats > 1 && correlation_of(hypothesis.residuals[o]).share > 0) continue;
     std::vector<double> logarithms = track.samples;
     for (double& value : logarithms) value = std::log(value);
     const bool positive = !impossible_sample(NoiseKind::lognormal, track.samples);
@@ -59,8 +59,10 @@ inline std::vector<NoiseKind> likeliest_noise(const ShootingPlan& plan, const Hy
         if (i > segment.first[o] || !problem.differential(plan.state_of(o))) kept.push_back(i);
       }
     }
+    const bool disturbances = plan.layout.repeats > 1 && correlation_of(hypothesis.residuals[o]).share > 0;
     const NoiseKind kind =
-        kept.empty() ? kinds[o] : likeliest_noise(plan.layout.values[o](kept), predictions[o](kept), kinds[o]);
+        kept.empty() ? kinds[o]
+                     : likeliest_noise(plan.layout.values[o](kept), predictions[o](kept), kinds[o], disturbances);
     const auto possible = [&](const Record& record) {
       return !impossible_sample(kind, record.tracks[plan.state_of(o)].samples);
     };
