@@ -80,6 +80,14 @@ std::string json_text(const ddsindy::Fit& fit, const ddsindy::Dataset& data,
     out["equations"].push_back(equation_json(fit.model.equations[e], fit.equations[e]));
   out["unknowns"] = Json::object();
   for (const ddsindy::Estimate& estimate : fit.unknowns) out["unknowns"][estimate.name] = estimate_json(estimate, data);
+  out["functions"] = Json::object();
+  for (const ddsindy::FunctionEstimate& function : fit.functions) {
+    out["functions"][function.name] = {{"at", function.at},
+                                       {"value", function.value},
+                                       {"lower", function.lower},
+                                       {"upper", function.upper},
+                                       {"degrees_of_freedom", function.degrees_of_freedom}};
+  }
   out["warnings"] = fit.warnings;
   out["notes"] = fit.notes;
   out["explained"] = fit.explained;

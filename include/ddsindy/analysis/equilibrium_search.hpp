@@ -120,8 +120,10 @@ class EquilibriumSearch {
   /// The mean, then random points. Every other one crowds toward 0, for data that span decades.
   [[nodiscard]] std::vector<Eigen::VectorXd> starts() const {
     Random random(1);
-    std::vector<Eigen::VectorXd> points(2 * size_ + (system_->program.generals.empty() ? 64 * std::min(size_, 4) : 16),
-                                        mean_);
+    std::vector<Eigen::VectorXd> points(
+        2 * size_ +
+            (system_->program.generals.empty() && system_->program.moving.empty() ? 64 * std::min(size_, 4) : 16),
+        mean_);
     for (int k = 1; k < count(points); ++k) {
       for (int s = 0; s < size_; ++s) {
         points[k][s] = random.uniform(lower_[s], upper_[s]);

@@ -14,7 +14,7 @@ namespace ddsindy {
 
 /// The memories of each equation: first those that are factors of its terms, then those inside functions.
 /// Terms that share the window, the present factor and the function of the past are summed into one kernel.
-/// An integrand that is no product of a weight and a function of the past is left out.
+/// An integrand that is no product of a weight and a function of the past is left out, and so is a delay that varies.
 /// Per-run values are those of the first run: see `for_run`.
 DDSINDY_API std::vector<KernelShape> kernels(const Model& model);
 

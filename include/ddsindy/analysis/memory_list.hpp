@@ -17,6 +17,7 @@ namespace ddsindy::detail {
 inline double weight_at(const Expr& e, double sigma) {
   if (!depends(e, uses::sigma)) return value_of(e);
   if (e->op == Op::sigma) return sigma;
+  if (e->op == Op::spline) return spline_value(count(e->args), [&](int k) { return weight_at(e->args[k], sigma); });
   std::vector<double> a;
   a.reserve(e->args.size());
   for (const Expr& arg : e->args) a.push_back(weight_at(arg, sigma));
@@ -130,6 +131,7 @@ class MemoryList {
   }
 
   void add_memory(const Product& outside, const Expr& memory, int enclosed) {
+    if (has_varying_delay(memory)) return;
     const Expr& body = memory->args[0];
     for (const Separated& part : memory->op == Op::lag ? std::vector<Separated>{{.past = body}} : separate(body)) {
       if (!depends(part.past, uses::column)) continue;

@@ -21,7 +21,11 @@ class SteadySides {
 
   /// The system must outlive this. `values` has one for each column; those of the inputs stay.
   SteadySides(const System& system, const std::vector<double>& values)
-      : system_(&system), outer_(program().outer.tape.bind({})), pasts_(program().pasts.tape.bind({})) {
+      : system_(&system),
+        outer_(program().outer.tape.bind({})),
+        pasts_(program().pasts.tape.bind({})),
+        ages_(program().ages.tape.bind({})) {
+    for (const Program::Moving& moving : program().moving) bodies_.push_back(moving.body.tape.bind({}));
     for (const double value : values) columns_.emplace_back(Pack::Constant(value));
     for (const Program::Group& group : program().groups) {
       first_weight_.push_back(count(kernels_));
@@ -74,7 +78,14 @@ class SteadySides {
       const Nodes& nodes = general_nodes_[k];
       Pack& sum = outer_[program().generals[k].at];
       sum.setZero();
-      for (int j = 0; j < count(nodes.points); ++j) sum += nodes.weights[j] * integrand(k, nodes.points[j]);
+      for (int j = 0; j < count(nodes.points); ++j)
+        sum += nodes.weights[j] * integrand(program().generals[k].body, generals_[k], nodes.points[j]);
+    }
+    run_ages();
+    for (int k = 0; k < count(bodies_); ++k) {
+      const Program::Moving& moving = program().moving[k];
+      for (int i = 0; i < lanes; ++i)
+        outer_[moving.at][i] = moving.is_lag() ? columns_[moving.column][i] : over_window(k, i)[i];
     }
     for (const Program::Lag& lag : program().lags) outer_[lag.at] = columns_[lag.column];
     put(program().outer, outer_);
@@ -129,12 +140,30 @@ class SteadySides {
     program().pasts.tape.run(pasts_);
   }
 
-  const Pack& integrand(int k, double sigma) {
-    const BoundTape& body = program().generals[k].body;
-    put(body, generals_[k]);
-    if (body.sigma >= 0) generals_[k][body.sigma].setConstant(sigma);
-    body.tape.run(generals_[k]);
-    return generals_[k][body.tape.outputs()[0]];
+  void run_ages() {
+    put(program().ages, ages_);
+    program().ages.tape.run(ages_);
+  }
+
+  const Pack& integrand(const BoundTape& body, Registers& registers, double sigma) const {
+    put(body, registers);
+    if (body.sigma >= 0) registers[body.sigma].setConstant(sigma);
+    body.tape.run(registers);
+    return registers[body.tape.outputs()[0]];
+  }
+
+  /// Over a window that varies, as it is in one lane. None if it is impossible there.
+  [[nodiscard]] Nodes window_nodes(int k, int lane) const {
+    const Window window{-ages_[program().moving[k].oldest][lane], -ages_[program().moving[k].youngest][lane]};
+    return window.lower < window.upper && window.upper <= 0 ? general_nodes(window, window, {}, lanes) : Nodes{};
+  }
+
+  Pack over_window(int k, int lane) {
+    const Nodes nodes = window_nodes(k, lane);
+    Pack sum = Pack::Constant(nodes.points.empty() ? not_a_number : 0);
+    for (int j = 0; j < count(nodes.points); ++j)
+      sum += nodes.weights[j] * integrand(program().moving[k].body, bodies_[k], nodes.points[j]);
+    return sum;
   }
 
   /// State `s` is spread over the offsets. Passes that on through each of its uses in turn.
@@ -152,10 +181,30 @@ class SteadySides {
     for (const BoundTape::Read& read : program().outer.columns) {
       if (read.column == s) pass_on(read.at, scales[s] * offsets(), -1);
     }
+    const auto through_lag = [&](int at, double delay) {
+      linear.kernels.emplace_back(delay);
+      pass_on(at, scales[s] * offsets(), delay > 0 ? count(linear.kernels) - 1 : -1);
+    };
+    const auto through_window = [&](int at, Nodes nodes, const BoundTape& body, Registers& registers) {
+      for (int j = 0; j < count(nodes.points); ++j)
+        nodes.weights[j] *= slope(integrand(body, registers, nodes.points[j]));
+      linear.kernels.emplace_back(nodes);
+      pass_on(at, linear.kernels.back().mass() * offsets(), count(linear.kernels) - 1);
+    };
     for (const Program::Lag& lag : program().lags) {
-      if (lag.column != s) continue;
-      linear.kernels.emplace_back(value_of(lag.delay));
-      pass_on(lag.at, scales[s] * offsets(), value_of(lag.delay) > 0 ? count(linear.kernels) - 1 : -1);
+      if (lag.column == s) through_lag(lag.at, value_of(lag.delay));
+    }
+    // A lag that varies acts as if it were frozen (Cooke and Huang, 1996). A window also gains what its ends sweep
+    // over.
+    run_ages();
+    for (int k = 0; k < count(bodies_); ++k) {
+      const Program::Moving& moving = program().moving[k];
+      if (moving.column == s) through_lag(moving.at, ages_[moving.oldest][0]);
+      if (moving.is_lag()) continue;
+      through_window(moving.at, window_nodes(k, 0), moving.body, bodies_[k]);
+      Pack swept;
+      for (int i = 0; i < lanes; ++i) swept[i] = over_window(k, i)[0];
+      pass_on(moving.at, swept - swept[0], -1);
     }
     run_pasts();
     for (int g = 0; g < count(program().groups); ++g) {
@@ -164,17 +213,15 @@ class SteadySides {
         pass_on(integral.at, kernels_[kernel].mass() * (past(integral.past) - past(integral.past)[0]), kernel);
       }
     }
-    for (int k = 0; k < count(generals_); ++k) {
-      Nodes nodes = general_nodes_[k];
-      for (int j = 0; j < count(nodes.points); ++j) nodes.weights[j] *= slope(integrand(k, nodes.points[j]));
-      linear.kernels.emplace_back(nodes);
-      pass_on(program().generals[k].at, linear.kernels.back().mass() * offsets(), count(linear.kernels) - 1);
-    }
+    for (int k = 0; k < count(generals_); ++k)
+      through_window(program().generals[k].at, general_nodes_[k], program().generals[k].body, generals_[k]);
   }
 
   const System* system_;
   Registers outer_;
   Registers pasts_;
+  Registers ages_;
+  std::vector<Registers> bodies_;  ///< For each memory that varies.
   std::vector<Pack> columns_;
   std::vector<int> first_weight_;  ///< For each group, its place among the kernels.
   std::vector<KernelTransform> kernels_;

@@ -12,6 +12,7 @@ inline constexpr int candidates = 2'000;           ///< In one equation, and in 
 inline constexpr int expansion_nodes = 1'000'000;  ///< Operations in all the members of a formula's sets.
 inline constexpr int equations = 100;
 inline constexpr int unknowns = 100;
+inline constexpr int spline_coefficients = 1'000;
 inline constexpr int names = 5'000;             ///< Of columns, in one text.
 inline constexpr double library_cells = 250e6;  ///< Rows times candidates in one matrix.
 inline constexpr double window_cells = 5e6;     ///< Sample intervals in one window.

@@ -84,6 +84,10 @@ class FamilyPools {
     text = replaced(replaced(text, "$delay", scale_text(max_delay_)), "$step", scale_text(step_));
     const std::string source = "the family '" + family.name + "'";
     const Statements parsed = parse_statements("`#`' ~ " + text, source);
+    visit(sum_of(parsed.equations[0].terms), [&](const Expr& node) {
+      if (has_varying_delay(node) || node->op == Op::spline)
+        throw OptionError(source + " has a delay that varies or an unknown function: fit it as a formula");
+    });
     const int first = count(problem_.unknowns());
     for (const Unknown& unknown : parsed.unknowns) problem_.statements.unknowns.push_back(unknown);
     std::vector<Expr> terms;

@@ -28,8 +28,10 @@ class ExpressionParser {
   using Set = std::vector<Expr>;
 
   /// `budget` counts the nodes that expanding sets may still make, over the whole formula.
-  ExpressionParser(Lexer& lexer, const std::vector<Function>& functions, double& budget)
-      : lexer_(lexer), functions_(functions), budget_(budget) {}
+  /// `smooth` are the names of the functions that the text itself declares.
+  ExpressionParser(Lexer& lexer, const std::vector<Function>& functions, const std::vector<std::string>& smooth,
+                   double& budget)
+      : lexer_(lexer), functions_(functions), smooth_(smooth), budget_(budget) {}
 
   Set sum() {
     Set left = difference();
@@ -110,6 +112,13 @@ class ExpressionParser {
     if (lexer_.accept("'")) {
       if (lexer_.at("(") || lexer_.at("'")) lexer_.fail(derivative_refusal(within_memory_ || lexer_.at("(")));
       return {rate_of(name.text)};
+    }
+    if (contains(smooth_, name.text)) {
+      if (!lexer_.accept("("))
+        lexer_.fail("'" + name.text + "' is a function: give its argument, or rename the function");
+      const std::vector<Set> args = list(")");
+      if (args.size() != 1) lexer_.fail("the function '" + name.text + "' takes one argument");
+      return combine({.op = Op::spline, .name = name.text}, args);
     }
     if (name.kind == Token::Kind::quoted) {
       if (lexer_.accept("(")) lexer_.fail(delay_advice(name.text) + "A product needs a *");
@@ -198,7 +207,8 @@ class ExpressionParser {
     }
     const std::string advice = delay_advice(name);
     lexer_.fail("there is no function '" + name + "'." + suggestion(name, known) + " " + advice + "The functions are " +
-                join(known, ", ") + "; a product needs a *");
+                join(known, ", ") + "; a product needs a *, and an unknown function a range, as in '" + name +
+                "(x) in [0, 1]'");
   }
 
   Set polynomial() {
@@ -246,6 +256,7 @@ class ExpressionParser {
 
   Lexer& lexer_;
   const std::vector<Function>& functions_;
+  const std::vector<std::string>& smooth_;
   double& budget_;
   int nesting_ = 0;
   bool within_memory_ = false;

@@ -44,7 +44,8 @@ inline std::vector<Separated> separate(const Expr& e) {
 }
 
 /// The same value in the form that is evaluated. Every lag holds a single column. The body of every integral that
-/// separates is exactly `weight * past`, and that of any other is `body + 0`, which marks it as general.
+/// separates is exactly `weight * past`, and that of any other, or of one whose window varies, is `body + 0`, which
+/// marks it as general.
 inline Expr factored(const Expr& e) {
   return rewrite(e, [](const Expr& node) {
     if (node->op == Op::lag) {
@@ -56,6 +57,7 @@ inline Expr factored(const Expr& e) {
     }
     if (node->op != Op::integral) return node;
     const auto over_window = [&](const Expr& body) { return make(Op::integral, {body, node->args[1], node->args[2]}); };
+    if (has_varying_delay(node)) return over_window(binary(Op::add, node->args[0], number(0)));
     Expr sum;
     for (const Separated& part : separate(node->args[0])) {
       const Expr term = times(part.present, over_window(binary(Op::multiply, part.weight, part.past)));

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <algorithm>
+#include <functional>
 #include <string>
 #include <utility>
 #include <vector>
@@ -35,7 +36,7 @@ inline Expr with_column(const Expr& e, const std::string& name, const Expr& valu
   const Expr then = !is_memory(e) ? value : rewrite(value, [](const Expr& inner) {
     return inner->op == Op::time ? binary(Op::add, inner, make(Op::sigma)) : inner;
   });
-  for (Expr& arg : node.args) arg = with_column(arg, name, then);
+  for (int k = 0; k < count(node.args); ++k) node.args[k] = with_column(node.args[k], name, k == 0 ? then : value);
   return finish(std::move(node));
 }
 
@@ -82,6 +83,15 @@ class Helpers {
     return at == spellings_.end() ? e : at->second;
   }
 
+  /// Puts `change(node)` in the place of each node, as was done in the equations.
+  void rewrite_terms(const std::function<Expr(const Expr&)>& change) {
+    for (Helper& helper : list_) helper = {helper.name, rewrite(helper.written, change), rewrite(helper.value, change)};
+    for (auto& [out, written] : spellings_) {
+      out = rewrite(out, change);
+      written = rewrite(written, change);
+    }
+  }
+
   /// Takes their equations away. It must come before `first_order`.
   void remove_from(Statements& statements) const {
     for (const Helper& helper : list_)
@@ -99,7 +109,13 @@ class Helpers {
     int size = 0;
     visit(value, [&](const Expr& /*node*/) { ++size; });
     if (size > largest) return false;
-    const auto remembers = [&](const Statement& other) { return uses_past(sum_of(other.all_terms()), own.state); };
+    const auto remembers = [&](const Statement& other) {
+      bool inside = false;
+      visit(sum_of(other.all_terms()), [&](const Expr& node) {
+        inside = inside || (is_memory(node) && (uses_past(node, own.state) || uses_present(node, own.state)));
+      });
+      return inside;
+    };
     const auto jumps_by = [&](const JumpStatement& jump) { return uses_present(jump.size, own.state); };
     return !depends(value, uses::memory) ||
            (std::none_of(statements.equations.begin(), statements.equations.end(), remembers) &&

@@ -53,13 +53,34 @@ inline std::string savable_subject(const std::string& name, const Statements& st
   return e >= 0 && statements.equations[e].order == 2 ? savable_name(state_of_rate(name)) + '\'' : savable_name(name);
 }
 
+/// The statement that defines each smooth function of the model.
+inline std::vector<std::string> spline_lines(const Statements& statements) {
+  std::vector<Expr> seen;
+  std::vector<std::string> lines;
+  visit(sum_of(statements.sides()), [&](const Expr& node) {
+    const int known = count(seen);
+    if (node->op != Op::spline || intern(seen, called_with(node, number(0))) < known) return;
+    std::vector<std::string> numbers;
+    for (int k = first_coefficient; k < count(node->args); ++k) numbers.push_back(expression_text(node->args[k]));
+    const Expr& argument = node->args[0];
+    const bool named = argument->args.empty() && argument->op != Op::number;
+    lines.push_back(expression_text(named ? node : called_with(node, column("x"))) + " = spline[" +
+                    expression_text(node->args[1]) + ", " + expression_text(node->args[2]) + "](" +
+                    join(numbers, ", ") + ')');
+  });
+  return lines;
+}
+
 /// The earliest format that can hold the model, so that older releases open what they can.
 inline int format_of(const Model& model) {
-  const auto second_order = [](const Equation& equation) { return equation.order == 2; };
-  return model.start_time || !model.start_by_run.empty() || !model.jumps.empty() || !model.runs.empty() ||
-                 std::any_of(model.equations.begin(), model.equations.end(), second_order)
-             ? 2
-             : 1;
+  bool later = model.start_time || !model.start_by_run.empty() || !model.jumps.empty() || !model.runs.empty();
+  for (const Equation& equation : model.equations) {
+    later = later || equation.order == 2;
+    for (const Term& term : equation.terms)
+      visit(tree(term.expression),
+            [&](const Expr& node) { later = later || node->op == Op::spline || has_varying_delay(node); });
+  }
+  return later ? 2 : 1;
 }
 
 }  // namespace detail
@@ -75,6 +96,7 @@ inline std::string to_text(const Model& model) {
   };
   std::string text = "# ddsindy model\nformat " + std::to_string(detail::format_of(model)) + '\n';
   for (const Equation& equation : model.equations) text += to_text(equation, 0) + '\n';
+  for (const std::string& line : detail::spline_lines(statements)) text += line + '\n';
   for (const auto& [name, value] : statements.history) text += "history " + setting(name, value) + '\n';
   if (model.start_time) text += "start t = " + detail::number_text(*model.start_time) + '\n';
   for (const auto& [name, value] : statements.start) text += "start " + setting(name, value) + '\n';
@@ -95,6 +117,10 @@ inline Model parse_model(std::string_view text, const std::vector<Function>& fun
                          const std::string& source = "the model") {
   const detail::Statements statements = detail::parse_statements(text, source, functions);
   if (statements.equations.empty()) throw Error(source + " has no equation: add a line such as x' = -x");
+  if (!statements.functions.empty()) {
+    throw Error(statements.functions[0].place + ": the function '" + statements.functions[0].range.name +
+                "' is still unknown: fit the formula and save the result");
+  }
   const auto known = [&](const detail::Expr& e, const std::string& place) {
     if (!statements.runs.empty() || !detail::depends(e, detail::uses::parameter)) return e;
     throw Error(place + ": '" + statements.unknowns[detail::parameters_of({e})[0]].name +

@@ -25,15 +25,13 @@ inline void check_term(const Expr& term, const std::string& place) {
     });
     for (int i = 1; i < count(node->args); ++i) {
       const Expr& bound = node->args[i];
-      if (depends(bound, uses::varying)) {
-        fail("the square brackets may hold only numbers and unknowns: declare an unknown as in 'tau in [1, 5]'");
-      }
-      if (depends(bound, uses::parameter)) continue;
+      if (depends(bound, uses::sigma)) fail("the square brackets may hold no sigma: use t, columns and unknowns");
+      if (depends(bound, uses::parameter | uses::varying)) continue;
       const double age = node->op == Op::lag ? value_of(bound) : -value_of(bound);
       if (!std::isfinite(age)) fail("the memory must be finite: end it where the kernel has decayed");
       if (age < 0) fail("the memory reaches into the future: a window's bounds are at most 0, and a lag at least 0");
     }
-    if (node->op == Op::integral && !depends(node->args[1], uses::parameter) &&
+    if (node->op == Op::integral && !has_varying_delay(node) && !depends(node->args[1], uses::parameter) &&
         !depends(node->args[2], uses::parameter) && value_of(node->args[1]) >= value_of(node->args[2])) {
       fail("the window is empty: put the lower bound first, as in int[-3, -1]");
     }

@@ -27,6 +27,7 @@ enum class Op : std::uint8_t {
   gamma, lognormal,
   integral,  // Arguments: the body, the lower bound, the upper bound.
   lag,       // Arguments: the body, the delay.
+  spline,    // Arguments: its own, the two ends of its knots, the coefficients. See spline.hpp.
   callable
 };
 // clang-format on
@@ -71,6 +72,8 @@ struct Node {
   std::string name{};  ///< Of a column, a parameter or a callable.
   std::vector<Expr> args{};
   std::shared_ptr<const Function> function{};
+  /// Of a memory whose brackets vary: the oldest age that it reads on the data. It is no part of the node's identity.
+  double oldest = 0;
   unsigned depends = 0;
   int depth = 1;
   std::uint64_t hash = 0;
@@ -100,8 +103,9 @@ inline Expr finish(Node node) {
     case Op::lognormal: node.depends |= uses::sigma; break;
     case Op::integral:
     case Op::lag: {
-      const unsigned memory = (node.depends & uses::column) != 0 || node.op == Op::integral ? uses::memory : 0;
-      node.depends = (node.depends & ~(uses::column | uses::sigma)) | memory;
+      const unsigned memory = (node.args[0]->depends & uses::column) != 0 || node.op == Op::integral ? uses::memory : 0;
+      const unsigned present = (node.args[1]->depends | node.args.back()->depends) & uses::column;
+      node.depends = (node.depends & ~(uses::column | uses::sigma)) | memory | present;
       break;
     }
     default: break;
@@ -124,6 +128,10 @@ inline Expr parameter(int index, std::string name = {}) {
 inline bool depends(const Expr& e, unsigned mask) { return (e->depends & mask) != 0; }
 inline bool is_number(const Expr& e, double value) { return e->op == Op::number && e->value == value; }
 inline bool is_memory(const Expr& e) { return e->op == Op::integral || e->op == Op::lag; }
+/// Whether it is a lag or an integral whose brackets hold the time or a column.
+inline bool has_varying_delay(const Expr& e) {
+  return is_memory(e) && (depends(e->args[1], uses::varying) || depends(e->args.back(), uses::varying));
+}
 inline bool is_switch(Op op) { return op >= Op::abs && op <= Op::max; }
 
 inline Expr negated(const Expr& e) { return e->op == Op::number ? number(-e->value) : make(Op::negate, {e}); }
@@ -172,11 +180,11 @@ inline void collect_columns(const Expr& e, std::vector<std::string>& names) {
   for (const Expr& arg : e->args) collect_columns(arg, names);
 }
 
-/// Whether the present value of the column is used, outside every integral and lag.
+/// Whether the present value of the column is used: outside every integral and lag, or in its brackets.
 inline bool uses_present(const Expr& e, std::string_view name) {
   if (e->op == Op::column) return e->name == name;
-  return !is_memory(e) &&
-         std::any_of(e->args.begin(), e->args.end(), [&](const Expr& arg) { return uses_present(arg, name); });
+  return std::any_of(e->args.begin() + (is_memory(e) ? 1 : 0), e->args.end(),
+                     [&](const Expr& arg) { return uses_present(arg, name); });
 }
 
 /// Whether the column is read inside an integral or a lag.
@@ -201,6 +209,7 @@ inline std::vector<int> parameters_of(const std::vector<Expr>& expressions) {
 
 /// How much there is to read: breaks ties between terms that the data cannot tell apart.
 inline double complexity(const Expr& e) {
+  if (e->op == Op::spline) return 1 + complexity(e->args[0]);
   double total = e->op == Op::number || e->op == Op::multiply ? 0 : 1;
   for (const Expr& arg : e->args) total += complexity(arg);
   if (e->op == Op::power && e->args[1]->op == Op::number) total += 0.25 * std::min(8.0, std::abs(e->args[1]->value));

@@ -72,6 +72,7 @@ inline std::string tree_text(const Expr& e, int digits) {
     case Op::negate: return '-' + arg(0, Binding::power);
     case Op::integral: return "int[" + arg(1) + ", " + arg(2) + "](" + arg(0) + ')';
     case Op::lag: return "lag[" + arg(1) + "](" + arg(0) + ')';
+    case Op::spline: return name_text(e->name) + '(' + arg(0) + ')';
     default: break;
   }
   std::string text = function_name(e) + '(';

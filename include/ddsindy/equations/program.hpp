@@ -28,6 +28,10 @@ struct BoundTape {
     }
   }
 
+  [[nodiscard]] bool reads(int column) const {
+    return std::any_of(columns.begin(), columns.end(), [&](const Read& read) { return read.column == column; });
+  }
+
   static int position(const std::vector<std::string>& names, const std::string& name) {
     return static_cast<int>(std::find(names.begin(), names.end(), name) - names.begin());
   }
@@ -69,12 +73,25 @@ struct Program {
     int at = 0;
   };
 
+  /// A lag or an integral whose brackets vary.
+  struct Moving {
+    int oldest = 0;    ///< The register in `ages` of the delay, or of the age of the window's lower end.
+    int youngest = 0;  ///< The same for the upper end.
+    int column = -1;   ///< Of a lag.
+    BoundTape body{};  ///< Of an integral.
+    int at = 0;
+
+    [[nodiscard]] bool is_lag() const { return column >= 0; }
+  };
+
   /// `names` gives each column its index. With `watch_windows`, the outer tape also evaluates each integrand that
   /// does not separate at the ends of its window, where its switches and narrow features come in and go out.
   Program(std::vector<Expr> expressions, const std::vector<std::string>& names, bool watch_windows = false) {
     for (Expr& e : expressions) e = factored(e);
     outer = BoundTape(expressions, names, watch_windows ? integrands_at_ends(expressions) : std::vector<Expr>{});
+    add_moving(names);
     for (const auto& [e, at] : outer.tape.leaves()) {
+      if (has_varying_delay(e)) continue;
       if (e->op == Op::lag) lags.push_back({BoundTape::position(names, e->args[0]->name), e->args[1], at});
       if (e->op != Op::integral) continue;
       const Expr& body = e->args[0];
@@ -100,8 +117,31 @@ struct Program {
   std::vector<Group> groups;
   std::vector<General> generals;
   std::vector<Lag> lags;
+  BoundTape ages;
+  std::vector<Moving> moving;
 
  private:
+  void add_moving(const std::vector<std::string>& names) {
+    std::vector<Expr> ends;
+    for (const auto& [e, at] : outer.tape.leaves()) {
+      if (!has_varying_delay(e)) continue;
+      Moving& own = moving.emplace_back(Moving{.at = at});
+      if (e->op == Op::lag) {
+        own.column = BoundTape::position(names, e->args[0]->name);
+        ends.insert(ends.end(), 2, e->args[1]);
+      } else {
+        own.body = BoundTape({e->args[0]->args[0]}, names);
+        ends.insert(ends.end(), {negated(e->args[1]), negated(e->args[2])});
+      }
+    }
+    if (moving.empty()) return;
+    ages = BoundTape(ends, names);
+    for (int k = 0; k < count(moving); ++k) {
+      moving[k].oldest = ages.tape.outputs()[2 * k];
+      moving[k].youngest = ages.tape.outputs()[2 * k + 1];
+    }
+  }
+
   static std::vector<Expr> integrands_at_ends(const std::vector<Expr>& expressions) {
     std::vector<Expr> ends;
     const auto add = [&](const Expr& node) {

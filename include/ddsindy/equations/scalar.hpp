@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "ddsindy/equations/signs.hpp"
+#include "ddsindy/equations/spline.hpp"
 
 namespace ddsindy::detail {
 
@@ -75,6 +76,8 @@ inline double value_of(const Expr& e, const Eigen::VectorXd& parameters = {}, do
   if (e->op == Op::number) return e->value;
   if (e->op == Op::parameter) return parameters[e->index];
   if (e->op == Op::time) return time;
+  if (e->op == Op::spline)
+    return spline_value(count(e->args), [&](int k) { return value_of(e->args[k], parameters, time); });
   if (e->op == Op::callable) {
     std::vector<double> arguments;
     arguments.reserve(e->args.size());

@@ -10,6 +10,7 @@
 #include <utility>
 #include <vector>
 
+#include "ddsindy/equations/function_statements.hpp"
 #include "ddsindy/equations/name_resolution.hpp"
 
 namespace ddsindy::detail {
@@ -25,15 +26,20 @@ class StatementParser {
       throw Error(source_ + " is longer than the limit of " + std::to_string(limits::formula_bytes) + " bytes");
     }
     if (text.starts_with("\xEF\xBB\xBF")) text.remove_prefix(3);
-    for (int line = 1; !text.empty(); ++line) {
+    std::vector<std::string_view> lines;
+    while (!text.empty()) {
       const std::size_t end = std::min(text.find_first_of("\r\n"), text.size());
-      Lexer lexer(text.substr(0, end), source_ + ", line " + std::to_string(line));
+      smooth_.look_ahead(lines.emplace_back(text.substr(0, end)));
       text.remove_prefix(std::min(text.size(), end + (text.substr(end).starts_with("\r\n") ? 2 : 1)));
+    }
+    for (int line = 0; line < count(lines); ++line) {
+      Lexer lexer(lines[line], source_ + ", line " + std::to_string(line + 1));
       while (!lexer.done()) {
         statement(lexer);
         if (!lexer.done() && !lexer.accept(";")) lexer.unexpected("an operator such as * or the end of the line");
       }
     }
+    smooth_.resolve(result_);
     resolve_names(result_, source_);
     for (const auto& [name, value] : result_.history) {
       if (depends(value, uses::column))
@@ -50,7 +56,8 @@ class StatementParser {
 
  private:
   void statement(Lexer& lexer) {
-    ExpressionParser parser(lexer, functions_, budget_);
+    ExpressionParser parser(lexer, functions_, smooth_.names(), budget_);
+    if (!smooth_.names().empty() && FunctionStatements::begins(lexer)) return smooth_.parse(lexer, parser, result_);
     if (!lexer.at_name()) lexer.unexpected("a statement such as x' ~ poly(2, x)");
     const Token first = lexer.next();
     const bool keyword = first.kind == Token::Kind::word;
@@ -283,6 +290,7 @@ class StatementParser {
 
   std::string source_;
   std::vector<Function> functions_;
+  FunctionStatements smooth_;
   Statements result_;
   std::map<std::string, std::string> history_places_;
   std::set<std::string> names_;

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <functional>
 #include <map>
 #include <memory>
 #include <optional>
@@ -49,6 +50,20 @@ inline void check_range(const Unknown& unknown, const std::string& place) {
   }
 }
 
+/// The sum of the terms, as a balanced tree when they are many, so that recursion stays shallow.
+inline Expr sum_of(const std::vector<Expr>& terms) {
+  if (terms.size() > 64) {
+    const auto middle = terms.begin() + count(terms) / 2;
+    return binary(Op::add, sum_of({terms.begin(), middle}), sum_of({middle, terms.end()}));
+  }
+  Expr sum = terms.empty() ? number(0) : terms[0];
+  for (int i = 1; i < count(terms); ++i) {
+    const Expr& term = terms[i];
+    sum = term->op == Op::negate ? binary(Op::subtract, sum, term->args[0]) : binary(Op::add, sum, term);
+  }
+  return sum;
+}
+
 /// The line of one state.
 struct Statement {
   std::string state{};
@@ -80,6 +95,17 @@ struct NoiseStatement {
   std::string place{};
 };
 
+/// A smooth function to be found. A fit gives it knots, and its coefficients come last among the unknowns.
+struct UnknownFunction {
+  Unknown range{};  ///< Its name, and the range of its values.
+  std::string argument{};
+  std::string place{};
+  double from = 0;
+  double to = 1;
+  int first = 0;  ///< Among the unknowns.
+  int size = 0;
+};
+
 class Helpers;
 
 /// The contents of a text in the language. An unknown appears in the terms as the parameter with its index.
@@ -93,6 +119,7 @@ struct Statements {
   std::optional<double> start_time{};
   std::vector<JumpStatement> jumps{};
   std::vector<RunValues> runs{};
+  std::vector<UnknownFunction> functions{};
   std::shared_ptr<const Helpers> helpers{};  ///< Those that were written out and taken away, if any.
 
   /// The position of the state's equation; -1 if it has none.
@@ -101,6 +128,27 @@ struct Statements {
       if (equations[e].state == state) return e;
     }
     return -1;
+  }
+
+  /// How many unknowns come before the functions' coefficients.
+  [[nodiscard]] int plain_unknowns() const {
+    return functions.empty() || functions[0].size == 0 ? count(unknowns) : functions[0].first;
+  }
+
+  /// Each right-hand side with all its candidates, as one sum.
+  [[nodiscard]] std::vector<Expr> sides() const {
+    std::vector<Expr> all;
+    all.reserve(equations.size());
+    for (const Statement& equation : equations) all.push_back(sum_of(equation.all_terms()));
+    return all;
+  }
+
+  /// Puts `change(node)` in the place of each node of the equations.
+  void rewrite_terms(const std::function<Expr(const Expr&)>& change) {
+    for (Statement& equation : equations) {
+      for (Expr& term : equation.terms) term = rewrite(term, change);
+      for (Expr& term : equation.fixed) term = rewrite(term, change);
+    }
   }
 
   /// The histories, starts and jumps.
@@ -124,20 +172,6 @@ struct Statements {
     return names;
   }
 };
-
-/// The sum of the terms, as a balanced tree when they are many, so that recursion stays shallow.
-inline Expr sum_of(const std::vector<Expr>& terms) {
-  if (terms.size() > 64) {
-    const auto middle = terms.begin() + count(terms) / 2;
-    return binary(Op::add, sum_of({terms.begin(), middle}), sum_of({middle, terms.end()}));
-  }
-  Expr sum = terms.empty() ? number(0) : terms[0];
-  for (int i = 1; i < count(terms); ++i) {
-    const Expr& term = terms[i];
-    sum = term->op == Op::negate ? binary(Op::subtract, sum, term->args[0]) : binary(Op::add, sum, term);
-  }
-  return sum;
-}
 
 }  // namespace detail
 }  // namespace ddsindy

@@ -57,6 +57,7 @@ class Tape {
 
   [[nodiscard]] const std::vector<Slot>& leaves() const { return leaves_; }
   [[nodiscard]] const std::vector<int>& outputs() const { return outputs_; }
+  /// Whether it holds a callable or a spline, whose features no formula tells.
   [[nodiscard]] bool has_callable() const { return !calls_.empty(); }
   /// Inner ones come first.
   [[nodiscard]] const std::vector<Switch>& switches() const { return switches_; }
@@ -100,6 +101,7 @@ class Tape {
           for (int i = 0; i < lanes; ++i) out[i] = lognormal_density(-r[step.sigma][i], a[i], b[i]);
           break;
         case Op::callable: call(calls_[step.call], r, out); break;
+        case Op::spline: spline(calls_[step.call], r, out); break;
         default:
           if (step.side >= 0 && !std::isnan(r[step.side][0])) {
             for (int i = 0; i < lanes; ++i) out[i] = switched(step.op, a[i], b[i], r[step.side][0]);
@@ -132,6 +134,11 @@ class Tape {
       for (int k = 0; k < count(arguments); ++k) arguments[k] = r[target.arguments[k]][i];
       out[i] = (*target.node->function)(arguments);
     }
+  }
+
+  static void spline(const Call& target, const Registers& r, Pack& out) {
+    for (int i = 0; i < lanes; ++i)
+      out[i] = spline_value(count(target.arguments), [&](int k) { return r[target.arguments[k]][i]; });
   }
 
   int place(const Expr& e) {
@@ -168,7 +175,7 @@ class Tape {
     if (e->op == Op::gamma && !depends(e->args[0], uses::varying) && !depends(e->args[1], uses::varying)) {
       step.scale = size_++;
     }
-    if (e->op == Op::callable) calls_.push_back({e, std::move(arguments)});
+    if (e->op == Op::callable || e->op == Op::spline) calls_.push_back({e, std::move(arguments)});
     if (is_switch(e->op)) step.side = add_switch(e);
     step.out = size_++;
     steps_.push_back(step);

@@ -36,8 +36,21 @@ inline Eigen::VectorXd correlated(const Eigen::VectorXd& x, const Correlation& c
   return smeared;
 }
 
-/// The sandwich estimate, which allows for correlated residuals. `others` counts the fitted starts.
-inline ParameterCovariance covariance_of(const Sensitivity& sensitivity, int others) {
+/// What one of these residuals is worth beside an independent one, on average.
+inline double independent_share(const Series& residuals) {
+  double worth = 0;
+  double samples = 0;
+  for (const Eigen::VectorXd& own : residuals) {
+    worth += count(own) * correlation_of(own).worth();
+    samples += count(own);
+  }
+  return samples > 0 ? worth / samples : 1;
+}
+
+/// The sandwich estimate, which allows for correlated residuals. `others` counts the fitted starts. With the `penalty`
+/// of Roughness it is the Bayesian covariance, whose bands allow for the bias of smoothing (Nychka, 1988).
+inline ParameterCovariance covariance_of(const Sensitivity& sensitivity, int others,
+                                         const Eigen::MatrixXd& penalty = {}) {
   constexpr double independent = 1e-5;    // A hundred times the error of a derivative by differences.
   constexpr double least_freedom = 0.25;  // As a share of the samples.
   Linearisation local(sensitivity.jacobians[0].cols());
@@ -46,6 +59,7 @@ inline ParameterCovariance covariance_of(const Sensitivity& sensitivity, int oth
     local.add(sensitivity.jacobians[o], sensitivity.residuals[o]);
     samples += count(sensitivity.residuals[o]);
   }
+  if (penalty.size() > 0) local.add(penalty, Eigen::VectorXd::Zero(penalty.rows()));
   const InverseCurvature inverse(local.jacobian(), independent);
   // Qᵀ Ω Q, for the orthonormal Q = J root.
   Eigen::MatrixXd scatter = Eigen::MatrixXd::Zero(inverse.root.cols(), inverse.root.cols());
@@ -59,6 +73,10 @@ inline ParameterCovariance covariance_of(const Sensitivity& sensitivity, int oth
   }
   // A fit absorbs as much of the residuals as trace(scatter) independent ones hold.
   scatter *= samples / std::max(samples - scatter.trace() - others, least_freedom * samples);
+  if (penalty.size() > 0) {
+    const Eigen::MatrixXd prior = penalty * inverse.root;
+    scatter += prior.transpose() * prior / independent_share(sensitivity.residuals);
+  }
   const Eigen::LLT<Eigen::MatrixXd> cholesky(scatter);
   ParameterCovariance result{inverse.root * Eigen::MatrixXd(cholesky.matrixL()), inverse.determined};
   if (cholesky.info() != Eigen::Success || !result.root.allFinite())

@@ -9,6 +9,7 @@
 #include <utility>
 #include <vector>
 
+#include "ddsindy/estimation/function_matching.hpp"
 #include "ddsindy/estimation/multistart.hpp"
 #include "ddsindy/problem/score.hpp"
 #include "ddsindy/regression/regression.hpp"
@@ -17,9 +18,9 @@
 
 namespace ddsindy::detail {
 
-/// Proposes terms where no regression can be set up once and for all, because it holds hidden states or fixed terms.
-/// At each of many values of the unknowns, the hidden states are simulated as the measured ones drive them. The
-/// candidates are then regressed on those curves.
+/// Proposes terms where no regression can be set up once and for all, because it holds hidden states, fixed terms or
+/// unknown functions. At each of many values of the unknowns, the hidden states are simulated as the measured ones
+/// drive them. The functions and the candidates are then regressed on those curves.
 class GradientMatching {
  public:
   /// `frame` has no terms where there are candidates.
@@ -40,10 +41,13 @@ class GradientMatching {
   [[nodiscard]] std::vector<Hypothesis> proposals() const {
     constexpr int trials_per_unknown = 32;
     constexpr int kept_per_size = 3;
-    const std::vector<int> free = all_unknowns();
+    constexpr double same_basin = 0.1;  // Of the unknowns' ranges.
+    const std::vector<int> free = problem_.searched(all_unknowns());
+    std::vector<int> plain = free;
+    std::erase_if(plain, [&](int u) { return problem_.function_of(u) != nullptr; });
     Random random(problem_.options.seed);
     SpaceFilling points(count(free), random);
-    int dimensions = count(free);
+    int dimensions = count(problem_.restartable ? plain : free);
     for (const SparseEquation& equation : frame_.equations)
       dimensions += is_unseen_choice(equation) ? std::min(count(equation.candidates->terms), most_guessed) : 0;
     std::vector<Hypothesis> trials = scattered(frame_, free, points, trials_per_unknown * dimensions);
@@ -55,14 +59,18 @@ class GradientMatching {
     std::vector<Match> all;
     for (const std::vector<Match>& some : found) all.insert(all.end(), some.begin(), some.end());
     std::stable_sort(all.begin(), all.end(), [](const Match& a, const Match& b) { return a.score < b.score; });
-    std::map<std::pair<int, int>, std::vector<Support>> taken;
+    std::map<std::pair<int, int>, std::vector<const Hypothesis*>> taken;
     std::vector<Hypothesis> chosen;
     for (const Match& match : all) {
       const SparseEquation& equation = match.hypothesis.equations[match.state];
-      std::vector<Support>& peers = taken[{match.state, equation.size()}];
-      if (count(peers) == kept_per_size || std::find(peers.begin(), peers.end(), equation.support) != peers.end())
-        continue;
-      peers.push_back(equation.support);
+      std::vector<const Hypothesis*>& peers = taken[{match.state, equation.size()}];
+      const auto twin = [&](const Hypothesis* peer) {
+        return peer->equations[match.state].support == equation.support &&
+               (!equation.candidates->as_written ||
+                distance_between(problem_, plain, peer->unknowns, match.hypothesis.unknowns) < same_basin);
+      };
+      if (count(peers) == kept_per_size || std::any_of(peers.begin(), peers.end(), twin)) continue;
+      peers.push_back(&match.hypothesis);
       chosen.push_back(match.hypothesis);
     }
     return chosen;
@@ -133,9 +141,11 @@ class GradientMatching {
 
   [[nodiscard]] std::vector<Match> matches(Hypothesis trial) const {
     const std::vector<Record> records = reconstructed(trial);
+    const double matched = records.empty() || problem_.functions().empty() ? 0 : FunctionMatching(trial, records).run();
+    if (records.empty() || matched == infinity) return {};
     std::vector<std::pair<SparseEquation, double>> scored;
     std::vector<double> least(problem_.states());
-    for (int s = 0; s < problem_.states() && !records.empty(); ++s) {
+    for (int s = 0; s < problem_.states(); ++s) {
       if (trial.equations[s].candidates->as_written || problem_.training[0].tracks[s].size() == 0) continue;
       const std::vector<std::pair<SparseEquation, double>> own =
           regressed(*trial.equations[s].candidates, records, trial.unknowns);
@@ -145,6 +155,7 @@ class GradientMatching {
       std::tie(trial.equations[s], least[s]) = *best;
       scored.insert(scored.end(), own.begin(), own.end());
     }
+    if (scored.empty() && matched != 0) return {{trial, 0, matched}};
     std::vector<Match> found;
     const double total = std::accumulate(least.begin(), least.end(), 0.0);
     for (const auto& [equation, score] : scored) {

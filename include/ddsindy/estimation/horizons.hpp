@@ -78,7 +78,8 @@ class Horizons {
     std::vector<std::shared_ptr<const ShootingPlan>> all;
     const int runs = count(problem_->training);
     const int samples = std::min(selection_.span / runs, problem_->track_of(0).size());
-    for (int length = std::max(first_stretch_, samples_per_unknown * count(problem_->unknowns()));
+    for (int length = std::max(first_stretch_, samples_per_unknown * (problem_->statements.plain_unknowns() +
+                                                                      count(problem_->functions())));
          !problem_->restartable && 3 * length < 2 * samples; length *= 2)
       all.push_back(make(cut({.span = length * runs, .rows = selection_.rows}), tolerance_));
     return all;

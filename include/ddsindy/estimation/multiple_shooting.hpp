@@ -3,10 +3,12 @@
 #include <Eigen/Core>
 #include <algorithm>
 #include <cmath>
+#include <cstddef>
 #include <optional>
 #include <utility>
 #include <vector>
 
+#include "ddsindy/estimation/penalised_fit.hpp"
 #include "ddsindy/estimation/predictor.hpp"
 #include "ddsindy/estimation/sensitivity.hpp"
 
@@ -20,6 +22,7 @@ class MultipleShooting final : public LeastSquaresProblem {
       : plan_(plan),
         current_(hypothesis.unsimulated()),
         variables_(current_, whole_too),
+        roughness_(*plan.problem, variables_),
         model_(*plan.problem, current_),
         predictor_(plan, model_) {
     if (current_.starts.rows() != plan.layout.starts.rows()) current_.starts = plan.layout.starts;
@@ -32,8 +35,22 @@ class MultipleShooting final : public LeastSquaresProblem {
     Eigen::VectorXd x = variables_.read(current_);
     const double samples = plan_.layout.samples();
     const double tolerance = plan_.noisy() || thorough_ ? small_gain : std::max(small_gain, clean_gain * samples);
-    descend(*this, x, variables_.bounds(*plan_.problem), {iterations, tolerance, cutoff, samples});
+    const Bounds bounds = variables_.bounds(*plan_.problem);
+    const DescentSettings settings{iterations, tolerance, cutoff, samples};
+    if (roughness_.empty() || held_ || iterations == 0) {
+      descend(*this, x, bounds, settings);
+    } else {
+      std::vector<Smoothness> smoothness =
+          PenalisedLeastSquares(*this, roughness_).minimise(x, bounds, settings, share_);
+      current_.smoothness = std::move(smoothness);
+    }
     return current_;
+  }
+
+  /// Chooses the smoothness of functions as if each residual were this share of an independent one.
+  MultipleShooting& discounted(double share) {
+    share_ = share;
+    return *this;
   }
 
   /// Converges fully even where the data seem clean. Few or coarse samples can hide their noise.
@@ -75,6 +92,11 @@ class MultipleShooting final : public LeastSquaresProblem {
     return local;
   }
 
+  /// With the roughness of the functions, as it was weighed last.
+  Linearisation linearise_penalised() {
+    return roughness_.added(linearise(), variables_.read(current_), current_.smoothness);
+  }
+
   [[nodiscard]] const Variables& variables() const { return variables_; }
   /// As of the last linearisation.
   Sensitivity take_sensitivity() { return std::move(sensitivity_); }
@@ -103,7 +125,7 @@ class MultipleShooting final : public LeastSquaresProblem {
     for (int j = 0; j < variables_.coefficients(); ++j)
       steps[j] = share * std::max(std::abs(x[j]), 0.1 * coefficient_scales_[j]);
     for (int j = variables_.coefficients(); j < x.size(); ++j)
-      steps[j] = difference_step(plan_.problem->unknowns()[variables_.unknowns()[j - variables_.coefficients()]], x[j]);
+      steps[j] = plan_.problem->step_of(variables_.unknowns()[j - variables_.coefficients()], current_.unknowns);
     for (int s = 0; s < states(); ++s)
       steps[first_start() + s] = difference_share * (*plan_.layout.records)[0].tracks[s].scale();
     return steps;
@@ -119,13 +141,15 @@ class MultipleShooting final : public LeastSquaresProblem {
 
     // The first task keeps the kernels, and with them the weights that the last simulation computed.
     std::vector<std::vector<int>> tasks(1);
-    for (int j = 0; j < steps.size(); ++j) {
+    constexpr std::size_t most_in_task = 16;
+    for (int j = 0, shared = 0; j < steps.size(); ++j) {
       if (j >= first_start() && plan_.layout.fitted_starts(j - first_start()) == 0) continue;
       if (j < size && held_) continue;
       const int k = j - variables_.coefficients();
       const bool alone = plan_.layout.samples() > long_series ||
                          (k >= 0 && j < size && model_.shapes_kernel(variables_.unknowns()[k]));
-      (alone ? tasks.emplace_back() : tasks[0]).push_back(j);
+      if (!alone && tasks[shared].size() == most_in_task) shared = count(tasks);
+      (alone || shared == count(tasks) ? tasks.emplace_back() : tasks[shared]).push_back(j);
     }
     plan_.problem->workers.for_each(count(tasks), [&](int task) {
       std::optional<Predictor> own;
@@ -180,12 +204,14 @@ class MultipleShooting final : public LeastSquaresProblem {
   Hypothesis current_;
   Hypothesis trial_;
   Variables variables_;
+  Roughness roughness_;
   CompiledModel model_;
   Predictor predictor_;
   Sensitivity sensitivity_;
   Eigen::VectorXd coefficient_scales_;
   bool thorough_ = false;
   bool held_ = false;
+  double share_ = 1;
 };
 
 /// Enough for Levenberg-Marquardt to converge from within a basin.

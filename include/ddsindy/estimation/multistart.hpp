@@ -14,7 +14,7 @@
 
 namespace ddsindy::detail {
 
-/// Copies of the hypothesis with some unknowns at the next points of a space-filling sequence.
+/// Copies of the hypothesis with some unknowns at the next points of a space-filling sequence. Functions are flat.
 inline std::vector<Hypothesis> scattered(const Hypothesis& frame, const std::vector<int>& free, SpaceFilling& points,
                                          int size) {
   const Problem& problem = *frame.equations[0].candidates->problem;
@@ -22,9 +22,18 @@ inline std::vector<Hypothesis> scattered(const Hypothesis& frame, const std::vec
   for (Hypothesis& start : starts) {
     const Eigen::VectorXd point = points.next();
     for (int k = 0; k < count(free); ++k) start.unknowns[free[k]] = problem.trial_value(free[k], point[k]);
+    for (const UnknownFunction& function : problem.functions()) {
+      if (std::find(free.begin(), free.end(), function.first) != free.end())
+        start.unknowns.segment(function.first, function.size).setConstant(double{start.unknowns[function.first]});
+    }
     start.unknowns = problem.spread_over_runs(std::move(start.unknowns));
   }
   return starts;
+}
+
+/// For comparing fits of the same terms. Functions pay for their freedom as Akaike has it.
+inline double cost_with_freedom(const ShootingPlan& plan, const Hypothesis& hypothesis) {
+  return plan.likelihood.cost(hypothesis.residuals) + 2 * hypothesis.freedom();
 }
 
 /// Fits each start for so many iterations, and returns at most `kept` of them, best first.
@@ -34,7 +43,7 @@ inline std::vector<Hypothesis> best_fitted(const ShootingPlan& plan, std::vector
   plan.problem->workers.for_each(count(starts), [&](int k) {
     if (k > 0 && iterations > 0 && plan.problem->monitor.should_stop()) return;
     starts[k] = MultipleShooting(plan, starts[k]).thoroughly().fit(iterations);
-    costs[k] = plan.likelihood.cost(starts[k].residuals);
+    costs[k] = cost_with_freedom(plan, starts[k]);
   });
   std::vector<Hypothesis> best;
   for (const int k : ranking(costs)) {
@@ -67,9 +76,11 @@ inline std::vector<Hypothesis> multistart(const Horizons& horizons, const Hypoth
   constexpr int doubtful_patience = 4;  // Rounds with no gain, if the residuals show that something is missed.
   const ShootingPlan& plan = horizons[level];
   const Problem& problem = *plan.problem;
-  const std::vector<int> free = free_unknowns(frame.equations, true);
+  const std::vector<int> free = problem.searched(free_unknowns(frame.equations, true));
   const int each = std::clamp(samples_times_starts / plan.layout.samples(), fewest_starts, most_starts);
-  const int size = each * count(free);
+  // A function finds its level from almost any start.
+  const int functions = std::min(count(free), count(problem.functions()));
+  const int size = each * (count(free) - functions) + (survival - 1) * functions;
   const std::vector<std::shared_ptr<const ShootingPlan>> stretches = horizons.stretches();
   Random random(problem.options.seed);
   SpaceFilling points(count(free), random);
@@ -83,9 +94,9 @@ inline std::vector<Hypothesis> multistart(const Horizons& horizons, const Hypoth
     found = continued(plan, brief ? stretches : decltype(stretches)(), std::move(found));
     optima.insert(optima.end(), found.begin(), found.end());
     std::stable_sort(optima.begin(), optima.end(), [&](const Hypothesis& a, const Hypothesis& b) {
-      return plan.likelihood.cost(a.residuals) < plan.likelihood.cost(b.residuals);
+      return cost_with_freedom(plan, a) < cost_with_freedom(plan, b);
     });
-    const double cost = optima.empty() ? infinity : plan.likelihood.cost(optima[0].residuals);
+    const double cost = optima.empty() ? infinity : cost_with_freedom(plan, optima[0]);
     idle = cost < std::exchange(least, cost) - 1 ? 0 : idle + 1;
     const auto correlated = [](const Eigen::VectorXd& residuals) { return correlation_of(residuals).share > 0; };
     const bool doubtful =

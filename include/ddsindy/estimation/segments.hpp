@@ -74,7 +74,8 @@ struct Layout {
 
 /// The hypothesis with its starts carried over to another layout, where segments begin at the same time.
 inline Hypothesis carried(const Hypothesis& hypothesis, const Layout& from, const Layout& to) {
-  Hypothesis moved{hypothesis.equations, hypothesis.unknowns, to.starts};
+  Hypothesis moved = hypothesis.unsimulated();
+  moved.starts = to.starts;
   if (hypothesis.starts.rows() != from.starts.rows()) return moved;
   for (int k = 0, old = 0; k < count(to.segments); ++k) {
     const Segment& segment = to.segments[k];

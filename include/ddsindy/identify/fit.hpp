@@ -26,6 +26,17 @@ struct Estimate {
   std::vector<RunEstimate> runs{};  ///< In the order of the data's runs. Empty unless it is per run.
 };
 
+/// An unknown function as it was found, over the values that its argument took in training.
+struct FunctionEstimate {
+  std::string name{};
+  std::string argument{};    ///< As it was declared.
+  std::vector<double> at{};  ///< Ascending.
+  std::vector<double> value{};
+  std::vector<double> lower{};  ///< Of the 95 % band.
+  std::vector<double> upper{};
+  double degrees_of_freedom = 0;  ///< The effective ones: 2 is a line.
+};
+
 /// The root mean square of an error on both parts of the data. A part that is absent has none.
 struct Errors {
   std::optional<double> train{};
@@ -109,6 +120,7 @@ struct Fit {
   double horizon = 0;          ///< The length of the simulations in refinement.
   Verdict verdict = Verdict::explained;  ///< `explained` is false only if this is `unexplained`.
   std::vector<Outlier> outliers{};
+  std::vector<FunctionEstimate> functions{};  ///< In the order of their ranges in the formula.
 
   /// The estimate of the unknown of that name.
   [[nodiscard]] const Estimate& unknown(std::string_view name) const {

@@ -11,6 +11,7 @@
 #include <vector>
 
 #include "ddsindy/estimation/covariance.hpp"
+#include "ddsindy/identify/function_estimates.hpp"
 #include "ddsindy/identify/validation.hpp"
 #include "ddsindy/identify/warnings.hpp"
 #include "ddsindy/selection/final_fit.hpp"
@@ -77,7 +78,9 @@ class FitBuilder {
     for (int s = 0; s < problem_.states(); ++s) starts += plan_->layout.fitted_starts(s);
     const int per_run = count(variables_.per_run());
     const int runs = count(problem_.training);
-    covariance_ = covariance_of(sensitivity_, starts + per_run * runs);
+    covariance_ = covariance_of(
+        sensitivity_, starts + per_run * runs,
+        winner_.smoothness.empty() ? Eigen::MatrixXd() : Roughness(problem_, variables_).rows(winner_.smoothness));
     // The variance of the residuals was taken without regard to what the fit absorbed.
     const double samples = plan_->layout.samples();
     inflation_ = std::sqrt(samples / std::max(samples - variables_.size() - starts - per_run * runs, 1.0));
@@ -155,6 +158,7 @@ class FitBuilder {
     const std::vector<int>& free = variables_.unknowns();
     for (const int u : shown) {
       const Unknown& unknown = problem_.unknowns()[u];
+      if (problem_.function_of(u) != nullptr) continue;
       if (unknown.per_run) {
         fit_.unknowns.push_back(per_run_estimate(u, vague));
         continue;
@@ -169,6 +173,12 @@ class FitBuilder {
       }
       warn_of_bound(unknown, estimate.name, estimate.value, fit_.warnings);
       fit_.unknowns.push_back(std::move(estimate));
+    }
+    for (int f = 0; f < count(problem_.functions()); ++f) {
+      const Unknown& range = problem_.functions()[f].range;
+      fit_.functions.push_back(estimate_of(f, winner_, variables_, covariance_));
+      if (is_vague(fit_.functions[f], range)) vague.push_back("the function " + range.name);
+      warn_of_function(fit_.functions[f], range, fit_.warnings);
     }
     if (!vague.empty()) {
       vague.resize(std::min(count(vague), 6));

@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "ddsindy/identify/formula_space.hpp"
+#include "ddsindy/identify/function_fit.hpp"
 #include "ddsindy/identify/pipeline.hpp"
 #include "ddsindy/identify/simulation_space.hpp"
 
@@ -85,6 +86,8 @@ inline Fit fit_written(const Dataset& data, const Statements& written, const Qua
   Fit fit = !simulated ? fit_statements(data, statements, statements.columns(), quadrature, selection, options)
                        : fit_until_sound(data, statements, options,
                                          [&](const Dataset& samples, const Statements& stated, const FitOptions& how) {
+                                           if (!stated.functions.empty())
+                                             return FunctionFit(samples, stated, selection.max_terms, how).run();
                                            SimulationSpace space(samples, stated, selection.max_terms, how);
                                            return diagnosed_fit(space);
                                          });

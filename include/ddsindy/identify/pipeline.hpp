@@ -46,6 +46,10 @@ class Pipeline {
     const Leaderboard* board = refined.plan ? &search->board() : nullptr;
     const std::vector<NoiseKind> better =
         board != nullptr ? likeliest_noise(board->plan(), board->best()) : std::vector<NoiseKind>();
+    for (int k = 1; board != nullptr && k < std::min(count(board->ranked()), Leaderboard::few_entrants); ++k) {
+      if (board->ranked()[k].score < board->best().score + contender_score)
+        contenders_.push_back(board->ranked()[k].unsimulated());
+    }
     if (!fit.explained) give_up(refined, fit);
     fit.refined = refined.plan != nullptr;
     winner_ = refined.winner.unsimulated();
@@ -60,6 +64,8 @@ class Pipeline {
 
   [[nodiscard]] const Diagnosis& diagnosis() const { return diagnosis_; }
   [[nodiscard]] const Hypothesis& winner() const { return winner_; }
+  /// The few that lost narrowly.
+  [[nodiscard]] const std::vector<Hypothesis>& contenders() const { return contenders_; }
 
  private:
   /// Begins from the first hypothesis that can be simulated: the pilot, the pilot with one right-hand side replaced,
@@ -163,6 +169,7 @@ class Pipeline {
   const Problem& problem_;
   std::deque<Candidates> constants_;
   Hypothesis winner_;
+  std::vector<Hypothesis> contenders_;
   Diagnosis diagnosis_;
 };
 

@@ -24,6 +24,7 @@ class Rivals {
         winner_(board != nullptr ? board->best() : winner),
         fit_(fit) {
     for (const int u : free_unknowns(winner.equations, false)) {
+      if (problem_.function_of(u) != nullptr) continue;
       if (const auto error = fit.unknown(space.name_of(u, winner)).standard_error) errors_[u] = *error;
     }
   }

@@ -3,6 +3,7 @@
 #include <Eigen/Core>
 #include <algorithm>
 #include <deque>
+#include <utility>
 #include <vector>
 
 #include "ddsindy/estimation/gradient_matching.hpp"
@@ -10,10 +11,13 @@
 
 namespace ddsindy::detail {
 
-/// The models of a formula that no fixed regression describes: it has hidden states, jumps or fixed terms.
+/// The models of a formula that no fixed regression describes: it has hidden states, jumps, fixed terms or unknown
+/// functions.
 class SimulationSpace final : public ModelSpace {
  public:
-  SimulationSpace(const Dataset& data, const Statements& statements, int max_terms, const FitOptions& options)
+  /// `earlier` were fitted with other bases for the functions. The search goes on from them.
+  SimulationSpace(const Dataset& data, const Statements& statements, int max_terms, const FitOptions& options,
+                  const std::vector<Hypothesis>& earlier = {})
       : ModelSpace(data, statements, statements.columns(), {}, options) {
     for (int e = 0; e < problem.states(); ++e) {
       Candidates& own = candidates_.emplace_back(stated_candidates(problem, e));
@@ -24,6 +28,7 @@ class SimulationSpace final : public ModelSpace {
                          "' are one of many forms that may fit: compare several seeds, or write its equation with =");
     }
     examine_unknowns();
+    for (const Hypothesis& hypothesis : earlier) inherited_.push_back(on_own_bases(hypothesis));
     for (int run = 0; run < count(problem.beginnings) && !statements.start_time; ++run) {
       if (problem.beginnings[run] == first_time(data.runs[run])) continue;
       warnings.push_back(
@@ -36,7 +41,7 @@ class SimulationSpace final : public ModelSpace {
   /// Whether the statements need this space.
   static bool suits(const Statements& statements, const Dataset& data) {
     const auto fixed = [](const Statement& equation) { return !equation.fixed.empty(); };
-    return !is_restartable(statements, data) ||
+    return !is_restartable(statements, data) || !statements.functions.empty() ||
            std::any_of(statements.equations.begin(), statements.equations.end(), fixed);
   }
 
@@ -48,14 +53,23 @@ class SimulationSpace final : public ModelSpace {
   }
 
   [[nodiscard]] std::vector<Hypothesis> starts(const Horizons& horizons) const override {
-    std::vector<Hypothesis> found;
-    if (has_candidates())
-      found = continued(horizons[0], horizons.stretches(), GradientMatching(horizons[0], pilot).proposals());
-    return found.empty() ? ModelSpace::starts(horizons) : found;
+    const ShootingPlan& plan = horizons[0];
+    std::vector<Hypothesis> found = continued(plan, {}, inherited_);
+    if (!found.empty()) return found;
+    // With no step to take, or only one, the simulation is a regression already.
+    const bool matched = plan.samplings.empty() && !plan.stepwise &&
+                         std::any_of(candidates_.begin(), candidates_.end(), FunctionMatching::suits);
+    if (has_candidates() || matched)
+      found = continued(plan, horizons.stretches(), GradientMatching(plan, pilot).proposals());
+    if (!found.empty() && (has_candidates() || problem.restartable)) return found;
+    const std::vector<Hypothesis> more = ModelSpace::starts(horizons);
+    if (found.empty()) return more;
+    found.insert(found.end(), more.begin(), more.end());
+    return best_fitted(plan, std::move(found), 0, unlimited);
   }
 
   void extend(StepwiseSearch& search) override {
-    if (has_candidates() && !problem.monitor.should_stop()) restart_from_ranges(search);
+    if (has_candidates() && problem.functions().empty() && !problem.monitor.should_stop()) restart_from_ranges(search);
   }
 
   void finish_regression() override {}
@@ -65,7 +79,28 @@ class SimulationSpace final : public ModelSpace {
     return std::any_of(candidates_.begin(), candidates_.end(), [](const Candidates& own) { return !own.as_written; });
   }
 
+  [[nodiscard]] Hypothesis on_own_bases(const Hypothesis& other) const {
+    const Problem& theirs = *other.equations[0].candidates->problem;
+    Hypothesis own{other.equations, problem.middle()};
+    for (SparseEquation& equation : own.equations) equation.candidates = &candidates_[equation.state()];
+    const int plain = problem.statements.plain_unknowns();
+    const int by_run = count(own.unknowns) - count(problem.unknowns());
+    own.unknowns.head(plain) = other.unknowns.head(plain);
+    own.unknowns.tail(by_run) = other.unknowns.tail(by_run);
+    for (int f = 0; f < count(problem.functions()); ++f) {
+      const UnknownFunction& old = theirs.functions()[f];
+      const UnknownFunction& now = problem.functions()[f];
+      for (int k = 0; k < now.size; ++k) {
+        const SplineBasis basis(spline_abscissa(k, now.from, now.to, now.size), old.from, old.to, old.size);
+        own.unknowns[now.first + k] = std::clamp(basis.times(other.unknowns.tail(count(other.unknowns) - old.first))[0],
+                                                 now.range.lower, now.range.upper);
+      }
+    }
+    return own;
+  }
+
   std::deque<Candidates> candidates_;
+  std::vector<Hypothesis> inherited_;
 };
 
 }  // namespace ddsindy::detail

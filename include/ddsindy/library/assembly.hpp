@@ -109,6 +109,8 @@ class Assembly {
       }
       sources.push_back({lag.at, memory.back().data()});
     }
+    if (!program_->moving.empty()) memory.push_back(moving_columns(block, parameters, readers));
+    for (int k = 0; k < count(program_->moving); ++k) sources.push_back({program_->moving[k].at, &memory.back()(0, k)});
     const BoundTape& outer = program_->outer;
     for (const BoundTape::Read& read : outer.columns)
       sources.push_back({read.at, &sampling_->present[read.column][block.first]});
@@ -196,6 +198,33 @@ class Assembly {
         nodes = general_nodes(window, window, std::move(cuts), sampling_->settings.points);
       }
       out(i) = general_integral(general.body, registers, nodes, origin + time, read);
+    }
+    return out;
+  }
+
+  /// One column for each memory whose brackets vary.
+  [[nodiscard]] Eigen::MatrixXd moving_columns(const Sampling::Block& block, const Eigen::VectorXd& parameters,
+                                               std::vector<Reader>& readers) const {
+    Eigen::MatrixXd out(block.size, count(program_->moving));
+    Registers ages = program_->ages.tape.bind(parameters);
+    std::vector<Registers> bodies;
+    for (const Program::Moving& moving : program_->moving) bodies.push_back(moving.body.tape.bind(parameters));
+    for (int i = 0; i < block.size; ++i) {
+      const double time = sampling_->times[block.first + i];
+      const double now = sampling_->record->origin + time;
+      const PastReader read = [&](int column, double sigma) { return readers[column](time + sigma); };
+      run_at(program_->ages, ages, Pack::Zero(), now, read);
+      for (int k = 0; k < count(bodies); ++k) {
+        const Program::Moving& moving = program_->moving[k];
+        const Window window{-ages[moving.oldest][0], -ages[moving.youngest][0]};
+        if (!(window.upper <= 0 && std::isfinite(window.lower))) {
+          out(i, k) = not_a_number;
+        } else {
+          out(i, k) = moving.is_lag()
+                          ? read(moving.column, window.lower)
+                          : moving_integral(moving.body, bodies[k], window, {}, now, read, sampling_->settings.points);
+        }
+      }
     }
     return out;
   }

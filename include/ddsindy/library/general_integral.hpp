@@ -76,4 +76,17 @@ inline Nodes general_nodes(Window window, Window part, std::vector<double> cuts,
   return Panels(points).nodes({std::max(window.lower, part.lower), std::min(window.upper, part.upper)}, cuts);
 }
 
+/// The integral over a window that varies. The columns are smooth between the ascending `cuts`. If those span the
+/// window, an integrand with no weight needs no finer panels.
+inline double moving_integral(const BoundTape& body, Registers& registers, Window window, std::vector<double> cuts,
+                              double time, const PastReader& read, int points) {
+  if (!(window.lower < window.upper)) return window.lower == window.upper ? 0 : not_a_number;
+  const bool spanned = body.sigma < 0 && !cuts.empty() && cuts.front() <= window.lower;
+  cuts = with_switch_cuts(body, registers, window, std::move(cuts), time, read);
+  std::sort(cuts.begin(), cuts.end());
+  const Nodes nodes =
+      spanned ? Panels(points).nodes(window, cuts) : general_nodes(window, window, std::move(cuts), points);
+  return general_integral(body, registers, nodes, time, read);
+}
+
 }  // namespace ddsindy::detail

@@ -59,7 +59,7 @@ struct StateReads {
 
  private:
   void add(const Expr& e, const Node* memory, const Statements& statements) {
-    for (const Expr& arg : e->args) add(arg, is_memory(e) ? e.get() : memory, statements);
+    for (int k = 0; k < count(e->args); ++k) add(e->args[k], is_memory(e) && k == 0 ? e.get() : memory, statements);
     for (int s = 0; s < count(states) && e->op == Op::column; ++s) {
       if (statements.equations[s].state != e->name) continue;
       states[s] = 1;
@@ -67,7 +67,7 @@ struct StateReads {
       if (memory == nullptr) return;
       const Expr& delay = memory->args[1];
       const bool whole = delay->op == Op::parameter && statements.unknowns[delay->index].whole;
-      discrete = discrete && memory->op == Op::lag && (whole || !depends(delay, uses::parameter));
+      discrete = discrete && memory->op == Op::lag && (whole || !depends(delay, uses::parameter | uses::varying));
       if (discrete) delays.push_back(whole ? 1 : value_of(delay));
     }
   }

@@ -61,7 +61,7 @@ class Profile {
   /// Where it passes `level` between two points on either side of that level, by bisection to the last bit.
   [[nodiscard]] double crossing(double level, double from, double to) const {
     const bool rises = (*this)(from) < level;
-    while (to - from > epsilon) {
+    while (to - from > epsilon * std::max(1.0, to)) {
       const double middle = (from + to) / 2;
       (((*this)(middle) < level) == rises ? from : to) = middle;
     }

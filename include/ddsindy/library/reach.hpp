@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <limits>
 #include <string>
 #include <vector>
 
@@ -80,22 +81,30 @@ inline Ages ages_of(const Expr& bound, double sign, const std::vector<Unknown>& 
   return ages;
 }
 
+/// The ages that a lag or an integral reads. One that varies may read the present, and always counts as a memory.
+inline Ages ages_within(const Expr& memory, const std::vector<Unknown>& unknowns) {
+  if (has_varying_delay(memory)) return {std::max(memory->oldest, std::numeric_limits<double>::min()), 0};
+  if (memory->op == Op::lag) return ages_of(memory->args[1], 1, unknowns);
+  Ages window = ages_of(memory->args[1], -1, unknowns);
+  window.include(ages_of(memory->args[2], -1, unknowns));
+  return window;
+}
+
 inline void extend_reach(const Expr& e, const Ages& ages, bool integrated, const std::vector<std::string>& names,
                          const std::vector<Unknown>& unknowns, Reach& reach) {
   if (e->op == Op::column) {
     const int c = BoundTape::position(names, e->name);
     reach.columns[c].include(ages);
     if (integrated) reach.integrated[c] = 1;
-  } else if (e->op == Op::lag) {
-    extend_reach(e->args[0], ages_of(e->args[1], 1, unknowns), false, names, unknowns, reach);
-  } else if (e->op == Op::integral) {
-    Ages window = ages_of(e->args[1], -1, unknowns);
-    window.include(ages_of(e->args[2], -1, unknowns));
-    reach.window = std::max(reach.window, window.oldest);
-    extend_reach(e->args[0], window, true, names, unknowns, reach);
-  } else {
-    for (const Expr& arg : e->args) extend_reach(arg, ages, integrated, names, unknowns, reach);
   }
+  if (is_memory(e)) {
+    const Ages within = ages_within(e, unknowns);
+    const bool window = e->op == Op::integral && !has_varying_delay(e);
+    if (window) reach.window = std::max(reach.window, within.oldest);
+    extend_reach(e->args[0], within, window, names, unknowns, reach);
+  }
+  for (int k = is_memory(e) ? 1 : 0; k < count(e->args); ++k)
+    extend_reach(e->args[k], ages, integrated, names, unknowns, reach);
 }
 
 inline Reach reach_of(const std::vector<Expr>& terms, const std::vector<std::string>& names,

@@ -50,6 +50,9 @@ class Linearisation {
   [[nodiscard]] Eigen::MatrixXd jacobian() const { return triangle_.topLeftCorner(size(), size()); }
   [[nodiscard]] Eigen::VectorXd residuals() const { return triangle_.col(size()).head(size()); }
 
+  /// The part of |residuals|² that no step removes.
+  [[nodiscard]] double unexplained() const { return square(triangle_(size(), size())); }
+
   /// By how much the step lowers the cost.
   [[nodiscard]] double gain(const Eigen::VectorXd& step) const {
     const Eigen::VectorXd explained = jacobian() * step;

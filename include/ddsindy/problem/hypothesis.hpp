@@ -16,6 +16,12 @@ namespace ddsindy::detail {
 /// One vector for each observation.
 using Series = std::vector<Eigen::VectorXd>;
 
+/// How smooth an unknown function was fitted.
+struct Smoothness {
+  double weight = 0;   ///< Of its roughness, in the cost.
+  double freedom = 0;  ///< Its effective degrees of freedom.
+};
+
 /// One right-hand side for each state, with their shared unknowns, and how well their simulation fits.
 struct Hypothesis {
   std::vector<SparseEquation> equations{};
@@ -23,9 +29,17 @@ struct Hypothesis {
   Eigen::MatrixXd starts{};  ///< The value of each state (column) at the start of each segment (row).
   Series residuals{};        ///< None if the simulation failed.
   double score = infinity;
+  std::vector<Smoothness> smoothness{};  ///< Of each unknown function, once it has been fitted.
 
   [[nodiscard]] bool simulated() const { return !residuals.empty(); }
-  [[nodiscard]] Hypothesis unsimulated() const { return {equations, unknowns, starts}; }
+  [[nodiscard]] Hypothesis unsimulated() const { return {equations, unknowns, starts, {}, infinity, smoothness}; }
+
+  /// The effective degrees of freedom of all unknown functions.
+  [[nodiscard]] double freedom() const {
+    double sum = 0;
+    for (const Smoothness& own : smoothness) sum += own.freedom;
+    return sum;
+  }
 
   [[nodiscard]] int term_count() const {
     int size = 0;

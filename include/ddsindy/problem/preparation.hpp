@@ -11,7 +11,9 @@
 #include "ddsindy/equations/printer.hpp"
 #include "ddsindy/library/binding.hpp"
 #include "ddsindy/library/conditions.hpp"
+#include "ddsindy/library/extents.hpp"
 #include "ddsindy/library/reach.hpp"
+#include "ddsindy/problem/function_bases.hpp"
 
 namespace ddsindy::detail {
 
@@ -34,6 +36,7 @@ inline std::string beyond_regression(const Statements& statements) {
   const auto fixed = [](const Statement& equation) { return !equation.fixed.empty(); };
   if (std::any_of(statements.unknowns.begin(), statements.unknowns.end(), per_run)) return "an unknown per run";
   if (std::any_of(statements.equations.begin(), statements.equations.end(), fixed)) return "a fixed term";
+  if (!statements.functions.empty()) return "an unknown function";
   if (!statements.jumps.empty()) return "a jump";
   if (statements.start_time) return "a time for the start";
   return parameters_of(statements.conditions()).empty() ? "" : "an unknown start or history";
@@ -45,17 +48,15 @@ inline Statements bind_to_data(const Statements& statements, const Dataset& data
   std::string beyond = beyond_regression(statements);
   for (const Statement& equation : statements.equations) beyond = equation.order == 2 ? "a second derivative" : beyond;
   if (!beyond.empty()) throw OptionError("the formula has " + beyond + ", which this call cannot fit: call identify");
-  return bind_names(statements, data);
+  Statements bound = bind_names(statements, data);
+  measure_delays(bound, data.runs);
+  return bound;
 }
 
 /// A hidden state needs a start, so that a misspelt column cannot become one.
 inline void check_hidden(const Statements& statements, const Dataset& data) {
   const std::vector<std::string> hidden = hidden_states(statements, data);
-  const Reach reach = [&] {
-    std::vector<Expr> terms;
-    for (const Statement& equation : statements.equations) terms.push_back(sum_of(equation.all_terms()));
-    return reach_of(terms, statements.columns(), statements.unknowns);
-  }();
+  const Reach reach = reach_of(statements.sides(), statements.columns(), statements.unknowns);
   const auto refuse = [&](const Statement& equation, const std::string& or_else) {
     throw Error(equation.place + ": '" + equation.state + "' is not a column." +
                 suggestion(equation.state, data.columns()) + " The columns are " + join(data.columns(), ", ") +
@@ -103,7 +104,9 @@ struct PreparedFormula {
       statements.helpers->remove_from(statements);
     }
     statements = first_order(std::move(statements));
+    admit_functions(statements);
     check_hidden(statements, data);
+    measure_delays(statements, data.runs);
   }
 
   Statements statements;
@@ -132,9 +135,7 @@ inline bool is_restartable(const Statements& statements, const Dataset& data) {
 /// When the simulation of a run begins: at the stated time, or as soon as all that it reads of the data is known.
 inline double beginning_of(const Statements& statements, const std::vector<std::string>& columns, const Run& run,
                            bool dated) {
-  std::vector<Expr> terms;
-  for (const Statement& equation : statements.equations) terms.push_back(sum_of(equation.all_terms()));
-  const Reach reach = reach_of(terms, columns, statements.unknowns);
+  const Reach reach = reach_of(statements.sides(), columns, statements.unknowns);
   double beginning = statements.start_time.value_or(first_time(run));
   for (int c = 0; c < count(columns); ++c) {
     const Signal* signal = run.find(columns[c]);

@@ -19,6 +19,11 @@
 
 namespace ddsindy::detail {
 
+/// When training ends in a run whose states have samples at these times.
+inline double training_end(const Extent& times, double share) {
+  return share == 1 ? times.most : times.least + (share + 1e-12) * times.width();
+}
+
 /// What is to be fitted: states and inputs, the observations among the states, and the unknowns. Every stage shares it.
 struct Problem {
   /// `equations` must be bound to the data. `names` are the columns to prepare, states first.
@@ -89,6 +94,14 @@ struct Problem {
     return training[0].tracks[observations[observation].state];
   }
   [[nodiscard]] const std::vector<Unknown>& unknowns() const { return statements.unknowns; }
+  [[nodiscard]] const std::vector<UnknownFunction>& functions() const { return statements.functions; }
+  /// The function of which the unknown is a coefficient; null if it is a plain one.
+  [[nodiscard]] const UnknownFunction* function_of(int u) const {
+    for (const UnknownFunction& function : functions()) {
+      if (u >= function.first && u < function.first + function.size) return &function;
+    }
+    return nullptr;
+  }
   [[nodiscard]] std::vector<Helpers::Helper> helpers() const {
     return statements.helpers ? statements.helpers->list() : std::vector<Helpers::Helper>();
   }
@@ -111,8 +124,27 @@ struct Problem {
            static_cast<int>(std::lower_bound(per_run.begin(), per_run.end(), u) - per_run.begin());
   }
 
-  /// How many numbers the unknown stands for.
-  [[nodiscard]] int values_of(int u) const { return unknowns()[u].per_run ? count(data.runs) : 1; }
+  /// How many numbers the unknown stands for. A function counts by its Smoothness instead.
+  [[nodiscard]] int values_of(int u) const {
+    if (function_of(u) != nullptr) return 0;
+    return unknowns()[u].per_run ? count(data.runs) : 1;
+  }
+
+  /// The step for a derivative by differences. A coefficient's must show above the tails that a Kernel leaves out.
+  [[nodiscard]] double step_of(int u, const Eigen::VectorXd& values) const {
+    constexpr double share = 100 * difference_share;
+    const UnknownFunction* function = function_of(u);
+    if (function == nullptr) return difference_step(unknowns()[u], values[u]);
+    const double width = function->range.upper - function->range.lower;
+    const double size = values.segment(function->first, function->size).cwiseAbs().maxCoeff();
+    return share * (size > 0 ? std::min(size, width) : width);
+  }
+
+  /// The unknowns that a search must try values of: the plain ones, and the first coefficient of each function.
+  [[nodiscard]] std::vector<int> searched(std::vector<int> indices) const {
+    std::erase_if(indices, [&](int u) { return function_of(u) != nullptr && function_of(u)->first != u; });
+    return indices;
+  }
 
   /// Gives every run the value that each per-run unknown has in its own place.
   [[nodiscard]] Eigen::VectorXd spread_over_runs(Eigen::VectorXd values) const {
@@ -187,7 +219,7 @@ struct Problem {
       first = std::min(first, signal->times().front());
       last = std::max(last, signal->times().back());
     }
-    return options.train == 1 ? last : first + (options.train + 1e-12) * (last - first);
+    return training_end({first, last}, options.train);
   }
 
   std::vector<Record> whole_;

@@ -183,6 +183,7 @@ class Typesetter {
       case Op::exp: return is_tall(e) ? call(e) : filled(is_->exponential, {arg(0)});
       case Op::integral: return filled(is_->integral, {arg(1), arg(2), shifted(make(Op::sigma)).factor(e->args[0])});
       case Op::lag: return lagged(e);
+      case Op::spline: return name(e->name) + bracketed(e->args[0]);
       default: return call(e);
     }
   }

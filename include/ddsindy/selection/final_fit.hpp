@@ -5,6 +5,7 @@
 #include <cmath>
 #include <memory>
 
+#include "ddsindy/estimation/covariance.hpp"
 #include "ddsindy/selection/leaderboard.hpp"
 
 namespace ddsindy::detail {
@@ -26,8 +27,10 @@ class FinalFit {
     Refined result{best_, board_.horizons().at(board_.level(), tolerance(), autocorrelations_of(best_, plan_))};
     result.winner = carried(best_, plan_.layout, result.plan->layout);
     allow_for_past(result.plan, result.winner);
+    double share = 1;
     const auto refit = [&](Eigen::VectorXd& unknowns, bool whole_too) {
       MultipleShooting shooting(*result.plan, {result.winner.equations, unknowns, result.winner.starts}, whole_too);
+      shooting.discounted(share);
       const Hypothesis& fitted = shooting.thoroughly(!exact()).fit(problem_.monitor.stopped() ? 1 : full_iterations);
       if (!fitted.simulated()) return infinity;
       result.winner = fitted;
@@ -37,13 +40,16 @@ class FinalFit {
     Eigen::VectorXd unknowns = result.winner.unknowns;
     if (!std::isfinite(refit(unknowns, true))) result = {best_, std::make_shared<const ShootingPlan>(plan_)};
     for (int round = 0; round < calibrations && calibrate(result); ++round) refit(unknowns, true);
+    // A function would follow the excursions of correlated noise.
+    if (!problem_.functions().empty() && !exact()) share = independent_share(result.winner.residuals);
+    if (share < 1) refit(unknowns, true);
     walk_lags(*result.plan, result.winner);
     unknowns = result.winner.unknowns;
     make_whole(
         problem_, free_unknowns(best_.equations, true), unknowns,
         [&](Eigen::VectorXd& values) { return refit(values, false); }, true);
     if (result.winner.unknowns != unknowns) return {};
-    if (!board_.horizons().uses_all_samples() && fit_all_samples(result)) return result;
+    if (!board_.horizons().uses_all_samples() && fit_all_samples(result, share)) return result;
     MultipleShooting shooting(*result.plan, result.winner, false);
     if (!shooting.fit(0).simulated()) return {};
     shooting.linearise();
@@ -120,7 +126,7 @@ class FinalFit {
   }
 
   /// A long series was searched in part. From so near the optimum, a step or two on all of it are enough.
-  bool fit_all_samples(Refined& result) const {
+  bool fit_all_samples(Refined& result, double share) const {
     const Horizons& horizons = board_.horizons();
     for (const bool unbroken : {true, false}) {
       if (unbroken && !horizons.unbroken(board_.level())) continue;
@@ -134,7 +140,7 @@ class FinalFit {
       MultipleShooting shooting(*all, start, false);
       if (!shooting.fit(0).simulated() || (unbroken && !in_phase(shooting.fit(0), *all))) continue;
       const bool done = board_.score().at_floor(best_, plan_.state_of(0)) || problem_.monitor.stopped();
-      const Hypothesis& fitted = shooting.fit(done ? 1 : trial_iterations + 1);
+      const Hypothesis& fitted = shooting.discounted(share).fit(done ? 1 : trial_iterations + 1);
       const bool longer = all->layout.horizon() > 1.5 * plan_.layout.horizon();
       if (unbroken && longer && !at_noise(fitted, *all, board_.floors())) continue;
       result = {fitted, all, shooting.take_sensitivity()};

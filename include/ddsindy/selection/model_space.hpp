@@ -53,9 +53,9 @@ class ModelSpace {
   /// Finds likely values of a formula's unknowns, and warns of those that it does not use.
   void examine_unknowns() {
     std::vector<Expr> everything = problem.statements.conditions();
-    for (const Statement& equation : problem.statements.equations) everything.push_back(sum_of(equation.all_terms()));
+    everything.push_back(sum_of(problem.statements.sides()));
     const std::vector<int> used = parameters_of(everything);
-    for (int u = 0; u < count(problem.unknowns()); ++u) {
+    for (int u = 0; u < problem.statements.plain_unknowns(); ++u) {
       if (std::vector<double> hints = frequency_hints(problem, u); !hints.empty()) problem.hints[u] = std::move(hints);
       if (std::binary_search(used.begin(), used.end(), u)) continue;
       warnings.push_back("the unknown '" + problem.unknowns()[u].name +

@@ -22,7 +22,7 @@ class Moves {
   Moves(const ShootingPlan& plan, const Hypothesis& from, int state, int more)
       : from_(from), state_(state), wide_(widen(from, state, more)), shooting_(plan, wide_) {
     if (!shooting_.fit(0).simulated()) return;
-    local_ = shooting_.linearise();
+    local_ = shooting_.linearise_penalised();
     Eigen::MatrixXd active = local_.jacobian();
     const Support& support = from.equations[state].support;
     for (const int term : wide_.equations[state].support) {

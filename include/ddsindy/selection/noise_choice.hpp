@@ -16,8 +16,7 @@ namespace ddsindy::detail {
 inline NoiseKind likeliest_noise(const Eigen::VectorXd& samples, const Eigen::VectorXd& predictions, NoiseKind present,
                                  bool disturbances = false) {
   // Correlated residuals show their distribution less well.
-  const Correlation correlation = correlation_of(samples - predictions);
-  const double share = 1 / (1 + 2 * correlation.share * correlation.decay / (1 - correlation.decay));
+  const double share = correlation_of(samples - predictions).worth();
   const double shape_price = std::log(count(samples));
   std::vector<double> scores;
   for (int k = 0; k < count(noise_kind_names); ++k) {

@@ -60,7 +60,7 @@ class SimulationScore {
 
   [[nodiscard]] const Criterion& criterion(int observation) const { return criteria_[observation]; }
   [[nodiscard]] double price(const Hypothesis& hypothesis) const {
-    return price_of(hypothesis.equations, state_criteria_);
+    return price_of(hypothesis.equations, state_criteria_) + hypothesis.freedom() * criteria_[0].unknown_price();
   }
   [[nodiscard]] double term_price(const Candidates& candidates) const {
     return state_criteria_[candidates.state].term_price(count(candidates.terms));

@@ -18,7 +18,7 @@ namespace ddsindy::detail {
 /// Hilferty's approximation of chi-square), plus what the choice among the candidates can give.
 inline double critical_gain(const Hypothesis& hypothesis, int state, bool all_equations) {
   constexpr double normal_quantile = 2.576;
-  double numbers = 0;
+  double numbers = hypothesis.freedom();
   for (const int u : free_unknowns(hypothesis.equations, true))
     numbers += hypothesis.equations[0].candidates->problem->values_of(u);
   double choice = 0;
@@ -45,7 +45,7 @@ inline bool follows_data(const ShootingPlan& plan, const Hypothesis& hypothesis,
   const double price = plan.problem->all_observed()
                            ? price_of(hypothesis.equations[plan.state_of(o)], criterion)
                            : price_of(hypothesis.equations, std::vector<Criterion>(plan.problem->states(), criterion));
-  return gain > price + undecided_score;
+  return gain > price + hypothesis.freedom() * criterion.unknown_price() + undecided_score;
 }
 
 /// Whether forecasts of one step add to an autoregression that they are nested with, or by themselves beat both white

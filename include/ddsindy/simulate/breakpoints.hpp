@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <functional>
+#include <map>
 #include <queue>
 #include <utility>
 #include <vector>
@@ -18,6 +19,14 @@ struct Echo {
   int smoothing = 0;
 };
 
+/// The order of the kink at each tick.
+using Kinks = std::map<double, int>;
+
+inline void add_kink(Kinks& kinks, double tick, int order) {
+  int& known = kinks.try_emplace(tick, order).first->second;
+  known = std::min(known, order);
+}
+
 /// The ticks at which the solution is not smooth, in order. Steps end on them.
 /// The order of a breakpoint is that of the lowest derivative that jumps.
 class Breakpoints {
@@ -27,7 +36,20 @@ class Breakpoints {
       : clock_(clock), end_(end), echoes_(std::move(echoes)), highest_(highest_order) {}
 
   /// A kink in the states, at the start or before it.
-  void add_past(double tick, int order) { add(tick, order, echoes_); }
+  void add_past(double tick, int order) {
+    add(tick, order, echoes_);
+    note(tick, order);
+  }
+
+  /// Keeps the kinks of the states from now on, for the delays that vary.
+  void keep_kinks() { keeping_ = true; }
+  /// Keeps a kink without sending its echoes.
+  void note(double tick, int order) {
+    if (keeping_ && order <= highest_) add_kink(kinks_, tick, order);
+  }
+  /// Those that lie behind the simulation.
+  [[nodiscard]] const Kinks& kinks() const { return kinks_; }
+  [[nodiscard]] int highest_order() const { return highest_; }
 
   /// The jumps of a stepped input, or the corners of a rough one, and the end of its history.
   void add_input(const Track& track, bool rough, const std::vector<Echo>& echoes) {
@@ -57,6 +79,7 @@ class Breakpoints {
       for (; !queue_.empty() && queue_.top().first <= passed + close; queue_.pop()) {
         order = std::min(order, queue_.top().second);
       }
+      note(passed, order);
       for (const Echo& echo : echoes_) {
         if (passed + echo.ticks > tick + close) push(passed + echo.ticks, order + echo.smoothing);
       }
@@ -79,6 +102,8 @@ class Breakpoints {
   double end_;
   std::vector<Echo> echoes_;
   int highest_;
+  bool keeping_ = false;
+  Kinks kinks_;
   std::priority_queue<Entry, std::vector<Entry>, std::greater<>> queue_;
 };
 

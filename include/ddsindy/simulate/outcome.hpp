@@ -9,7 +9,16 @@
 namespace ddsindy::detail {
 
 /// How a simulation ended.
-enum class Outcome : std::uint8_t { finished, impossible_memory, blew_up, undefined, too_much_work, chatters };
+enum class Outcome : std::uint8_t {
+  finished,
+  impossible_memory,
+  blew_up,
+  undefined,
+  too_much_work,
+  chatters,
+  negative_delay,
+  unknown_past
+};
 
 /// Whether a state is `growth` times its largest sample, or about to overflow.
 inline bool has_blown_up(double value, const Track& track, double growth) {

@@ -26,6 +26,9 @@ class RightSide {
     windows_.clear();
     delays_.clear();
     generals_.clear();
+    bodies_.clear();
+    ages_ = program().ages.tape.bind(parameters);
+    for (const Program::Moving& moving : program().moving) bodies_.push_back(moving.body.tape.bind(parameters));
     for (Transfers& transfers : transfers_) {
       transfers.bind(parameters, unit, negligible);
       if (!transfers.kernel().valid()) return false;
@@ -67,9 +70,30 @@ class RightSide {
     return ages;
   }
 
+  /// Takes the measure of the memories that vary, at the time and the states with which a simulation begins.
+  void size_up_moving(double time, const std::vector<double>& first) {
+    constexpr double room = 2;  // A delay seldom grows faster than the time, and then only costs more steps.
+    moving_reach_ = 0;
+    moving_window_ = 0;
+    if (program().moving.empty()) return;
+    const PastReader present = [&](int column, double /*sigma*/) {
+      return column < system_->states() ? first[column] : readers_[column](time);
+    };
+    run_at(program().ages, ages_, Pack::Zero(), record_->origin + time, present);
+    for (const Program::Moving& moving : program().moving) {
+      const double age = room * ages_[moving.oldest][0];
+      if (!std::isfinite(age)) continue;
+      moving_reach_ = std::max(moving_reach_, age);
+      if (!moving.is_lag()) moving_window_ = std::max(moving_window_, age);
+    }
+  }
+
+  /// How far back a memory that varies is likely to read before the start.
+  [[nodiscard]] double moving_reach() const { return moving_reach_; }
+
   /// The oldest age that an integral reads.
   [[nodiscard]] double window_reach() const {
-    double age = 0;
+    double age = moving_window_;
     for (const Window& window : windows_) age = std::max(age, -window.lower);
     return age;
   }
@@ -93,6 +117,8 @@ class RightSide {
     if (program().outer.time >= 0) outer_[program().outer.time] = times + record_->origin;
     read_inputs(program().outer, outer_, times);
     read_inputs(program().pasts, pasts_, times);
+    if (program().ages.time >= 0) ages_[program().ages.time] = times + record_->origin;
+    read_inputs(program().ages, ages_, times);
     live_lags_.clear();
     for (int k = 0; k < count(delays_); ++k) {
       const Program::Lag& lag = program().lags[k];
@@ -114,7 +140,8 @@ class RightSide {
     put_states(program().outer, outer_, states);
     if (!live_.empty()) run_pasts(states);
     for (const Live& live : live_) outer_[live.at] = live.earlier + transformed(live.own, pasts_[live.past]);
-    if (!live_lags_.empty() || !generals_.empty()) fit_arcs(states);
+    if (!live_lags_.empty() || !generals_.empty() || !bodies_.empty()) fit_arcs(states);
+    if (!bodies_.empty()) read_moving(states);
     for (const int k : live_lags_) {
       const Program::Lag& lag = program().lags[k];
       const Pack then = tick_ + width_ * gauss_pack().nodes - delays_[k] / clock().unit;
@@ -137,6 +164,7 @@ class RightSide {
   /// The registers of the program's tapes, as they last ran.
   Registers& outer_registers() { return outer_; }
   Registers& past_registers() { return pasts_; }
+  Registers& age_registers() { return ages_; }
 
   /// Keeps the settled step.
   void close() {
@@ -238,6 +266,38 @@ class RightSide {
     return sums;
   }
 
+  /// A delay that is negative counts as 0 here, so that the step can be solved and show when it turned.
+  void read_moving(const std::vector<Pack>& states) {
+    put_states(program().ages, ages_, states);
+    program().ages.tape.run(ages_);
+    const double unit = clock().unit;
+    for (int k = 0; k < count(bodies_); ++k) {
+      const Program::Moving& moving = program().moving[k];
+      for (int i = 0; i < lanes; ++i) {
+        const double now = tick_ + width_ * gauss_pack().nodes[i];
+        const double youngest = std::max(ages_[moving.youngest][i], 0.0);
+        const double oldest = std::max(ages_[moving.oldest][i], youngest);
+        if (!std::isfinite(oldest + youngest)) {
+          outer_[moving.at][i] = not_a_number;
+        } else {
+          outer_[moving.at][i] =
+              moving.is_lag() ? read(moving.column, now - oldest / unit) : moving_window(k, now, {-oldest, -youngest});
+        }
+      }
+    }
+  }
+
+  double moving_window(int k, double now, Window window) {
+    const double unit = clock().unit;
+    std::vector<double> cuts;
+    for (int cell = cells_.after(now + window.lower / unit); cell <= cells_.size(); ++cell)
+      cuts.push_back((cells_.edges[cell] - now) * unit);
+    work_ += count(cuts);
+    const PastReader reader = [&](int column, double sigma) { return read(column, now + sigma / unit); };
+    return moving_integral(program().moving[k].body, bodies_[k], window, std::move(cuts),
+                           record_->origin + clock().time(now), reader, lanes);
+  }
+
   const System* system_;
   const Record* record_;
   std::vector<Reader> readers_;
@@ -245,6 +305,10 @@ class RightSide {
   Registers outer_;
   Registers pasts_;
   std::vector<Registers> generals_;
+  Registers ages_;
+  std::vector<Registers> bodies_;  ///< For each memory that varies.
+  double moving_reach_ = 0;
+  double moving_window_ = 0;
   std::vector<Window> windows_;  ///< Of the groups, then of the general integrals.
   std::vector<double> delays_;
   Solution* solution_ = nullptr;

@@ -70,7 +70,7 @@ class Simulation {
         std::any_of(record_->tracks.begin(), record_->tracks.end(), [](const Track& t) { return t.size() > 1; });
     TrajectoryContents result{{}, options_.until, {}};
     Eigen::MatrixXd values;
-    if (system.feeds_forward() && sampled) {
+    if (system.feeds_forward() && sampled && system.program.moving.empty()) {
       values = evaluated(system, times, result);
     } else {
       values = iterable(system, times) ? iterated(system, times, result) : stepped(system, times, result);
@@ -276,7 +276,7 @@ class Simulation {
     settings.iterate_maps = false;
     Simulator simulator(system, *record_, settings);
     const Outcome outcome = simulator.run({}, 0, length, first_);
-    if (outcome != Outcome::finished) fail(outcome, simulator.reached());
+    if (outcome != Outcome::finished) fail(outcome, simulator.failed_at());
     const auto solution = std::make_shared<const Solution>(simulator.solution());
     const auto read = [solution, first = first_, kinds = kinds_, start = start_](int state, double time, int& hint) {
       return time == start && kinds[state] == EquationKind::differential ? first[state]
@@ -307,6 +307,13 @@ class Simulation {
       message = "a step or sign switches back and forth without end at " + time +
                 ", because each side drives the solution to the other (a sliding mode): smooth the switch, as with "
                 "tanh(100*x) for sign(x), or end the simulation earlier";
+    } else if (outcome == Outcome::negative_delay) {
+      message = "a delay turns negative at " + time +
+                ", or a window's ends pass each other or the present: keep the delay from 0 up, as with max(0, ...), "
+                "or end earlier";
+    } else if (outcome == Outcome::unknown_past) {
+      message = "a delay outruns the known past at " + time +
+                ", or reaches into a long gap: add a line such as 'history x = 1', or give earlier data";
     } else if (outcome == Outcome::too_much_work) {
       message = "the simulation reached its limit of steps at " + time +
                 ": the equations are too stiff or too fast for this span. Shorten it, or loosen the tolerance";

@@ -10,6 +10,7 @@
 #include "ddsindy/simulate/breakpoints.hpp"
 #include "ddsindy/simulate/collocation.hpp"
 #include "ddsindy/simulate/map_iteration.hpp"
+#include "ddsindy/simulate/moving_delays.hpp"
 #include "ddsindy/simulate/outcome.hpp"
 #include "ddsindy/simulate/switches.hpp"
 
@@ -57,11 +58,13 @@ class Simulator {
         record_(&record),
         settings_(std::move(settings)),
         side_(system, record, settings_.coarser),
-        step_(system) {}
+        step_(system),
+        moving_(system, record) {}
 
   /// Runs from `from` to `to`. `first` has a value for each state; that of a renewal state is only a guess.
   /// A system of maps is iterated instead; see MapIteration::run.
   Outcome run(const Eigen::VectorXd& parameters, double from, double to, const std::vector<double>& first) {
+    beyond_edge_ = 0;
     iterated_ = settings_.iterate_maps && MapIteration(*system_, *record_).step(parameters) > 0;
     if (iterated_)
       return MapIteration(*system_, *record_).run(parameters, from, to, settings_.steps, settings_.growth, solution_);
@@ -72,7 +75,9 @@ class Simulator {
     solution_.dosed.clear();
     solution_.clock = Clock(from, settings_.unit, to - from);
     if (!side_.bind(parameters, settings_.unit, 1e-3 * settings_.tolerance)) return Outcome::impossible_memory;
+    side_.size_up_moving(from, first);
     solution_.clock = Clock(from, settings_.unit, std::max(to - from, 2 * side_.window_reach()));
+    moving_.begin(solution_.clock, settings_.rough, std::min(settings_.tolerance, finest_crossing));
     const double end = std::max(solution_.clock.ticks(to), 1024 * solution_.clock.quantum);
     Breakpoints breakpoints = first_breakpoints(end);
     window_echoes_.clear();
@@ -83,6 +88,7 @@ class Simulator {
     }
     switches_.clear();
     switches_.add(system_->program.pasts.tape, side_.past_registers());
+    switches_.add(system_->program.ages.tape, side_.age_registers());
     switches_.add(system_->program.outer.tape, side_.outer_registers());
     return_ages_ = side_.return_ages();
     widths_.clear();
@@ -101,6 +107,8 @@ class Simulator {
   [[nodiscard]] const Solution& solution() const { return solution_; }
   /// The time that the last run came to.
   [[nodiscard]] double reached() const { return solution_.clock.time(solution_.edges.back()); }
+  /// The time at which it failed.
+  [[nodiscard]] double failed_at() const { return solution_.clock.time(solution_.edges.back() + beyond_edge_); }
   /// The cost of the last run, in pairs of a step and an earlier cell or their equivalent.
   [[nodiscard]] double work() const {
     if (iterated_) return solution_.steps();
@@ -110,6 +118,8 @@ class Simulator {
  private:
   /// An error, over the tolerance, that gets a step halved once.
   static constexpr double one_halving = 2;
+  /// A returning kink is located to at least this share of a step, so that derivatives by differences stay clean.
+  static constexpr double finest_crossing = 1e-9;
   /// Smaller values have too few digits for a relative error, as at the foot of a Gaussian.
   static constexpr double near_underflow = 1e-290;
 
@@ -119,17 +129,20 @@ class Simulator {
   }
 
   Outcome march(double end, const Eigen::VectorXd& parameters, Breakpoints& breakpoints) {
+    constexpr int most_crossings = 12;  // Each gains a few digits. After so many, the error control takes over.
     const double widest = widest_step(end);
     double width = std::min(4.0, widest);
     double anchor = 0;
-    double root = infinity;  // The tick at which a switch is due.
+    double root = infinity;      // The tick at which a switch is due.
+    double crossing = infinity;  // The tick at which a kink is due to come back through a delay that varies.
+    int crossings = 0;           // How often this step was cut short for that.
     bool looked_ahead = false;
     int forced = 0;
     evaluations_before_ = step_.evaluations();
     for (double tick = 0; tick < end;) {
       if (solution_.steps() >= settings_.steps || work() > settings_.work) return Outcome::too_much_work;
       give_doses(tick, parameters, breakpoints);
-      const double stop = std::min({breakpoints.next(tick), root, dose_tick()});
+      const double stop = std::min({breakpoints.next(tick), root, crossing, dose_tick()});
       while (skips_returning_feature(tick, std::min(width, stop - tick))) width /= 2;
       const double taken = std::min(width, stop - tick);
       double error = attempt(tick, taken);
@@ -140,6 +153,11 @@ class Simulator {
         announce_switch(tick, breakpoints);
         root = infinity;
         if (!event.chatters) continue;
+      }
+      const MovingDelays::Crossing returning = returning_kink(tick, taken, error, breakpoints);
+      if (returning.share < std::min(event.root, 1.0) && crossings++ < most_crossings) {
+        crossing = solution_.clock.rounded(tick + std::max(returning.share * taken, narrowest()));
+        continue;
       }
       if (event.unresolved) error = std::max(error, one_halving);
       if (error > 1 && taken > narrowest()) {
@@ -157,8 +175,12 @@ class Simulator {
       forced = error > 1 ? forced + 1 : 0;
       if (!std::isfinite(error)) return step_.undefined() ? Outcome::undefined : stalled();
       if (forced > 20) return stalled();
+      if (const Outcome fault = delay_fault(tick, taken); fault != Outcome::finished) return fault;
       if (!accept(width)) return Outcome::blew_up;
       tick += taken;
+      if (returning.share == 1) breakpoints.add_past(tick, returning.order);
+      crossing = infinity;
+      crossings = 0;
       if (switches_.accept(tick == root)) announce_switch(tick, breakpoints);
       root = infinity;
       looked_ahead = false;
@@ -169,6 +191,18 @@ class Simulator {
   }
 
   [[nodiscard]] double narrowest() const { return 256 * solution_.clock.quantum; }
+
+  MovingDelays::Crossing returning_kink(double tick, double width, double error, const Breakpoints& breakpoints) {
+    if (moving_.empty() || !std::isfinite(error)) return {};
+    return moving_.first_crossing({tick, width, &side_.age_registers()}, breakpoints);
+  }
+
+  Outcome delay_fault(double tick, double width) {
+    if (moving_.empty()) return Outcome::finished;
+    const MovingDelays::Fault fault = moving_.first_fault({tick, width, &side_.age_registers()});
+    if (fault.outcome != Outcome::finished) beyond_edge_ = fault.share * width;
+    return fault.outcome;
+  }
 
   /// Of the next dose. One at the start comes after a first, very narrow step, which holds the values before it.
   [[nodiscard]] double dose_tick() const {
@@ -192,9 +226,11 @@ class Simulator {
   [[nodiscard]] bool skips_returning_feature(double tick, double width) const {
     // A feature takes several steps, so nodes still fall on it in a step of this many times their width.
     constexpr double widening = 16;
-    for (const double age : return_ages_) {
+    if (widths_.empty() || width <= widening * least_width_) return false;
+    std::vector<double> ages = return_ages_;
+    ages.insert(ages.end(), moving_ages_.begin(), moving_ages_.end());
+    for (const double age : ages) {
       const double from = tick - age / settings_.unit;
-      if (widths_.empty() || width <= widening * least_width_) break;
       for (int k = solution_.step_at(from); k < solution_.steps() && solution_.edges[k] < from + width; ++k) {
         if (width > widening * widths_[k]) return true;
       }
@@ -238,7 +274,7 @@ class Simulator {
     side_.open(tick, width, states_);
     // Beyond its root, a switch that is held may leave a function's domain, as in sqrt(max(x, 0)).
     if (!solve(width, true) && (switches_.empty() || !solve(width, false))) return infinity;
-    if (!switches_.empty()) step_.evaluate_solution();
+    if (!switches_.empty() || !moving_.empty()) step_.evaluate_solution();
     side_.settle(step_.values());
     double error = 0;
     // Even a rejected step shows how large things get. Without that, a start from 0 like t^20 is never resolved.
@@ -299,6 +335,10 @@ class Simulator {
     least_width_ = widths_.empty() ? width : std::min(least_width_, width);
     widths_.push_back(width);
     side_.close();
+    moving_ages_.clear();
+    for (const int at : system_->program.ages.tape.outputs()) {
+      if (const double age = side_.age_registers()[at][lanes - 1]; age > 0) moving_ages_.push_back(age);
+    }
     for (int s = 0; s < system_->states(); ++s) {
       states_[s] = side_.arc(s).last();
       slopes_[s] = system_->differential(s) ? step_.last_side(s) : 0;
@@ -341,6 +381,7 @@ class Simulator {
       }
     }
     Breakpoints breakpoints(solution_.clock, end, echoes, settings_.tolerance < 1e-5 ? 6 : 3);
+    if (!moving_.empty()) breakpoints.keep_kinks();
     breakpoints.add_past(0, 0);
     for (int c = 0; c < count(record_->tracks); ++c) {
       const Track& track = record_->tracks[c];
@@ -361,28 +402,33 @@ class Simulator {
 
   [[nodiscard]] std::vector<Echo> input_echoes(int column) const {
     std::vector<Echo> echoes = echoes_of(column);
-    const auto& present = system_->program.outer.columns;
-    if (system_->remembered[column] != 0 ||
-        std::any_of(present.begin(), present.end(), [&](const auto& read) { return read.column == column; })) {
+    if (system_->remembered[column] != 0 || system_->program.outer.reads(column) ||
+        system_->program.ages.reads(column)) {
       echoes.push_back({0, system_->all_differential() ? 1 : 0});
     }
     return echoes;
   }
 
   /// Adds the switches and narrow features of the histories to the breakpoints. Returns their ticks, ascending.
-  std::vector<double> cut_histories(double end, Breakpoints& breakpoints) const {
+  std::vector<double> cut_histories(double end, Breakpoints& breakpoints) {
     std::vector<double> ticks;
     for (int c = 0; c < count(record_->tracks); ++c) {
       const Track& track = record_->tracks[c];
       if (!track.history_cuts || system_->used[c] == 0) continue;
       const bool state = c < system_->states();
       const std::vector<Echo> echoes = state ? echoes_of(c) : input_echoes(c);
-      double oldest = system_->remembered[c] != 0 ? side_.window_reach() / settings_.unit : 0;
+      double oldest =
+          std::max(system_->remembered[c] != 0 ? side_.window_reach() : 0, side_.moving_reach()) / settings_.unit;
       for (const Echo& echo : echoes) oldest = std::max(oldest, echo.ticks);
       const double last = std::min(track.first(), solution_.clock.time(state ? 0 : end));
       for (const double time : track.history_cuts(solution_.clock.time(-oldest), last)) {
         ticks.push_back(solution_.clock.ticks(time));
         breakpoints.add(ticks.back(), 0, echoes);
+        if (state) {
+          breakpoints.note(ticks.back(), 0);
+        } else {
+          moving_.note_input(c, ticks.back());
+        }
       }
     }
     std::sort(ticks.begin(), ticks.end());
@@ -394,13 +440,16 @@ class Simulator {
   SimulatorSettings settings_;
   RightSide side_;
   Collocation step_;
+  MovingDelays moving_;
   Switches switches_;
   FeatureProbe probe_;
   Solution solution_;
   std::vector<Echo> window_echoes_;
   std::vector<double> return_ages_;
-  std::vector<double> widths_;  ///< What the error allowed each step, whether or not a breakpoint cut it short.
+  std::vector<double> moving_ages_;  ///< Near the end of the last step.
+  std::vector<double> widths_;       ///< What the error allowed each step, whether or not a breakpoint cut it short.
   double least_width_ = 0;
+  double beyond_edge_ = 0;  ///< The ticks from the last step kept to a delay's fault.
   int next_dose_ = 0;
   bool steep_ = false;  ///< Whether a function was steep in the last attempt.
   bool iterated_ = false;

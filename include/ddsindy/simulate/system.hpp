@@ -37,13 +37,20 @@ struct System {
     for (const Program::General& general : program.generals) {
       for (const BoundTape::Read& read : general.body.columns) remembered[read.column] = 1;
     }
+    for (const Program::Moving& moving : program.moving) {
+      for (const BoundTape::Read& read : moving.body.columns) remembered[read.column] = 1;
+    }
     used = remembered;
+    for (const BoundTape::Read& read : program.ages.columns) used[read.column] = 1;
+    for (const Program::Moving& moving : program.moving) {
+      if (moving.is_lag()) used[moving.column] = 1;
+    }
     for (int s = 0; s < states(); ++s)
       proportional.push_back(differential(s) && has_factor(right_sides[s], columns[s]) ? 1 : 0);
     for (const BoundTape::Read& read : program.outer.columns) used[read.column] = 1;
     for (const Program::Lag& lag : program.lags) used[lag.column] = 1;
     const bool renewal = std::find(kinds.begin(), kinds.end(), EquationKind::differential) == kinds.end();
-    if (renewal && program.groups.empty() && program.generals.empty())
+    if (renewal && program.groups.empty() && program.generals.empty() && program.moving.empty())
       map_passes = evaluation_passes(right_sides, columns);
   }
 

@@ -19,6 +19,9 @@ inline double autocorrelation(const Eigen::VectorXd& residuals, Eigen::Index lag
 struct Correlation {
   double share = 0;
   double decay = 0;
+
+  /// What one residual is worth beside an independent one.
+  [[nodiscard]] double worth() const { return 1 / (1 + 2 * share * decay / (1 - decay)); }
 };
 
 /// Correlations within the noise of their own estimate count as none.
@@ -46,7 +49,7 @@ inline double effective_samples(const Eigen::VectorXd& residuals) {
   // term.
   constexpr double heavy_tails = 4;
   constexpr double fewest = 12;
-  const double independent = size / (1 + 2 * correlation.share * correlation.decay / (1 - correlation.decay));
+  const double independent = size * correlation.worth();
   return std::clamp(std::min(independent, heavy_tails / fourth_moment), std::min(size, fewest), size);
 }
 
