@@ -167,6 +167,18 @@ void add_simulate(CLI::App& app, SimulateArguments& simulate) {
   add_table_options(app, simulate.data.table);
 }
 
+void add_forecast(CLI::App& app, SimulateArguments& forecast) {
+  app.add_option("MODEL", forecast.model, "A saved model, or equations written with =")->required();
+  app.add_option("DATA", forecast.data.files, "Tables with the samples so far, and the inputs to the end")->required();
+  app.add_option("--until", forecast.until, "The last time: a number or an ISO date")->required()->type_name("T");
+  app.add_option("--step", forecast.step, "Between output rows; that of the data by default")->check(positive());
+  app.add_option("--level", forecast.level, "The share of new samples within the interval (0.95)");
+  app.add_option("--from", forecast.from, "Use no later sample of the states")->type_name("T0");
+  app.add_option("--run", forecast.run, "Which run of the data to continue, from 1");
+  app.add_option("--threads", forecast.threads, "One for each core by default");
+  add_table_options(app, forecast.data.table);
+}
+
 /// CLI11 takes a value in square brackets for a list, and strips them: from [A],[B] too. So such a word is parsed with
 /// a zero byte at its end, which no argument can hold, and every option drops that again. The last word comes first.
 Names guard_brackets(CLI::App& app, int count, const char* const* words) {
@@ -191,9 +203,11 @@ std::optional<int> parse_arguments(int count, const char* const* words, Argument
   app.footer(
       "Examples:\n  ddsindy fit data.csv --max-delay 30 --report fit.html --save model.txt\n"
       "  ddsindy fit data.csv -e \"x' ~ poly(2, x) + lag[tau](x)\" -e \"tau in [1, 5]\"\n"
-      "  ddsindy simulate model.txt data.csv --until 500");
+      "  ddsindy forecast model.txt data.csv --until 500");
   add_fit(*app.add_subcommand("fit", "Find equations from data"), arguments.fit);
   add_simulate(*app.add_subcommand("simulate", "Run a model, and print CSV"), arguments.simulate);
+  add_forecast(*app.add_subcommand("forecast", "Predict new samples with intervals, and print CSV"),
+               arguments.simulate);
   app.add_subcommand("families", "List the families that fit tries when it has no formula");
   try {
     app.parse(guard_brackets(app, count, words));
@@ -205,11 +219,12 @@ std::optional<int> parse_arguments(int count, const char* const* words, Argument
       return 0;
     }
     const bool named = !app.get_subcommands().empty();
-    std::cerr << "ddsindy: " << (named ? error.what() : "the first word must be fit, simulate or families")
+    std::cerr << "ddsindy: " << (named ? error.what() : "the first word must be fit, simulate, forecast or families")
               << "\nSee 'ddsindy " << (named ? app.get_subcommands()[0]->get_name() + ' ' : "") << "--help'.\n";
     return 2;
   }
   if (app.got_subcommand("simulate")) arguments.command = Command::simulate;
+  if (app.got_subcommand("forecast")) arguments.command = Command::forecast;
   if (app.got_subcommand("families")) arguments.command = Command::families;
   return {};
 }

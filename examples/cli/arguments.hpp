@@ -40,6 +40,7 @@ struct FitArguments {
   std::string plots;
 };
 
+/// Of `forecast` too.
 struct SimulateArguments {
   std::string model;
   DataArguments data;
@@ -48,9 +49,11 @@ struct SimulateArguments {
   double step = 0;
   double tolerance = 1e-7;
   std::optional<int> run;
+  double level = 0.95;  ///< Of a forecast.
+  int threads = 0;
 };
 
-enum class Command { fit, simulate, families };
+enum class Command { fit, simulate, forecast, families };
 
 struct Arguments {
   Command command = Command::fit;

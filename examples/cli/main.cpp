@@ -21,6 +21,7 @@ int main(int count, char** words) {
     switch (arguments.command) {
       case cli::Command::fit: cli::run_fit(arguments.fit); break;
       case cli::Command::simulate: cli::run_simulate(arguments.simulate); break;
+      case cli::Command::forecast: cli::run_forecast(arguments.simulate); break;
       case cli::Command::families: cli::list_families(); break;
     }
     return 0;

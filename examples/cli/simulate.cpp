@@ -1,5 +1,6 @@
 #include <algorithm>
 #include <ddsindy/equations/model_file.hpp>
+#include <ddsindy/forecast/forecast.hpp>
 #include <ddsindy/simulate/simulate.hpp>
 #include <ddsindy/table/csv.hpp>
 #include <iostream>
@@ -15,6 +16,13 @@ double time_of(const std::string& text, const std::string& flag) {
   throw ddsindy::OptionError(flag + ": '" + text + "' is neither a number nor a date such as 2024-03-01");
 }
 
+ddsindy::Dataset data_of(const DataArguments& arguments) {
+  if (arguments.files.empty()) return {};
+  ddsindy::Dataset data = ddsindy::read_csv_files({arguments.files.begin(), arguments.files.end()}, arguments.table);
+  for (const std::string& warning : data.warnings) complain("warning: " + warning);
+  return data;
+}
+
 }  // namespace
 
 void run_simulate(const SimulateArguments& arguments) {
@@ -23,11 +31,20 @@ void run_simulate(const SimulateArguments& arguments) {
   if (!arguments.from.empty()) options.from = time_of(arguments.from, "--from");
   if (arguments.run) options.run = std::max(*arguments.run, 0) - 1;
   const ddsindy::Model model = ddsindy::load(arguments.model);
-  const std::vector<std::string>& files = arguments.data.files;
-  const ddsindy::Dataset data =
-      files.empty() ? ddsindy::Dataset() : ddsindy::read_csv_files({files.begin(), files.end()}, arguments.data.table);
-  for (const std::string& warning : data.warnings) complain("warning: " + warning);
-  ddsindy::write_csv(ddsindy::simulate(model, data, options).data(), std::cout);
+  ddsindy::write_csv(ddsindy::simulate(model, data_of(arguments.data), options).data(), std::cout);
+}
+
+void run_forecast(const SimulateArguments& arguments) {
+  ddsindy::ForecastOptions options{.until = time_of(arguments.until, "--until"),
+                                   .step = arguments.step,
+                                   .level = arguments.level,
+                                   .threads = arguments.threads};
+  if (!arguments.from.empty()) options.from = time_of(arguments.from, "--from");
+  if (arguments.run) options.run = std::max(*arguments.run, 0) - 1;
+  const ddsindy::Model model = ddsindy::load(arguments.model);
+  const ddsindy::Forecast forecast = ddsindy::forecast(model, data_of(arguments.data), options);
+  for (const std::string& warning : forecast.warnings) complain("warning: " + warning);
+  ddsindy::write_csv(forecast.data(), std::cout);
 }
 
 }  // namespace cli

@@ -10,6 +10,7 @@
 
 #include "ddsindy/data/delay_interpolator.hpp"
 #include "ddsindy/equations/model_file.hpp"
+#include "ddsindy/forecast/forecast.hpp"
 #include "ddsindy/identify/discover.hpp"
 #include "ddsindy/identify/distributed_sindy.hpp"
 #include "ddsindy/identify/identify.hpp"

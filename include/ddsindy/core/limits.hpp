@@ -17,6 +17,7 @@ inline constexpr int names = 5'000;             ///< Of columns, in one text.
 inline constexpr double library_cells = 250e6;  ///< Rows times candidates in one matrix.
 inline constexpr double window_cells = 5e6;     ///< Sample intervals in one window.
 inline constexpr double output_rows = 10e6;
+inline constexpr double forecast_rows = 20e3;
 inline constexpr double simulation_steps = 2e6;
 inline constexpr double simulation_work = 1e9;  ///< Pairs of a step and an earlier step in its window.
 

@@ -31,6 +31,20 @@ class Random {
     return radius * std::cos(2 * std::numbers::pi * uniform());
   }
 
+  /// With the scale 1. By the method of Marsaglia and Tsang (2000).
+  double gamma(double shape) {
+    if (shape < 1) {
+      const double larger = gamma(shape + 1);
+      return larger * std::pow(1 - uniform(), 1 / shape);
+    }
+    const double mode = shape - 1.0 / 3;
+    for (;;) {
+      const double z = normal();
+      const double cube = std::pow(1 + z / std::sqrt(9 * mode), 3);
+      if (cube > 0 && std::log(1 - uniform()) < z * z / 2 + mode * (1 - cube + std::log(cube))) return mode * cube;
+    }
+  }
+
  private:
   std::uint64_t state_;
 };

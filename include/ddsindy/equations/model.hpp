@@ -66,6 +66,11 @@ struct Model {
   std::map<std::string, Expression> start_by_run{};  ///< Starts that hold inputs or per-run values.
   std::vector<Jump> jumps{};
   std::vector<RunValues> runs{};  ///< Empty unless some unknown was per run.
+  // What a forecast needs beyond the equations.
+  std::map<std::string, NoiseKind> noise{};  ///< Of the measured states.
+  /// The size of that noise: a standard deviation, that of the logarithms, or for counts 1/sqrt(size).
+  std::map<std::string, double> scatter{};
+  std::vector<FittedNumber> fitted{};
 
   bool operator==(const Model&) const = default;
 };
@@ -98,6 +103,10 @@ inline Term with_sign_in_coefficient(const Term& term) {
 
 inline Statements statements_of(const Model& model) {
   Statements statements{.steps = model.steps, .start_time = model.start_time};
+  statements.fitted = model.fitted;
+  statements.scatter = model.scatter;
+  for (const auto& [name, kind] : model.noise)
+    statements.noise.emplace(name, NoiseStatement{.kind = kind, .place = "the noise of '" + name + "'"});
   for (const auto& [name, value] : model.start) statements.start.emplace(name, number(value));
   for (const auto& [name, value] : model.start_by_run) statements.start.emplace(name, tree(value));
   for (const Jump& jump : model.jumps)
@@ -163,6 +172,9 @@ inline Model for_run(const Model& model, int run) {
   };
   Model plain = detail::model_frame(detail::statements_of(model), filled);
   plain.equations = model.equations;
+  plain.noise = model.noise;
+  plain.scatter = model.scatter;
+  plain.fitted = model.fitted;
   for (Equation& equation : plain.equations) {
     for (Term& term : equation.terms) term.expression = detail::expression_of(filled(detail::tree(term.expression)));
   }

@@ -71,9 +71,23 @@ inline std::vector<std::string> spline_lines(const Statements& statements) {
   return lines;
 }
 
+inline std::string fitted_line(const FittedNumber& fitted) {
+  const auto text = [](double value) {
+    check_savable(number(value));
+    return number_text(value);
+  };
+  std::vector<std::string> errors;
+  errors.reserve(fitted.errors.size());
+  for (const double error : fitted.errors) errors.push_back(text(error));
+  const bool bounded = std::isfinite(fitted.lower) || std::isfinite(fitted.upper);
+  return "fitted " + text(fitted.value) +
+         (bounded ? " in [" + text(fitted.lower) + ", " + text(fitted.upper) + ']' : "") + ": " + join(errors, ", ");
+}
+
 /// The earliest format that can hold the model, so that older releases open what they can.
 inline int format_of(const Model& model) {
-  bool later = model.start_time || !model.start_by_run.empty() || !model.jumps.empty() || !model.runs.empty();
+  bool later = model.start_time || !model.start_by_run.empty() || !model.jumps.empty() || !model.runs.empty() ||
+               !model.noise.empty() || !model.scatter.empty() || !model.fitted.empty();
   for (const Equation& equation : model.equations) {
     later = later || equation.order == 2;
     for (const Term& term : equation.terms)
@@ -109,6 +123,10 @@ inline std::string to_text(const Model& model) {
     const std::string name = detail::savable_name(run.run);
     text += "run " + (name == "in" ? "`in`" : name) + ": " + detail::join(values, ", ") + '\n';
   }
+  for (const auto& [name, kind] : model.noise)
+    text += "noise " + detail::savable_name(name) + " = " + to_text(kind) + '\n';
+  for (const auto& [name, size] : model.scatter) text += "scatter " + setting(name, detail::number(size)) + '\n';
+  for (const FittedNumber& fitted : model.fitted) text += detail::fitted_line(fitted) + '\n';
   return text;
 }
 
@@ -127,6 +145,9 @@ inline Model parse_model(std::string_view text, const std::vector<Function>& fun
                 "' is still unknown: write its value, or fit the formula and save the result");
   };
   Model model = detail::model_frame(statements, [&](const detail::Expr& e) { return known(e, source); });
+  for (const auto& [name, stated] : statements.noise) model.noise.emplace(name, stated.kind);
+  model.scatter = statements.scatter;
+  model.fitted = statements.fitted;
   for (const detail::Statement& line : statements.equations) {
     if (!line.as_written) {
       throw Error(line.place + ": '~' lists candidates, but a model needs '=': fit the formula and save the result");

@@ -17,6 +17,8 @@ namespace detail {
 inline constexpr std::array<std::string_view, 5> noise_kind_names{"normal", "lognormal", "student", "poisson",
                                                                   "negative_binomial"};
 
+inline bool is_count(NoiseKind kind) { return kind == NoiseKind::poisson || kind == NoiseKind::negative_binomial; }
+
 }  // namespace detail
 
 /// The kind as the language spells it.

@@ -77,6 +77,10 @@ class StatementParser {
       } while (lexer.accept(","));
     } else if (keyword && first.text == "run" && !lexer.at("in")) {
       run_values(lexer, parser);
+    } else if (keyword && first.text == "scatter" && !lexer.at("in")) {
+      scatter(lexer);
+    } else if (keyword && first.text == "fitted" && !lexer.at("in")) {
+      fitted(lexer);
     } else if (keyword && first.text == "format" && !lexer.at("in")) {
       const double version = parser.constant();
       if (version < 1 || version > format_version || version != std::floor(version)) {
@@ -229,6 +233,38 @@ class StatementParser {
     if (!std::equal(first.begin(), first.end(), run.values.begin(), run.values.end(), same_name))
       lexer.fail("every run needs values for the same names: give those of the first");
     result_.runs.push_back(std::move(run));
+  }
+
+  static double literal(Lexer& lexer) {
+    const double sign = lexer.accept("-") ? -1 : 1;
+    if (lexer.peek().kind != Token::Kind::number) lexer.unexpected("a number");
+    return sign * lexer.next().value;
+  }
+
+  void scatter(Lexer& lexer) {
+    const std::string name = subject(lexer);
+    lexer.expect("=");
+    const double size = literal(lexer);
+    if (size < 0) lexer.fail("a scatter cannot be negative: give a standard deviation");
+    if (!result_.scatter.emplace(name, size).second)
+      lexer.fail("the scatter of '" + name + "' is given twice: keep one");
+  }
+
+  void fitted(Lexer& lexer) {
+    FittedNumber& own = result_.fitted.emplace_back(FittedNumber{literal(lexer)});
+    if (lexer.accept("in")) {
+      lexer.expect("[");
+      own.lower = literal(lexer);
+      lexer.expect(",");
+      own.upper = literal(lexer);
+      lexer.expect("]");
+      if (own.value < own.lower || own.value > own.upper)
+        lexer.fail("the number lies outside its range: remove this line");
+    }
+    lexer.expect(":");
+    do {
+      own.errors.push_back(literal(lexer));
+    } while (lexer.accept(","));
   }
 
   void noise(Lexer& lexer, ExpressionParser& parser) {

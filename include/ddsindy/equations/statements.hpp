@@ -36,6 +36,17 @@ struct RunValues {
   bool operator==(const RunValues&) const = default;
 };
 
+/// A number of a model that a fit found, and how well it is known. It stands for every number of that size there.
+struct FittedNumber {
+  double value = 0;
+  double lower = -detail::infinity;
+  double upper = detail::infinity;
+  /// How it moves with each of some independent standard normal variables, which all the model's numbers share.
+  std::vector<double> errors{};
+
+  bool operator==(const FittedNumber&) const = default;
+};
+
 namespace detail {
 
 /// The latest version of saved models. This release reads every version up to it.
@@ -120,6 +131,8 @@ struct Statements {
   std::vector<JumpStatement> jumps{};
   std::vector<RunValues> runs{};
   std::vector<UnknownFunction> functions{};
+  std::vector<FittedNumber> fitted{};
+  std::map<std::string, double> scatter{};
   std::shared_ptr<const Helpers> helpers{};  ///< Those that were written out and taken away, if any.
 
   /// The position of the state's equation; -1 if it has none.

@@ -11,6 +11,7 @@
 #include <vector>
 
 #include "ddsindy/estimation/covariance.hpp"
+#include "ddsindy/identify/fitted_numbers.hpp"
 #include "ddsindy/identify/function_estimates.hpp"
 #include "ddsindy/identify/validation.hpp"
 #include "ddsindy/identify/warnings.hpp"
@@ -33,12 +34,14 @@ class FitBuilder {
         fit_(fit) {}
 
   void run() && {
-    constexpr int most_variables =
-        60;  // A regression with more is no sparse model, and its Jacobian may not fit in memory.
+    // A regression with more is no sparse model, and its Jacobian may not fit in memory.
+    constexpr int most_variables = 60;
+    constexpr int long_series = 100'000;  // Its band would be thinner than a line.
     fit_.model = model_of(problem_, winner_);
     if (problem_.beginnings.size() == 1) fit_.model.start_time = problem_.beginnings[0];
     problem_.monitor.report("validating", 0);
-    const std::vector<Hypothesis> shifted = plan_ ? measure_refined() : std::vector<Hypothesis>();
+    if (plan_) measure_refined();
+    const std::vector<Hypothesis> shifted = plan_ ? shifts() : std::vector<Hypothesis>();
     for (RunFit& run : fit_.runs)
       run.residuals.signals.assign(problem_.states(), Signal({}, Eigen::VectorXd(), Eigen::VectorXd()));
     problem_.workers.for_each(problem_.states() + 2, [&](int task) {
@@ -47,7 +50,7 @@ class FitBuilder {
       if (task == 1) {
         const ValidationRun run(problem_, space_.reach, winner_, plan_.get());
         run.add_trajectories(fit_);
-        if (!shifted.empty()) run.add_errors(shifted, band_share, fit_);
+        if (!shifted.empty() && plan_->layout.samples() <= long_series) run.add_errors(shifted, band_share, fit_);
       }
       if (task > 1 && has_regression()) add_residuals(problem_, winner_, task - 2, fit_);
     });
@@ -55,6 +58,9 @@ class FitBuilder {
     warn_of_open_states();
     add_draws();
     for (int s = 0; s < problem_.states(); ++s) describe_equation(s);
+    keep_noise();
+    if (!winner_.equations[0].candidates->vary)
+      fit_.model.fitted = fitted_numbers(winner_, variables_, fit_.model, plan_ ? shifted : shifts(), band_share);
     warn_of_cut_kernels(for_run(fit_.model, 0), problem_.columns, fit_.warnings);
   }
 
@@ -71,9 +77,7 @@ class FitBuilder {
            std::none_of(problem_.statements.history.begin(), problem_.statements.history.end(), remembered);
   }
 
-  /// Returns the hypotheses from which the trajectory's band follows.
-  std::vector<Hypothesis> measure_refined() {
-    constexpr int long_series = 100'000;  // Its band would be thinner than a line.
+  void measure_refined() {
     int starts = 0;
     for (int s = 0; s < problem_.states(); ++s) starts += plan_->layout.fitted_starts(s);
     const int per_run = count(variables_.per_run());
@@ -85,8 +89,13 @@ class FitBuilder {
     const double samples = plan_->layout.samples();
     inflation_ = std::sqrt(samples / std::max(samples - variables_.size() - starts - per_run * runs, 1.0));
     keep_start();
+  }
+
+  /// The winner, moved by `band_share` of a standard error along each independent direction.
+  [[nodiscard]] std::vector<Hypothesis> shifts() const {
+    const int per_run = plan_ ? count(variables_.per_run()) : 0;
+    const int runs = count(problem_.training);
     std::vector<Hypothesis> shifted;
-    if (plan_->layout.samples() > long_series) return shifted;
     for (Eigen::Index k = 0; k < covariance_.root.cols(); ++k)
       shifted.push_back(moved(band_share * covariance_.root.col(k)));
     for (int p = 0; p < per_run; ++p) {
@@ -94,7 +103,8 @@ class FitBuilder {
       deviations.row(p).setConstant(band_share * inflation_);
       shifted.push_back(moved(Eigen::VectorXd::Zero(variables_.size()), deviations));
     }
-    for (int s = 0; s < problem_.states() && starts > 0; ++s) {
+    for (int s = 0; s < problem_.states() && plan_; ++s) {
+      if (plan_->layout.fitted_starts(s) == 0) continue;
       shifted.push_back(winner_.unsimulated());
       shifted.back().starts.col(s) += band_share * sensitivity_.start_errors.col(s);
     }
@@ -110,6 +120,19 @@ class FitBuilder {
       if (first.free[s] != 0 &&
           (!problem_.restartable || (first.from == track.first() && (track.history || memoryless))))
         fit_.model.start[track.name] = winner_.starts(0, s);
+    }
+  }
+
+  void keep_noise() {
+    for (int o = 0; o < count(problem_.observations); ++o) {
+      const Observation& observation = problem_.observations[o];
+      const EquationFit& equation = fit_.equations[observation.state];
+      double scatter = observation.kind == NoiseKind::lognormal ? problem_.track_of(o).relative_noise : equation.noise;
+      if (plan_ && winner_.simulated() && observation.deviations.empty())
+        scatter = inflation_ * winner_.residuals[o].norm() / std::sqrt(count(winner_.residuals[o]));
+      scatter = (plan_ ? plan_->likelihood.noise[o] : observation.noise)->scatter(scatter);
+      fit_.model.noise[problem_.columns[observation.state]] = observation.kind;
+      if (std::isfinite(scatter)) fit_.model.scatter[problem_.columns[observation.state]] = with_few_digits(scatter);
     }
   }
 

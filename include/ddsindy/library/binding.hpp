@@ -105,6 +105,8 @@ class NameBinding {
   }
 
   void bind_noise(Statements& statements) const {
+    for (const auto& [name, size] : std::exchange(statements.scatter, {}))
+      statements.scatter.emplace(spelt(name, "scatter"), size);
     for (const auto& [name, stated] : std::exchange(statements.noise, {})) {
       NoiseStatement line = stated;
       const std::string state = spelt(name, line.place);

@@ -45,7 +45,7 @@ inline void set_history(Track& track, const Expr& value, double origin) {
 }
 
 inline NoiseShape shape_of(NoiseKind kind) {
-  if (kind == NoiseKind::poisson || kind == NoiseKind::negative_binomial) return NoiseShape::counts;
+  if (is_count(kind)) return NoiseShape::counts;
   return kind == NoiseKind::lognormal ? NoiseShape::proportional : NoiseShape::even;
 }
 

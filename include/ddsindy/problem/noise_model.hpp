@@ -34,6 +34,8 @@ class NoiseModel {
   [[nodiscard]] virtual double stabilised(double value) const { return value; }
   /// The least prediction that still matters; infinity if only the largest ones do.
   [[nodiscard]] virtual double resolution() const { return infinity; }
+  /// As Model::scatter, given the root mean square of the residuals.
+  [[nodiscard]] virtual double scatter(double residual) const { return residual; }
   /// The same kind with the shape that is most likely for these predictions. Null if it has none.
   [[nodiscard]] virtual std::shared_ptr<const NoiseModel> calibrated(const Eigen::VectorXd& /*samples*/,
                                                                      const Eigen::VectorXd& /*predictions*/) const {
@@ -143,6 +145,7 @@ class CountNoise final : public NoiseModel {
   }
   [[nodiscard]] bool known_scale() const override { return true; }
   [[nodiscard]] double resolution() const override { return 0.1; }
+  [[nodiscard]] double scatter(double /*residual*/) const override { return size_ ? 1 / std::sqrt(*size_) : 0; }
   /// Anscombe's.
   [[nodiscard]] double stabilised(double value) const override {
     const double root = std::sqrt(std::max(value, 0.0) + 0.375);
@@ -186,9 +189,9 @@ class CountNoise final : public NoiseModel {
 
 /// The first sample that this kind of noise cannot give; none if it can give all.
 inline std::optional<double> impossible_sample(NoiseKind kind, std::span<const double> samples) {
-  const bool counts = kind == NoiseKind::poisson || kind == NoiseKind::negative_binomial;
   for (const double sample : samples) {
-    if ((kind == NoiseKind::lognormal && sample <= 0) || (counts && (sample < 0 || sample != std::floor(sample))))
+    if ((kind == NoiseKind::lognormal && sample <= 0) ||
+        (is_count(kind) && (sample < 0 || sample != std::floor(sample))))
       return sample;
   }
   return {};

@@ -163,9 +163,7 @@ inline bool renews_by_chance(const Statements& statements, const Dataset& data) 
   for (const Statement& equation : statements.equations) {
     const auto noise = statements.noise.find(equation.state);
     const auto past = statements.history.find(equation.state);
-    const bool counts =
-        noise != statements.noise.end() && !noise->second.place.empty() &&
-        (noise->second.kind == NoiseKind::poisson || noise->second.kind == NoiseKind::negative_binomial);
+    const bool counts = noise != statements.noise.end() && !noise->second.place.empty() && is_count(noise->second.kind);
     const bool from_nothing = past != statements.history.end() && is_number(past->second, 0);
     const bool closed = statements.columns().size() == statements.equations.size();
     const auto whole = [&](const Run& run) {

@@ -1,0 +1,103 @@
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <map>
+#include <string>
+#include <vector>
+
+#include <Eigen/Core>
+
+#include "ddsindy/equations/spline.hpp"
+#include "ddsindy/equations/statements.hpp"
+#include "ddsindy/optimize/least_squares.hpp"
+
+namespace ddsindy::detail {
+
+/// The numbers of a model that are in doubt. A draw of them is `values + root z`, within the bounds.
+struct Doubt {
+  /// Makes each of those numbers an unknown of the statements.
+  explicit Doubt(Statements& statements) {
+    std::map<double, const FittedNumber*> by_size;
+    for (const FittedNumber& number : statements.fitted) by_size.emplace(std::abs(number.value), &number);
+    std::map<double, int> places;
+    const auto opened = [&](const Expr& node) {
+      const auto match = node->op == Op::number ? by_size.find(std::abs(node->value)) : by_size.end();
+      if (match == by_size.end()) return node;
+      const auto [place, added] = places.emplace(match->first, count(numbers_));
+      if (added) numbers_.push_back(*match->second);
+      return node->value == match->second->value ? parameter(place->second) : negated(parameter(place->second));
+    };
+    int directions = 0;
+    for (const FittedNumber& number : statements.fitted) directions = std::max(directions, count(number.errors));
+    std::vector<Expr> splines;
+    const auto is_of_time = [](const Expr& node) {
+      return node->op == Op::spline && depends(node->args[0], uses::time) && !depends(node->args[0], uses::data);
+    };
+    statements.rewrite_terms([&](const Expr& node) {
+      if (!is_of_time(node) || statements.fitted.empty()) return node;
+      const int k = intern(splines, called_with(node, number(0)));
+      if (k == count(numbers_)) {
+        numbers_.push_back({.errors = std::vector<double>(++directions)});
+        numbers_.back().errors.back() = 1;
+      }
+      return wandering(node, parameter(k));
+    });
+    statements.rewrite_terms(opened);
+    for (auto& entry : statements.history) entry.second = rewrite(entry.second, opened);
+    for (auto& entry : statements.start) entry.second = rewrite(entry.second, opened);
+    for (JumpStatement& jump : statements.jumps) jump.size = rewrite(jump.size, opened);
+    unmatched = count(by_size) - count(places);
+    gather(directions, statements);
+  }
+
+  /// For a derivative by differences. It stays within the bounds.
+  [[nodiscard]] double step(int k) const {
+    constexpr double of_value = 1e-5;  // A hundred times the simulator's tolerance.
+    constexpr double of_error = 1e-2;
+    const double size = std::max(of_value * std::abs(values[k]), of_error * root.row(k).norm());
+    return values[k] + size > numbers_[k].upper ? -size : size + 1e-300;
+  }
+
+  Eigen::VectorXd values;
+  Eigen::MatrixXd root;
+  Bounds bounds;
+  int unmatched = 0;  ///< Fitted numbers that the statements do not hold.
+
+ private:
+  void gather(int directions, Statements& statements) {
+    constexpr double farthest = 4;  // Standard errors. It bounds the memory that must be kept.
+    values.resize(count(numbers_));
+    root.setZero(count(numbers_), directions);
+    bounds = {values, values};
+    for (int k = 0; k < count(numbers_); ++k) {
+      const FittedNumber& own = numbers_[k];
+      values[k] = own.value;
+      root.row(k).head(count(own.errors)) = Eigen::RowVectorXd::Map(own.errors.data(), count(own.errors));
+      bounds.lower[k] = std::max(own.lower, own.value - farthest * root.row(k).norm());
+      bounds.upper[k] = std::min(own.upper, own.value + farthest * root.row(k).norm());
+      statements.unknowns.push_back({number_text(own.value), bounds.lower[k], bounds.upper[k]});
+    }
+  }
+
+  /// A function of time holds its last value, but nothing says that the world does. So beyond its data it strays from
+  /// that value by `normal` times as far as it has been, at first as fast as it has moved.
+  static Expr wandering(const Expr& call, const Expr& normal) {
+    constexpr int steps = 200;
+    const double from = value_of(call->args[1]);
+    const double to = value_of(call->args[2]);
+    Eigen::ArrayXd curve(steps + 1);
+    for (int i = 0; i <= steps; ++i) curve[i] = value_of(called_with(call, number(from + (to - from) * i / steps)));
+    const double reach = std::sqrt((curve - curve[steps]).square().mean());
+    const double pace = std::sqrt((curve.tail(steps) - curve.head(steps)).square().mean()) * steps / (to - from);
+    if (!(reach > 0 && pace > 0)) return call;
+    const Expr beyond = make(Op::max, {number(0), binary(Op::subtract, call->args[0], number(to))});
+    const Expr share = binary(Op::subtract, number(1), make(Op::exp, {times(number(-pace / reach), beyond)}));
+    const Expr strayed = binary(Op::add, call, times(times(number(reach), normal), share));
+    return curve.minCoeff() >= 0 ? make(Op::max, {number(0), strayed}) : strayed;
+  }
+
+  std::vector<FittedNumber> numbers_;
+};
+
+}  // namespace ddsindy::detail

@@ -1,0 +1,60 @@
+#pragma once
+
+#include <optional>
+#include <string>
+#include <string_view>
+#include <utility>
+#include <vector>
+
+#include "ddsindy/core/numeric.hpp"
+#include "ddsindy/data/dataset.hpp"
+
+namespace ddsindy {
+
+struct ForecastOptions {
+  double until = detail::not_a_number;  ///< The last time. It must be given.
+  double step = 0;                      ///< Of the output. By default that of the data.
+  double level = 0.95;                  ///< The share of new samples that the intervals should hold, up to 0.999.
+  std::optional<int> run{};             ///< Which run of the data, from 0.
+  std::optional<double> from{};         ///< Later samples of the states are not used. Those of the inputs are.
+  int threads = 0;                      ///< 0 is one for each core. The result is the same.
+};
+
+/// The interval is for a new sample, or for a hidden state's own value.
+struct StateForecast {
+  std::string name{};
+  std::vector<double> centre{};
+  std::vector<double> lower{};
+  std::vector<double> upper{};
+};
+
+struct Forecast {
+  std::vector<double> times{};  ///< From the last sample in equal steps, and `until`.
+  std::vector<StateForecast> states{};
+  std::vector<std::string> warnings{};
+  std::string time_name = "t";
+  bool dated = false;
+
+  [[nodiscard]] const StateForecast& state(std::string_view name) const {
+    for (const StateForecast& own : states) {
+      if (own.name == name) return own;
+    }
+    throw OptionError("the forecast has no state '" + std::string(name) + "': their names are in Forecast::states");
+  }
+
+  /// As a table, with the columns x, x_lower and x_upper for each state x.
+  [[nodiscard]] Dataset data() const {
+    std::vector<Signal> signals;
+    for (const StateForecast& own : states) {
+      signals.emplace_back(own.name, times, own.centre);
+      signals.emplace_back(own.name + "_lower", times, own.lower);
+      signals.emplace_back(own.name + "_upper", times, own.upper);
+    }
+    Dataset table(std::move(signals));
+    table.time_name = time_name;
+    table.dated = dated;
+    return table;
+  }
+};
+
+}  // namespace ddsindy

@@ -1,0 +1,110 @@
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <optional>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "ddsindy/data/track.hpp"
+#include "ddsindy/equations/lowering.hpp"
+#include "ddsindy/equations/model.hpp"
+#include "ddsindy/library/binding.hpp"
+#include "ddsindy/library/reach.hpp"
+
+namespace ddsindy::detail {
+
+/// A model in one run of the data: with that run's values and names, of first order, and with its helpers written out.
+struct BoundModel {
+  /// The data must outlive this. `index` is as SimulateOptions::run.
+  BoundModel(const Model& model, const Dataset& data, std::optional<int> index) : run(&chosen_run(data, index)) {
+    if (model.equations.empty()) throw Error("the model has no equation: add one such as x' = -x");
+    std::vector<std::string> own;
+    own.reserve(model.equations.size());
+    for (const Equation& equation : model.equations) own.push_back(equation.state);
+    for (const auto& entry : model.history) own.push_back(entry.first);
+    statements = bind_names(statements_of(for_run(model, run_of(model, data, index))), data, own);
+    const Helpers helpers(statements, hidden_states(statements, data));
+    statements = first_order(std::move(statements));
+    columns = statements.columns();
+    sides = statements.sides();
+    for (const Statement& equation : statements.equations) kinds.push_back(equation.kind);
+    reach = reach_of(sides, columns);
+  }
+
+  [[nodiscard]] int states() const { return count(kinds); }
+
+  /// Whether some state carries the past along and has no samples, so that only the beginning tells its value.
+  [[nodiscard]] bool has_unmeasured_memory() const {
+    for (int s = 0; s < states(); ++s) {
+      const int position = statements.equations[s].position;
+      const Signal* signal = run->find(columns[position >= 0 ? position : s]);
+      const bool remembers = kinds[s] == EquationKind::differential || reach.columns[s].oldest > 0;
+      if (remembers && (signal == nullptr || signal->size() == 0)) return true;
+    }
+    return false;
+  }
+
+  const Run* run;
+  Statements statements;
+  std::vector<std::string> columns;
+  std::vector<Expr> sides;
+  std::vector<EquationKind> kinds;
+  Reach reach;
+
+ private:
+  static const Run& chosen_run(const Dataset& data, std::optional<int> index) {
+    static const Run none;
+    if (data.runs.empty()) return none;
+    require_option(index || data.runs.size() == 1, "the data hold several runs: choose the one to continue with run");
+    require_option(index.value_or(0) >= 0 && index.value_or(0) < count(data.runs),
+                   "the data have no run of that number");
+    return data.runs[index.value_or(0)];
+  }
+
+  /// Which of the model's runs has the per-run values: that of the data's name, or without data that of the number.
+  [[nodiscard]] int run_of(const Model& model, const Dataset& data, std::optional<int> index) const {
+    if (model.runs.size() < 2) return 0;
+    for (int r = 0; r < count(model.runs) && !data.runs.empty(); ++r) {
+      if (model.runs[r].run == saved_run_name(run->name, index.value_or(0))) return r;
+    }
+    if (!data.runs.empty())
+      throw Error("the model has no values for the run '" + run->name + "': fit it to this run, or add a 'run' line");
+    require_option(index.has_value(), "the model has values for several runs: choose one with run");
+    return index.value_or(0);
+  }
+};
+
+/// Refuses a column that is not known over the `stretch`, which counts from `origin`.
+inline void require_known(const Track& track, std::pair<double, double> stretch, bool state, double origin,
+                          bool dated) {
+  const auto [from, to] = stretch;
+  const auto when = [&](double offset) { return time_text(origin + offset, dated); };
+  const std::string subject = "'" + track.name + "' is needed from " + when(from) + " to " + when(to) + ", but ";
+  if (!track.history && from < track.first() - track.slack) {
+    throw Error(subject + (track.size() > 0 ? "its data begin at " + when(track.first()) : "it has no data") +
+                ": add a line such as 'history " + name_text(track.name) + " = 1', or give earlier data");
+  }
+  if (to > track.last() + track.slack) {
+    throw Error(subject + "its data end at " + when(track.times().back()) + ": give later data, or " +
+                (state ? "start" : "end") + " earlier");
+  }
+  if (track.has_gap(from, to))
+    throw Error(subject + "its data have a long gap there: fill it, or simulate another stretch");
+}
+
+/// The times of an output, in equal steps and not past `until`.
+inline std::vector<double> even_times(double from, double until, double step, double most_rows) {
+  const double slack = 8 * epsilon * std::max(std::abs(from), std::abs(until));
+  const double intervals = std::floor((until - from + slack) / step + 1e-9);
+  if (intervals >= most_rows || (intervals > 0 && step <= slack)) {
+    throw OptionError("the output would have " + number_text(intervals + 1, 6) + " rows, past the limit of " +
+                      std::to_string(std::lround(most_rows)) + " or finer than the times' precision: raise the step");
+  }
+  std::vector<double> times(static_cast<int>(intervals) + 1);
+  for (int i = 0; i < count(times); ++i) times[i] = std::min(from + i * step, until);
+  return times;
+}
+
+}  // namespace ddsindy::detail
