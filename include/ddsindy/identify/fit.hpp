@@ -79,6 +79,7 @@ struct RunFit {
   Run simulated_error{};  ///< The standard error of `simulated` that comes from the fitted numbers.
   Run curves{};           ///< On a fine grid: the hidden states and, beside hidden states or jumps, the measured ones.
   Run curve_errors{};
+  Run expected{};  ///< Of counts that renew themselves: each as the counts before it predict it.
 };
 
 /// Another model that was fitted and lost.

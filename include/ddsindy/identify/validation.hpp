@@ -42,6 +42,13 @@ class ValidationRun {
       add_baselines(o, fit.equations[plan_.state_of(o)]);
     }
     add_signals(values_, &RunFit::simulated, fit);
+    if (problem_.conditional) {
+      ShootingPlan stepwise = plan_;
+      stepwise.stepwise = true;
+      Series expected;
+      Predictor(stepwise, model_).predict(fitted_, expected);
+      add_signals(expected, &RunFit::expected, fit);
+    }
     curves_.add(curves_.of(fitted_), &RunFit::curves, fit);
   }
 

@@ -119,9 +119,14 @@ DDSINDY_API std::string to_html(const Fit& fit, const Dataset& data) {
   page += html_list("warnings", page_warnings(fit, data)) + mathml(fit.model) +
           html_list("jumps", jump_lines(fit.model)) + html_list("notes", fit.notes);
   page += html_section(
-      "Simulation",
+      !fit.runs.empty() && !fit.runs[0].expected.signals.empty() ? "Fit" : "Simulation",
       count(data.runs) > runs_on_page ? filled("The plots show the first @ runs.", {std::to_string(runs_on_page)}) : "",
       html_plots(figures.simulations, 1040));
+  page += html_section(
+      "Functions", "Each is shown over the values that its argument took in training. Beyond them it holds its value.",
+      html_plots(figures.functions, 1040));
+  page += html_section("Forecast", "It knows the training samples, and the inputs throughout.",
+                       html_list("remarks", figures.remarks) + html_plots(figures.forecasts, 1040));
   page += html_section("Estimates", "", coefficient_table(fit) + unknown_table(fit));
   page += html_section("Memory",
                        std::string("The mean and the spread are those of the delay &#x2212;&#x3C3; under the kernel's "

@@ -12,6 +12,7 @@
 #include "ddsindy/analysis/kernels.hpp"
 #include "ddsindy/core/config.hpp"
 #include "ddsindy/identify/fit.hpp"
+#include "ddsindy/table/dates.hpp"
 
 namespace ddsindy {
 namespace detail {
@@ -78,6 +79,26 @@ inline std::string summary_of_numbers(const Fit& fit) {
          summary_section("Inclusion probabilities:", inclusion);
 }
 
+inline std::string summary_of_functions(const Fit& fit, const Dataset& data) {
+  constexpr int steps = 8;
+  std::string text;
+  for (const FunctionEstimate& function : fit.functions) {
+    std::vector<std::string> lines;
+    for (int k = 0; k <= steps && !function.at.empty(); ++k) {
+      const int i = k * (count(function.at) - 1) / steps;
+      const bool date = function.argument == "t" && data.dated;
+      lines.push_back(function.name + '(' +
+                      (date ? date_text(std::round(function.at[i])) : number_text(function.at[i], 4)) +
+                      ") = " + number_text(function.value[i], 3) + "  (" + number_text(function.lower[i], 3) + " to " +
+                      number_text(function.upper[i], 3) + ')');
+    }
+    text += summary_section(function.name + '(' + function.argument + "), with " +
+                                number_text(function.degrees_of_freedom, 3) + " degrees of freedom, and its 95 % band:",
+                            lines);
+  }
+  return text;
+}
+
 inline std::string summary_of_rivals(const Fit& fit) {
   std::vector<std::string> lines;
   for (int k = 0; k < std::min(3, count(fit.rivals)); ++k) {
@@ -137,7 +158,7 @@ DDSINDY_API std::string summary(const Fit& fit, const Dataset& data) {
     text += "jump " + detail::name_text(jump.state) + " = " + jump.size.text(6) + '\n';
   if (!fit.explained) text = "No model explains the data.\n" + text;
   if (fit.verdict == Verdict::undecided) text = "Undecided: the search was stopped. The best model so far:\n" + text;
-  text += detail::summary_of_numbers(fit);
+  text += detail::summary_of_numbers(fit) + detail::summary_of_functions(fit, data);
   if (fit.explained) text += detail::summary_of_dynamics(fit.model, data);
   text += detail::summary_section("Notes:", fit.notes) + detail::summary_of_rivals(fit);
   if (fit.formula.empty()) return text;
