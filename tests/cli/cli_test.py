@@ -407,7 +407,7 @@ class Simulation(CommandTest):
 
     def test_a_saved_model_is_exact_and_continues_the_data(self) -> None:
         result = self.fit("logistic.csv", *QUADRATIC, "--save", "model.txt")
-        saved = re.findall(r"(?m)^format 1\nx' = (\S+)\*x - (\S+)\*x\^2$", self.read("model.txt"))[0]
+        saved = re.findall(r"(?m)^format 2\nx' = (\S+)\*x - (\S+)\*x\^2$", self.read("model.txt"))[0]
         self.assertEqual({"x": float(saved[0]), "x^2": -float(saved[1])}, terms_of(result))
         self.assert_follows(self.simulate("model.txt", "logistic.csv", "--until", 12.3), [12, 12.1, 12.2, 12.3],
                             logistic, 1e-6)
@@ -450,6 +450,20 @@ class Simulation(CommandTest):
     def test_the_past_from_standard_input(self) -> None:
         table = self.simulate("decay.txt", "-", "--until", 13, "--step", 1, input=self.read("logistic.csv"))
         self.assert_follows(table, [12, 13], lambda t: logistic(12) * math.exp(12 - t), 1e-6)
+
+
+class Forecasts(CommandTest):
+    def test_a_saved_fit_forecasts_with_intervals(self) -> None:
+        self.sample("noisy.csv", {"x": noisy(logistic, 0.01)})
+        self.call("fit", "noisy.csv", "-e", "x' ~ x + x^2", "--save", "model.txt")
+        end = TIMES[-1] + 2
+        table = list(csv.reader(io.StringIO(self.call("forecast", "model.txt", "noisy.csv", "--until", end).stdout)))
+        self.assertEqual(table[0], ["t", "x", "x_lower", "x_upper"])
+        time, centre, lower, upper = map(float, table[-1])
+        self.assertEqual(time, end)
+        self.assertAlmostEqual(centre, logistic(end), delta=0.01)
+        self.assert_close(upper - lower, 0.0392, 0.25)
+        self.refused(2, "level", "forecast", "model.txt", "noisy.csv", "--until", end, "--level", 95)
 
 
 class Tables(CommandTest):
@@ -641,8 +655,8 @@ class ColumnNames(CommandTest):
 
 class Mistakes(CommandTest):
     def test_in_the_command_line(self) -> None:
-        self.refused(2, "fit, simulate or families")
-        self.refused(2, "fit, simulate or families", "logistic.csv")
+        self.refused(2, "fit, simulate, forecast or families")
+        self.refused(2, "fit, simulate, forecast or families", "logistic.csv")
         self.refused(2, "DATA", "fit")
         self.refused(2, "--max-delay.*--formula", "fit", "logistic.csv")
         self.refused(2, "with -e", "fit", "logistic.csv", "--formula", "x' ~ x")

@@ -79,7 +79,7 @@ def commands(program: str) -> Iterator[str]:
                 if done.returncode != 0 or not found:
                     yield f"{page.name}: {command}\ngave status {done.returncode} and\n{done.stdout}"
     manual = "".join((ROOT / "docs" / name).read_text(encoding="utf-8") for name in ("command.md", "data.md"))
-    for word in ("fit", "simulate"):
+    for word in ("fit", "simulate", "forecast"):
         flags = set(re.findall(r"--[a-z-]+", subprocess.check_output([program, word, "--help"], text=True)))
         yield from (f"{flag} is not in the manual" for flag in flags - {"--help"} if flag not in manual)
 

@@ -101,6 +101,11 @@ TEST_CASE("A file of format 2 loads", "[model]") {
   const Model cold = for_run(model, 0);
   CHECK(to_text(cold.equations[0]) == "x'' = -x - 0.1*x'");
   CHECK(cold.start_by_run.at("gut").text() == "0.30000000000000004*Dose");
+  CHECK(to_text(model.equations.at(2)) == "y' = lag[2 + sin(t)](f(y))");
+  CHECK(model.noise.at("x") == NoiseKind::lognormal);
+  CHECK(model.scatter.at("x") == 0.05);
+  CHECK(model.fitted.at(0).upper == 1);
+  CHECK(model.fitted.at(1) == FittedNumber{.value = -0.7071067811865476, .errors = {-0.002, 0.003}});
   CHECK(parse_model(to_text(model)) == model);
   CHECK(to_text(model).starts_with("# ddsindy model\nformat 2\n"));
 }

@@ -44,10 +44,10 @@ TEST_CASE("A faulty noise statement is refused", "[language]") {
   CHECK_THROWS_WITH(parse("normal; noise x = normal"), Contains("twice"));
 }
 
-TEST_CASE("The word noise is still a name, and a model ignores the statement", "[language]") {
+TEST_CASE("The word noise is still a name, and a model keeps the kind", "[language]") {
   CHECK(parse_statements("x' ~ noise*x; noise in [0, 1]").unknowns.at(0).name == "noise");
   CHECK(parse_statements("noise' ~ noise; noise noise = student").noise.contains("noise"));
-  CHECK(parse_model("x' = -x; noise x = normal(sd)") == parse_model("x' = -x"));
+  CHECK(parse_model("x' = -x; noise x = normal(sd)") == parse_model("x' = -x; noise x = normal"));
 }
 
 }  // namespace ddsindy::noise_test

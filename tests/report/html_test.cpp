@@ -140,7 +140,7 @@ TEST_CASE("Chromium lays out the page, and a name that looks like markup stays t
 
   detail::write_file(folder.path / "probe.html", detail::filled(probe, {detail::xml_text(page_of(sample))}));
   CHECK(between(document_in(browser, folder.path / "probe.html"), "<pre id=\"facts\">", "</pre>") ==
-        "injected 0\nfigures 7\nlabels outside 0\nterms 8\nwrapped true\nscrolls sideways false\nname " + shown);
+        "injected 0\nfigures 8\nlabels outside 0\nterms 8\nwrapped true\nscrolls sideways false\nname " + shown);
 }
 
 #endif

@@ -28,7 +28,7 @@ Plot named(const Sample& sample, const std::string& name) {
 TEST_CASE("A fit gets the plots that it has the contents for") {
   Sample sample = sample_fit();
   CHECK(names(sample) ==
-        Names{"simulation-x", "kernel-1", "misfit-x", "residuals-x", "terms-x", "search", "search-rate"});
+        Names{"simulation-x", "forecast-x", "kernel-1", "misfit-x", "residuals-x", "terms-x", "search", "search-rate"});
   sample.fit = {.model = sample.fit.model};
   CHECK(names(sample) == Names{"simulation-x", "kernel-1"});
   CHECK(named(sample, "simulation-x").series.size() == 1);

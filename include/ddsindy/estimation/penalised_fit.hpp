@@ -47,18 +47,26 @@ class Roughness {
   }
 
   /// The weights under which the linearised data are most likely, with the coefficients integrated out (REML; Wood,
-  /// 2011). Each residual counts as `share` of an independent one.
+  /// 2011). Each residual counts as `share` of an independent one. Variables on their bounds stay there: else a line
+  /// that leaves the range would seem to fit.
   [[nodiscard]] std::vector<Smoothness> chosen(const Linearisation& data, const Eigen::VectorXd& x,
-                                               double share) const {
+                                               const Bounds& bounds, double share) const {
     // Around the weight at which data and penalty pull alike on one coefficient: from no smoothing to a line.
     constexpr double fewest_decades = -9;
     constexpr double most_decades = 6;
     constexpr int refinements = 6;
-    constexpr double ridge = 1e-7;  // Keeps the determinant finite where the data leave a variable open.
+    constexpr double ridge = 1e-7;   // Keeps the determinant finite where the data leave a variable open.
+    constexpr double pinning = 1e4;  // Its square outweighs the heaviest penalty.
     Linearisation base(variables_);
     base.add(data.jacobian(), data.residuals(), std::sqrt(share));
     const Eigen::VectorXd lengths = base.jacobian().colwise().norm();
-    const Eigen::VectorXd floors = (lengths.array() > 0).select(ridge * lengths, ridge * lengths.maxCoeff() + 1e-100);
+    Eigen::VectorXd floors = (lengths.array() > 0).select(ridge * lengths, ridge * lengths.maxCoeff() + 1e-100);
+    for (const Block& block : blocks_) {
+      for (int j = block.first; j < block.first + block.size; ++j) {
+        if (x[j] <= bounds.lower[j] || x[j] >= bounds.upper[j])
+          floors[j] = pinning * lengths.segment(block.first, block.size).norm() + 1e-100;
+      }
+    }
     base.add(floors.asDiagonal(), Eigen::VectorXd::Zero(variables_));
     std::vector<Smoothness> best(blocks_.size());
     std::vector<double> even(blocks_.size(), 1);
@@ -131,7 +139,7 @@ class PenalisedLeastSquares final : public LeastSquaresProblem {
     one.iterations = 1;
     for (int iteration = 0; iteration < settings.iterations; ++iteration) {
       const Linearisation data = misfit_.linearise();
-      smoothness_ = roughness_.chosen(data, x, share);
+      smoothness_ = roughness_.chosen(data, x, bounds, share);
       local_ = roughness_.added(data, x, smoothness_);
       const double before = cost(x, 0);
       if (!(before - descend(*this, x, bounds, one) > settings.tolerance)) break;

@@ -27,6 +27,11 @@ struct Assimilation {
   bool surprised = false;
   Outcome outcome = Outcome::finished;
   double failed_at = 0;
+
+  /// Whether the state cannot even reach 0: its rate is a multiple of it, and no kick carries it across.
+  [[nodiscard]] bool keeps_sign(const System& system, int s) const {
+    return system.proportional[s] != 0 && (noise[s].drift == 0 || negative[s] == 0);
+  }
 };
 
 /// As much of a change as leaves a state that cannot be negative on its side of 0.
@@ -112,7 +117,8 @@ class Assimilator {
     step.sizes = result_.sizes;
     for (const auto& [earlier, s] : felt) {
       const double value = std::abs(result_.values[slots_.of(earlier, s)]);
-      const double typical = setting_.system.proportional[s] != 0 && value > 0 ? value : std::max(value, step.sizes[s]);
+      const double typical =
+          result_.keeps_sign(setting_.system, s) && value > 0 ? value : std::max(value, step.sizes[s]);
       const double size = nudge * (typical > 0 ? typical : 1);
       course.correct(earlier, s, size);
       step.jacobian.col(slots_.of(earlier, s)) = slope(to, step.values, size);
@@ -134,7 +140,7 @@ class Assimilator {
     LinearStep& step = result_.steps.back();
     step.correction.setZero(slots_.size());
     for (int s = 0; s < setting_.size(); ++s) {
-      const bool proportional = setting_.system.proportional[s] != 0;
+      const bool proportional = result_.keeps_sign(setting_.system, s);
       const bool positive = proportional || shape_of(result_.noise[s].kind) != NoiseShape::even;
       for (int node = slots_.first(step.node, s); node <= step.node; ++node) {
         const int slot = slots_.of(node, s);

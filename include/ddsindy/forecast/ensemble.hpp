@@ -192,7 +192,7 @@ class Ensemble {
   }
 
   [[nodiscard]] double allowed(int s, double change, double value) const {
-    const bool proportional = setting_.system.proportional[s] != 0;
+    const bool proportional = known_.keeps_sign(setting_.system, s) || known_.noise[s].power == 1;
     return proportional || positive_[s] != 0 ? within_range(change, value, proportional) : change;
   }
 
@@ -201,11 +201,7 @@ class Ensemble {
     const StateNoise& noise = known_.noise[s];
     const double kept = noise.persistence(steps);
     kick = kept * kick + std::sqrt((1 - kept * kept) * noise.kick_variance()) * news;
-    const double size = KalmanFilter::kick_size(noise, setting_.system.differential(s), steps, 1, known_.sizes[s]);
-    // A factor with the mean 1 keeps the sign.
-    if (noise.proportional)
-      return value * std::expm1(size * kick - std::log1p(square(size) * noise.kick_variance()) / 2);
-    return allowed(s, size * kick, value);
+    return allowed(s, kick * noise.kick_size(setting_.system.differential(s), steps, value, known_.sizes[s]), value);
   }
 
   const ForecastSetting& setting_;

@@ -67,11 +67,6 @@ class KalmanFilter {
     }
   }
 
-  /// The size of a state's kick after so many steps. Those of a differential equation add up like a random walk.
-  static double kick_size(const StateNoise& noise, bool differential, double steps, double value, double typical) {
-    return noise.drift * (noise.proportional ? std::abs(value) : typical) * (differential ? std::sqrt(steps) : 1);
-  }
-
   /// `direct` is how the new values depend on the doubtful numbers, if the means have columns for them.
   void step(const LinearStep& step, const Eigen::MatrixXd& direct = {}) {
     const double width = setting_.nodes[step.node] - setting_.nodes[step.node - 1];
@@ -84,7 +79,7 @@ class KalmanFilter {
       covariance.col(kick) *= kept;
       covariance(kick, kick) += (1 - kept * kept) * noise_[s].kick_variance();
       transition_(s, kick) =
-          kick_size(noise_[s], setting_.system.differential(s), width / setting_.unit, step.values[s], step.sizes[s]);
+          noise_[s].kick_size(setting_.system.differential(s), width / setting_.unit, step.values[s], step.sizes[s]);
     }
     Eigen::MatrixXd moved = transition_ * means;
     if (direct.size() > 0) moved.rightCols(direct.cols()) += direct;

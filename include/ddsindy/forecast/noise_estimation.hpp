@@ -85,11 +85,11 @@ class NoiseEstimation {
       if (state.measured || state.scatter) own.scatter = state.scatter.value_or(is_count(own.kind) ? 0 : rough);
       // The samples of a map are fitted as its states.
       if (setting_.map && kept_[s] != 0 && !is_count(own.kind) && state.magnitude > 0) {
-        own.proportional = own.kind == NoiseKind::lognormal;
-        own.drift = std::exchange(own.scatter, 0) / (own.proportional ? 1 : state.magnitude);
+        own.power = own.kind == NoiseKind::lognormal ? 1 : 0;
+        own.drift = std::exchange(own.scatter, 0) / (own.power == 1 ? 1 : state.magnitude);
       }
       if (!noisy || !can_drift(s)) continue;
-      own.proportional = shape_of(own.kind) != NoiseShape::even;
+      own.power = shape_of(own.kind) == NoiseShape::even ? 0 : 1;
       own.drift = state.magnitude > 0 ? wide * track.scale() / state.magnitude : hidden;
     }
     return all;
@@ -146,9 +146,11 @@ class NoiseEstimation {
         old.kind == NoiseKind::normal && state.magnitude > 0 ? old.scatter / state.magnitude : old.scatter;
     for (const double factor : {1.0, 0.5, 2.0}) {
       StateNoise other = noise_[s];
-      other.proportional = !old.proportional;
       other.drift = factor * old.drift;
-      if (old.drift > 0 && reference_->negative[s] == 0) attempt(s, other);
+      for (const double power : {0.0, 0.5, 1.0}) {
+        other.power = power;
+        if (power != old.power && old.drift > 0 && reference_->negative[s] == 0) attempt(s, other);
+      }
       if (state.kind || !state.measured) continue;
       other = noise_[s];
       const auto with = [&](NoiseKind kind, double scatter) {

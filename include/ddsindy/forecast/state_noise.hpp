@@ -16,15 +16,22 @@ namespace ddsindy::detail {
 /// tends to last.
 struct StateNoise {
   NoiseKind kind = NoiseKind::normal;
-  double scatter = 0;         ///< As Model::scatter.
-  double drift = 0;           ///< The standard deviation of what is new in a kick, as a share of the state's size.
-  bool proportional = false;  ///< Whether that size is the present value, or a typical one.
-  double memory = 0;          ///< The steps over which kicks last.
+  double scatter = 0;  ///< As Model::scatter.
+  double drift = 0;    ///< The standard deviation of what is new in a kick, as a share of the state's size.
+  double power =
+      0;  ///< That size is a typical one for 0, the present value for 1, and as for births and deaths at 1/2.
+  double memory = 0;  ///< The steps over which kicks last.
 
   /// The correlation of kicks so many steps apart.
   [[nodiscard]] double persistence(double steps) const { return memory > 0 ? std::exp(-steps / memory) : 0; }
   /// The variance of the kicks, in units of what is new in each.
   [[nodiscard]] double kick_variance() const { return 1 / (1 - persistence(2)); }
+
+  /// Of a kick after so many steps. Those of a differential equation add up like a random walk.
+  [[nodiscard]] double kick_size(bool differential, double steps, double value, double typical) const {
+    const double size = power == 0 ? typical : std::pow(std::abs(value), power) * std::pow(typical, 1 - power);
+    return drift * size * (differential ? std::sqrt(steps) : 1);
+  }
 
   /// Of a sample around this value.
   [[nodiscard]] double variance(double value) const {

@@ -78,10 +78,10 @@ inline void warn_of_useless_simulation(const Problem& problem, const Leaderboard
         "fails before their end, so it does no better than the mean or persistence: trust only short forecasts");
   } else if (own >= trivial && own < lost_phase * *known.mean.train && restarted &&
              skilful_at_first(problem, board, fit, o)) {
-    fit.notes.push_back(
-        subject +
-        "loses their phase, as chaos or noise in the dynamics makes it. It then does no better than the mean" +
-        figures + ", though short forecasts do");
+    const std::string cause = problem.conditional ? "leaves out the chance in each count, on which all later ones build"
+                                                  : "loses their phase, as chaos or noise in the dynamics makes it";
+    fit.notes.push_back(subject + cause + ". It then does no better than the mean" + figures +
+                        ", though short forecasts do");
   } else if (own >= trivial) {
     fit.warnings.push_back(subject + "does no better than the mean or persistence" + figures +
                            ": do not forecast with this model");

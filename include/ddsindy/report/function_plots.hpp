@@ -70,7 +70,8 @@ inline void add_kernel_plots(const Fit& fit, const Dataset& data, std::vector<Pl
               .x_label = data.dated ? "\u03C3 (days)" : "\u03C3",
               .y_label = "weight",
               .series = {curve}};
-    if (draws[k].size() > 1) plot.series.push_back(kernel_band(draws[k], curve.x));
+    if (const Plot::Series band = kernel_band(draws[k], curve.x); draws[k].size() > 1 && band.y != band.upper)
+      plot.series.push_back(band);
     all.push_back(std::move(plot));
   }
 }
@@ -95,6 +96,14 @@ inline void add_function_plots(const Fit& fit, const Dataset& data, bool of_age,
                      .y = function.lower,
                      .upper = function.upper,
                      .colour = plot_colour::model}}});
+    // On the axis of the data, under whose plot it stands.
+    const Signal* samples =
+        of_time && data.runs.size() == 1 ? data.runs[0].find(fit.model.equations[0].state) : nullptr;
+    if (samples != nullptr && samples->size() > 0) {
+      all.back().series.push_back({.style = Plot::Style::points,
+                                   .x = {samples->times().front(), samples->times().back()},
+                                   .y = {not_a_number, not_a_number}});
+    }
   }
 }
 

@@ -97,6 +97,8 @@ inline std::vector<std::string> jump_lines(const Model& model) {
 inline std::string page_lead(const Fit& fit, const Dataset& data) {
   std::string text = data.runs.size() == 1 ? run_label(data.runs[0].name) : std::to_string(data.runs.size()) + " runs";
   if (!text.empty()) text = "Data: " + text + ". ";
+  if (!fit.runs.empty() && !fit.runs[0].expected.signals.empty())
+    return text + "The numbers come from predicting each count from those before it.";
   return text + (fit.refined ? "The numbers come from fitting the simulation to the samples."
                              : "The numbers come from the regression, without refinement.");
 }
