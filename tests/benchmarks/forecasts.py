@@ -84,11 +84,11 @@ def main() -> None:
     parser = parser_for(__doc__)
     parser.add_argument("--draws", type=int, default=40)
     arguments = parser.parse_args()
-    print_heading("Coverage of 95 % intervals", "Series", "Samples ahead", "First quarter", "All", "Widening")
+    print_heading("Coverage of 95 % intervals", "Series", "Samples ahead", "First quarter", "All")
     with tempfile.TemporaryDirectory() as folder:
         table, model = Path(folder, "data.csv"), Path(folder, "model.txt")
         for name, (make, formula, lead) in CASES.items():
-            inside, widening = [], []
+            inside = []
             for draw in range(arguments.draws):
                 columns = make(np.random.default_rng(draw))
                 later, size = columns["x"][-lead:].copy(), len(columns["x"])
@@ -100,10 +100,8 @@ def main() -> None:
                                       capture_output=True, text=True, check=True)
                 rows = np.genfromtxt(io.StringIO(done.stdout), delimiter=",", names=True)[-lead:]
                 inside.append((rows["x_lower"] <= later) & (later <= rows["x_upper"]))
-                widths = rows["x_upper"] - rows["x_lower"]
-                widening.append(widths[-(lead // 4):].mean() / widths[0])
             print_row(name, lead, f"{100 * np.mean(np.array(inside)[:, :lead // 4]):.0f} %",
-                      f"{100 * np.mean(inside):.0f} %", f"{np.median(widening):.1f}")
+                      f"{100 * np.mean(inside):.0f} %")
 
 
 if __name__ == "__main__":
