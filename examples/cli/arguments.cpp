@@ -38,12 +38,13 @@ CLI::Option* add_list(CLI::App& app, const std::string& flag, Names& list, const
   return app.add_option(flag, list, help)->delimiter(',')->allow_extra_args(false)->type_name("A,B");
 }
 
-CLI::Validator positive() {
-  const auto check = [](const std::string& text) {
+CLI::Validator positive(bool or_zero = false) {
+  const auto check = [or_zero](const std::string& text) {
     char* end = nullptr;
     const double value = std::strtod(text.c_str(), &end);
-    return *end == '\0' && value > 0 && std::isfinite(value) ? std::string()
-                                                             : "'" + text + "' is not a positive number";
+    return *end == '\0' && (value > 0 || (or_zero && value == 0 && !text.empty())) && std::isfinite(value)
+               ? std::string()
+               : "'" + text + "' is not a positive number";
   };
   return {check, ""};
 }
@@ -81,8 +82,8 @@ void add_model_options(CLI::App& app, FitArguments& fit) {
                           ->type_name("LINE");
   app.option_defaults()->group("With no formula");
   for (CLI::Option* option :
-       {app.add_option("--max-delay", fit.max_delay, "Search the built-in families, with memory up to this")
-            ->check(positive()),
+       {app.add_option("--max-delay", fit.max_delay, "The longest memory; 0 for none, and from the data by default")
+            ->check(positive(true)),
         add_list(app, "--input", fit.inputs, "Columns with no equation"),
         add_list(app, "--renewal", fit.renewal, "States with a renewal equation"),
         add_list(app, "--families", fit.families, "Only these families, kernels or forms; see 'ddsindy families'"),
@@ -201,7 +202,7 @@ std::optional<int> parse_arguments(int count, const char* const* words, Argument
   app.set_version_flag("--version", "ddsindy " DDSINDY_PACKAGE_VERSION);
   app.require_subcommand(1);
   app.footer(
-      "Examples:\n  ddsindy fit data.csv --max-delay 30 --report fit.html --save model.txt\n"
+      "Examples:\n  ddsindy fit data.csv --report fit.html --save model.txt\n"
       "  ddsindy fit data.csv -e \"x' ~ poly(2, x) + lag[tau](x)\" -e \"tau in [1, 5]\"\n"
       "  ddsindy forecast model.txt data.csv --until 500");
   add_fit(*app.add_subcommand("fit", "Find equations from data"), arguments.fit);

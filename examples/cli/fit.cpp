@@ -78,11 +78,11 @@ std::vector<ddsindy::Family> chosen_families(const FitArguments& arguments) {
 }
 
 Fitter discoverer(const FitArguments& arguments) {
-  ddsindy::DiscoverOptions chosen{.max_delay = arguments.max_delay.value_or(0),
-                                  .inputs = arguments.inputs,
+  ddsindy::DiscoverOptions chosen{.inputs = arguments.inputs,
                                   .steps = arguments.steps,
                                   .renewal = arguments.renewal,
                                   .families = chosen_families(arguments)};
+  if (arguments.max_delay) chosen.max_delay = *arguments.max_delay;
   if (!arguments.history.empty()) chosen.history = read_history(arguments, ddsindy::parse_history);
   return [chosen](const ddsindy::Dataset& data, const ddsindy::FitOptions& options) {
     ddsindy::DiscoverOptions all = chosen;
@@ -94,11 +94,11 @@ Fitter discoverer(const FitArguments& arguments) {
 /// Checks every option, before the data are read.
 Fitter fitter_of(const FitArguments& arguments) {
   ddsindy::validate(arguments.options);
-  if (arguments.max_delay) return discoverer(arguments);
   if (arguments.formula_file.empty() && arguments.lines.empty()) {
-    throw OptionError(
-        "say what to look for: --max-delay D searches the built-in families, and --formula FILE or -e LINE gives "
-        "candidates");
+    if (arguments.rule != "panels" || arguments.nodes || arguments.solver != "subset" || arguments.lambda ||
+        arguments.max_terms)
+      throw OptionError("the rule and the solver can be chosen only for a formula: give --formula FILE or -e LINE");
+    return discoverer(arguments);
   }
   const int nodes = arguments.nodes.value_or(100);
   if (arguments.rule == "rectangles") return fitter_with(ddsindy::Rectangles{nodes}, arguments);

@@ -10,7 +10,8 @@
 namespace ddsindy {
 
 struct DiscoverOptions {
-  double max_delay = 0;                ///< An upper bound on the memory, in the data's time unit. It must be given.
+  /// An upper bound on the memory, in the data's time unit: 0 for none. By default it is taken from the data.
+  double max_delay = detail::infinity;
   std::vector<std::string> inputs{};   ///< Columns with no equation.
   std::vector<std::string> steps{};    ///< Inputs that hold each value until the next sample.
   std::vector<std::string> renewal{};  ///< States with a renewal equation.

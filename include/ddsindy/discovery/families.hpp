@@ -14,10 +14,13 @@ namespace ddsindy {
 ///
 /// - `$all` and `$states`: lists of the remembered columns, and of the states
 /// - `$z`: each remembered column in turn; `$size`: its root mean square
-/// - `$delay`: the longest memory; `$step`: the sample interval
+/// - `$spread`, `$least` and `$most`: its standard deviation and its range
+/// - `$level`: the column itself or, if it lies far from its zero, its distance from its mean; so too in `$all`
+/// - `$delay`: the longest memory; `$step`: the sample interval; `$span`: the length of the data
 struct Family {
   std::string name{};
   std::string formula{};
+  bool guided = false;  ///< It is tried only at the columns, delays and periods that a scan points to.
 };
 
 namespace detail {
@@ -31,7 +34,7 @@ inline std::string replaced(std::string text, std::string_view word, std::string
 
 }  // namespace detail
 
-/// Every kernel with everything that may be remembered. A name is `kernel/remembered`.
+/// Kernels with the forms that they may remember. A name is `kernel/form`.
 inline std::vector<Family> default_families() {
   struct Part {
     std::string_view name;
@@ -64,6 +67,32 @@ inline std::vector<Family> default_families() {
                           formula.append("; ").append(kernel.ranges).append(form.ranges)});
     }
   }
+  // These have a scale or a shift of their own, on top of the kernel's unknowns: too many for a blind search.
+  static constexpr std::array<Part, 7> further_forms{{
+      {"cubic", "MEMORY(poly(3, $level))", ""},
+      {"exponential", "{1, $all}*MEMORY(exp(a*$level))", "; a in [-6/$spread, 6/$spread]"},
+      {"sine", "{1, $all}*MEMORY({sin(w*$level), cos(w*$level)})", "; w in [0.3/$spread, 15/$spread]"},
+      {"tanh", "{1, $all}*MEMORY(tanh(k*$level))", "; k in [0.2/$spread, 40/$spread]"},
+      {"sigmoid", "{1, $all}*MEMORY({tanh(k*($z - c)), 1/(1 + exp(2*k*($z - c))), 1/(1 + exp(2*k*(c - $z)))})",
+       "; k in [0.2/$spread, 20/$spread]; c in [$least - $spread, $most + $spread]"},
+      {"logarithm", "{1, $all}*MEMORY(log($z))", ""},
+      {"power", "{1, $all}*MEMORY($z^p)", "; p in [-2, 3]"},
+  }};
+  const auto add_guided = [&](const Part& kernel, const Part& form, std::string_view beside) {
+    std::string formula = detail::replaced(std::string(form.formula).append(beside), "MEMORY(", kernel.formula);
+    if (!kernel.ranges.empty()) formula.append("; ").append(kernel.ranges);
+    families.push_back({std::string(kernel.name).append("/").append(form.name), formula.append(form.ranges), true});
+  };
+  static constexpr Part present{"present", "(", ""};
+  for (const Part& form : further_forms) {
+    for (const Part& kernel : {kernels[0], kernels[1]}) add_guided(kernel, form, " + MEMORY($level)");
+    if (form.name != "cubic") add_guided(present, form, "");
+  }
+  for (const Part& form : {forms[1], forms[2], forms[3]}) add_guided(present, form, "");
+  // Angles in radians have no scale to find.
+  families.push_back({"present/angles", "{1, sin({$all}), cos({$all})}*{sin({$all}), cos({$all})}", true});
+  families.push_back(
+      {"forcing/periodic", "{1, $all}*{sin(2*pi*t/period), cos(2*pi*t/period)}; period in [3*$step, $span/2]", true});
   return families;
 }
 

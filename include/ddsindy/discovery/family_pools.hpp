@@ -7,6 +7,7 @@
 #include <utility>
 #include <vector>
 
+#include "ddsindy/discovery/column_scale.hpp"
 #include "ddsindy/discovery/families.hpp"
 #include "ddsindy/equations/parse.hpp"
 #include "ddsindy/regression/screening.hpp"
@@ -27,15 +28,38 @@ class FamilyPools {
         if (record.tracks[c].size() > 1) step_ = std::min(step_, record.tracks[c].step());
       }
     }
-    step_ = std::min(step_, max_delay / 2);
+    for (const Record& record : problem.training)
+      span_ = std::max(span_, record.tracks[0].step() * (record.tracks[0].size() - 1));
+    if (step_ == infinity) step_ = 1;
+    if (max_delay > 0) step_ = std::min(step_, max_delay / 2);
+    for (int c = 0; c < count(problem.columns); ++c) scales_.push_back(scale_of(problem.training, c));
+  }
+
+  [[nodiscard]] const Problem& problem() const { return problem_; }
+  [[nodiscard]] const ColumnScale& scale(int c) const { return scales_[c]; }
+  [[nodiscard]] double max_delay() const { return max_delay_; }
+  [[nodiscard]] double step() const { return step_; }
+  [[nodiscard]] double span() const { return span_; }
+
+  /// The remembered columns that vary.
+  [[nodiscard]] std::vector<int> varying() const {
+    std::vector<int> columns = remembered_;
+    std::erase_if(columns, [&](int c) { return scales_[c].spread == 0; });
+    return columns;
+  }
+
+  /// The columns whose present values the equation may read.
+  [[nodiscard]] std::vector<Expr> present_columns(int state) const {
+    std::vector<Expr> variables;
+    for (const int c : remembered_) {
+      if (c != state || problem_.differential(state)) variables.push_back(scales_[c].level(problem_.columns[c]));
+    }
+    return variables;
   }
 
   /// The present-time polynomials of one equation: cubic, unless there are too many columns.
   [[nodiscard]] std::vector<Expr> present_terms(int state) const {
-    std::vector<Expr> variables;
-    for (const int c : remembered_) {
-      if (c != state || problem_.differential(state)) variables.push_back(column(problem_.columns[c]));
-    }
+    const std::vector<Expr> variables = present_columns(state);
     constexpr int most_monomials = 130;  // Cubics in up to seven columns.
     int degree = 3;
     while (degree > 1 && monomial_count(degree, count(variables)) > most_monomials) --degree;
@@ -43,44 +67,41 @@ class FamilyPools {
   }
 
   /// Whether the family reads one column at a time.
-  static bool per_column(const Family& family) { return family.formula.find("$z") != std::string::npos; }
+  static bool per_column(const Family& family) {
+    return family.formula.find("$z") != std::string::npos || family.formula.find("$level") != std::string::npos;
+  }
+  static bool remembers(const Family& family) { return family.formula.find("$delay") != std::string::npos; }
 
   /// The family's candidates: one list, or one for each remembered column that varies if the family names `$z`.
   std::vector<std::vector<Expr>> instances(const Family& family, int state) {
     std::vector<std::vector<Expr>> all;
     const bool each = per_column(family);
     for (const int c : remembered_) {
-      if (each && problem_.training[0].tracks[c].spread == 0) continue;
+      if (each && scales_[c].spread == 0) continue;
       all.push_back(instance(family, state, c));
       if (!each) break;
     }
     return all;
   }
 
- private:
-  /// Columns go by their numbers while the text is parsed, so that none can clash with an unknown's name.
-  static std::string alias(int c) { return "`#" + std::to_string(c) + '`'; }
-
-  [[nodiscard]] double size_of(int c) const {
-    double sum = 0;
-    double samples = 0;
-    for (const Record& record : problem_.training) {
-      for (const double value : record.tracks[c].samples) sum += square(value);
-      samples += record.tracks[c].size();
-    }
-    return sum > 0 ? std::sqrt(sum / samples) : 1;
-  }
-
+  /// The candidates with `z` as the column.
   std::vector<Expr> instance(const Family& family, int state, int z) {
     std::vector<std::string> all;
     std::vector<std::string> states;
     for (const int c : remembered_) {
-      all.push_back(alias(c));
-      if (c < problem_.states()) states.push_back(alias(c));
+      all.push_back(level_text(c));
+      if (c < problem_.states()) states.push_back(level_text(c));
     }
     std::string text = replaced(family.formula, "$all", join(all, ", "));
     text = replaced(text, "$states", states.empty() ? "1" : join(states, ", "));
-    text = replaced(replaced(text, "$size", scale_text(size_of(z))), "$z", alias(z));
+    const ColumnScale& own = scales_[z];
+    text = replaced(replaced(text, "$level", level_text(z)), "$z", alias(z));
+    for (const auto& [word, value] : {std::pair("$size", own.size),
+                                      {"$spread", own.spread},
+                                      {"$least", own.least},
+                                      {"$most", own.most},
+                                      {"$span", std::max(span_, 8 * step_)}})
+      text = replaced(text, word, scale_text(value));
     text = replaced(replaced(text, "$delay", scale_text(max_delay_)), "$step", scale_text(step_));
     const std::string source = "the family '" + family.name + "'";
     const Statements parsed = parse_statements("`#`' ~ " + text, source);
@@ -114,10 +135,20 @@ class FamilyPools {
     return terms;
   }
 
+ private:
+  /// Columns go by their numbers while the text is parsed, so that none can clash with an unknown's name.
+  static std::string alias(int c) { return "`#" + std::to_string(c) + '`'; }
+
+  [[nodiscard]] std::string level_text(int c) const {
+    return '(' + expression_text(scales_[c].level('#' + std::to_string(c))) + ')';
+  }
+
   Problem& problem_;
   std::vector<int> remembered_;
   double max_delay_;
   double step_ = infinity;
+  double span_ = 0;
+  std::vector<ColumnScale> scales_;
 };
 
 }  // namespace ddsindy::detail

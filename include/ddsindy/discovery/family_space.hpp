@@ -7,7 +7,6 @@
 #include <deque>
 #include <functional>
 #include <map>
-#include <numbers>
 #include <optional>
 #include <string>
 #include <utility>
@@ -15,27 +14,11 @@
 
 #include "ddsindy/analysis/kernels.hpp"
 #include "ddsindy/discovery/description.hpp"
-#include "ddsindy/discovery/family_pools.hpp"
+#include "ddsindy/discovery/guided_search.hpp"
 #include "ddsindy/regression/proposer.hpp"
 #include "ddsindy/selection/model_space.hpp"
 
 namespace ddsindy::detail {
-
-/// The value at which an unknown in this role gives a kernel's ages this mean and standard deviation.
-inline std::optional<double> value_for_moments(Role role, double mean, double deviation) {
-  constexpr double narrowest = 0.1;  // A narrower kernel is a lag to any search.
-  const double ratio = std::max(deviation / mean, narrowest);
-  switch (role) {
-    case Role::lag:
-    case Role::gamma_mean: return mean;
-    case Role::gamma_shape: return 1 / square(ratio);
-    case Role::lognormal_median: return mean / std::hypot(1.0, ratio);
-    case Role::lognormal_spread: return std::sqrt(std::log1p(square(ratio)));
-    case Role::youngest_age: return mean * (1 - std::numbers::sqrt3 * ratio);
-    case Role::oldest_age: return mean * (1 + std::numbers::sqrt3 * ratio);
-    default: return {};
-  }
-}
 
 /// The present-time polynomials, alone and with each family, for one choice of equation kinds and remembered columns.
 class FamilySpace final : public ModelSpace {
@@ -44,17 +27,19 @@ class FamilySpace final : public ModelSpace {
               const std::vector<int>& remembered, double max_delay, const std::vector<Family>& families,
               const FitOptions& options)
       : ModelSpace(data, frame, columns, {}, options), library_(problem, remembered, max_delay), families_(families) {
+    if (max_delay == 0) std::erase_if(families_, FamilyPools::remembers);
     constexpr int most_numbers = 8;  // In the largest model worth telling apart from the others.
     refine = options.refine.value_or(true);
     reach.window = max_delay;
     for (const int c : remembered) {
       reach.columns[c] = {max_delay, 0};
-      reach.integrated[c] = 1;
+      reach.integrated[c] = max_delay > 0 ? 1 : 0;
     }
     proposals.resize(problem.states());
     for (int s = 0; s < problem.states(); ++s) {
       const RowPlans& plans = plans_.emplace_back(problem, s, reach, problem.for_subsets(reach));
       plans.require_rows(most_numbers);
+      polynomials_.push_back(library_.present_terms(s));
       // Dozens of pools share these, so they are smaller than a formula's.
       const bool noisy = problem.training[0].tracks[s].noise.noisy;
       exact_.emplace_back(plans, RegressionSettings{.rows = 500,
@@ -69,44 +54,48 @@ class FamilySpace final : public ModelSpace {
     }
   }
 
-  /// No memory is the first rival, then the families that read all columns at once, then the others. An equation that
-  /// is exact with few terms needs no further search.
+  /// The polynomials alone are the first rival. Then come the cheap searches before the costly ones, until an equation
+  /// is exact with few terms.
   void propose() override {
-    constexpr int few_terms = 4;
-    constexpr double sharp_floor =
-        1e-7;  // Of the target's sum of squares. Under a higher floor a wrong model could hide.
     std::vector<Pool*> batch;
     batch.reserve(problem.states());
     for (int s = 0; s < problem.states(); ++s) batch.push_back(&new_pool(s, library_.present_terms(s), {}));
+    blind_ = batch;
     screen(batch, "no memory");
     for (const std::vector<Proposal>& own : proposals) {
       if (own.empty()) throw Error("the powers of the columns overflow: change their units");
     }
-    for (const bool per_column : {false, true}) {
-      batch.clear();
-      for (int s = 0; s < problem.states(); ++s) {
-        const Proposal& best = proposals[s][0];
-        if (best.at_floor() && best.size() <= few_terms && best.floor <= sharp_floor * exact_[s].target().squaredNorm())
-          continue;
-        for (const Family& family : families_) {
-          if (per_column != FamilyPools::per_column(family)) continue;
-          for (const std::vector<Expr>& terms : library_.instances(family, s))
-            batch.push_back(&new_pool(s, library_.present_terms(s), terms));
-        }
-      }
-      screen(batch, per_column ? "nonlinear memory" : "polynomial memory");
+    std::vector<std::optional<GuidedSearch>> guides(problem.states());
+    follow("scanning", [&](int s) { return guides[s].emplace(library_, families_, exact_[s], s).single(); });
+    search_blindly(false, "polynomial memory");
+    follow("two delays", [&](int s) { return guides[s]->pairs(); });
+    grow();
+    search_blindly(true, "nonlinear memory");
+    follow("wider kernels", [&](int s) { return guides[s]->widened(); });
+    grow();
+    for (int s = 0; s < problem.states(); ++s) {
+      for (Proposal& proposal : proposals[s]) proposal.unknowns = problem.completed(proposal.unknowns);
+      unnamed.push_back(guides[s] && !is_settled(s) ? guides[s]->deepest() : Place{});
     }
     regression = reconcile(problem, proposals, polish_iterations);
     pilot = regression.hypothesis();
-    challengers = challengers_from(proposals, places());
+    // Under noise a regression cannot rank unlike families, so the blind and the guided ones each have their places.
+    for (const bool blind : {true, false}) {
+      std::vector<std::vector<Proposal>> some = proposals;
+      for (std::vector<Proposal>& own : some)
+        std::erase_if(own, [&](const Proposal& p) {
+          return blind == (std::find(blind_.begin(), blind_.end(), p.candidates) == blind_.end());
+        });
+      for (Proposal& proposal : challengers_from(std::move(some), blind ? places() : 2 * places() / 3))
+        challengers.push_back(std::move(proposal));
+    }
   }
 
   void extend(StepwiseSearch& search) override {
     constexpr int further_memories = 2;
-    const int families = count(pools_);
-    if (has_process_noise(search.best(), search.board().plan())) scan_delays(search, families);
-    revisit_families(search, families);
-    exchange_kernels(search, families);
+    if (has_process_noise(search.best(), search.board().plan())) scan_delays(search);
+    revisit_families(search);
+    exchange_kernels(search);
     share_kernels(search);
     for (int round = 0; round < further_memories && add_memory(search); ++round) share_kernels(search);
   }
@@ -117,7 +106,89 @@ class FamilySpace final : public ModelSpace {
     return readable_names(problem, winner).at(unknown);
   }
 
+  /// For each equation that no regression made exact, where a free function fits it best.
+  std::vector<Place> unnamed;
+
  private:
+  [[nodiscard]] bool is_settled(int s) const {
+    constexpr int few_terms = 5;
+    constexpr double sharp_floor =
+        1e-7;  // Of the target's sum of squares. Under a higher one a wrong model could hide.
+    const Proposal& best = proposals[s][0];
+    return best.at_floor() && best.size() <= few_terms && best.floor <= sharp_floor * exact_[s].target().squaredNorm();
+  }
+
+  [[nodiscard]] bool is_open(int s) const {
+    return !is_settled(s) && !families_.empty() && !problem.monitor.should_stop();
+  }
+
+  /// Searches all the unknowns of the families that need no guide: those that read one column, or all at once.
+  void search_blindly(bool per_column, const char* stage) {
+    std::vector<Pool*> batch;
+    for (int s = 0; s < problem.states(); ++s) {
+      for (const Family& family : families_) {
+        if (family.guided || per_column != FamilyPools::per_column(family) || !is_open(s)) continue;
+        for (const std::vector<Expr>& terms : library_.instances(family, s))
+          batch.push_back(&new_pool(s, library_.present_terms(s), terms));
+      }
+    }
+    blind_.insert(blind_.end(), batch.begin(), batch.end());
+    screen(batch, stage);
+  }
+
+  void add_pools(int s, const std::vector<Lead>& leads, std::vector<Pool*>& batch) {
+    for (const Lead& lead : leads) {
+      batch.push_back(&new_pool(s, library_.present_terms(s), lead.terms));
+      batch.back()->held = lead.held;
+    }
+  }
+
+  /// Screens the leads of each equation that is still open.
+  void follow(const char* stage, const std::function<std::vector<Lead>(int)>& leads_of) {
+    std::vector<Pool*> batch;
+    for (int s = 0; s < problem.states(); ++s) {
+      if (is_open(s)) add_pools(s, leads_of(s), batch);
+    }
+    screen(batch, stage);
+  }
+
+  /// Leads for one more term beside the equation, which keeps all its candidates that need no further unknown.
+  std::vector<Lead> leads_beside(const SparseEquation& equation, const Eigen::VectorXd& values) {
+    const int s = equation.state();
+    const std::vector<int> used = equation.used_unknowns();
+    Lead base;
+    for (const Expr& term : equation.candidates->terms) {
+      const std::vector<int> needs = parameters_of({term});
+      if (!is_polynomial(term, s) && std::includes(used.begin(), used.end(), needs.begin(), needs.end()))
+        base.terms.push_back(term);
+    }
+    for (const int u : used) base.held.emplace_back(u, values[u]);
+    return GuidedSearch(library_, families_, exact_[s], s, std::move(base), equation.terms(), values).single();
+  }
+
+  /// On clean data, adds one term after another to the best proposal, for as long as that pays well.
+  void grow() {
+    constexpr int rounds = 2;
+    constexpr double clear_gain = 0.1;
+    std::vector<double> before(problem.states(), infinity);
+    for (int round = 0; round < rounds; ++round) {
+      follow("further terms", [&](int s) {
+        const Proposal best = proposals[s][0];
+        const bool gained = best.sum_of_squares < clear_gain * std::exchange(before[s], best.sum_of_squares);
+        if (!gained || problem.training[0].tracks[s].noise.noisy || best.candidates == blind_[s] ||
+            std::find(grown_.begin(), grown_.end(), best.candidates) != grown_.end())
+          return std::vector<Lead>();
+        grown_.push_back(best.candidates);
+        return leads_beside(best, best.unknowns);
+      });
+    }
+  }
+
+  [[nodiscard]] bool is_polynomial(const Expr& term, int s) const {
+    const std::vector<Expr>& polynomials = polynomials_[s];
+    return std::any_of(polynomials.begin(), polynomials.end(), [&](const Expr& other) { return same(term, other); });
+  }
+
   /// On the first shortlist of each equation: a few for each family. Later ones have a third as many.
   [[nodiscard]] int places() const { return problem.states() == 1 ? 90 : 30; }
 
@@ -151,7 +222,9 @@ class FamilySpace final : public ModelSpace {
       found[k] = Proposer(pool, archive[0], {.max_terms = first ? 8 : 6, .starts = 2, .swaps = 1, .budget = 5e4}).run();
       // The polynomials alone were tried first.
       std::erase_if(found[k], [&](const Proposal& proposal) {
-        return !first && !depends(sum_of(proposal.terms()), uses::memory | uses::time | uses::parameter);
+        const std::vector<Expr> terms = proposal.terms();
+        return !first && std::all_of(terms.begin(), terms.end(),
+                                     [&](const Expr& term) { return is_polynomial(term, pool.state); });
       });
       problem.monitor.report(stage, ++done / static_cast<double>(batch.size()));
     });
@@ -199,26 +272,26 @@ class FamilySpace final : public ModelSpace {
 
   /// Families that share the winner's kernel or its nonlinearity are searched again with those unknowns held at the
   /// winner's values. The smaller search finds narrow basins that the first one missed.
-  void revisit_families(StepwiseSearch& search, int pools) {
+  void revisit_families(StepwiseSearch& search) {
     std::vector<Pool*> batch;
-    for (int k = 0; k < pools; ++k) {
-      const std::vector<std::pair<int, double>> held = shared_unknowns(pools_[k], search.best());
-      if (!held.empty() && worth_revisiting(pools_[k], search)) batch.push_back(copy_holding(pools_[k], held, false));
+    for (const Pool* pool : blind_) {
+      const std::vector<std::pair<int, double>> held = shared_unknowns(*pool, search.best());
+      if (!held.empty() && worth_revisiting(*pool, search)) batch.push_back(copy_holding(*pool, held, false));
     }
     if (!batch.empty()) search.run(challengers_from(screen(batch, "related families"), places() / 3));
   }
 
   /// With process noise the regression drifts away from the true delay, wherever it starts. So each lag is frozen at
   /// evenly spaced delays, and its best relaxation is simulated from there.
-  void scan_delays(StepwiseSearch& search, int pools) {
+  void scan_delays(StepwiseSearch& search) {
     constexpr int delays = 8;  // A basin is about half a cycle wide, and the bound on the memory a few cycles at most.
     std::vector<Pool*> batch;
-    for (int k = 0; k < pools; ++k) {
-      for (const int u : pools_[k].unknowns_of(pools_[k].everything())) {
+    for (const Pool* pool : blind_) {
+      for (const int u : pool->unknowns_of(pool->everything())) {
         const Unknown& range = problem.unknowns()[u];
-        for (int step = 1; step <= delays && role_of(u, pools_[k].terms) == Role::lag; ++step)
+        for (int step = 1; step <= delays && role_of(u, pool->terms) == Role::lag; ++step)
           batch.push_back(
-              copy_holding(pools_[k], {{u, std::lerp(range.lower, range.upper, (step - 0.25) / delays)}}, true));
+              copy_holding(*pool, {{u, std::lerp(range.lower, range.upper, (step - 0.25) / delays)}}, true));
       }
     }
     challenge_with(search, screen(batch, "delays"), 1, [](const Proposal& p) { return is_relaxation(p); });
@@ -239,12 +312,12 @@ class FamilySpace final : public ModelSpace {
 
   /// Every family tries the winner's mean delay and spread. Under noise the regression cannot rank such near rivals,
   /// so each family sends its best two that are no larger than the winner.
-  void exchange_kernels(StepwiseSearch& search, int pools) {
+  void exchange_kernels(StepwiseSearch& search) {
     const Hypothesis before = search.best();
     const std::vector<KernelShape> shapes = kernels(model_of(problem, before));
     std::vector<Pool*> batch;
-    for (int k = 0; k < pools; ++k) {
-      const Pool& old = pools_[k];
+    for (const Pool* pool : blind_) {
+      const Pool& old = *pool;
       const auto shape = std::find_if(shapes.begin(), shapes.end(), [&](const KernelShape& kernel) {
         return kernel.state == problem.columns[old.state] && kernel.mean_delay > 0;
       });
@@ -270,12 +343,15 @@ class FamilySpace final : public ModelSpace {
       const std::vector<int> used = before.equations[s].used_unknowns();
       const Eigen::VectorXd& residuals = before.residuals[problem.observation_of(s)];
       const bool structured = autocorrelation(residuals, 1) * std::sqrt(count(residuals)) >= significant;
-      if (used.empty() || !structured || search.board().score().at_floor(before, s) || problem.monitor.should_stop())
+      if (!structured || families_.empty() || search.board().score().at_floor(before, s) ||
+          problem.monitor.should_stop())
         continue;
+      add_pools(s, leads_beside(before.equations[s], before.unknowns), batch);
+      if (used.empty()) continue;
       std::vector<Expr> kept = library_.present_terms(s);
       for (const Expr& term : before.equations[s].terms()) intern(kept, term);
       for (const Family& family : families_) {
-        if (problem.training[0].tracks[s].noise.noisy && FamilyPools::per_column(family)) continue;
+        if (family.guided || (problem.training[0].tracks[s].noise.noisy && FamilyPools::per_column(family))) continue;
         for (const std::vector<Expr>& terms : library_.instances(family, s)) {
           batch.push_back(&new_pool(s, kept, terms));
           for (const int u : used) batch.back()->held.emplace_back(u, before.unknowns[u]);
@@ -324,7 +400,10 @@ class FamilySpace final : public ModelSpace {
   }
 
   FamilyPools library_;
-  const std::vector<Family>& families_;
+  std::vector<Family> families_;
+  std::vector<std::vector<Expr>> polynomials_;
+  std::vector<Pool*> blind_;  ///< Those whose unknowns were all searched: first each equation's polynomials.
+  std::vector<const Candidates*> grown_;
   std::deque<RowPlans> plans_;
   std::deque<Regression> exact_;
   std::deque<Regression> quick_;

@@ -24,6 +24,7 @@ struct Assimilation {
   Eigen::VectorXd sizes{};       ///< The typical size of each state.
   std::vector<char> negative{};  ///< Whether each was ever below 0.
   double loss = infinity;
+  std::vector<std::vector<double>> losses{};  ///< For each step and sample.
   bool surprised = false;
   Outcome outcome = Outcome::finished;
   double failed_at = 0;
@@ -63,6 +64,7 @@ class Assimilator {
       Eigen::MatrixXd direct(setting_.size(), numbers);
       if (!linearise(node, direct)) return std::move(result_);
       filter.step(result_.steps.back(), direct);
+      result_.losses.push_back(filter.losses);
       correct(filter);
     }
     result_.means = filter.means;

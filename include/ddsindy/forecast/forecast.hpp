@@ -14,7 +14,19 @@ namespace ddsindy {
 /// in the model's fitted numbers, in the states, in the dynamics and in the measurement.
 DDSINDY_API Forecast forecast(const Model& model, const Dataset& data, const ForecastOptions& options);
 
+namespace detail {
+
+/// -2 log of the density that the filter gives each recent sample before it sees it. It compares models of any kind.
+DDSINDY_API SampleLosses predictive_losses(const Model& model, const Dataset& data, const ForecastOptions& options);
+
+}  // namespace detail
+
 #ifdef DDSINDY_DEFINE_MODELS
+DDSINDY_API detail::SampleLosses detail::predictive_losses(const Model& model, const Dataset& data,
+                                                           const ForecastOptions& options) {
+  return Forecaster(model, data, options).losses();
+}
+
 DDSINDY_API Forecast forecast(const Model& model, const Dataset& data, const ForecastOptions& options) {
   return detail::Forecaster(model, data, options).run();
 }

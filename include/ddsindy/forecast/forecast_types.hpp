@@ -1,5 +1,6 @@
 #pragma once
 
+#include <map>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -57,4 +58,10 @@ struct Forecast {
   }
 };
 
+namespace detail {
+
+/// By state, and by time before the last sample.
+using SampleLosses = std::map<std::pair<std::string, double>, double>;
+
+}  // namespace detail
 }  // namespace ddsindy

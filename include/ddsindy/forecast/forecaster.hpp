@@ -26,7 +26,7 @@ class Forecaster {
     constexpr double notable_loss = 0.01;
     const std::vector<double> times = output_times();
     check_samples();
-    if (setting_.system.feeds_forward() && setting_.system.program.moving.empty() && !setting_.map) tabulate(times);
+    tabulate(times);
     const Assimilation known = assimilate();
     if (known.surprised)
       result_.warnings.emplace_back(
@@ -48,6 +48,19 @@ class Forecaster {
       }
     }
     return std::move(result_);
+  }
+
+  /// See predictive_losses.
+  SampleLosses losses() && {
+    tabulate({});
+    const Assimilation known = assimilate();
+    SampleLosses all;
+    for (int k = 0; k < count(known.losses); ++k) {
+      const std::vector<Sample>& samples = setting_.samples[known.steps[k].node];
+      for (int i = 0; i < count(samples); ++i)
+        all[{setting_.bound.columns[samples[i].state], samples[i].time}] = known.losses[k][i];
+    }
+    return all;
   }
 
  private:
@@ -92,6 +105,7 @@ class Forecaster {
   }
 
   void tabulate(std::vector<double> times) {
+    if (!setting_.system.feeds_forward() || !setting_.system.program.moving.empty() || setting_.map) return;
     times.insert(times.end(), setting_.nodes.begin(), setting_.nodes.end());
     for (const double node : Ensemble::future_nodes(setting_)) times.push_back(node);
     for (const std::vector<Sample>& some : setting_.samples) {

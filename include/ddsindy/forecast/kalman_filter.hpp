@@ -93,13 +93,19 @@ class KalmanFilter {
       covariance.col(slot) = across.col(s);
       covariance.row(slot) = across.col(s).transpose();
     }
-    for (int k = 0; k < count(step.expected); ++k) observe(setting_.samples[step.node][k], step.node, step.expected[k]);
+    losses.clear();
+    for (int k = 0; k < count(step.expected); ++k) {
+      const double before = loss;
+      observe(setting_.samples[step.node][k], step.node, step.expected[k]);
+      losses.push_back(loss - before);
+    }
   }
 
   Eigen::MatrixXd means;
   Eigen::MatrixXd covariance;
-  double loss = 0;         ///< -2 log likelihood, up to a constant.
-  bool surprised = false;  ///< Whether the last sample counted as an outlier.
+  double loss = 0;             ///< -2 log likelihood, up to a constant.
+  std::vector<double> losses;  ///< Its part from each sample of the last step.
+  bool surprised = false;      ///< Whether the last sample counted as an outlier.
 
  private:
   /// No course is known better than this share of its size, which leaves room for the simulator's error.

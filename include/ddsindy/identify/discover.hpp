@@ -7,7 +7,7 @@
 #include "ddsindy/library/builders.hpp"
 
 #ifdef DDSINDY_DEFINE_FITS
-#include "ddsindy/identify/equation_kinds.hpp"
+#include "ddsindy/identify/discovery_plan.hpp"
 #endif
 
 namespace ddsindy {
@@ -19,7 +19,7 @@ DDSINDY_API Fit discover(const Dataset& data, const DiscoverOptions& options);
 
 #ifdef DDSINDY_DEFINE_FITS
 DDSINDY_API Fit discover(const Dataset& data, const DiscoverOptions& options) {
-  return detail::fit_families(data, options);
+  return detail::DiscoveryPlan(data, options).run();
 }
 #endif
 

@@ -119,7 +119,7 @@ inline std::pair<Statements, std::vector<std::string>> discovery_frame(const Dat
 /// Searches the equations as they are asked for. With inputs, each state is also tried as a plain response to them.
 inline std::pair<Fit, Diagnosis> search_kinds(const Dataset& data, Statements frame,
                                               const std::vector<std::string>& columns, const DiscoverOptions& options,
-                                              const FitOptions& how) {
+                                              const FitOptions& how, std::vector<Place>& unnamed) {
   const auto started = std::chrono::steady_clock::now();
   const int states = count(frame.equations);
   std::vector<int> remembered = indices(count(columns));
@@ -127,7 +127,7 @@ inline std::pair<Fit, Diagnosis> search_kinds(const Dataset& data, Statements fr
   std::unique_ptr<Discovered> best;
   if (!driven || !sparse_states(data, columns, states))
     best = std::make_unique<Discovered>(data, frame, columns, remembered, options, how);
-  if (driven && !(best && best->fit.interrupted)) {
+  if (driven && !(best && best->fit.interrupted) && (options.max_delay > 0 || !best)) {
     for (Statement& equation : frame.equations) equation.kind = EquationKind::renewal;
     remembered.erase(remembered.begin(), remembered.begin() + states);
     auto response =
@@ -139,21 +139,8 @@ inline std::pair<Fit, Diagnosis> search_kinds(const Dataset& data, Statements fr
       best->fit.warnings.emplace_back(stopped_early);
     }
   }
+  unnamed = best->space.unnamed;
   return {std::move(best->fit), best->pipeline.diagnosis()};
-}
-
-inline Fit fit_families(const Dataset& data, const DiscoverOptions& options) {
-  require_option(options.max_delay > 0 && std::isfinite(options.max_delay),
-                 "max_delay must be a positive number: give an upper bound on the memory");
-  if (data.runs.empty()) throw Error("there are no data to fit: give at least one run");
-  const std::pair<Statements, std::vector<std::string>> frame = discovery_frame(data, options);
-  Fit fit = fit_until_sound(data, frame.first, options.fit,
-                            [&](const Dataset& samples, const Statements& stated, const FitOptions& how) {
-                              return search_kinds(samples, stated, frame.second, options, how);
-                            });
-  for (const auto& [name, reason] : data.unreadable)
-    fit.warnings.push_back("the column '" + name + "' was left out: " + reason);
-  return fit;
 }
 
 }  // namespace ddsindy::detail

@@ -52,7 +52,8 @@ enum class Role : std::uint8_t {
   gamma_shape,
   gamma_mean,
   lognormal_median,
-  lognormal_spread
+  lognormal_spread,
+  period
 };
 
 /// The first role that the unknown has in the terms.
@@ -63,6 +64,7 @@ inline Role role_of(int unknown, const std::vector<Expr>& terms) {
   };
   for (const Expr& term : terms) {
     visit(term, [&](const Expr& node) {
+      if (node->op == Op::divide && depends(node->args[0], uses::time)) claim(node->args[1], Role::period);
       if (node->op == Op::lag) claim(node->args[1], Role::lag);
       for (int end = 1; end <= 2 && node->op == Op::integral; ++end) {
         const Expr& bound = node->args[end];

@@ -1,0 +1,324 @@
+#pragma once
+
+#include <algorithm>
+#include <chrono>
+#include <cmath>
+#include <functional>
+#include <optional>
+#include <string>
+#include <tuple>
+#include <utility>
+#include <vector>
+
+#include "ddsindy/discovery/other_forms.hpp"
+#include "ddsindy/forecast/forecast.hpp"
+#include "ddsindy/identify/equation_kinds.hpp"
+#include "ddsindy/identify/formula_fit.hpp"
+
+namespace ddsindy::detail {
+
+/// All of `discover`: chooses the bound on the memory, searches the families, and lets other kinds of model challenge
+/// the winner where it is not exact.
+class DiscoveryPlan {
+ public:
+  DiscoveryPlan(const Dataset& data, DiscoverOptions options) : data_(data), options_(std::move(options)) {
+    require_option(options_.max_delay >= 0,
+                   "max_delay must be 0 or more: give an upper bound on the memory, or leave it out");
+    if (data.runs.empty()) throw Error("there are no data to fit: give at least one run");
+    validate(options_.fit);
+    std::tie(frame_, columns_) = discovery_frame(data, options_);
+    for (int c = 0; c < count(columns_); ++c) describe_column(c);
+  }
+
+  Fit run() && {
+    const bool chosen = options_.max_delay == infinity;
+    const double bound = chosen ? default_bound() : options_.max_delay;
+    if (!find_simple_and_exact(bound)) {
+      best_ = search(bound, options_.fit);
+      if (!is_exact(best_)) challenge(bound);
+    }
+    if (chosen) {
+      best_.notes.push_back("memory was searched up to " + number_text(bound, 3) + (data_.dated ? " days" : "") +
+                            ", a bound taken from the data: give max_delay for another");
+    }
+    for (const auto& [name, reason] : data_.unreadable)
+      best_.warnings.push_back("the column '" + name + "' was left out: " + reason);
+    return std::move(best_);
+  }
+
+ private:
+  [[nodiscard]] int states() const { return count(frame_.equations); }
+
+  void describe_column(int c) {
+    std::vector<double> values;
+    for (const Run& run : data_.runs) {
+      const Signal* signal = run.find(columns_[c]);
+      if (signal == nullptr || signal->size() < 2) continue;
+      const std::vector<double> own(
+          signal->values().begin(),
+          signal->values().begin() + std::max(2L, std::lround(options_.fit.train * signal->size())));
+      values.insert(values.end(), own.begin(), own.end());
+      if (c >= states()) continue;
+      const double span = signal->times().back() - signal->times().front();
+      const double step = span / (signal->size() - 1);
+      span_ = std::min(span_, options_.fit.train * span);
+      step_ = std::max(step_, step);
+      if (spread_of(own) > 0) decorrelation_ = std::max(decorrelation_, step * decorrelation_samples(own));
+      noisy_ = noisy_ || estimate_noise(signal->times(), signal->values()).noisy;
+      const double even = grid_step(signal->times());
+      grid_step_ = std::isnan(grid_step_) || std::abs(even - grid_step_) < map_slack * even ? even : 0;
+    }
+    scales_.push_back(scale_of(std::move(values)));
+  }
+
+  /// A delay that drives a cycle is under half its period, which is six decorrelation times. In chaos it can be several
+  /// periods of the fastest wiggle.
+  [[nodiscard]] double default_bound() const {
+    constexpr double decorrelations = 12;
+    constexpr double share = 0.25;  // Of the training span.
+    const double bound = std::min(decorrelations * decorrelation_, share * span_);
+    if (!(bound > 2 * step_ && bound < infinity)) return 0;
+    const double unit = std::pow(10.0, std::floor(std::log10(bound / step_)) - 1) * step_;
+    return std::round(bound / unit) * unit;
+  }
+
+  Fit search(double bound, const FitOptions& how, bool polynomials_only = false) {
+    DiscoverOptions own = options_;
+    own.max_delay = bound;
+    if (polynomials_only) own.families.clear();
+    return fit_until_sound(data_, frame_, with_time_left(how, started_),
+                           [&](const Dataset& samples, const Statements& stated, const FitOptions& left) {
+                             return search_kinds(samples, stated, columns_, own, left, unnamed_);
+                           });
+  }
+
+  /// Of a formula for the states, with what the options state beside it.
+  Fit fit_text(const std::string& text, const FitOptions& how) const {
+    constexpr int most_terms = 8;
+    Statements statements = parse_statements(text, "discovery");
+    statements.steps = frame_.steps;
+    statements.history = frame_.history;
+    Fit fit = fit_written(data_, statements, {}, selection_of(BestSubset({.max_terms = most_terms})),
+                          with_time_left(how, started_));
+    if (fit.explained) fit.formula = text;
+    return fit;
+  }
+
+  /// Whether each equation has few terms, and leaves no more than a coarse solver would.
+  [[nodiscard]] bool is_exact(const Fit& fit) const {
+    constexpr int few_terms = 6;
+    constexpr double share = 1e-3;  // Of a state's spread, over the time in which it changes.
+    for (int e = 0; e < count(fit.equations); ++e) {
+      const Equation& equation = fit.model.equations[e];
+      const double time = equation.kind == EquationKind::renewal ? 1 : std::pow(decorrelation_, equation.order);
+      const double miss = std::min(fit.equations[e].residual.train.value_or(infinity) * time,
+                                   fit.equations[e].trajectory.train.value_or(infinity));
+      if (count(equation.terms) > few_terms || !(miss <= share * scales_[e].spread || scales_[e].spread == 0))
+        return false;
+    }
+    return fit.explained;
+  }
+
+  /// Whether one simulation follows all the training samples down to about their noise.
+  static bool follows(const Fit& fit) {
+    constexpr double slack = 1.5;
+    return fit.explained && std::all_of(fit.equations.begin(), fit.equations.end(), [](const EquationFit& equation) {
+             return equation.trajectory.train.value_or(infinity) <= slack * equation.noise;
+           });
+  }
+
+  [[nodiscard]] bool all_differential() const {
+    return std::all_of(frame_.equations.begin(), frame_.equations.end(),
+                       [](const Statement& e) { return e.kind == EquationKind::differential; });
+  }
+  /// The other kinds of model are part of the default families.
+  [[nodiscard]] bool tries_other_kinds() const {
+    return all_differential() && scales_[0].spread > 0 && options_.fit.refine.value_or(true) &&
+           options_.fit.bootstrap == 0 &&
+           std::any_of(options_.families.begin(), options_.families.end(),
+                       [](const Family& family) { return family.guided && !FamilyPools::remembers(family); });
+  }
+  /// So coarse that a rate cannot be read from the samples.
+  [[nodiscard]] bool is_coarse() const { return decorrelation_ < 2.5 * step_; }
+  [[nodiscard]] bool may_be_second_order() const {
+    return tries_other_kinds() && states() == 1 && !is_coarse() && frame_.history.empty();
+  }
+  [[nodiscard]] bool may_be_map() const {
+    return tries_other_kinds() && grid_step_ > 0 && data_.runs[0].find(columns_[0])->size() < 20'000;
+  }
+
+  /// Whether the bound costs so much of the data's start that a shorter one is worth another search.
+  [[nodiscard]] bool is_wasteful(double bound, double needed) const {
+    constexpr double notable = 0.05;  // Of the span.
+    constexpr double generous = 3;
+    return frame_.history.empty() && bound > generous * needed && bound - needed > notable * span_;
+  }
+
+  [[nodiscard]] std::string map_text(double bound) const {
+    constexpr double most_lags = 24;
+    const int lags = static_cast<int>(std::clamp(std::floor(bound / grid_step_ + map_slack), 1.0, most_lags));
+    return map_formula(columns_, scales_, states(), grid_step_, lags);
+  }
+
+  /// A model that cannot even be set up is no rival.
+  static std::optional<Fit> attempt(const std::function<Fit()>& fit) {
+    try {
+      return fit();
+    } catch (const Error&) {
+      return {};
+    }
+  }
+
+  /// Regression alone shows in a moment whether clean data need no memory at all.
+  bool find_simple_and_exact(double bound) {
+    FitOptions quickly = options_.fit;
+    quickly.refine = false;
+    quickly.bootstrap = 0;
+    quickly.progress = {};
+    const auto settles = [&](const std::function<Fit(const FitOptions&)>& fit) {
+      const std::optional<Fit> rough = attempt([&] { return fit(quickly); });
+      if (!rough || !is_exact(*rough)) return false;
+      best_ = fit(options_.fit);
+      return is_exact(best_) || best_.interrupted;
+    };
+    const bool closed = count(columns_) == states();
+    if (!noisy_ && closed && bound > 0 && all_differential() && frame_.history.empty() &&
+        settles([&](const FitOptions& how) { return search(0, how, true); }))
+      return true;
+    if (!noisy_ && may_be_second_order() && bound > 0 && settles([&](const FitOptions& how) {
+          return fit_text(second_order_formula(columns_, scales_[0], step_, bound, true), how);
+        }))
+      return true;
+    return is_coarse() && may_be_map() && bound > 0 &&
+           settles([&](const FitOptions& how) { return fit_text(map_text(bound), how); });
+  }
+
+  /// The age by which each memory of the model has faded.
+  static double memory_of(const Model& model) {
+    constexpr double deviations = 6;
+    double oldest = 0;
+    for (const KernelShape& kernel : kernels(model))
+      oldest = std::max(oldest, std::isfinite(kernel.mean_delay)
+                                    ? std::min(kernel.oldest, kernel.mean_delay + deviations * kernel.spread)
+                                    : kernel.oldest);
+    return oldest;
+  }
+
+  void challenge(double bound) {
+    constexpr double room = 1.5;
+    const std::vector<Place> unnamed = unnamed_;
+    const double needed = memory_of(best_.model);
+    const bool closed = count(columns_) == states();
+    if (best_.explained && needed > 0 && is_wasteful(bound, needed))
+      offer([&] { return search(room * needed, options_.fit); }, true);
+    if (bound > 0 && all_differential() && (closed || needed == 0) && frame_.history.empty() &&
+        (needed > 0 || is_wasteful(bound, 0)))
+      offer([&] { return search(0, options_.fit); }, needed == 0);
+    if (bound > 0 && may_be_second_order() && closed)
+      offer([&] { return fit_text(second_order_formula(columns_, scales_[0], step_, bound, false), options_.fit); },
+            false);
+    if (bound > 0 && may_be_map() && !follows(best_) && (is_coarse() || (closed && is_linear(best_.model))))
+      offer([&] { return fit_text(map_text(bound), options_.fit); }, false, true);
+    if (!noisy_ && tries_other_kinds() && states() == 1 && closed && !unnamed.empty() && unnamed[0].misfit < infinity)
+      offer([&] { return with_free_function(unnamed[0], bound); }, false, true);
+  }
+
+  /// A linear equation with memory is an autoregression with fewer choices.
+  static bool is_linear(const Model& model) {
+    bool linear = true;
+    for (const Expr& side : statements_of(model).sides()) {
+      visit(side, [&](const Expr& node) {
+        const auto reads = [](const Expr& e) { return depends(e, uses::data); };
+        const auto readers = std::count_if(node->args.begin(), node->args.end(), reads);
+        const bool additive =
+            node->op == Op::add || node->op == Op::subtract || node->op == Op::negate || is_memory(node);
+        linear = linear && (readers == 0 || additive || (node->op == Op::multiply && readers == 1));
+      });
+    }
+    return linear;
+  }
+
+  Fit with_free_function(const Place& place, double bound) const {
+    constexpr double ample = 100;  // Times the state's size over the time in which it changes.
+    constexpr double leeway = 1.2;
+    const std::string x = name_text(columns_[0]);
+    const std::string f = unused_name("f", columns_);
+    const std::string tau = unused_name("tau", columns_);
+    const double most = ample * scales_[0].size / decorrelation_;
+    // The function holds any constant, so the candidates have none.
+    const std::string level = '(' + expression_text(scales_[0].level(columns_[0])) + ')';
+    Fit fit =
+        fit_text(x + "' ~ fixed(lag[" + tau + "](" + f + '(' + x + "))) + " + level + " + " + level + "^2 + " + level +
+                     "^3\n" + range_text(tau, place.delay / leeway, std::min(bound, leeway * place.delay)) + f + '(' +
+                     x + ") in [" + number_text(-most, 3) + ", " + number_text(most, 3) + "]\n",
+                 options_.fit);
+    fit.notes.push_back("no named form fits, so " + f +
+                        " is a smooth function of no fixed form: see its plot, and write a formula if you know it");
+    return fit;
+  }
+
+  /// A `repeat` of the same search on more of the data wins unless it fails. Another kind of model must predict the
+  /// samples clearly better, and unless it is `free` of that, follow them in one simulation or replace no model.
+  void offer(const std::function<Fit()>& search, bool repeat, bool free = false) {
+    if (best_.interrupted || is_exact(best_)) return;
+    std::optional<Fit> other = attempt(search);
+    if (!other) return;
+    if (other->interrupted) {
+      best_.interrupted = true;
+      best_.warnings.emplace_back(stopped_early);
+    } else if (other->explained && (repeat || !best_.explained || is_exact(*other) ||
+                                    ((free || follows(*other)) && predicts_better(*other)))) {
+      best_ = std::move(*other);
+    }
+  }
+
+  /// By the loss on the samples that both predict, with Schwarz's price for each number, twice because it was chosen.
+  [[nodiscard]] bool predicts_better(const Fit& other) const {
+    constexpr int most_runs = 4;
+    const auto numbers = [](const Fit& fit) {
+      double total = count(fit.unknowns);
+      for (const Equation& equation : fit.model.equations) total += count(equation.terms);
+      for (const FunctionEstimate& function : fit.functions) total += function.degrees_of_freedom;
+      return total;
+    };
+    double gain = 0;
+    double samples = 0;
+    for (int run = 0; run < std::min(count(data_.runs), most_runs); ++run) {
+      const auto losses = [&](const Fit& fit) {
+        const double end = fit.runs[run].train_end;
+        try {
+          return predictive_losses(fit.model, data_,
+                                   {.until = end, .run = run, .from = end, .threads = options_.fit.threads});
+        } catch (const Error&) {
+          return SampleLosses();
+        }
+      };
+      const SampleLosses mine = losses(best_);
+      const SampleLosses theirs = losses(other);
+      if (mine.empty() || theirs.empty()) return !theirs.empty();
+      for (const auto& [sample, loss] : theirs) {
+        if (!mine.contains(sample)) continue;
+        gain += mine.at(sample) - loss;
+        ++samples;
+      }
+    }
+    return samples > 0 && gain > 2 * std::log(samples) * (numbers(other) - numbers(best_));
+  }
+
+  const Dataset& data_;
+  DiscoverOptions options_;
+  std::chrono::steady_clock::time_point started_ = std::chrono::steady_clock::now();
+  Statements frame_;
+  std::vector<std::string> columns_;
+  std::vector<ColumnScale> scales_;
+  // Of the states' training samples.
+  double span_ = infinity;
+  double step_ = 0;
+  double grid_step_ = not_a_number;  ///< 0 unless they all lie on one even grid.
+  double decorrelation_ = 0;
+  bool noisy_ = false;
+  std::vector<Place> unnamed_;  ///< Of the last search.
+  Fit best_;
+};
+
+}  // namespace ddsindy::detail
