@@ -20,6 +20,9 @@
 
 namespace ddsindy::detail {
 
+/// So many samples of a rough input make each evaluation of a memory costly.
+inline constexpr double long_memory = 300;
+
 /// The present-time polynomials, alone and with each family, for one choice of equation kinds and remembered columns.
 class FamilySpace final : public ModelSpace {
  public:
@@ -35,10 +38,15 @@ class FamilySpace final : public ModelSpace {
       reach.columns[c] = {max_delay, 0};
       reach.integrated[c] = max_delay > 0 ? 1 : 0;
     }
+    const auto noisy_state = [](const Track& track) { return track.noise.noisy; };
+    const std::vector<Track>& tracks = problem.training[0].tracks;
+    costly_ = max_delay > long_memory * library_.step() && remembered[0] >= problem.states() &&
+              std::any_of(tracks.begin(), tracks.end(), noisy_state);
     proposals.resize(problem.states());
     for (int s = 0; s < problem.states(); ++s) {
       const RowPlans& plans = plans_.emplace_back(problem, s, reach, problem.for_subsets(reach));
       plans.require_rows(most_numbers);
+      brief_.push_back(brief_delay(problem.training[0].tracks[s]));
       polynomials_.push_back(library_.present_terms(s));
       // Dozens of pools share these, so they are smaller than a formula's.
       const bool noisy = problem.training[0].tracks[s].noise.noisy;
@@ -66,16 +74,16 @@ class FamilySpace final : public ModelSpace {
       if (own.empty()) throw Error("the powers of the columns overflow: change their units");
     }
     std::vector<std::optional<GuidedSearch>> guides(problem.states());
-    follow("scanning", [&](int s) { return guides[s].emplace(library_, families_, exact_[s], s).single(); });
+    follow("scanning", [&](int s) { return guides[s].emplace(library_, families_, exact_[s], s).single(!costly_); });
     search_blindly(false, "polynomial memory");
-    follow("two delays", [&](int s) { return guides[s]->pairs(); });
+    follow("two delays", [&](int s) { return is_at_floor(s) ? std::vector<Lead>() : guides[s]->pairs(); });
     grow();
     search_blindly(true, "nonlinear memory");
     follow("wider kernels", [&](int s) { return guides[s]->widened(); });
     grow();
     for (int s = 0; s < problem.states(); ++s) {
       for (Proposal& proposal : proposals[s]) proposal.unknowns = problem.completed(proposal.unknowns);
-      unnamed.push_back(guides[s] && !is_settled(s) ? guides[s]->deepest() : Place{});
+      unnamed.push_back(guides[s] && !is_at_floor(s) ? guides[s]->deepest() : Place{});
     }
     regression = reconcile(problem, proposals, polish_iterations);
     pilot = regression.hypothesis();
@@ -97,7 +105,7 @@ class FamilySpace final : public ModelSpace {
     revisit_families(search);
     exchange_kernels(search);
     share_kernels(search);
-    for (int round = 0; round < further_memories && add_memory(search); ++round) share_kernels(search);
+    for (int round = 0; round < (costly_ ? 1 : further_memories) && add_memory(search); ++round) share_kernels(search);
   }
 
   void finish_regression() override { regression.round_unknowns(polish_iterations); }
@@ -112,10 +120,19 @@ class FamilySpace final : public ModelSpace {
  private:
   [[nodiscard]] bool is_settled(int s) const {
     constexpr int few_terms = 5;
-    constexpr double sharp_floor =
-        1e-7;  // Of the target's sum of squares. Under a higher one a wrong model could hide.
+
+    constexpr double sharp_fit =
+        1e-6;  // Of the target's sum of squares. Under a higher floor a wrong model could hide.
     const Proposal& best = proposals[s][0];
-    return best.at_floor() && best.size() <= few_terms && best.floor <= sharp_floor * exact_[s].target().squaredNorm();
+    return best.size() <= few_terms && best.sum_of_squares <= floor_margin * best.floor &&
+           best.sum_of_squares <= sharp_fit * exact_[s].target().squaredNorm();
+  }
+
+  /// Whether a further term would have nothing to explain, though another form may still be simpler.
+  [[nodiscard]] bool is_at_floor(int s) const {
+    constexpr double close_fit = 1e-3;
+    const Proposal& best = proposals[s][0];
+    return best.sum_of_squares <= std::min(floor_margin * best.floor, close_fit * exact_[s].target().squaredNorm());
   }
 
   [[nodiscard]] bool is_open(int s) const {
@@ -133,7 +150,7 @@ class FamilySpace final : public ModelSpace {
       }
     }
     blind_.insert(blind_.end(), batch.begin(), batch.end());
-    screen(batch, stage);
+    if (!(costly_ && per_column)) screen(batch, stage);
   }
 
   void add_pools(int s, const std::vector<Lead>& leads, std::vector<Pool*>& batch) {
@@ -145,11 +162,20 @@ class FamilySpace final : public ModelSpace {
 
   /// Screens the leads of each equation that is still open.
   void follow(const char* stage, const std::function<std::vector<Lead>(int)>& leads_of) {
-    std::vector<Pool*> batch;
+    constexpr int turns = 3;
+    std::vector<std::vector<Lead>> leads(problem.states());
     for (int s = 0; s < problem.states(); ++s) {
-      if (is_open(s)) add_pools(s, leads_of(s), batch);
+      if (is_open(s)) leads[s] = leads_of(s);
     }
-    screen(batch, stage);
+    for (int turn = 0; turn < turns; ++turn) {
+      std::vector<Pool*> batch;
+      for (int s = 0; s < problem.states(); ++s) {
+        std::vector<Lead> some = leads[s];
+        std::erase_if(some, [&](const Lead& lead) { return lead.turn != turn; });
+        if (is_open(s)) add_pools(s, some, batch);
+      }
+      screen(batch, stage);
+    }
   }
 
   /// Leads for one more term beside the equation, which keeps all its candidates that need no further unknown.
@@ -163,7 +189,7 @@ class FamilySpace final : public ModelSpace {
         base.terms.push_back(term);
     }
     for (const int u : used) base.held.emplace_back(u, values[u]);
-    return GuidedSearch(library_, families_, exact_[s], s, std::move(base), equation.terms(), values).single();
+    return GuidedSearch(library_, families_, exact_[s], s, std::move(base), equation.terms(), values).single(!costly_);
   }
 
   /// On clean data, adds one term after another to the best proposal, for as long as that pays well.
@@ -175,7 +201,7 @@ class FamilySpace final : public ModelSpace {
       follow("further terms", [&](int s) {
         const Proposal best = proposals[s][0];
         const bool gained = best.sum_of_squares < clear_gain * std::exchange(before[s], best.sum_of_squares);
-        if (!gained || problem.training[0].tracks[s].noise.noisy || best.candidates == blind_[s] ||
+        if (!gained || is_at_floor(s) || problem.training[0].tracks[s].noise.noisy || best.candidates == blind_[s] ||
             std::find(grown_.begin(), grown_.end(), best.candidates) != grown_.end())
           return std::vector<Lead>();
         grown_.push_back(best.candidates);
@@ -219,12 +245,17 @@ class FamilySpace final : public ModelSpace {
       if (!first) collinear[k].clear();
       std::vector<SupportArchive> archive{SupportArchive(pool)};
       explore_subsets({&pool}, archive, effort, false);
-      found[k] = Proposer(pool, archive[0], {.max_terms = first ? 8 : 6, .starts = 2, .swaps = 1, .budget = 5e4}).run();
+      ProposerSettings settings{.max_terms = first ? 8 : 6, .starts = 2, .swaps = 1, .budget = 5e4};
+      // The powers of one lag pay only together. With nothing to search, every size is cheap.
+      if (!first && pool.unknowns_of(pool.everything()).size() == pool.held.size())
+        settings.least_sizes = settings.max_terms;
+      found[k] = Proposer(pool, archive[0], settings).run();
       // The polynomials alone were tried first.
       std::erase_if(found[k], [&](const Proposal& proposal) {
         const std::vector<Expr> terms = proposal.terms();
-        return !first && std::all_of(terms.begin(), terms.end(),
-                                     [&](const Expr& term) { return is_polynomial(term, pool.state); });
+        return !first && (std::all_of(terms.begin(), terms.end(),
+                                      [&](const Expr& term) { return is_polynomial(term, pool.state); }) ||
+                          is_tautology(proposal, brief_[pool.state]));
       });
       problem.monitor.report(stage, ++done / static_cast<double>(batch.size()));
     });
@@ -258,9 +289,15 @@ class FamilySpace final : public ModelSpace {
     return shared;
   }
 
+  /// Whether all its unknowns are a kernel's.
+  static bool is_polynomial_family(const Pool& pool) {
+    const std::vector<int> used = pool.unknowns_of(pool.everything());
+    return std::none_of(used.begin(), used.end(), [&](int u) { return role_of(u, pool.terms) == Role::other; });
+  }
+
   static bool worth_revisiting(const Pool& pool, StepwiseSearch& search) {
     return &pool != search.best().equations[pool.state].candidates &&
-           !search.board().score().at_floor(search.best(), pool.state);
+           !search.board().score().near_floor(search.best(), pool.state);
   }
 
   Pool* copy_holding(const Pool& pool, std::vector<std::pair<int, double>> held, bool frozen) {
@@ -321,7 +358,7 @@ class FamilySpace final : public ModelSpace {
       const auto shape = std::find_if(shapes.begin(), shapes.end(), [&](const KernelShape& kernel) {
         return kernel.state == problem.columns[old.state] && kernel.mean_delay > 0;
       });
-      if (shape == shapes.end() || !worth_revisiting(old, search)) continue;
+      if (shape == shapes.end() || (costly_ && !is_polynomial_family(old)) || !worth_revisiting(old, search)) continue;
       std::vector<std::pair<int, double>> held = shared_unknowns(old, before);
       for (const int u : old.unknowns_of(old.everything())) {
         if (const auto value = value_for_moments(role_of(u, old.terms), shape->mean_delay, shape->spread))
@@ -343,7 +380,7 @@ class FamilySpace final : public ModelSpace {
       const std::vector<int> used = before.equations[s].used_unknowns();
       const Eigen::VectorXd& residuals = before.residuals[problem.observation_of(s)];
       const bool structured = autocorrelation(residuals, 1) * std::sqrt(count(residuals)) >= significant;
-      if (!structured || families_.empty() || search.board().score().at_floor(before, s) ||
+      if (!structured || families_.empty() || search.board().score().near_floor(before, s) ||
           problem.monitor.should_stop())
         continue;
       add_pools(s, leads_beside(before.equations[s], before.unknowns), batch);
@@ -402,7 +439,10 @@ class FamilySpace final : public ModelSpace {
   FamilyPools library_;
   std::vector<Family> families_;
   std::vector<std::vector<Expr>> polynomials_;
-  std::vector<Pool*> blind_;  ///< Those whose unknowns were all searched: first each equation's polynomials.
+  /// For a long response, nonlinear forms are tried only under the kernel that a linear one has found.
+  bool costly_ = false;
+  std::vector<double> brief_;  ///< For each state.
+  std::vector<Pool*> blind_;   ///< Those whose unknowns were all searched: first each equation's polynomials.
   std::vector<const Candidates*> grown_;
   std::deque<RowPlans> plans_;
   std::deque<Regression> exact_;

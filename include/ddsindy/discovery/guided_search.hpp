@@ -31,6 +31,7 @@ inline std::optional<double> value_for_moments(Role role, double mean, double de
 struct Lead {
   std::vector<Expr> terms{};
   std::vector<std::pair<int, double>> held{};
+  int turn = 0;  ///< Those of an earlier turn are cheaper or likelier, and may spare the others.
 };
 
 /// Names what a scan has found: each family is tried at each of its places, so that only the form's own scale and
@@ -47,16 +48,16 @@ class GuidedSearch {
         scan_(library, rows, state, active, values) {}
 
   /// One more term: with a lag, of the present, or periodic.
-  std::vector<Lead> single() {
+  std::vector<Lead> single(bool with_lags = true) {
     constexpr int dips = 3;  // The true delay was among so many in every model tried.
     constexpr int columns = 2;
     const bool any = std::any_of(families_.begin(), families_.end(), FamilyPools::remembers);
-    if (any) places_ = scan_.lags(dips);
+    if (any && with_lags) places_ = scan_.lags(dips);
     const std::vector<Place> present = scan_.present(columns);
     std::vector<Lead> leads;
     for (const Family& family : families_) {
       if (has_lag(family)) {
-        for (const Place& place : places_) leads.push_back(placed(base_, family, place));
+        for (int k = 0; k < count(places_); ++k) leads.push_back(placed(base_, family, places_[k], k == 0 ? 1 : 2));
       } else if (family.guided && !FamilyPools::remembers(family)) {
         const bool forcing = family.formula.find("$span") != std::string::npos;
         const double period = forcing ? scan_.period() : 0;
@@ -96,7 +97,8 @@ class GuidedSearch {
     return FamilyPools::remembers(family) && family.formula.find("lag[") != std::string::npos;
   }
 
-  Lead placed(Lead lead, const Family& family, const Place& place) {
+  /// A lead with nothing left to search has the first turn.
+  Lead placed(Lead lead, const Family& family, const Place& place, int turn = 1) {
     constexpr double first_width = 0.3;  // Of a kernel, as a share of its mean: between a lag and an exponential one.
     const std::vector<Expr> terms = library_.instance(family, state_, place.column);
     for (const int u : parameters_of(terms)) {
@@ -105,6 +107,7 @@ class GuidedSearch {
       const std::optional<double> value =
           role == Role::period ? place.delay : value_for_moments(role, place.delay, first_width * place.delay);
       if (value) lead.held.emplace_back(u, std::clamp(*value, range.lower, range.upper));
+      if (!value) lead.turn = turn;
     }
     lead.terms.insert(lead.terms.end(), terms.begin(), terms.end());
     return lead;

@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <cmath>
 #include <numbers>
-#include <numeric>
 #include <utility>
 #include <vector>
 
@@ -11,7 +10,7 @@
 #include <Eigen/Core>
 
 #include "ddsindy/discovery/family_pools.hpp"
-#include "ddsindy/estimation/horizons.hpp"
+#include "ddsindy/discovery/tautology.hpp"
 #include "ddsindy/optimize/least_squares.hpp"
 
 namespace ddsindy::detail {
@@ -33,7 +32,7 @@ class Scan {
   /// `known` are terms that the equation has already, with the `values` of their unknowns.
   Scan(const FamilyPools& library, const Regression& rows, int state, const std::vector<Expr>& known,
        const Eigen::VectorXd& values)
-      : library_(library), rows_(rows), factors_(library.present_columns(state)) {
+      : library_(library), rows_(rows), state_(state), factors_(library.present_columns(state)) {
     constexpr int rows_per_cosine = 20;
     constexpr int most_cosines = 14;  // They follow a sine over seven cycles.
     cosines_ = std::clamp(rows.size() / rows_per_cosine, 2, most_cosines);
@@ -69,7 +68,10 @@ class Scan {
       for (const int k : dips(rich_misfits)) rich.push_back({c, delays[k], rich_misfits[k]});
       grids_.push_back({c, delays, std::move(plain)});
     }
-    for (std::vector<Place>* places : {&lean, &rich}) sort(*places);
+    for (std::vector<Place>* places : {&lean, &rich}) {
+      std::erase_if(*places, [&](const Place& place) { return is_brief(place); });
+      sort(*places);
+    }
     if (!lean.empty()) deepest_ = lean[0];
     std::vector<Place> chosen;
     for (int k = 0; k < 2 * wanted; ++k) {
@@ -94,7 +96,9 @@ class Scan {
     library_.problem().workers.for_each(count(grids_), [&](int k) { each[k] = pairs_in(grids_[k]); });
     std::vector<std::pair<Place, Place>> all;
     for (const auto& some : each) all.insert(all.end(), some.begin(), some.end());
-    std::erase_if(all, [&](const auto& pair) { return !(pair.first.misfit < clear_gain * deepest_.misfit); });
+    std::erase_if(all, [&](const auto& pair) {
+      return is_brief(pair.first) || !(pair.first.misfit < clear_gain * deepest_.misfit);
+    });
     std::stable_sort(all.begin(), all.end(),
                      [](const auto& a, const auto& b) { return a.first.misfit < b.first.misfit; });
     all.resize(std::min(wanted, count(all)));
@@ -161,6 +165,10 @@ class Scan {
 
   [[nodiscard]] int few_cosines() const { return std::min(cosines_, 3); }
 
+  [[nodiscard]] bool is_brief(const Place& place) const {
+    return place.column == state_ && place.delay < brief_delay(library_.problem().training[0].tracks[state_]);
+  }
+
   static void sort(std::vector<Place>& places) {
     std::stable_sort(places.begin(), places.end(), [](const Place& a, const Place& b) { return a.misfit < b.misfit; });
   }
@@ -180,13 +188,8 @@ class Scan {
     constexpr double fewest = 32;
     constexpr double most = 300;
     double wiggle = infinity;
-    for (const int c : library_.varying()) {
-      const Track& track = library_.problem().training[0].tracks[c];
-      std::vector<double> changes = track.curve.values();
-      if (count(changes) < 3) continue;
-      std::adjacent_difference(changes.begin(), changes.end(), changes.begin());
-      wiggle = std::min(wiggle, track.step() * decorrelation_samples({changes.begin() + 1, changes.end()}));
-    }
+    for (const int c : library_.varying())
+      wiggle = std::min(wiggle, wiggle_time(library_.problem().training[0].tracks[c]));
     const double spacing = std::max(wiggle / points_per_wiggle, library_.step() / 2);
     std::vector<double> delays(static_cast<int>(std::clamp(library_.max_delay() / spacing, fewest, most)));
     for (int k = 0; k < count(delays); ++k)
@@ -245,6 +248,7 @@ class Scan {
 
   const FamilyPools& library_;
   const Regression& rows_;
+  int state_;
   std::vector<Expr> factors_;
   int cosines_ = 0;
   Background lean_;

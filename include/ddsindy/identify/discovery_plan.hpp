@@ -35,7 +35,8 @@ class DiscoveryPlan {
     const double bound = chosen ? default_bound() : options_.max_delay;
     if (!find_simple_and_exact(bound)) {
       best_ = search(bound, options_.fit);
-      if (!is_exact(best_)) challenge(bound);
+      if (!is_exact(best_) && !(aftermath_.exact && count(best_.model.equations[0].terms) <= few_terms))
+        challenge(bound);
     }
     if (chosen) {
       best_.notes.push_back("memory was searched up to " + number_text(bound, 3) + (data_.dated ? " days" : "") +
@@ -47,6 +48,8 @@ class DiscoveryPlan {
   }
 
  private:
+  static constexpr int few_terms = 6;
+
   [[nodiscard]] int states() const { return count(frame_.equations); }
 
   void describe_column(int c) {
@@ -88,7 +91,7 @@ class DiscoveryPlan {
     if (polynomials_only) own.families.clear();
     return fit_until_sound(data_, frame_, with_time_left(how, started_),
                            [&](const Dataset& samples, const Statements& stated, const FitOptions& left) {
-                             return search_kinds(samples, stated, columns_, own, left, unnamed_);
+                             return search_kinds(samples, stated, columns_, own, left, aftermath_);
                            });
   }
 
@@ -106,7 +109,6 @@ class DiscoveryPlan {
 
   /// Whether each equation has few terms, and leaves no more than a coarse solver would.
   [[nodiscard]] bool is_exact(const Fit& fit) const {
-    constexpr int few_terms = 6;
     constexpr double share = 1e-3;  // Of a state's spread, over the time in which it changes.
     for (int e = 0; e < count(fit.equations); ++e) {
       const Equation& equation = fit.model.equations[e];
@@ -206,19 +208,18 @@ class DiscoveryPlan {
 
   void challenge(double bound) {
     constexpr double room = 1.5;
-    const std::vector<Place> unnamed = unnamed_;
+    const std::vector<Place> unnamed = aftermath_.unnamed;
     const double needed = memory_of(best_.model);
     const bool closed = count(columns_) == states();
     if (best_.explained && needed > 0 && is_wasteful(bound, needed))
       offer([&] { return search(room * needed, options_.fit); }, true);
-    if (bound > 0 && all_differential() && (closed || needed == 0) && frame_.history.empty() &&
-        (needed > 0 || is_wasteful(bound, 0)))
+    if (bound > 0 && all_differential() && (closed || needed == 0) && is_wasteful(bound, 0))
       offer([&] { return search(0, options_.fit); }, needed == 0);
-    if (bound > 0 && may_be_second_order() && closed)
-      offer([&] { return fit_text(second_order_formula(columns_, scales_[0], step_, bound, false), options_.fit); },
-            false);
     if (bound > 0 && may_be_map() && !follows(best_) && (is_coarse() || (closed && is_linear(best_.model))))
-      offer([&] { return fit_text(map_text(bound), options_.fit); }, false, true);
+      offer([&] { return fit_text(map_text(bound), options_.fit); }, is_coarse() && closed, true);
+    if (bound > 0 && may_be_second_order() && closed)
+      offer([&] { return fit_text(second_order_formula(columns_, scales_[0], step_, bound, noisy_), options_.fit); },
+            false);
     if (!noisy_ && tries_other_kinds() && states() == 1 && closed && !unnamed.empty() && unnamed[0].misfit < infinity)
       offer([&] { return with_free_function(unnamed[0], bound); }, false, true);
   }
@@ -272,7 +273,7 @@ class DiscoveryPlan {
     }
   }
 
-  /// By the loss on the samples that both predict, with Schwarz's price for each number, twice because it was chosen.
+  /// By the loss on the samples that both predict, with Schwarz's price for each number.
   [[nodiscard]] bool predicts_better(const Fit& other) const {
     constexpr int most_runs = 4;
     const auto numbers = [](const Fit& fit) {
@@ -302,7 +303,7 @@ class DiscoveryPlan {
         ++samples;
       }
     }
-    return samples > 0 && gain > 2 * std::log(samples) * (numbers(other) - numbers(best_));
+    return samples > 0 && gain > std::log(samples) * (numbers(other) - numbers(best_));
   }
 
   const Dataset& data_;
@@ -317,7 +318,7 @@ class DiscoveryPlan {
   double grid_step_ = not_a_number;  ///< 0 unless they all lie on one even grid.
   double decorrelation_ = 0;
   bool noisy_ = false;
-  std::vector<Place> unnamed_;  ///< Of the last search.
+  Aftermath aftermath_;  ///< Of the last search.
   Fit best_;
 };
 

@@ -69,11 +69,13 @@ struct Discovered {
   Fit fit;
 };
 
-/// Whether some input is sampled so much more often than a state that the state's rate cannot follow it. Its
-/// differential equations would then cost a step for each sample of the input, and have too few rows to choose among
-/// them.
-inline bool sparse_states(const Dataset& data, const std::vector<std::string>& columns, int states) {
+/// Whether the states can only be a response to their inputs. An input may be sampled so much more often than a state
+/// that the state's rate cannot follow it, or be remembered over hundreds of samples. A differential equation would
+/// then cost a step over the whole memory for each sample of the input.
+inline bool is_slow_response(const Dataset& data, const std::vector<std::string>& columns, int states,
+                             double max_delay) {
   constexpr double denser = 4;  // Most of the input's variation then falls between the state's samples.
+  bool rough = false;
   double coarsest_state = 0;
   double finest_input = infinity;
   for (int c = 0; c < count(columns); ++c) {
@@ -82,8 +84,9 @@ inline bool sparse_states(const Dataset& data, const std::vector<std::string>& c
     const double step = (signal->times().back() - signal->times().front()) / (signal->size() - 1);
     if (c < states) coarsest_state = std::max(coarsest_state, step);
     if (c >= states) finest_input = std::min(finest_input, step);
+    rough = rough || (c >= states && estimate_noise(signal->times(), signal->values()).noisy);
   }
-  return coarsest_state > denser * finest_input;
+  return coarsest_state > denser * finest_input || (rough && max_delay > long_memory * finest_input);
 }
 
 /// The equations without their terms, and all columns with the states first.
@@ -116,16 +119,22 @@ inline std::pair<Statements, std::vector<std::string>> discovery_frame(const Dat
   return {std::move(frame), std::move(columns)};
 }
 
+/// What a search tells of the need for another.
+struct Aftermath {
+  bool exact = false;
+  std::vector<Place> unnamed{};  ///< See FamilySpace.
+};
+
 /// Searches the equations as they are asked for. With inputs, each state is also tried as a plain response to them.
 inline std::pair<Fit, Diagnosis> search_kinds(const Dataset& data, Statements frame,
                                               const std::vector<std::string>& columns, const DiscoverOptions& options,
-                                              const FitOptions& how, std::vector<Place>& unnamed) {
+                                              const FitOptions& how, Aftermath& after) {
   const auto started = std::chrono::steady_clock::now();
   const int states = count(frame.equations);
   std::vector<int> remembered = indices(count(columns));
   const bool driven = count(columns) > states;
   std::unique_ptr<Discovered> best;
-  if (!driven || !sparse_states(data, columns, states))
+  if (!driven || !is_slow_response(data, columns, states, options.max_delay))
     best = std::make_unique<Discovered>(data, frame, columns, remembered, options, how);
   if (driven && !(best && best->fit.interrupted) && (options.max_delay > 0 || !best)) {
     for (Statement& equation : frame.equations) equation.kind = EquationKind::renewal;
@@ -139,7 +148,7 @@ inline std::pair<Fit, Diagnosis> search_kinds(const Dataset& data, Statements fr
       best->fit.warnings.emplace_back(stopped_early);
     }
   }
-  unnamed = best->space.unnamed;
+  after = {best->pipeline.exact(), best->space.unnamed};
   return {std::move(best->fit), best->pipeline.diagnosis()};
 }
 

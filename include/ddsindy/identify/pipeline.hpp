@@ -50,6 +50,8 @@ class Pipeline {
       if (board->ranked()[k].score < board->best().score + contender_score)
         contenders_.push_back(board->ranked()[k].unsimulated());
     }
+    exact_ = board != nullptr && fit.explained;
+    for (int s = 0; s < problem_.states() && exact_; ++s) exact_ = board->score().near_floor(board->best(), s);
     if (!fit.explained) give_up(refined, fit);
     fit.refined = refined.plan != nullptr;
     winner_ = refined.winner.unsimulated();
@@ -64,6 +66,8 @@ class Pipeline {
 
   [[nodiscard]] const Diagnosis& diagnosis() const { return diagnosis_; }
   [[nodiscard]] const Hypothesis& winner() const { return winner_; }
+  /// Whether the winner leaves about what the numerics do.
+  [[nodiscard]] bool exact() const { return exact_; }
   /// The few that lost narrowly.
   [[nodiscard]] const std::vector<Hypothesis>& contenders() const { return contenders_; }
 
@@ -171,6 +175,7 @@ class Pipeline {
   Hypothesis winner_;
   std::vector<Hypothesis> contenders_;
   Diagnosis diagnosis_;
+  bool exact_ = false;
 };
 
 }  // namespace ddsindy::detail

@@ -4,9 +4,11 @@
 #include <algorithm>
 #include <cmath>
 #include <map>
+#include <optional>
 #include <string>
 #include <vector>
 
+#include "ddsindy/identify/equivalence.hpp"
 #include "ddsindy/identify/fit.hpp"
 #include "ddsindy/selection/bootstrap.hpp"
 #include "ddsindy/selection/model_space.hpp"
@@ -37,12 +39,16 @@ class Rivals {
     for (const Hypothesis& other : others) scores.push_back(std::max(0.0, other.score));
     std::vector<Hypothesis> listed{winner_};
     std::string doubt;
+    // Only families overlap.
+    std::optional<Equivalence> equivalent;
+    if (winner_.equations[0].candidates->alternatives > 1) equivalent.emplace(problem_, space_.reach);
     for (const int k : ranking(scores)) {
       const Hypothesis& other = others[k];
       const int moved = moved_unknown(other);
       const auto twin = [&](const Hypothesis& h) { return same_model(h, other); };
       if (std::any_of(listed.begin() + (moved >= 0 ? 1 : 0), listed.end(), twin) || (moved < 0 && only_padded(other)))
         continue;
+      if (equivalent && (*equivalent)(winner_, other)) continue;
       if (doubt.empty()) doubt = doubt_from(other, moved);
       if (count(fit_.rivals) == most) continue;
       listed.push_back(other);

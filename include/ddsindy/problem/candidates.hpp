@@ -98,7 +98,7 @@ struct SparseEquation {
   Support support{};
   Eigen::VectorXd coefficients{};
   int delay_class = 0;       ///< See delay_class_of.
-  bool implausible = false;  ///< See breaks_positivity.
+  bool implausible = false;  ///< See is_implausible.
 
   [[nodiscard]] int size() const { return count(support); }
   [[nodiscard]] int state() const { return candidates->state; }
@@ -112,9 +112,8 @@ struct SparseEquation {
   [[nodiscard]] std::vector<int> used_unknowns() const { return candidates->unknowns_of(support); }
 };
 
-/// The order of magnitude of the unknown delay: 0 near `oldest`, and 1 more for each factor by which it is shorter.
-inline int delay_class_of(const Program& program, const Eigen::VectorXd& unknowns, double oldest) {
-  constexpr double class_ratio = 2.2;  // A little over an octave, so that a delay and its double differ in class.
+/// The longest of the mean delays that depend on unknowns; 0 if there is none.
+inline double unknown_delay_of(const Program& program, const Eigen::VectorXd& unknowns) {
   constexpr double negligible = 1e-3;  // Of a kernel's weight, for so rough a mean.
   double age = 0;
   for (const Program::Lag& lag : program.lags) {
@@ -125,6 +124,13 @@ inline int delay_class_of(const Program& program, const Eigen::VectorXd& unknown
     Kernel kernel(group, unknowns, negligible);
     if (kernel.valid()) age = std::max(age, kernel.mean_age(0));
   }
+  return age;
+}
+
+/// The order of magnitude of that delay: 0 near `oldest`, and 1 more for each factor by which it is shorter.
+inline int delay_class_of(const Program& program, const Eigen::VectorXd& unknowns, double oldest) {
+  constexpr double class_ratio = 2.2;  // A little over an octave, so that a delay and its double differ in class.
+  const double age = unknown_delay_of(program, unknowns);
   return age > 0 ? static_cast<int>(std::floor(std::log(std::max(1.0, oldest / age)) / std::log(class_ratio))) : 0;
 }
 

@@ -16,6 +16,10 @@ namespace ddsindy::detail {
 /// A difference of scores below this is no strong evidence (Kass and Raftery, 1995).
 inline constexpr double undecided_score = 6;
 
+/// A sum of squares within so many times its floor is as good as exact. The floor is itself an estimate, and leaves
+/// out the error of the solver that made the data.
+inline constexpr double floor_margin = 10;
+
 /// What a right-hand side costs in the score, whatever its fit.
 inline double price_of(const SparseEquation& equation, const Criterion& criterion) {
   // Ties go to the simpler term, and on a periodic orbit to the shortest delay. Both stay far below any real evidence.
@@ -33,7 +37,7 @@ inline double price_of(const SparseEquation& equation, const Criterion& criterio
   if (candidates.as_written) return price;
   for (const int j : equation.support)
     price += criterion.term_price(count(candidates.terms)) + (per_operation * complexity(candidates.terms[j]));
-  // A prior against an equation that breaks positivity: it must halve the sum of squares, or have overwhelming
+  // A prior against an equation that is implausible: it must halve the sum of squares, or have overwhelming
   // evidence.
   constexpr double overwhelming = 50;
   if (equation.implausible) price += std::min(overwhelming, criterion.samples * std::numbers::ln2);

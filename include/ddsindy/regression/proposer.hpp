@@ -42,6 +42,8 @@ class Proposer {
       if (size > 2 && pool_.problem->monitor.should_stop()) break;
       const Places places = places_by_size[std::min(size, count(places_by_size)) - 1];
       add(sifted(archive_.starts(size, places.rough * settings_.starts), settings_.starts + places.spare));
+      if (searched_ && !pool_.held.empty() && archive_.starts(size, 1).empty())
+        add(subsets_at(pool_.middle(), size, settings_.starts));
       if (size == 2 && searched_ && !settled()) retry_relaxation();
       if (!settled()) improve(size, best_of(best_of(size) != nullptr ? size : size - 1));
     }

@@ -161,8 +161,7 @@ class Leaderboard {
     std::vector<double> keys;
     for (Hypothesis& hypothesis : ranked_) {
       for (SparseEquation& equation : hypothesis.equations) {
-        if (hypothesis.score == infinity)
-          equation.implausible = breaks_positivity(equation, hypothesis.unknowns, plan());
+        if (hypothesis.score == infinity) equation.implausible = is_implausible(equation, hypothesis.unknowns, plan());
       }
       keys.push_back(hypothesis.score = score(hypothesis));
     }

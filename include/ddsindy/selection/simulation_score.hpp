@@ -101,6 +101,13 @@ class SimulationScore {
                        [&](int o) { return hypothesis.residuals[o].squaredNorm() <= exact_[o]; });
   }
 
+  /// The same within the floor's own error.
+  [[nodiscard]] bool near_floor(const Hypothesis& hypothesis, int state) const {
+    const std::vector<int> own = witnesses(state);
+    return std::all_of(own.begin(), own.end(),
+                       [&](int o) { return hypothesis.residuals[o].squaredNorm() <= floor_margin * exact_[o]; });
+  }
+
   /// How much a fit's cost must change to change the score by 1, at most.
   [[nodiscard]] double cost_per_score() const {
     double most = 1;

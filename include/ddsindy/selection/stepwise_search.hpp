@@ -68,7 +68,7 @@ class StepwiseSearch {
       results[k] =
           MultipleShooting(brief, reference.with(challengers[k], challengers[k].unknowns)).fit(trial_iterations);
       for (SparseEquation& equation : results[k].equations)
-        equation.implausible = breaks_positivity(equation, results[k].unknowns, brief);
+        equation.implausible = is_implausible(equation, results[k].unknowns, brief);
       if (results[k].simulated()) entrants[k].push_back(carried(results[k], brief.layout, layout));
     });
     results.push_back(reference);

@@ -1,0 +1,58 @@
+#pragma once
+
+#include <algorithm>
+#include <numeric>
+#include <vector>
+
+#include "ddsindy/estimation/horizons.hpp"
+#include "ddsindy/regression/pool.hpp"
+
+namespace ddsindy::detail {
+
+/// The time in which a column's rate changes: a sixth of the period of a sine.
+inline double wiggle_time(const Track& track) {
+  std::vector<double> changes = track.curve.values();
+  if (count(changes) < 3) return infinity;
+  std::adjacent_difference(changes.begin(), changes.end(), changes.begin());
+  return track.step() * decorrelation_samples({changes.begin() + 1, changes.end()});
+}
+
+/// Below this delay, the difference between a state and its past is its rate to within a few per cent.
+inline double brief_delay(const Track& track) { return std::max(wiggle_time(track) / 2, track.step()); }
+
+/// The term with each memory reading the present, under the same weight.
+inline Expr without_delay(const Expr& term) {
+  return rewrite(term, [](const Expr& node) {
+    if (node->op == Op::lag && !depends(node->args[0], uses::sigma)) return node->args[0];
+    Expr sum;
+    for (const Separated& part : node->op == Op::integral ? separate(node->args[0]) : std::vector<Separated>()) {
+      const Expr product =
+          times(times(part.present, part.past), make(Op::integral, {part.weight, node->args[1], node->args[2]}));
+      sum = sum ? binary(Op::add, sum, product) : product;
+    }
+    return sum ? sum : node;
+  });
+}
+
+/// Whether the proposal only says that a rate is a difference quotient, as x' = (x - lag[h](x))/h does. That fits any
+/// smooth series, and would crowd out every real model. The sign is that little is left without its brief delays.
+inline bool is_tautology(const Proposal& proposal, double brief) {
+  constexpr double little = 0.3;  // Of the target's sum of squares.
+  const Pool& pool = proposal.pool();
+  if (!pool.problem->differential(pool.state)) return false;
+  std::vector<Expr> terms = proposal.terms();
+  bool changed = false;
+  for (Expr& term : terms) {
+    const auto remembered = [&](const Statement& equation) { return uses_past(term, equation.state); };
+    const std::vector<Statement>& equations = pool.problem->statements.equations;
+    if (std::none_of(equations.begin(), equations.end(), remembered)) continue;
+    const double delay = unknown_delay_of(Program({term}, pool.problem->columns), proposal.unknowns);
+    if (!(delay > 0 && delay < brief)) continue;
+    term = without_delay(term);
+    changed = true;
+  }
+  return changed && (pool.quick->design(terms)(proposal.unknowns) * proposal.coefficients).squaredNorm() <
+                        little * pool.quick->target().squaredNorm();
+}
+
+}  // namespace ddsindy::detail
