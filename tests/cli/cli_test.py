@@ -658,9 +658,9 @@ class Mistakes(CommandTest):
         self.refused(2, "fit, simulate, forecast or families")
         self.refused(2, "fit, simulate, forecast or families", "logistic.csv")
         self.refused(2, "DATA", "fit")
-        self.refused(2, "--max-delay.*--formula", "fit", "logistic.csv")
+        self.refused(2, "only for a formula", "fit", "logistic.csv", "--solver", "stls")
         self.refused(2, "with -e", "fit", "logistic.csv", "--formula", "x' ~ x")
-        self.refused(2, "positive", "fit", "logistic.csv", "--max-delay", 0)
+        self.refused(2, "positive", "fit", "logistic.csv", "--max-delay", -1)
         self.refused(2, "no family 'gama'", "fit", "logistic.csv", "--max-delay", 1, "--families", "gama")
         for pattern, words in {
                 "--frobnicate": "--frobnicate", "train": "--train 1.5", "--train": "--train most",

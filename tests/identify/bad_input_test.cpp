@@ -23,7 +23,7 @@ TEST_CASE("A wrong option is named") {
   CHECK_THROWS_WITH(identify(data, "x' ~ x", {.train = 1.5}), Contains("train"));
   CHECK_THROWS_WITH(identify(data, "x' ~ x", {.threads = -1}), Contains("threads"));
   CHECK_THROWS_WITH(identify(data, "x' ~ x", {.refine = false, .bootstrap = 10}), Contains("bootstrap"));
-  CHECK_THROWS_WITH(discover(data, {}), Contains("max_delay"));
+  CHECK_THROWS_WITH(discover(data, {.max_delay = -1}), Contains("max_delay"));
   CHECK_THROWS_AS(discover(data, {.max_delay = 1, .inputs = {"x"}}), OptionError);
 }
 

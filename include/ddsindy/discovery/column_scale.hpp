@@ -20,6 +20,8 @@ struct ColumnScale {
   double most = 0;
   double datum = 0;  ///< Near the mean if the column lies far from 0, as a water level does. Else 0.
 
+  bool is_level = false;  ///< Whether it stays so far from 0 that its zero may be a convention.
+
   /// The column from its datum. Powers of a level itself could not be told apart.
   [[nodiscard]] Expr level(const std::string& name) const {
     return datum == 0 ? column(name)
@@ -36,6 +38,7 @@ inline ColumnScale scale_of(std::vector<double> values) {
   scale.most = *most;
   const auto all = Eigen::VectorXd::Map(values.data(), count(values));
   if (all.stableNorm() > 0) scale.size = all.stableNorm() / std::sqrt(count(values));
+  scale.is_level = std::abs(all.mean()) > remote / 3 * scale.spread;
   if (scale.spread > 0 && std::abs(all.mean()) > remote * scale.spread) {
     const double digits = std::pow(10.0, 1 - std::floor(std::log10(scale.spread)));
     scale.datum = std::round(all.mean() * digits) / digits;

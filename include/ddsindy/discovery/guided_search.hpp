@@ -31,6 +31,7 @@ inline std::optional<double> value_for_moments(Role role, double mean, double de
 struct Lead {
   std::vector<Expr> terms{};
   std::vector<std::pair<int, double>> held{};
+  bool guided = false;
   int turn = 0;  ///< Those of an earlier turn are cheaper or likelier, and may spare the others.
 };
 
@@ -109,6 +110,7 @@ class GuidedSearch {
       if (value) lead.held.emplace_back(u, std::clamp(*value, range.lower, range.upper));
       if (!value) lead.turn = turn;
     }
+    lead.guided = lead.guided || family.guided;
     lead.terms.insert(lead.terms.end(), terms.begin(), terms.end());
     return lead;
   }

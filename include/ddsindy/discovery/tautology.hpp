@@ -34,12 +34,23 @@ inline Expr without_delay(const Expr& term) {
   });
 }
 
+/// Whether a renewal state remembers itself from less than a sample ago, and so only equals itself.
+inline bool reads_itself(const Proposal& proposal) {
+  const Problem& problem = *proposal.candidates->problem;
+  const std::vector<Expr> terms = proposal.terms();
+  return std::any_of(terms.begin(), terms.end(), [&](const Expr& term) {
+    if (!uses_past(term, problem.columns[proposal.state()])) return false;
+    const double delay = unknown_delay_of(Program({term}, problem.columns), proposal.unknowns);
+    return delay > 0 && delay < problem.training[0].tracks[proposal.state()].step() / 2;
+  });
+}
+
 /// Whether the proposal only says that a rate is a difference quotient, as x' = (x - lag[h](x))/h does. That fits any
 /// smooth series, and would crowd out every real model. The sign is that little is left without its brief delays.
 inline bool is_tautology(const Proposal& proposal, double brief) {
   constexpr double little = 0.3;  // Of the target's sum of squares.
   const Pool& pool = proposal.pool();
-  if (!pool.problem->differential(pool.state)) return false;
+  if (!pool.problem->differential(pool.state)) return reads_itself(proposal);
   std::vector<Expr> terms = proposal.terms();
   bool changed = false;
   for (Expr& term : terms) {

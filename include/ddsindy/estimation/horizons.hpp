@@ -98,10 +98,11 @@ class Horizons {
     return one;
   }
 
-  /// These horizons after one shorter one. None unless some state wanders: its rate changes far sooner than its level.
-  /// Its cycle then tells nothing of how long a simulation can follow it.
-  [[nodiscard]] std::optional<Horizons> shortened() const {
-    int length = unlimited;
+  /// These horizons after one shorter one. A state may wander: its rate changes far sooner than its level. Its cycle
+  /// then tells nothing of how long a simulation can follow it. If none does, the horizon is halved if asked, for
+  /// strong chaos.
+  [[nodiscard]] std::optional<Horizons> shortened(bool halved) const {
+    int length = halved && size() > 1 && lengths_[0] >= 2 * shortest_segment ? lengths_[0] / 2 : unlimited;
     for (int o = 0; o < count(problem_->observations); ++o) {
       std::vector<double> rates = problem_->track_of(o).curve.values();
       if (count(rates) < 2 * shortest_segment || problem_->track_of(o).spread == 0) continue;

@@ -17,6 +17,7 @@ DDSINDY_API Forecast forecast(const Model& model, const Dataset& data, const For
 namespace detail {
 
 /// -2 log of the density that the filter gives each recent sample before it sees it. It compares models of any kind.
+/// Kicks are independent here, because lasting ones would hide what a model leaves out.
 DDSINDY_API SampleLosses predictive_losses(const Model& model, const Dataset& data, const ForecastOptions& options);
 
 }  // namespace detail

@@ -27,7 +27,7 @@ class Forecaster {
     const std::vector<double> times = output_times();
     check_samples();
     tabulate(times);
-    const Assimilation known = assimilate();
+    const Assimilation known = assimilate(true);
     if (known.surprised)
       result_.warnings.emplace_back(
           "the last sample is far from what the model expects, and was taken as an outlier: check it");
@@ -53,7 +53,7 @@ class Forecaster {
   /// See predictive_losses.
   SampleLosses losses() && {
     tabulate({});
-    const Assimilation known = assimilate();
+    const Assimilation known = assimilate(false);
     SampleLosses all;
     for (int k = 0; k < count(known.losses); ++k) {
       const std::vector<Sample>& samples = setting_.samples[known.steps[k].node];
@@ -114,9 +114,10 @@ class Forecaster {
     responses_ = std::make_unique<const Responses>(setting_, std::move(times));
   }
 
-  Assimilation assimilate() {
+  Assimilation assimilate(bool lasting) {
     std::array<Assimilation, 2> found;
-    workers_.for_each(2, [&](int k) { found[k] = NoiseEstimation(setting_, slots_, responses_.get()).run(k == 1); });
+    workers_.for_each(
+        2, [&](int k) { found[k] = NoiseEstimation(setting_, slots_, responses_.get(), lasting).run(k == 1); });
     const Assimilation& best = found[found[0].loss < found[1].loss ? 0 : 1];
     if (best.outcome != Outcome::finished) fail(best.outcome, best.failed_at);
     Assimilation known = Assimilator(setting_, slots_, responses_.get()).run(best.noise, true);

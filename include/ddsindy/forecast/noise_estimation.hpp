@@ -25,8 +25,9 @@ class NoiseEstimation {
   /// With fewer samples, the scatter that the model kept says more than they do.
   static constexpr int enough_samples = 10;
 
-  NoiseEstimation(const ForecastSetting& setting, const Slots& slots, const Responses* responses)
-      : setting_(setting), slots_(slots), assimilator_(setting, slots, responses) {
+  /// Kicks may be `lasting`, or else independent.
+  NoiseEstimation(const ForecastSetting& setting, const Slots& slots, const Responses* responses, bool lasting)
+      : setting_(setting), slots_(slots), assimilator_(setting, slots, responses), lasting_(lasting) {
     for (int s = 0; s < setting.size(); ++s) {
       const int samples = filtered_samples(setting, s);
       kept_.push_back(setting.states[s].scatter && samples < enough_samples ? 1 : 0);
@@ -188,13 +189,14 @@ class NoiseEstimation {
     if (can_drift(s)) vary(s, &StateNoise::drift, factor, shares(spread));
     if (kept_[s] != 0) return;
     // A kick that outlasts the data could not be told from a wrong number.
-    if (noise_[s].drift > 0) vary(s, &StateNoise::memory, factor, {0.5, 2, 10}, count(reference_->steps));
+    if (noise_[s].drift > 0 && lasting_) vary(s, &StateNoise::memory, factor, {0.5, 2, 10}, count(reference_->steps));
     if (widely) vary_shapes(s);
   }
 
   const ForecastSetting& setting_;
   const Slots& slots_;
   Assimilator assimilator_;
+  bool lasting_;
   std::vector<char> kept_;  ///< Whether each state keeps the model's scatter.
   bool informed_ = false;   ///< Whether there is anything to estimate.
   const Assimilation* reference_ = nullptr;

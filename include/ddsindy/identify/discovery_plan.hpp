@@ -11,7 +11,7 @@
 #include <vector>
 
 #include "ddsindy/discovery/other_forms.hpp"
-#include "ddsindy/forecast/forecast.hpp"
+#include "ddsindy/identify/comparison.hpp"
 #include "ddsindy/identify/equation_kinds.hpp"
 #include "ddsindy/identify/formula_fit.hpp"
 
@@ -211,17 +211,23 @@ class DiscoveryPlan {
     const std::vector<Place> unnamed = aftermath_.unnamed;
     const double needed = memory_of(best_.model);
     const bool closed = count(columns_) == states();
+    const auto predicts = [&](const Fit& other) { return predicts_better(other, best_, data_, options_.fit.threads); };
+    // The same search on more of the data needs no proof.
     if (best_.explained && needed > 0 && is_wasteful(bound, needed))
-      offer([&] { return search(room * needed, options_.fit); }, true);
-    if (bound > 0 && all_differential() && (closed || needed == 0) && is_wasteful(bound, 0))
-      offer([&] { return search(0, options_.fit); }, needed == 0);
-    if (bound > 0 && may_be_map() && !follows(best_) && (is_coarse() || (closed && is_linear(best_.model))))
-      offer([&] { return fit_text(map_text(bound), options_.fit); }, is_coarse() && closed, true);
+      offer([&] { return search(room * needed, options_.fit); }, [](const Fit& /*other*/) { return true; });
+    if (all_differential() && (closed || needed == 0) && is_wasteful(bound, 0))
+      offer([&] { return search(0, options_.fit); },
+            [&](const Fit& other) { return needed == 0 || (follows(other) && predicts(other)); });
+    if (bound > 0 && may_be_map() && closed && !follows(best_) && (is_coarse() || is_linear(best_.model))) {
+      const int lead = static_cast<int>(std::lround(decorrelation_ / grid_step_));
+      offer([&] { return fit_text(map_text(bound), options_.fit); },
+            [&](const Fit& other) { return is_coarse() || simulates_better(other, best_, data_, lead, bound); });
+    }
     if (bound > 0 && may_be_second_order() && closed)
       offer([&] { return fit_text(second_order_formula(columns_, scales_[0], step_, bound, noisy_), options_.fit); },
-            false);
+            [&](const Fit& other) { return follows(other) && predicts(other); });
     if (!noisy_ && tries_other_kinds() && states() == 1 && closed && !unnamed.empty() && unnamed[0].misfit < infinity)
-      offer([&] { return with_free_function(unnamed[0], bound); }, false, true);
+      offer([&] { return with_free_function(unnamed[0], bound); }, predicts);
   }
 
   /// A linear equation with memory is an autoregression with fewer choices.
@@ -258,52 +264,17 @@ class DiscoveryPlan {
     return fit;
   }
 
-  /// A `repeat` of the same search on more of the data wins unless it fails. Another kind of model must predict the
-  /// samples clearly better, and unless it is `free` of that, follow them in one simulation or replace no model.
-  void offer(const std::function<Fit()>& search, bool repeat, bool free = false) {
+  /// A challenger that explains the data replaces a model that does not, and else must be exact or `better`.
+  void offer(const std::function<Fit()>& search, const std::function<bool(const Fit&)>& better) {
     if (best_.interrupted || is_exact(best_)) return;
     std::optional<Fit> other = attempt(search);
     if (!other) return;
     if (other->interrupted) {
       best_.interrupted = true;
       best_.warnings.emplace_back(stopped_early);
-    } else if (other->explained && (repeat || !best_.explained || is_exact(*other) ||
-                                    ((free || follows(*other)) && predicts_better(*other)))) {
+    } else if (other->explained && (!best_.explained || is_exact(*other) || better(*other))) {
       best_ = std::move(*other);
     }
-  }
-
-  /// By the loss on the samples that both predict, with Schwarz's price for each number.
-  [[nodiscard]] bool predicts_better(const Fit& other) const {
-    constexpr int most_runs = 4;
-    const auto numbers = [](const Fit& fit) {
-      double total = count(fit.unknowns);
-      for (const Equation& equation : fit.model.equations) total += count(equation.terms);
-      for (const FunctionEstimate& function : fit.functions) total += function.degrees_of_freedom;
-      return total;
-    };
-    double gain = 0;
-    double samples = 0;
-    for (int run = 0; run < std::min(count(data_.runs), most_runs); ++run) {
-      const auto losses = [&](const Fit& fit) {
-        const double end = fit.runs[run].train_end;
-        try {
-          return predictive_losses(fit.model, data_,
-                                   {.until = end, .run = run, .from = end, .threads = options_.fit.threads});
-        } catch (const Error&) {
-          return SampleLosses();
-        }
-      };
-      const SampleLosses mine = losses(best_);
-      const SampleLosses theirs = losses(other);
-      if (mine.empty() || theirs.empty()) return !theirs.empty();
-      for (const auto& [sample, loss] : theirs) {
-        if (!mine.contains(sample)) continue;
-        gain += mine.at(sample) - loss;
-        ++samples;
-      }
-    }
-    return samples > 0 && gain > std::log(samples) * (numbers(other) - numbers(best_));
   }
 
   const Dataset& data_;

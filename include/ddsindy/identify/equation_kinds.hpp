@@ -122,7 +122,7 @@ inline std::pair<Statements, std::vector<std::string>> discovery_frame(const Dat
 /// What a search tells of the need for another.
 struct Aftermath {
   bool exact = false;
-  std::vector<Place> unnamed{};  ///< See FamilySpace.
+  std::vector<Place> unnamed{};  ///< See FamilyProposals.
 };
 
 /// Searches the equations as they are asked for. With inputs, each state is also tried as a plain response to them.

@@ -59,6 +59,10 @@ struct Candidates {
   std::function<Variant(const Eigen::VectorXd&)> vary{};
   bool regressed = false;     ///< This is part of a Pool.
   std::vector<Expr> fixed{};  ///< Always there beside the chosen terms, with the coefficient 1.
+  /// The constant is free of charge, or else the datum of a level would choose the terms.
+  bool needs_constant = false;
+  /// For an equation that is no polynomial. Among many forms, one always bends the right way by chance.
+  double form_price = 0;
 
   [[nodiscard]] Support everything() const { return indices(count(terms)); }
 

@@ -20,6 +20,14 @@ inline constexpr double undecided_score = 6;
 /// out the error of the solver that made the data.
 inline constexpr double floor_margin = 10;
 
+/// Whether the operation takes the data beyond a polynomial.
+inline bool bends(const Node& node) {
+  if (node.args.empty() || node.op == Op::lag || node.op == Op::integral) return false;
+  if (node.op == Op::power) return node.args[1]->op != Op::number;
+  return node.op != Op::add && node.op != Op::subtract && node.op != Op::multiply && node.op != Op::negate &&
+         depends(node.args.back(), uses::data);
+}
+
 /// What a right-hand side costs in the score, whatever its fit.
 inline double price_of(const SparseEquation& equation, const Criterion& criterion) {
   // Ties go to the simpler term, and on a periodic orbit to the shortest delay. Both stay far below any real evidence.
@@ -35,8 +43,14 @@ inline double price_of(const SparseEquation& equation, const Criterion& criterio
     price -= per_delay_class * std::min(equation.delay_class, delay_classes);
   }
   if (candidates.as_written) return price;
-  for (const int j : equation.support)
-    price += criterion.term_price(count(candidates.terms)) + (per_operation * complexity(candidates.terms[j]));
+  bool polynomial = true;
+  for (const int j : equation.support) {
+    const Expr& term = candidates.terms[j];
+    if (candidates.needs_constant && is_number(term, 1)) continue;
+    price += criterion.term_price(count(candidates.terms)) + (per_operation * complexity(term));
+    if (candidates.form_price > 0) visit(term, [&](const Expr& node) { polynomial = polynomial && !bends(*node); });
+  }
+  if (!polynomial) price += candidates.form_price;
   // A prior against an equation that is implausible: it must halve the sum of squares, or have overwhelming
   // evidence.
   constexpr double overwhelming = 50;

@@ -79,7 +79,8 @@ inline std::vector<Proposal> sorted_by(double Proposal::*key, std::vector<Propos
 
 /// Scores proposals for the same rows, and sorts them. Those that are not finite go.
 inline void rank_proposals(std::vector<Proposal>& proposals) {
-  // A floor this far above the closest fit comes from terms that cancel, and says nothing of the data.
+  // A floor this far above the closest fit, or this near the target itself, comes from terms that cancel, and says
+  // nothing of the data.
   constexpr double inflated_floor = 100;
   std::erase_if(proposals, [](const Proposal& proposal) { return !std::isfinite(proposal.sum_of_squares); });
   if (proposals.empty()) return;
@@ -89,9 +90,10 @@ inline void rank_proposals(std::vector<Proposal>& proposals) {
   for (const Proposal& proposal : proposals) {
     if (proposal.sum_of_squares + proposal.floor < closest->sum_of_squares + closest->floor) closest = &proposal;
   }
+  const double highest_floor = std::min(inflated_floor * (closest->sum_of_squares + closest->floor),
+                                        closest->pool().exact->target().squaredNorm() / inflated_floor);
   for (const Proposal& proposal : proposals) {
-    const bool sound =
-        proposal.at_floor() && proposal.floor <= inflated_floor * (closest->sum_of_squares + closest->floor);
+    const bool sound = proposal.at_floor() && proposal.floor <= highest_floor;
     if (sound && (exact == nullptr || proposal.size() < exact->size())) exact = &proposal;
   }
   // A solver's defect is rough as well as smooth, so terms absorb little of it.

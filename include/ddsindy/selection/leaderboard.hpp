@@ -108,7 +108,7 @@ class Leaderboard {
   /// Takes a shorter first horizon if the pilot fits it down to the noise: chaos spoilt the usual one, and no process
   /// noise.
   bool begin_shorter(const Hypothesis& pilot) {
-    std::optional<Horizons> shorter = horizons_.shortened();
+    std::optional<Horizons> shorter = horizons_.shortened(pilot.equations[0].candidates->alternatives > 1);
     if (!shorter) return false;
     const Hypothesis fitted = MultipleShooting((*shorter)[0], {pilot.equations, pilot.unknowns}).fit(full_iterations);
     if (!fitted.simulated() || !at_noise(fitted, (*shorter)[0], (*shorter)[0].likelihood.floors)) return false;

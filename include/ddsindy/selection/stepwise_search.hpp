@@ -53,7 +53,7 @@ class StepwiseSearch {
 
   /// The challengers as entrants. Of many, only those that do best after a trial on the shortest horizon.
   [[nodiscard]] std::vector<Guesses> preselected(const std::vector<Proposal>& challengers) const {
-    const int places = problem_.states() == 1 ? 10 : 5;  // For each equation.
+    const int places = problem_.states() == 1 ? 10 : 7;  // For each equation.
     std::vector<Guesses> entrants;
     entrants.reserve(challengers.size());
     for (const Proposal& proposal : challengers) entrants.push_back({best().with(proposal, proposal.unknowns)});
@@ -77,8 +77,14 @@ class StepwiseSearch {
     for (int k = 0; k < count(scores); ++k) scores[k] = score(results[k]);
     std::vector<Guesses> kept;
     std::vector<int> taken(problem_.states());
+    constexpr double same_score = 0.05;
+    double last = -infinity;
     for (const int k : ranking(scores)) {
-      if (std::isfinite(scores[k]) && taken[challengers[k].state()]++ < places) kept.push_back(std::move(entrants[k]));
+      // Families overlap, and one model must not take several places.
+      const bool twin = std::abs(scores[k] - std::exchange(last, scores[k])) < same_score &&
+                        challengers[k].candidates->alternatives > 1;
+      if (std::isfinite(scores[k]) && !twin && taken[challengers[k].state()]++ < places)
+        kept.push_back(std::move(entrants[k]));
     }
     return kept;
   }
