@@ -31,6 +31,7 @@ class FamilyProposals : public ModelSpace {
       : ModelSpace(data, frame, columns, {}, options), library_(problem, remembered, max_delay), families_(families) {
     if (max_delay == 0) std::erase_if(families_, FamilyPools::remembers);
     constexpr int most_numbers = 8;  // In the largest model worth telling apart from the others.
+    problem.exploring = true;
     refine = options.refine.value_or(true);
     reach.window = max_delay;
     for (const int c : remembered) {
@@ -269,7 +270,7 @@ class FamilyProposals : public ModelSpace {
         const std::vector<Expr> terms = proposal.terms();
         return !first && (std::all_of(terms.begin(), terms.end(),
                                       [&](const Expr& term) { return is_polynomial(term, pool.state); }) ||
-                          is_tautology(proposal, brief_[pool.state]));
+                          is_tautology(proposal, brief_[pool.state]) || is_idle_form(proposal));
       });
       problem.monitor.report(stage, ++done / static_cast<double>(batch.size()));
     });
@@ -286,6 +287,14 @@ class FamilyProposals : public ModelSpace {
       rank_proposals(fresh[s]);
     }
     return fresh;
+  }
+
+  /// Whether a form of the present leaves a tenth of the rate's variation. Its shape then says nothing, and steep ones
+  /// are very slow to simulate.
+  static bool is_idle_form(const Proposal& proposal) {
+    constexpr double unexplained = 0.1;
+    return proposal.pool().form_price > 0 && !depends(sum_of(proposal.terms()), uses::memory | uses::time) &&
+           proposal.sum_of_squares > unexplained * proposal.pool().exact->target().squaredNorm();
   }
 
   /// Whether all its unknowns are a kernel's.

@@ -21,11 +21,12 @@ class FamilySpace final : public FamilyProposals {
 
   void extend(StepwiseSearch& search) override {
     constexpr int further_memories = 2;
-    if (has_process_noise(search.best(), search.board().plan())) scan_delays(search);
-    revisit_families(search);
-    exchange_kernels(search);
+    if (!problem.is_spent() && has_process_noise(search.best(), search.board().plan())) scan_delays(search);
+    if (!problem.is_spent()) revisit_families(search);
+    if (!problem.is_spent()) exchange_kernels(search);
     share_kernels(search);
-    for (int round = 0; round < (costly_ ? 1 : further_memories) && add_memory(search); ++round) share_kernels(search);
+    for (int round = 0; round < (costly_ ? 1 : further_memories) && !problem.is_spent() && add_memory(search); ++round)
+      share_kernels(search);
   }
 
  private:

@@ -2,6 +2,7 @@
 
 #include <Eigen/Core>
 #include <algorithm>
+#include <cmath>
 #include <memory>
 #include <optional>
 #include <utility>
@@ -79,6 +80,11 @@ class Predictor {
     const Record& record = (*plan_.layout.records)[run];
     settings.steps =
         std::min(settings.steps, spare_steps * (1 + count(record.doses)) + steps_per_sample * horizon_ / settings.unit);
+    // Most guesses of discovery are wrong, and the stiff ones among them would take all of its time.
+    constexpr double evaluations_per_step = 15;
+    constexpr double spare_evaluations = 500;
+    if (plan_.problem->exploring)
+      settings.evaluations = spare_evaluations + evaluations_per_step * steps_per_sample * horizon_ / settings.unit;
     if (!plan_.problem->condition_unknowns.empty()) records_[run] = std::make_unique<Record>(record);
     simulators_[run] =
         std::make_unique<Simulator>(model_.system(), records_[run] ? *records_[run] : record, std::move(settings));
@@ -106,7 +112,9 @@ class Predictor {
       if (segment.given[s])
         first[s] = value_of(segment.given[s], parameters, (*plan_.layout.records)[segment.run].origin + segment.from);
     }
-    return simulator.run(parameters, segment.from, segment.to, first) == Outcome::finished;
+    const Outcome outcome = simulator.run(parameters, segment.from, segment.to, first);
+    plan_.problem->work += std::llround(simulator.work());
+    return outcome == Outcome::finished;
   }
 
   /// Simulates each sample from the one before it.

@@ -67,6 +67,7 @@ class DiscoveryPlan {
       span_ = std::min(span_, options_.fit.train * span);
       step_ = std::max(step_, step);
       if (spread_of(own) > 0) decorrelation_ = std::max(decorrelation_, step * decorrelation_samples(own));
+      if (c == 0 && &run == data_.runs.data()) period_ = step * repeat_samples(own);
       noisy_ = noisy_ || estimate_noise(signal->times(), signal->values()).noisy;
       const double even = grid_step(signal->times());
       grid_step_ = std::isnan(grid_step_) || std::abs(even - grid_step_) < map_slack * even ? even : 0;
@@ -79,10 +80,16 @@ class DiscoveryPlan {
   [[nodiscard]] double default_bound() const {
     constexpr double decorrelations = 12;
     constexpr double share = 0.25;  // Of the training span.
-    const double bound = std::min(decorrelations * decorrelation_, share * span_);
+    const double bound = std::min({decorrelations * decorrelation_, share * span_, within_period()});
     if (!(bound > 2 * step_ && bound < infinity)) return 0;
     const double unit = std::pow(10.0, std::floor(std::log10(bound / step_)) - 1) * step_;
     return std::round(bound / unit) * unit;
+  }
+
+  /// On a noisy cycle, "what it was a period ago" fits as well as the true equation, and explains nothing.
+  [[nodiscard]] double within_period() const {
+    constexpr double share = 0.8;
+    return noisy_ && count(columns_) == states() ? share * period_ : infinity;
   }
 
   Fit search(double bound, const FitOptions& how, bool polynomials_only = false) {
@@ -145,8 +152,10 @@ class DiscoveryPlan {
   [[nodiscard]] bool may_be_second_order() const {
     return tries_other_kinds() && states() == 1 && !is_coarse() && frame_.history.empty();
   }
+  /// On smooth samples, a map would only extrapolate them.
   [[nodiscard]] bool may_be_map() const {
-    return tries_other_kinds() && grid_step_ > 0 && data_.runs[0].find(columns_[0])->size() < 20'000;
+    return tries_other_kinds() && (noisy_ || is_coarse()) && grid_step_ > 0 &&
+           data_.runs[0].find(columns_[0])->size() < 20'000;
   }
 
   /// Whether the bound costs so much of the data's start that a shorter one is worth another search.
@@ -212,6 +221,11 @@ class DiscoveryPlan {
     const double needed = memory_of(best_.model);
     const bool closed = count(columns_) == states();
     const auto predicts = [&](const Fit& other) { return predicts_better(other, best_, data_, options_.fit.threads); };
+    if (needed > within_period()) {
+      offer([&] { return search(within_period(), options_.fit); },
+            [&](const Fit& other) { return follows(other) || !follows(best_); });
+      bound = memory_of(best_.model) > within_period() ? bound : within_period();
+    }
     // The same search on more of the data needs no proof.
     if (best_.explained && needed > 0 && is_wasteful(bound, needed))
       offer([&] { return search(room * needed, options_.fit); }, [](const Fit& /*other*/) { return true; });
@@ -288,6 +302,7 @@ class DiscoveryPlan {
   double step_ = 0;
   double grid_step_ = not_a_number;  ///< 0 unless they all lie on one even grid.
   double decorrelation_ = 0;
+  double period_ = infinity;  ///< After which the first state repeats itself.
   bool noisy_ = false;
   Aftermath aftermath_;  ///< Of the last search.
   Fit best_;

@@ -59,6 +59,9 @@ class Pipeline {
     if (fit.explained) judge(board, fit);
     if (fit.verdict == Verdict::undecided)
       fit.warnings.emplace_back("it is undecided whether any model explains the data: give the search longer");
+    if (spent_ && !exact_)
+      fit.notes.emplace_back(
+          "the search reached its limit of work: fewer families or a shorter memory let it look closer");
     if (fit.interrupted) fit.warnings.emplace_back(stopped_early);
     diagnosis_ = diagnose(problem_, fit, better);
     return fit;
@@ -110,6 +113,7 @@ class Pipeline {
       return {};
     }
     space_.extend(search);
+    spent_ = problem_.is_spent();
     if (!Variables(board.best(), true).per_run().empty())
       board.enter({{best_for_each_run(board.plan(), board.best())}});
     Refined refined = FinalFit(board).run();
@@ -176,6 +180,7 @@ class Pipeline {
   std::vector<Hypothesis> contenders_;
   Diagnosis diagnosis_;
   bool exact_ = false;
+  bool spent_ = false;
 };
 
 }  // namespace ddsindy::detail

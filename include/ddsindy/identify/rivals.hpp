@@ -41,7 +41,7 @@ class Rivals {
     std::string doubt;
     // Only families overlap.
     std::optional<Equivalence> equivalent;
-    if (winner_.equations[0].candidates->alternatives > 1) equivalent.emplace(problem_, space_.reach);
+    if (problem_.exploring) equivalent.emplace(problem_, space_.reach);
     for (const int k : ranking(scores)) {
       const Hypothesis& other = others[k];
       const int moved = moved_unknown(other);

@@ -2,7 +2,9 @@
 
 #include <Eigen/Core>
 #include <algorithm>
+#include <atomic>
 #include <cmath>
+#include <cstdint>
 #include <map>
 #include <string>
 #include <utility>
@@ -179,6 +181,13 @@ struct Problem {
     return all;
   }
 
+  /// Whether discovery has simulated so much that it must settle for what it has. Unlike a time budget this is the same
+  /// on every machine, as long as it is asked between parallel loops and not within them.
+  [[nodiscard]] bool is_spent() const {
+    constexpr std::int64_t per_state = 100'000'000;  // Of the order of ten seconds.
+    return exploring && work > per_state * std::min(states(), 2);
+  }
+
   /// Those of the indices whose unknowns have room to move.
   [[nodiscard]] std::vector<int> movable(std::vector<int> indices) const {
     std::erase_if(indices, [&](int u) { return unknowns()[u].lower == unknowns()[u].upper; });
@@ -192,12 +201,14 @@ struct Problem {
   FitOptions options;
   mutable Workers workers;
   mutable Monitor monitor;
+  mutable std::atomic<std::int64_t> work = 0;  ///< Of all simulations so far: see Simulator::work.
   std::vector<Observation> observations;
   std::map<int, std::vector<double>>
       hints;  ///< Likely values of unknowns whose basins are too narrow to find by chance.
   std::vector<double> train_ends;
   bool restartable = true;              ///< See is_restartable.
   bool conditional = false;             ///< See renews_by_chance.
+  bool exploring = false;               ///< Whether the candidates are those of discovery.
   std::vector<double> beginnings;       ///< Of each run, unless it is restartable.
   std::vector<int> per_run;             ///< The unknowns that are.
   std::vector<int> condition_unknowns;  ///< Those of the starts, histories and jumps.

@@ -69,8 +69,8 @@ class Leaderboard {
   /// Starts over on Horizons::forecasts if even the best hypothesis leaves process noise in every differential state,
   /// and holds over no longer horizon.
   bool turn_to_forecasts() {
-    bool wanted =
-        level_ == 0 && horizons_.size() > 1 && !problem_.monitor.stopped() && has_process_noise(best(), plan());
+    bool wanted = level_ == 0 && horizons_.size() > 1 && !problem_.monitor.stopped() && !problem_.is_spent() &&
+                  has_process_noise(best(), plan());
     for (int o = 0; o < plan().observations(); ++o)
       wanted = wanted && (has_process_noise(best(), plan(), o) || !problem_.differential(plan().state_of(o)));
     if (!wanted) return false;
@@ -108,7 +108,7 @@ class Leaderboard {
   /// Takes a shorter first horizon if the pilot fits it down to the noise: chaos spoilt the usual one, and no process
   /// noise.
   bool begin_shorter(const Hypothesis& pilot) {
-    std::optional<Horizons> shorter = horizons_.shortened(pilot.equations[0].candidates->alternatives > 1);
+    std::optional<Horizons> shorter = horizons_.shortened(problem_.exploring);
     if (!shorter) return false;
     const Hypothesis fitted = MultipleShooting((*shorter)[0], {pilot.equations, pilot.unknowns}).fit(full_iterations);
     if (!fitted.simulated() || !at_noise(fitted, (*shorter)[0], (*shorter)[0].likelihood.floors)) return false;

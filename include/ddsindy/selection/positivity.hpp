@@ -52,7 +52,7 @@ inline bool breaks_positivity(const SparseEquation& equation, const Eigen::Vecto
 /// density that it claims to be, and the bound has become one of its parameters.
 inline bool outgrows_window(const SparseEquation& equation, const Eigen::VectorXd& unknowns) {
   constexpr double precision = 1e-3;
-  if (equation.candidates->alternatives == 1) return false;
+  if (!equation.candidates->problem->exploring) return false;
   for (const Program::Group& group : Program(equation.terms(), equation.candidates->problem->columns).groups) {
     for (int k = 0; k < count(group.weight_terms); ++k) {
       if (group.weight_terms[k]->op != Op::gamma && group.weight_terms[k]->op != Op::lognormal) continue;

@@ -24,7 +24,8 @@ class StepwiseSearch {
     constexpr int most_steps = 12;  // On one plan: enough to change every term of the largest equation.
     do {
       std::vector<Proposal> left = challengers;
-      for (int round = 0; round < problem_.states() && !left.empty(); ++round) left = challenge(left);
+      for (int round = 0; round < problem_.states() && !left.empty() && !problem_.is_spent(); ++round)
+        left = challenge(left);
       do {
         for (int step = 0; step < most_steps && improve(); ++step)
           problem_.monitor.report("refining", 1 - 0.5 / (step + 1));
@@ -63,14 +64,20 @@ class StepwiseSearch {
     const Hypothesis reference = MultipleShooting(brief, carried(best(), layout, brief.layout)).fit(1);
     if (!reference.simulated()) return entrants;
     std::vector<Hypothesis> results(entrants.size());
-    problem_.workers.for_each(count(entrants), [&](int k) {
+    const auto try_out = [&](int k) {
       if (k >= Leaderboard::few_entrants && problem_.monitor.should_stop()) return;
       results[k] =
           MultipleShooting(brief, reference.with(challengers[k], challengers[k].unknowns)).fit(trial_iterations);
       for (SparseEquation& equation : results[k].equations)
         equation.implausible = is_implausible(equation, results[k].unknowns, brief);
       if (results[k].simulated()) entrants[k].push_back(carried(results[k], brief.layout, layout));
-    });
+    };
+    // Each batch takes every so many, so that all equations and families have had their turn when the work runs out.
+    constexpr int batch = 32;
+    const int batches = (count(entrants) + batch - 1) / batch;
+    for (int b = 0; b < batches && (b == 0 || !problem_.is_spent()); ++b)
+      problem_.workers.for_each((count(entrants) - b + batches - 1) / batches,
+                                [&](int k) { try_out(b + k * batches); });
     results.push_back(reference);
     const SimulationScore score(brief, results[closest_of(results, brief)], board_.floors());
     std::vector<double> scores(entrants.size());
@@ -81,8 +88,7 @@ class StepwiseSearch {
     double last = -infinity;
     for (const int k : ranking(scores)) {
       // Families overlap, and one model must not take several places.
-      const bool twin = std::abs(scores[k] - std::exchange(last, scores[k])) < same_score &&
-                        challengers[k].candidates->alternatives > 1;
+      const bool twin = std::abs(scores[k] - std::exchange(last, scores[k])) < same_score && problem_.exploring;
       if (std::isfinite(scores[k]) && !twin && taken[challengers[k].state()]++ < places)
         kept.push_back(std::move(entrants[k]));
     }
@@ -187,7 +193,7 @@ class StepwiseSearch {
 
   /// One round of drops, additions and swaps. False if there was nothing left to try.
   bool improve() {
-    if (problem_.monitor.should_stop()) return false;
+    if (problem_.monitor.should_stop() || problem_.is_spent()) return false;
     const std::vector<Hypothesis> from = leaders();
     const SimulationScore score = board_.score();
     const int each = 2 * problem_.states();

@@ -21,11 +21,12 @@ struct SimulatorSettings {
   double unit = 1;  ///< Of the clock. With rough inputs, best their sample interval.
   double steps = limits::simulation_steps;
   double work = limits::simulation_work;
-  double growth = infinity;   ///< A state has blown up when it is this many times its largest sample.
-  double floor_share = 1e-2;  ///< Below this share of its largest size, a state's error counts absolutely.
-  bool coarser = false;       ///< See Reader.
-  std::vector<char> rough{};  ///< For each track: whether steps must end on its samples.
-  bool iterate_maps = true;   ///< If not, a map is solved as any other renewal equation.
+  double evaluations = infinity;  ///< Of the right-hand side, in rejected steps too.
+  double growth = infinity;       ///< A state has blown up when it is this many times its largest sample.
+  double floor_share = 1e-2;      ///< Below this share of its largest size, a state's error counts absolutely.
+  bool coarser = false;           ///< See Reader.
+  std::vector<char> rough{};      ///< For each track: whether steps must end on its samples.
+  bool iterate_maps = true;       ///< If not, a map is solved as any other renewal equation.
 };
 
 /// The clock's unit and the rough tracks for a record. `roughness` is that of each track.
@@ -140,7 +141,9 @@ class Simulator {
     int forced = 0;
     evaluations_before_ = step_.evaluations();
     for (double tick = 0; tick < end;) {
-      if (solution_.steps() >= settings_.steps || work() > settings_.work) return Outcome::too_much_work;
+      if (solution_.steps() >= settings_.steps || work() > settings_.work ||
+          step_.evaluations() - evaluations_before_ > settings_.evaluations)
+        return Outcome::too_much_work;
       give_doses(tick, parameters, breakpoints);
       const double stop = std::min({breakpoints.next(tick), root, crossing, dose_tick()});
       while (skips_returning_feature(tick, std::min(width, stop - tick))) width /= 2;
