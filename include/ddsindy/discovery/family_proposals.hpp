@@ -102,7 +102,7 @@ class FamilyProposals : public ModelSpace {
                  (!blind && p.score > bar && !depends(sum_of(p.terms()), uses::memory));
         });
       }
-      for (Proposal& proposal : challengers_from(std::move(some), blind ? places() : 2 * places() / 3))
+      for (Proposal& proposal : challengers_from(std::move(some), blind ? places() : places() / 3))
         challengers.push_back(std::move(proposal));
     }
   }

@@ -20,26 +20,24 @@ inline double wiggle_time(const Track& track) {
 /// Below this delay, the difference between a state and its past is its rate to within a few per cent.
 inline double brief_delay(const Track& track) { return std::max(wiggle_time(track) / 2, track.step()); }
 
-/// After how many samples a series repeats itself closely; infinity if it never does.
-inline double repeat_samples(const std::vector<double>& x) {
-  constexpr double close = 0.2;  // Of the variance: a correlation of 0.9.
+/// The lag, in samples, of the first peak of the autocorrelation above `peak` that follows a trough below `trough`.
+/// Infinity if there is none.
+inline double repeat_samples(const std::vector<double>& x, double trough, double peak) {
   const double variance = square(spread_of(x));
   const int stride = 1 + count(x) / 2000;
   bool away = false;
-  double least = close * variance;
   double best = infinity;
   for (int lag = 1; 2 * lag < count(x); lag += 1 + lag / 100) {
     double sum = 0;
     double pairs = 0;
     // From the second half, which a transient has left.
     for (int i = count(x) / 2; i < count(x); i += stride, ++pairs) sum += square(x[i] - x[i - lag]);
-    away = away || sum > pairs * variance;
-    if (away && sum < pairs * least) {
-      least = sum / pairs;
-      best = lag;
-    } else if (best < infinity && sum > pairs * variance) {
-      break;
-    }
+    const double correlation = 1 - sum / (2 * pairs * variance);
+    if (best < infinity && correlation < trough) break;
+    away = away || correlation < trough;
+    if (!away || correlation <= peak) continue;
+    peak = correlation;
+    best = lag;
   }
   return best;
 }

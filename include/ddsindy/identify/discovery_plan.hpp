@@ -67,7 +67,12 @@ class DiscoveryPlan {
       span_ = std::min(span_, options_.fit.train * span);
       step_ = std::max(step_, step);
       if (spread_of(own) > 0) decorrelation_ = std::max(decorrelation_, step * decorrelation_samples(own));
-      if (c == 0 && &run == data_.runs.data()) period_ = step * repeat_samples(own);
+      if (c == 0 && &run == data_.runs.data()) {
+        constexpr double close = 0.9;
+        constexpr double clear = 0.3;
+        period_ = step * repeat_samples(own, clear, close);
+        cycle_ = std::min(period_, step * repeat_samples(own, -clear, clear));
+      }
       noisy_ = noisy_ || estimate_noise(signal->times(), signal->values()).noisy;
       const double even = grid_step(signal->times());
       grid_step_ = std::isnan(grid_step_) || std::abs(even - grid_step_) < map_slack * even ? even : 0;
@@ -80,16 +85,16 @@ class DiscoveryPlan {
   [[nodiscard]] double default_bound() const {
     constexpr double decorrelations = 12;
     constexpr double share = 0.25;  // Of the training span.
-    const double bound = std::min({decorrelations * decorrelation_, share * span_, within_period()});
+    const double bound = std::min({decorrelations * decorrelation_, share * span_, within(cycle_)});
     if (!(bound > 2 * step_ && bound < infinity)) return 0;
     const double unit = std::pow(10.0, std::floor(std::log10(bound / step_)) - 1) * step_;
     return std::round(bound / unit) * unit;
   }
 
   /// On a noisy cycle, "what it was a period ago" fits as well as the true equation, and explains nothing.
-  [[nodiscard]] double within_period() const {
+  [[nodiscard]] double within(double period) const {
     constexpr double share = 0.8;
-    return noisy_ && count(columns_) == states() ? share * period_ : infinity;
+    return noisy_ && count(columns_) == states() ? share * period : infinity;
   }
 
   Fit search(double bound, const FitOptions& how, bool polynomials_only = false) {
@@ -204,9 +209,8 @@ class DiscoveryPlan {
            settles([&](const FitOptions& how) { return fit_text(map_text(bound), how); });
   }
 
-  /// The age by which each memory of the model has faded.
-  static double memory_of(const Model& model) {
-    constexpr double deviations = 6;
+  /// The longest of the model's mean delays, each with so many of its standard deviations.
+  static double delay_of(const Model& model, double deviations) {
     double oldest = 0;
     for (const KernelShape& kernel : kernels(model))
       oldest = std::max(oldest, std::isfinite(kernel.mean_delay)
@@ -218,14 +222,15 @@ class DiscoveryPlan {
   void challenge(double bound) {
     constexpr double room = 1.5;
     const std::vector<Place> unnamed = aftermath_.unnamed;
-    const double needed = memory_of(best_.model);
+    constexpr double faded = 6;  // Standard deviations of a kernel.
     const bool closed = count(columns_) == states();
     const auto predicts = [&](const Fit& other) { return predicts_better(other, best_, data_, options_.fit.threads); };
-    if (needed > within_period()) {
-      offer([&] { return search(within_period(), options_.fit); },
+    if (delay_of(best_.model, 0) > within(period_)) {
+      offer([&] { return search(within(period_), options_.fit); },
             [&](const Fit& other) { return follows(other) || !follows(best_); });
-      bound = memory_of(best_.model) > within_period() ? bound : within_period();
+      bound = delay_of(best_.model, 0) > within(period_) ? bound : within(period_);
     }
+    const double needed = delay_of(best_.model, faded);
     // The same search on more of the data needs no proof.
     if (best_.explained && needed > 0 && is_wasteful(bound, needed))
       offer([&] { return search(room * needed, options_.fit); }, [](const Fit& /*other*/) { return true; });
@@ -303,6 +308,7 @@ class DiscoveryPlan {
   double grid_step_ = not_a_number;  ///< 0 unless they all lie on one even grid.
   double decorrelation_ = 0;
   double period_ = infinity;  ///< After which the first state repeats itself.
+  double cycle_ = infinity;   ///< The same, however roughly.
   bool noisy_ = false;
   Aftermath aftermath_;  ///< Of the last search.
   Fit best_;
