@@ -1,4 +1,5 @@
 """How often the 95 % intervals of `ddsindy forecast` hold the samples that follow, on series made by other means."""
+import csv
 import io
 import subprocess
 import tempfile
@@ -98,8 +99,8 @@ def main() -> None:
                 subprocess.run(fit, capture_output=True, check=True)
                 done = subprocess.run([arguments.command, "forecast", model, table, "--until", str(size - 1)],
                                       capture_output=True, text=True, check=True)
-                rows = np.genfromtxt(io.StringIO(done.stdout), delimiter=",", names=True)[-lead:]
-                inside.append((rows["x_lower"] <= later) & (later <= rows["x_upper"]))
+                rows = list(csv.DictReader(io.StringIO(done.stdout)))[-lead:]
+                inside.append([float(row["x_lower"]) <= x <= float(row["x_upper"]) for row, x in zip(rows, later)])
             print_row(name, lead, f"{100 * np.mean(np.array(inside)[:, :lead // 4]):.0f} %",
                       f"{100 * np.mean(inside):.0f} %")
 
