@@ -5,6 +5,7 @@ project(ddsindy VERSION 0.1.0 LANGUAGES CXX
 option(DDSINDY_BUILD_EXAMPLES "Build the examples" ${PROJECT_IS_TOP_LEVEL})
 option(DDSINDY_BUILD_COMMAND "Build the ddsindy command, if CLI11 and nlohmann-json are found" ${PROJECT_IS_TOP_LEVEL})
 option(DDSINDY_BUILD_TESTS "Build the tests, if Catch2 is found" ${PROJECT_IS_TOP_LEVEL})
+option(DDSINDY_BUILD_PYTHON "Build the Python extension, as pip does" OFF)
 option(DDSINDY_INSTALL "Install the headers, the CMake package and the command" ${PROJECT_IS_TOP_LEVEL})
 option(DDSINDY_NATIVE "Build the project's own programs for this machine's instruction set" OFF)
 
@@ -14,6 +15,11 @@ include(GNUInstallDirs)
 
 # Eigen's version file takes a request for 3.4 as a refusal of Eigen 5, so the version is checked here.
 if(NOT TARGET Eigen3::Eigen)
+  if(DDSINDY_BUILD_PYTHON)
+    # pip's own copy of Eigen comes last, after the system's.
+    list(TRANSFORM CMAKE_PREFIX_PATH APPEND /cmeel.prefix OUTPUT_VARIABLE pip_prefixes)
+    list(APPEND CMAKE_SYSTEM_PREFIX_PATH ${pip_prefixes})
+  endif()
   find_package(Eigen3 QUIET NO_MODULE)
   if(NOT Eigen3_FOUND OR Eigen3_VERSION VERSION_LESS 3.4)
     message(FATAL_ERROR "ddsindy needs Eigen 3.4 or later. Install it (Debian: libeigen3-dev), "
@@ -112,4 +118,7 @@ if(DDSINDY_BUILD_EXAMPLES OR DDSINDY_BUILD_COMMAND)
 endif()
 if(DDSINDY_BUILD_TESTS)
   add_subdirectory(tests)
+endif()
+if(DDSINDY_BUILD_PYTHON)
+  add_subdirectory(python)
 endif()

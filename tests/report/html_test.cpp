@@ -43,7 +43,7 @@ TEST_CASE("The page shows every part of a fit") {
         "\n<li>'x' has a warning</li>\n<li>3 samples are missing</li>\n");
   CHECK_THAT(page, Contains("has a note") && Contains(">x' ~ 1</pre>"));
   CHECK_THAT(page, Contains("Data: jar.csv."));
-  CHECK(occurrences(page, "<figure") == 7);
+  CHECK(occurrences(page, "<figure") == 8);
 }
 
 TEST_CASE("The page leaves out what a fit lacks, and says when nothing was found") {

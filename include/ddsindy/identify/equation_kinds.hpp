@@ -51,13 +51,16 @@ struct Discovered {
                                         [](const EquationFit& e) { return e.trajectory.train; });
     };
     if (!usable(fit) || !usable(other.fit)) return usable(fit);
+    // What an exact model misses is its numerics, which are no evidence against it.
+    if (other.pipeline.exact() && !pipeline.exact()) return false;
     std::vector<Criterion> criteria;
     double difference = 0;
     for (int s = 0; s < count(fit.equations); ++s) {
       const Eigen::VectorXd mine = misses(s, other);
       const Eigen::VectorXd theirs = other.misses(s, *this);
       criteria.push_back({effective_samples(mine.squaredNorm() < theirs.squaredNorm() ? mine : theirs)});
-      difference += criteria[s].misfit(mine.squaredNorm()) - criteria[s].misfit(theirs.squaredNorm());
+      if (!other.pipeline.exact())
+        difference += criteria[s].misfit(mine.squaredNorm()) - criteria[s].misfit(theirs.squaredNorm());
     }
     return difference + price_of(pipeline.winner().equations, criteria) -
                price_of(other.pipeline.winner().equations, criteria) <

@@ -1,0 +1,143 @@
+"""The result of a fit."""
+import html
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from . import _core
+from ._data import Data, Path, Source, position_of
+from ._errors import OptionError, with_keywords
+from ._model import Model, forecast, simulate
+from ._results import Equation, Equilibrium, Estimate, Kernel, Rival, equation_of
+from ._waiting import waited_for
+
+REPORT_PIXELS = 700  # The equations and the first plot. The rest scrolls.
+
+
+class Fit:
+    """A model found from data, and how far to trust it. Printing it gives the summary, and a notebook the report."""
+
+    def __init__(self, fit: Any, data: Data) -> None:
+        self._fit, self._data = fit, data
+        self.model = Model._wrapping(fit.model)
+        self.verdict: str = fit.verdict.name
+        self.explained: bool = fit.explained
+        self.refined: bool = fit.refined
+        self.interrupted: bool = fit.interrupted
+        self.formula: str | None = fit.formula or None
+        self.warnings: list[str] = [with_keywords(text) for text in fit.warnings]
+        self.notes: list[str] = fit.notes
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Fit, (self._fit, self._data)
+
+    def __repr__(self) -> str:
+        return repr(self.model)
+
+    def __str__(self) -> str:
+        return self.summary()
+
+    def _repr_html_(self) -> str:
+        # A frame of its own keeps the page's styles from the notebook.
+        return (f'<iframe sandbox title="ddsindy report" style="width: 100%; height: {REPORT_PIXELS}px; border: 0; '
+                f'resize: vertical" srcdoc="{html.escape(self.to_html())}"></iframe>')
+
+    @cached_property
+    def equations(self) -> list[Equation]:
+        return [equation_of(*pair) for pair in zip(self._fit.model.equations, self._fit.equations)]
+
+    @cached_property
+    def unknowns(self) -> dict[str, Estimate]:
+        runs = self._data.run_names()
+        return {found.name: Estimate(found.value, found.standard_error,
+                                     {name: Estimate(own.value, own.standard_error) for name, own in zip(runs, found.runs)})
+                for found in self._fit.unknowns}
+
+    @cached_property
+    def functions(self) -> dict[str, pd.DataFrame]:
+        """Each unknown function by its argument: its `value`, and the `lower` and `upper` ends of its 95 % band."""
+        return {found.name: pd.DataFrame({"value": found.value, "lower": found.lower, "upper": found.upper},
+                                         self._data.clock.index(found.at, self._data.dataset.time_name)
+                                         if found.argument == "t" else pd.Index(found.at, name=found.argument))
+                for found in self._fit.functions}
+
+    @cached_property
+    def outliers(self) -> pd.DataFrame:
+        """The samples that were left out."""
+        found, runs = self._fit.outliers, self._data.run_names()
+        return pd.DataFrame({"column": [sample.column for sample in found], "run": [runs[sample.run] for sample in found],
+                             "value": [sample.value for sample in found]},
+                            self._data.clock.index([sample.time for sample in found], self._data.dataset.time_name))
+
+    @cached_property
+    def rivals(self) -> list[Rival]:
+        return [Rival(Model._wrapping(rival.model), rival.score_difference) for rival in self._fit.rivals]
+
+    @property
+    def kernels(self) -> list[Kernel]:
+        return self.model.kernels
+
+    @cached_property
+    def equilibria(self) -> list[Equilibrium]:
+        """Those within the range of the data."""
+        points = _core.equilibria(self._fit.model, self._data.dataset) if self.explained else []
+        return [Equilibrium(dict(zip(self.model.states, point.values)), point.stability.name, point.rightmost)
+                for point in points]
+
+    def _run(self, run: int | str) -> Any:
+        runs, position = self._fit.runs, position_of(run, self._data.run_names())
+        if position not in range(len(runs)):
+            raise OptionError(f"run must be a name, or from 0 to {len(runs) - 1}")
+        return runs[position]
+
+    def simulated(self, run: int | str = 0) -> pd.DataFrame:
+        """One simulation over the data, at the times of the samples."""
+        return self._data.frame(self._run(run).simulated.signals)
+
+    def curves(self, run: int | str = 0) -> pd.DataFrame:
+        """The hidden states on a fine grid and, beside hidden states or jumps, the measured ones."""
+        return self._data.frame(self._run(run).curves.signals)
+
+    def residuals(self, run: int | str = 0) -> pd.DataFrame:
+        """Each equation's left side minus its right side, on the data."""
+        return self._data.frame(self._run(run).residuals.signals)
+
+    def simulate(self, data: Source | None = None, **options: Any) -> pd.DataFrame:
+        """See ddsindy.simulate. By default it goes on from the data that were fitted."""
+        return simulate(self, data, **options)
+
+    def forecast(self, data: Source | None = None, **options: Any) -> pd.DataFrame:
+        """See ddsindy.forecast. By default it goes on from the data that were fitted."""
+        return forecast(self, data, **options)
+
+    def summary(self) -> str:
+        """What the command prints."""
+        return str(waited_for(lambda _: _core.summary(self._fit, self._data.dataset)))
+
+    def to_html(self) -> str:
+        """The report, as one page."""
+        return str(waited_for(lambda _: _core.html(self._fit, self._data.dataset)))
+
+    def to_latex(self) -> str:
+        return self.model.to_latex()
+
+    def to_sympy(self) -> list[Any]:
+        return self.model.to_sympy()
+
+    def save(self, path: Path) -> None:
+        """Writes the model. Pickle the fit to keep the rest too."""
+        self.model.save(path)
+
+    def report(self, path: Path) -> None:
+        """Writes the report, whole or not at all."""
+        waited_for(lambda _: _core.write_report(self._fit, self._data.dataset, path))
+
+    def plot(self, name: str = "simulation") -> Any:
+        """A Matplotlib figure of the report's plots whose names begin so: "kernel", say, or "" for all."""
+        from ._plots import figure_of
+        plots = waited_for(lambda _: _core.plots(self._fit, self._data.dataset))
+        wanted = [plot for plot in plots if plot.name.startswith(name)]
+        if not wanted:
+            raise OptionError(f"there is no plot {name!r}. The plots are {', '.join(plot.name for plot in plots)}")
+        return figure_of(wanted, self._data.clock)

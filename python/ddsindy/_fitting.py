@@ -1,0 +1,125 @@
+"""The function `fit`: its keywords, turned into the library's options."""
+import os
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+from . import _core
+from ._data import Source, read
+from ._errors import ModelWarning, OptionError, warn
+from ._fit import Fit
+from ._options import Names, chosen, filled, names_of
+from ._time import Duration
+from ._waiting import Progress, waited_for
+
+History = str | Mapping[str, float]
+GLOBAL_NODES = 100  # In the window, as in the command.
+
+
+def families() -> dict[str, str]:
+    """The formulas that discovery tries, by name."""
+    return {family.name: family.formula for family in _core.DiscoverOptions().families}
+
+
+def chosen_families(wanted: Names | None, added: str | Iterable[str] | None) -> list[Any]:
+    kept = _core.DiscoverOptions().families
+    if wanted is not None:
+        names = set(names_of(wanted)) - {"none"}
+        aliases = [{family.name, *family.name.split("/")} for family in kept]
+        if unknown := names.difference(*aliases):
+            raise OptionError(f"families: there is no family {min(unknown)!r}. ddsindy.families() lists them")
+        kept = [family for family, own in zip(kept, aliases) if names & own]
+    formulas = [added] if isinstance(added, str) else added or []
+    return [*kept, *(filled(_core.Family(), name=formula, formula=formula) for formula in formulas)]
+
+
+def history_text(history: History) -> str:
+    if isinstance(history, str):
+        return history
+    return ", ".join(f"`{name.replace('`', '``')}` = {float(value)!r}" for name, value in history.items())
+
+
+def formula_of(formula: str | Iterable[str] | os.PathLike[str], history: History | None, steps: Names | None) -> Any:
+    if isinstance(formula, os.PathLike):
+        parsed = _core.read_formula(formula)
+    else:
+        parsed = _core.Formula(formula if isinstance(formula, str) else "\n".join(formula))
+    return (parsed.with_history(history_text(history)) if history else parsed).with_steps(names_of(steps))
+
+
+def made(keyword: str, make: Callable[..., Any], value: float | None) -> Any:
+    try:
+        return make() if value is None else make(value)
+    except TypeError:
+        raise OptionError(f"{keyword} cannot be {value!r}: it has the wrong type, or is out of range") from None
+
+
+def rule_of(rule: str, nodes: int | None) -> Any:
+    rules = {name: getattr(_core.Rule, name) for name in ("panels", "rectangles", "trapezoidal", "clenshaw_curtis")}
+    if rule == "panels" and nodes is None:
+        return _core.Rule()
+    return made("nodes", chosen("rule", rule, rules), GLOBAL_NODES if nodes is None else nodes)
+
+
+def solver_of(solver: str, lambda_: float | None, max_terms: int | None) -> Any:
+    make = chosen("solver", solver, {name: getattr(_core.Solver, name) for name in ("subset", "stls", "lasso")})
+    if (lambda_ if solver == "subset" else max_terms) is not None:
+        raise OptionError("max_terms is for the solver subset, and lambda_ for stls and lasso")
+    return made("max_terms", make, max_terms) if solver == "subset" else made("lambda_", make, lambda_)
+
+
+def refuse(reason: str, **keywords: Any) -> None:
+    for keyword, value in keywords.items():
+        if value is not None:
+            raise OptionError(f"{keyword} {reason}")
+
+
+def fit(data: Source, formula: str | Iterable[str] | os.PathLike[str] | None = None, *,
+        max_delay: Duration | None = None, input: Names | None = None, renewal: Names | None = None,
+        families: Names | None = None, add_family: str | Iterable[str] | None = None,
+        history: History | None = None, steps: Names | None = None, train: float | None = None,
+        noise: str | None = None, keep_outliers: bool = False, bootstrap: int = 0, seed: int = 0, threads: int = 0,
+        time_budget: float | None = None, progress: Progress = None, refine: bool | None = None,
+        rule: str | None = None, nodes: int | None = None, solver: str | None = None, lambda_: float | None = None,
+        max_terms: int | None = None, interpolation: str = "auto", target: str = "auto", derivative: str = "auto",
+        search: str = "swarm", objective: str = "train", particles: int = 0, max_calls: int = 0, polish: bool = True,
+        time: str | None = None, sample_step: float | None = None, columns: Names | None = None,
+        run_id: str | None = None, long: Names | None = None, date_order: str = "auto", decimal: str = "auto",
+        names: Names | None = None) -> Fit:
+    """Finds the equations behind the data: among the formula's candidates or, with no formula, by discovery.
+
+    `data` is a DataFrame or Series indexed by time, an array with the time first, a path, or a list of them. Tables
+    with the same columns are separate runs, and a dict of frames names them. `formula` is text in the equation
+    language, a list of its lines, or a pathlib.Path.
+
+    The keywords are the options of the ddsindy command, with `lambda_` for --lambda. `names` labels an array's columns.
+    Progress is shown in a terminal or a notebook, unless `progress` is False. A callable gets the stage and its fraction
+    instead, and may return False to end the search with the best model so far.
+    """
+    options = filled(
+        _core.FitOptions(), train=train, refine=refine, bootstrap=bootstrap, seed=seed, threads=threads,
+        time_budget=time_budget, keep_outliers=keep_outliers, target=chosen("target", target, _core.Target),
+        noise=None if noise is None else chosen("noise", noise, _core.NoiseKind),
+        derivative=chosen("derivative", derivative, _core.Derivative),
+        interpolation=chosen("interpolation", interpolation, _core.Interpolation),
+        search=filled(_core.SearchOptions(), method=chosen("search", search, _core.SearchMethod), polish=polish,
+                      objective=chosen("objective", objective, _core.Objective), particles=particles,
+                      max_calls=max_calls))
+    given = read(data, time=time, sample_step=sample_step, columns=columns, run_id=run_id, long=long,
+                 date_order=date_order, decimal=decimal, names=names)
+    if formula is None:
+        refuse("can be chosen only for a formula: give one", rule=rule, nodes=nodes, solver=solver, lambda_=lambda_,
+               max_terms=max_terms)
+        wanted = filled(_core.DiscoverOptions(), fit=options, inputs=names_of(input), renewal=names_of(renewal),
+                        steps=names_of(steps), families=chosen_families(families, add_family),
+                        max_delay=None if max_delay is None else given.clock.duration("max_delay", max_delay),
+                        history=_core.parse_history(history_text(history)) if history else None)
+        found = waited_for(lambda watch: _core.discover(given.dataset, wanted, watch), progress)
+    else:
+        refuse("is for discovery: leave it or the formula out", max_delay=max_delay, input=input, renewal=renewal,
+               families=families, add_family=add_family)
+        method = (formula_of(formula, history, steps), rule_of(rule or "panels", nodes),
+                  solver_of(solver or "subset", lambda_, max_terms))
+        found = waited_for(lambda watch: _core.identify(given.dataset, *method, options, watch), progress)
+    told = given.dataset.warnings
+    warn([text for text in found.warnings if text not in told], ModelWarning)
+    return Fit(found, given)

@@ -1,0 +1,140 @@
+"""Models: reading, saving, simulating and forecasting."""
+import os
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from . import _core
+from ._data import Data, Path, Source, position_of, read
+from ._errors import ModelWarning, OptionError, warn
+from ._options import filled
+from ._results import DIGITS, Kernel
+from ._time import Clock, Duration, Time, is_number
+from ._waiting import waited_for
+
+if TYPE_CHECKING:
+    from ._fit import Fit
+
+
+class Model:
+    """Equations that can be printed, simulated and saved. `Model(text)` reads equations written with `=`."""
+
+    def __init__(self, text: str) -> None:
+        self._model = _core.parse_model(text)
+
+    @classmethod
+    def _wrapping(cls, model: Any) -> "Model":
+        wrapper = cls.__new__(cls)
+        wrapper._model = model
+        return wrapper
+
+    def __repr__(self) -> str:
+        return "\n".join(_core.equation_text(equation, DIGITS) for equation in self._model.equations)
+
+    def __eq__(self, other: object) -> bool:
+        return bool(_core.same_model(self._model, other._model)) if isinstance(other, Model) else NotImplemented
+
+    def _repr_latex_(self) -> str:
+        return f"$${self.to_latex()}$$"
+
+    @property
+    def states(self) -> list[str]:
+        return [equation.state for equation in self._model.equations]
+
+    @property
+    def kernels(self) -> list[Kernel]:
+        """Each memory, with its mean delay and spread."""
+        return [Kernel(shape.state, shape.text, shape.mean_delay, shape.spread) for shape in _core.kernels(self._model)]
+
+    def for_run(self, run: int | str) -> "Model":
+        """The model with one run's values in the place of its per-run unknowns."""
+        return Model._wrapping(_core.for_run(self._model, position_of(run, [own.run for own in self._model.runs])))
+
+    def to_text(self) -> str:
+        """All of the model, exact to the last bit, as `save` writes it."""
+        return str(_core.model_text(self._model))
+
+    def to_latex(self) -> str:
+        return str(_core.latex(self._model))
+
+    def to_sympy(self) -> list[Any]:
+        """A sympy.Eq for each equation. States and inputs are functions of the symbol t."""
+        from ._sympy import equations_of
+        return equations_of(self._model)
+
+    def save(self, path: Path) -> None:
+        """Writes the file whole or not at all. The command and C++ read it too."""
+        _core.save(self._model, path)
+
+    def simulate(self, data: Source | None = None, **options: Any) -> pd.DataFrame:
+        """See ddsindy.simulate."""
+        return simulate(self, data, **options)
+
+    def forecast(self, data: Source, **options: Any) -> pd.DataFrame:
+        """See ddsindy.forecast."""
+        return forecast(self, data, **options)
+
+
+def model_and_data(model: "Model | Fit | Path", source: Source | None,
+                   table: dict[str, Any]) -> tuple[Model, Data | None]:
+    """A fit brings its own data, unless others are given."""
+    if source is None and table:
+        raise TypeError(f"unexpected keyword {next(iter(table))!r}: those for reading a table need data")
+    data = getattr(model, "_data", None) if source is None else read(source, **table)
+    if isinstance(model, str) and "=" in model and not os.path.exists(model):
+        return Model(model), data
+    if isinstance(model, (str, os.PathLike)):
+        return load(model), data
+    return (model if isinstance(model, Model) else model.model), data
+
+
+def span(options: Any, model: Model, data: Data, until: Time, start: Time | None, step: Duration | None,
+         run: int | str | None) -> Any:
+    clock = data.clock
+    return filled(options, until=clock.time("until", until), start=None if start is None else clock.time("start", start),
+                  step=None if step is None else clock.duration("step", step),
+                  run=position_of(run, data.run_names() or [own.run for own in model._model.runs]))
+
+
+def simulate(model: "Model | Fit | Path", data: Source | None = None, *, until: Time, start: Time | None = None,
+             step: Duration | None = None, tolerance: float | None = None, run: int | str | None = None,
+             **table: Any) -> pd.DataFrame:
+    """Runs the equations alone, and gives a column for each state.
+
+    `model` is a Model, a Fit, a saved file or equations as text. The past and the inputs come from `data`, and before
+    that from the model's history. The first row is at `start`: by default the last sample, or else the beginning.
+    `run` is a run's name, or its position from 0. Further keywords are those of `fit` for reading a table.
+    """
+    equations, known = model_and_data(model, data, table)
+    given = known or Data(_core.Dataset(), Clock(dated=not is_number(until)))
+    options = span(filled(_core.SimulateOptions(), tolerance=tolerance), equations, given, until, start, step, run)
+    result = waited_for(lambda _: _core.simulate(equations._model, given.dataset, options))
+    return given.frame(result.runs[0].signals)
+
+
+def forecast(model: "Model | Fit | Path", data: Source | None = None, *, until: Time, start: Time | None = None,
+             step: Duration | None = None, level: float | None = None, run: int | str | None = None,
+             threads: int | None = None, **table: Any) -> pd.DataFrame:
+    """Estimates the present from the samples, and gives the columns x, x_lower and x_upper for each state x.
+
+    The interval holds the share `level` of new samples (0.95). Samples of the states after `start` are not used.
+    Inputs need data up to `until`. The other arguments are those of `simulate`.
+    """
+    equations, given = model_and_data(model, data, table)
+    if given is None:
+        raise OptionError("a forecast needs the samples so far: give data, or call simulate")
+    options = span(filled(_core.ForecastOptions(), level=level, threads=threads), equations, given, until, start, step,
+                   run)
+    result = waited_for(lambda _: _core.forecast(equations._model, given.dataset, options))
+    warn(result.warnings, ModelWarning)
+    return given.frame(result.runs[0].signals)
+
+
+def save(model: "Model | Fit", path: Path) -> None:
+    """Writes a model, or a fit's, as text that every later release reads."""
+    model.save(path)
+
+
+def load(path: Path) -> Model:
+    """Reads a model that Python, the command or C++ saved."""
+    return Model._wrapping(_core.load(path))

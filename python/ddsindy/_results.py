@@ -1,0 +1,84 @@
+"""The parts of a result. Their fields have the names of the command's JSON keys."""
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from . import _core
+
+if TYPE_CHECKING:
+    from ._model import Model
+
+DIGITS = 6  # As the command prints equations.
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The value found for an unknown. A per-run one has the mean over its runs, and each run's own in `runs`."""
+
+    value: float
+    standard_error: float | None
+    runs: dict[str, "Estimate"] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Term:
+    term: str
+    coefficient: float
+    standard_error: float | None
+
+
+@dataclass(frozen=True)
+class Equation:
+    """One fitted equation. `rmse` is the regression's, and the others are of one simulation and of trivial ones."""
+
+    state: str
+    text: str
+    order: int
+    hidden: bool
+    terms: list[Term]
+    noise: float | None
+    noise_model: str | None
+    rmse_train: float | None
+    rmse_validation: float | None
+    simulation_rmse_train: float | None
+    simulation_rmse_validation: float | None
+    mean_rmse_train: float | None
+    mean_rmse_validation: float | None
+    persistence_rmse_train: float | None
+    persistence_rmse_validation: float | None
+    inclusion: dict[str, float]
+
+
+@dataclass(frozen=True)
+class Kernel:
+    state: str
+    text: str
+    mean_delay: float
+    spread: float
+
+
+@dataclass(frozen=True)
+class Equilibrium:
+    values: dict[str, float]
+    stability: str
+    rightmost_root: complex
+
+
+@dataclass(frozen=True)
+class Rival:
+    """A model that lost. Below a difference of about 6, the data cannot decide."""
+
+    model: "Model"
+    score_difference: float
+
+
+def equation_of(equation: Any, known: Any) -> Equation:
+    errors = {"rmse": known.residual, "simulation_rmse": known.trajectory, "mean_rmse": known.mean,
+              "persistence_rmse": known.persistence}
+    return Equation(
+        state=equation.state, text=_core.equation_text(equation, DIGITS),
+        order=equation.order if equation.kind.name == "differential" else 0, hidden=known.hidden,
+        terms=[Term(term.expression.text(0), term.coefficient, error)
+               for term, error in zip(equation.terms, known.standard_errors)],
+        noise=None if known.hidden else known.noise, noise_model=None if known.hidden else known.noise_model.name,
+        inclusion={entry.term.text(0): entry.probability for entry in known.inclusion},
+        **{f"{name}_{part}": getattr(both, part) for name, both in errors.items() for part in ("train", "validation")})
