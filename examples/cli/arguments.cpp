@@ -137,6 +137,9 @@ void add_method_options(CLI::App& app, FitArguments& fit) {
   app.add_flag_callback(
       "--no-polish", [&options] { options.search.polish = false; },
       "No least squares on the unknowns after the search");
+  app.add_flag_callback(
+      "--no-diagnostics", [&options] { options.diagnostics = false; },
+      "No validation, rivals or search for outliers: for many quick fits");
   CLI::Option* on = app.add_flag_callback(
       "--refine", [&options] { options.refine = true; }, "Fit the simulation to the samples; the default with subset");
   app.add_flag_callback(

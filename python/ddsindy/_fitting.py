@@ -79,6 +79,7 @@ def fit(data: Source, formula: str | Iterable[str] | os.PathLike[str] | None = N
         history: History | None = None, steps: Names | None = None, train: float | None = None,
         noise: str | None = None, keep_outliers: bool = False, bootstrap: int = 0, seed: int = 0, threads: int = 0,
         time_budget: float | None = None, progress: Progress = None, refine: bool | None = None,
+        diagnostics: bool = True,
         rule: str | None = None, nodes: int | None = None, solver: str | None = None, lambda_: float | None = None,
         max_terms: int | None = None, interpolation: str = "auto", target: str = "auto", derivative: str = "auto",
         search: str = "swarm", objective: str = "train", particles: int = 0, max_calls: int = 0, polish: bool = True,
@@ -97,7 +98,8 @@ def fit(data: Source, formula: str | Iterable[str] | os.PathLike[str] | None = N
     """
     options = filled(
         _core.FitOptions(), train=train, refine=refine, bootstrap=bootstrap, seed=seed, threads=threads,
-        time_budget=time_budget, keep_outliers=keep_outliers, target=chosen("target", target, _core.Target),
+        time_budget=time_budget, keep_outliers=keep_outliers, diagnostics=diagnostics,
+        target=chosen("target", target, _core.Target),
         noise=None if noise is None else chosen("noise", noise, _core.NoiseKind),
         derivative=chosen("derivative", derivative, _core.Derivative),
         interpolation=chosen("interpolation", interpolation, _core.Interpolation),

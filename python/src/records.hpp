@@ -104,7 +104,8 @@ inline void bind_options(nb::module_& module) {
                          .FIELD(threads)
                          .FIELD(time_budget)
                          .OPTIONAL_FIELD(noise)
-                         .FIELD(keep_outliers));
+                         .FIELD(keep_outliers)
+                         .FIELD(diagnostics));
   RECORD(Family, FIELD(name).FIELD(formula).FIELD(guided));
   RECORD(DiscoverOptions,
          FIELD(max_delay).FIELD(inputs).FIELD(steps).FIELD(renewal).FIELD(history).FIELD(families).FIELD(fit));

@@ -17,6 +17,7 @@ class Grid {
   explicit Grid(const std::vector<const Track*>& tracks) {
     for (const Track* track : tracks) {
       std::vector<double> merged;
+      merged.reserve(std::max(edges_.size(), track->times().size()));
       std::set_union(edges_.begin(), edges_.end(), track->times().begin(), track->times().end(),
                      std::back_inserter(merged));
       edges_ = std::move(merged);
@@ -40,7 +41,7 @@ class Grid {
     const double mean_step = std::exchange(step_, span / cells);
     even_ = std::all_of(edges_.begin(), edges_.end(), [&](double t) { return near_lattice(t); });
     if (even_) {
-      edges_ = {edges_.front()};
+      edges_ = std::vector{edges_.front()};
     } else {
       step_ = mean_step;
     }

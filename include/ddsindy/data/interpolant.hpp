@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "ddsindy/core/numeric.hpp"
+#include "ddsindy/core/shared_values.hpp"
 
 namespace ddsindy::detail {
 
@@ -78,9 +79,10 @@ inline std::vector<int> find_gaps(const std::vector<double>& times) {
 class Interpolant {
  public:
   Interpolant() = default;
-  Interpolant(std::vector<double> times, std::vector<double> values, bool find_its_gaps = true)
+  Interpolant(SharedValues times, SharedValues values, bool find_its_gaps = true)
       : times_(std::move(times)), values_(std::move(values)) {
-    if (find_its_gaps) gaps_ = find_gaps(times_);
+    even_ = size() > 2 && is_even(0, size() - 1);
+    if (find_its_gaps && !even_) gaps_ = find_gaps(times_);
   }
 
   void use_rates(std::vector<double> rates) { rates_ = std::move(rates); }
@@ -126,7 +128,8 @@ class Interpolant {
   [[nodiscard]] double slope(int i, int points) const {
     const auto [first, used] = stencil(i, points);
     const int half = used / 2;
-    if (used % 2 == 0 || i != first + half || !even_around(i, half)) return through_values(i, points).slope(times_[i]);
+    if (used % 2 == 0 || half == 0 || i != first + half || !(even_ || is_even(i - half, i + half)))
+      return through_values(i, points).slope(times_[i]);
     static constexpr std::array<std::array<double, 4>, 5> central{
         {{}, {1. / 2}, {2. / 3, -1. / 12}, {3. / 4, -3. / 20, 1. / 60}, {4. / 5, -1. / 5, 4. / 105, -1. / 280}}};
     double sum = 0;
@@ -161,13 +164,13 @@ class Interpolant {
   }
 
  private:
-  /// Whether the samples within `half` of sample i are evenly spaced, to the rounding of their times.
-  [[nodiscard]] bool even_around(int i, int half) const {
-    if (half == 0) return false;
-    const double step = (times_[i + half] - times_[i - half]) / (2 * half);
-    double worst = 0;
-    for (int k = -half; k <= half; ++k) worst = std::max(worst, std::abs(times_[i + k] - times_[i] - k * step));
-    return worst <= 1e-9 * step;
+  /// Whether these samples are evenly spaced, to the rounding of their times.
+  [[nodiscard]] bool is_even(int first, int last) const {
+    const double step = (times_[last] - times_[first]) / (last - first);
+    for (int i = first + 1; i < last; ++i) {
+      if (std::abs(times_[i] - times_[first] - (i - first) * step) > 1e-9 * step) return false;
+    }
+    return true;
   }
 
   [[nodiscard]] Piece through_values(int i, int points) const {
@@ -178,8 +181,9 @@ class Interpolant {
     return piece;
   }
 
-  std::vector<double> times_;
-  std::vector<double> values_;
+  SharedValues times_;
+  SharedValues values_;
+  bool even_ = false;
   std::vector<double> rates_;
   std::vector<int> gaps_;
 };

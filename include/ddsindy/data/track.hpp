@@ -81,10 +81,10 @@ struct Track {
   std::function<double(double)> history;
   /// The times within a range at which the history switches or has a narrow feature. Empty if it cannot have any.
   std::function<std::vector<double>(double from, double to)> history_cuts;
-  Interpolant curve;            ///< Through the samples, or through their smoothed values.
-  std::vector<double> samples;  ///< As measured, at the curve's times.
-  std::vector<double> rates;    ///< Measured rates at the same times, NaN where missing; empty if there are none.
-  int points = 2;               ///< See Interpolant.
+  Interpolant curve;          ///< Through the samples, or through their smoothed values.
+  SharedValues samples;       ///< As measured, at the curve's times.
+  std::vector<double> rates;  ///< Measured rates at the same times, NaN where missing; empty if there are none.
+  int points = 2;             ///< See Interpolant.
   NoiseEstimate noise;
   NoiseShape shape = NoiseShape::even;
   double relative_noise = 0;  ///< The level in the logarithms, if the noise is proportional.
@@ -210,7 +210,7 @@ inline Track make_track(const Signal& signal, const Signal* rate, const TrackSet
   if (times.empty()) return track;
   track.slack = 8 * epsilon * std::max(std::abs(times.front()), std::abs(times.back()));
   for (double& t : times) t -= settings.origin;
-  track.samples.assign(signal.values().begin(), signal.values().begin() + count(times));
+  track.samples = std::vector<double>(signal.values().begin(), signal.values().begin() + count(times));
   track.spread = spread_of(track.samples);
   for (const double value : track.samples) track.magnitude = std::max(track.magnitude, std::abs(value));
   track.noise = estimate_noise(times, track.samples);
@@ -224,10 +224,13 @@ inline Track make_track(const Signal& signal, const Signal* rate, const TrackSet
   }
   track.noise.noisy = track.noise.noisy || settings.shape == NoiseShape::counts;
   const bool map = settings.map.step > 0;
-  Smoothed smoothed = settings.denoise && track.noise.noisy && !map ? smooth(times, track.samples, settings.shape)
-                                                                    : Smoothed{track.samples};
-  track.bandwidth = smoothed.width;
-  track.curve = Interpolant(std::move(times), std::move(smoothed.values), !settings.steps);
+  SharedValues values = track.samples;
+  if (settings.denoise && track.noise.noisy && !map) {
+    Smoothed smoothed = smooth(times, track.samples, settings.shape);
+    track.bandwidth = smoothed.width;
+    values = std::move(smoothed.values);
+  }
+  track.curve = Interpolant(std::move(times), std::move(values), !settings.steps);
   track.slack += 1e-10 * track.step();
 
   if (rate != nullptr) track.rates = aligned_rates(signal, *rate, track.size());

@@ -84,8 +84,9 @@ inline bool is_tautology(const Proposal& proposal, double brief) {
     term = without_delay(term);
     changed = true;
   }
-  return changed && (pool.quick->design(terms)(proposal.unknowns) * proposal.coefficients).squaredNorm() <
-                        little * pool.quick->target().squaredNorm();
+  // Its large coefficients cancel, so the quick library's errors would be all that is left.
+  return changed && (pool.exact->design(terms)(proposal.unknowns) * proposal.coefficients).squaredNorm() <
+                        little * pool.exact->target().squaredNorm();
 }
 
 }  // namespace ddsindy::detail

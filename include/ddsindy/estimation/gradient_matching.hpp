@@ -132,7 +132,7 @@ class GradientMatching {
       for (int s = 0; s < problem_.states() && !times.empty(); ++s) {
         Track& track = records[segment.run].tracks[s];
         if (track.size() > 0) continue;
-        track.curve = Interpolant(times, {states.col(s).begin(), states.col(s).end()});
+        track.curve = Interpolant(times, std::vector<double>(states.col(s).begin(), states.col(s).end()));
         track.points = std::min(4, count(times));
       }
     }

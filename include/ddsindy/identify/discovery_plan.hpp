@@ -26,6 +26,8 @@ class DiscoveryPlan {
                    "max_delay must be 0 or more: give an upper bound on the memory, or leave it out");
     if (data.runs.empty()) throw Error("there are no data to fit: give at least one run");
     validate(options_.fit);
+    require_option(options_.fit.diagnostics,
+                   "discovery compares its models by their diagnostics: leave those on, or give a formula");
     std::tie(frame_, columns_) = discovery_frame(data, options_);
     for (int c = 0; c < count(columns_); ++c) describe_column(c);
   }

@@ -44,7 +44,7 @@ class FitBuilder {
     const std::vector<Hypothesis> shifted = plan_ ? shifts() : std::vector<Hypothesis>();
     for (RunFit& run : fit_.runs)
       run.residuals.signals.assign(problem_.states(), Signal({}, Eigen::VectorXd(), Eigen::VectorXd()));
-    problem_.workers.for_each(problem_.states() + 2, [&](int task) {
+    problem_.workers.for_each(problem_.options.diagnostics ? problem_.states() + 2 : 0, [&](int task) {
       if (task == 0 && !plan_ && fit_.explained && variables_.size() <= most_variables)
         covariance_ = covariance_of(regression_sensitivity(winner_, variables_), 0);
       if (task == 1) {

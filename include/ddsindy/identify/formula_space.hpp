@@ -97,21 +97,24 @@ class FormulaSpace final : public ModelSpace {
       throw Error("no model could be simulated over the data, and the regression cannot fit " + beyond +
                   ": check the starts, or narrow the ranges");
     std::vector<std::unique_ptr<Regression>> all(problem.states());
-    problem.workers.for_each(problem.states(), [&](int e) {
-      if (pools_[e].exact->size() < plans_[e].rows())
-        all[e] = std::make_unique<Regression>(plans_[e], RegressionSettings{.points = 3, .weighted = subsets_});
-    });
-    bool more_rows = false;
+    for (const bool leading : {true, false}) {
+      problem.workers.for_each(problem.states(), [&](int e) {
+        const int leader = first_with_terms_of(e);
+        if (leading == (leader == e) && pools_[e].exact->size() < plans_[e].rows())
+          all[e] = std::make_unique<Regression>(plans_[e], RegressionSettings{.points = 3, .weighted = subsets_},
+                                                leading ? nullptr : all[leader].get());
+      });
+    }
+    std::vector<int> unsolved;
+
     for (int e = 0; e < problem.states(); ++e) {
       if (!all[e]) continue;
-      more_rows = true;
+      unsolved.push_back(e);
       regression.equations[e].candidates = &pools_.emplace_back(pools_[e]);
       pools_.back().exact = &regressions_.emplace_back(std::move(*all[e]));
     }
-    problem.workers.for_each(problem.states(), [&](int e) {
-      if (all[e] && !subsets_) regression.equations[e] = solved_on_all_rows(regression.equations[e].pool());
-    });
-    if (subsets_ && more_rows) regression.polish(true, polishing());
+    while (!subsets_ && !unsolved.empty()) solve_on_all_rows(unsolved);
+    if (!unsolved.empty()) regression.polish(true, polishing());
     if (subsets_) regression.round_unknowns(polishing());
     require_finite();
   }
@@ -236,17 +239,47 @@ class FormulaSpace final : public ModelSpace {
 
   [[nodiscard]] int polishing() const { return problem.options.search.polish ? polish_iterations : 0; }
 
-  [[nodiscard]] Proposal solved_on_all_rows(const Pool& pool) const {
-    const Regression& all = *pool.exact;
+  /// The first equation whose candidates are those of this one.
+  [[nodiscard]] int first_with_terms_of(int e) const {
+    const auto equal = [](const std::vector<Expr>& a, const std::vector<Expr>& b) {
+      return std::equal(a.begin(), a.end(), b.begin(), b.end(), same);
+    };
+    const std::vector<Expr>& terms = candidates_[e].terms;
+    for (int other = 0; other < e && !generator_.variants; ++other) {
+      const std::vector<Expr>& theirs = candidates_[other].terms;
+      if (equal(terms, theirs) && equal(pools_[e].terms, pools_[other].terms)) return other;
+    }
+    return e;
+  }
+
+  /// Takes the first of the equations, and all that share its library.
+  void solve_on_all_rows(std::vector<int>& equations) {
+    const auto pool = [&](int e) -> const Pool& { return regression.equations[e].pool(); };
+    const int first = equations[0];
+    const Regression& all = *pool(first).exact;
     const Eigen::VectorXd& unknowns = regression.unknowns;
-    const Eigen::MatrixXd stack =
-        selection_.mean_square && !pool.vary ? all.compressed(pool.terms, unknowns) : Eigen::MatrixXd();
-    if (stack.size() == 0)
-      return solved_by(selection_.solve, pool, pool.design(all, pool.everything())(unknowns), all.target(), unknowns);
-    Proposal proposal =
-        solved_by(selection_.solve, pool, stack.leftCols(stack.cols() - 1), stack.rightCols(1), unknowns);
-    proposal.sum_of_squares *= all.size() / static_cast<double>(stack.rows());
-    return proposal;
+    if (!selection_.mean_square || pool(first).vary || !all.is_plain()) {
+      regression.equations[first] =
+          solved_by(selection_.solve, pool(first), pool(first).design(all, pool(first).everything())(unknowns),
+                    all.target(), unknowns);
+      std::erase(equations, first);
+      return;
+    }
+    std::vector<int> sharers;
+    std::vector<const Regression*> targets;
+    for (const int e : equations) {
+      if (!all.shares_rows(*pool(e).exact)) continue;
+      sharers.push_back(e);
+      targets.push_back(pool(e).exact);
+    }
+    const int terms = count(pool(first).terms);
+    const Eigen::MatrixXd stack = all.compressed(pool(first).terms, unknowns, targets);
+    for (int k = 0; k < count(sharers); ++k) {
+      Proposal& solved = regression.equations[sharers[k]];
+      solved = solved_by(selection_.solve, pool(sharers[k]), stack.leftCols(terms), stack.col(terms + k), unknowns);
+      solved.sum_of_squares *= all.size() / static_cast<double>(stack.rows());
+      std::erase(equations, sharers[k]);
+    }
   }
 
   Selection selection_;

@@ -56,14 +56,18 @@ class Pipeline {
     fit.refined = refined.plan != nullptr;
     winner_ = refined.winner.unsimulated();
     FitBuilder(space_, std::move(refined), fit).run();
-    if (fit.explained) judge(board, fit);
+    if (fit.explained && problem_.options.diagnostics) judge(board, fit);
     if (fit.verdict == Verdict::undecided)
       fit.warnings.emplace_back("it is undecided whether any model explains the data: give the search longer");
     if (spent_ && !exact_)
       fit.notes.emplace_back(
           "the search reached its limit of work: fewer families or a shorter memory let it look closer");
     if (fit.interrupted) fit.warnings.emplace_back(stopped_early);
-    diagnosis_ = diagnose(problem_, fit, better);
+    if (problem_.options.diagnostics) {
+      diagnosis_ = diagnose(problem_, fit, better);
+    } else {
+      fit.notes.emplace_back("the diagnostics were skipped, so nothing has checked this model against the data");
+    }
     return fit;
   }
 

@@ -47,27 +47,37 @@ inline Signal signal_from(const std::string& name, const Record& record, std::ve
 
 /// The regression's residuals of one equation on all the data.
 inline void add_residuals(const Problem& problem, const Hypothesis& hypothesis, int state, Fit& fit) {
-  constexpr int long_series = 20'000;  // Dense samples need fewer points in each panel.
+  constexpr int long_series = 20'000;    // Dense samples need fewer points in each panel.
+  constexpr int stretch_rows = 120'000;  // The library of so many rows at a time takes some 20 MB.
   const SparseEquation& equation = hypothesis.equations[state];
   const RowPlans plans(problem, state, equation.candidates->reach, problem.whole());
-  const Regression regression(plans, {.points = plans.rows() > long_series ? 3 : 0});
-  const Pool pool(*equation.candidates, regression, regression);
-  const Design design = pool.design(regression, equation.support);
-  Eigen::VectorXd residuals = regression.target() - design(hypothesis.unknowns) * equation.coefficients;
-  if (!pool.fixed.empty()) residuals -= regression.design({sum_of(pool.fixed)})(hypothesis.unknowns);
+  const int stretches = 1 + plans.rows() / stretch_rows;
+  std::vector<std::vector<double>> residuals(fit.runs.size());
+  for (int run = 0; run < count(residuals); ++run) residuals[run].reserve(plans.plans()[run].samples().size());
+  for (int stretch = 0; stretch < stretches; ++stretch) {
+    const Regression regression(
+        plans, {.points = plans.rows() > long_series ? 3 : 0, .stretches = stretches, .stretch = stretch});
+    const Pool pool(*equation.candidates, regression, regression);
+    Eigen::VectorXd own =
+        regression.target() - pool.design(regression, equation.support)(hypothesis.unknowns) * equation.coefficients;
+    if (!pool.fixed.empty()) own -= regression.design({sum_of(pool.fixed)})(hypothesis.unknowns);
+    for (int run = 0, first = 0; run < count(residuals); first += count(regression.times(run++)))
+      residuals[run].insert(residuals[run].end(), own.data() + first,
+                            own.data() + first + count(regression.times(run)));
+  }
   ErrorSums sums;
-  const double* next = residuals.data();
   for (int run = 0; run < count(fit.runs); ++run) {
     const Record& record = problem.whole()[run];
     const RowPlan& plan = plans.plans()[run];
-    for (int i = 0; i < count(plan.samples()); ++i) {
+    std::vector<double> times(plan.samples().size());
+    for (int i = 0; i < count(times); ++i) {
+      times[i] = record.tracks[state].times()[plan.samples()[i]];
       const bool training = plan.end_of(plan.samples()[i]) <= problem.train_ends[run] - record.origin;
-      sums.add(training, next[i]);
+      sums.add(training, residuals[run][i]);
       fit.equations[state].rows += training ? 1 : 0;
     }
     fit.runs[run].residuals.signals[state] =
-        signal_from(problem.columns[state], record, regression.times(run), {next, next + plan.samples().size()});
-    next += plan.samples().size();
+        signal_from(problem.columns[state], record, std::move(times), std::move(residuals[run]));
   }
   fit.equations[state].residual = sums.errors();
   fit.equations[state].rows_in_gaps = plans.lost_to_gaps();

@@ -34,12 +34,12 @@ class Assembly {
 
   /// Hands `use` the rows of each block of the Sampling, from any thread, so that the whole matrix is never stored.
   void for_each_block(const Eigen::VectorXd& parameters, Workers& workers,
-                      const std::function<void(int block, const Eigen::MatrixXd&)>& use) const {
+                      const std::function<void(int block, Eigen::MatrixXd)>& use) const {
     const Convolutions convolutions = convolutions_at(parameters);
     workers.for_each(count(sampling_->blocks), [&](int b) {
       Eigen::MatrixXd rows(sampling_->blocks[b].size, count(program_->outer.tape.outputs()));
       fill(b, parameters, convolutions, rows, 0);
-      use(b, rows);
+      use(b, std::move(rows));
     });
   }
 

@@ -116,7 +116,8 @@ class RowPlan {
       rates_ = total_variation_derivative(track.times(), track.samples, track.noise.level);
     } else if (derivative != Derivative::automatic) {
       const bool local = derivative == Derivative::local;
-      const Interpolant curve(track.times(), local ? track.samples : smooth(track.times(), track.samples).values);
+      const Interpolant curve(track.times(),
+                              local ? track.samples : SharedValues(smooth(track.times(), track.samples).values));
       const int points = curve.best_points() + 1;
       for (int i = 0; i < curve.size(); ++i) rates_.push_back(curve.slope(i, points));
     }
@@ -126,15 +127,25 @@ class RowPlan {
     const Track& track = *track_;
     // The polynomials under a band reach a little beyond its ends.
     const int margin = half_ > 0 && reach.oldest() > 0 ? band_points(*finest_) / 2 - 1 : 0;
+    const auto clear = [&](double from, double to) {
+      return !track.has_gap(from, to) && !reach.meets_gap(record, from, to);
+    };
+    const bool all_usable = track.size() >= 3 && reach.known(record, track.first(), track.times().back()) &&
+                            clear(track.first(), track.times().back());
+    samples_.reserve(track.size() / std::max(1, half_ / 2));
     for (int i = half_; i + half_ < track.size(); i += std::max(1, half_ / 2)) {
       if (!rates_.empty() && std::isnan(rates_[i])) continue;
       if (half_ == 0 && track.parity >= 0 && i % 2 != track.parity) continue;
+      if (all_usable) {
+        samples_.push_back(i);
+        continue;
+      }
       const double from = track.times()[std::max(0, i - half_ - margin)];
       const double to = track.times()[i + half_];
       if (!reach.known(record, from, to)) continue;
       const bool alone =
           kind_ == EquationKind::differential && track.rates.empty() && track.curve.stencil(i, 3).second < 3;
-      if (alone || track.has_gap(from, to) || reach.meets_gap(record, from, to)) {
+      if (alone || !clear(from, to)) {
         ++lost_;
       } else {
         samples_.push_back(i);

@@ -50,6 +50,9 @@ struct FitOptions {
   std::optional<NoiseKind>
       noise{};                 ///< Of the states with no `noise` statement. By default it is chosen from the data.
   bool keep_outliers = false;  ///< Fit every sample, however far it lies from the others.
+  /// False skips the validating simulation, the residuals, the rivals and the search for outliers or another noise,
+  /// with their warnings. Standard errors then come only with refinement.
+  bool diagnostics = true;
 };
 
 /// Throws the OptionError that a fit would, before any data are read.

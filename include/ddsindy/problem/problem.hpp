@@ -74,6 +74,9 @@ struct Problem {
       (task < runs ? training[task] : whole_[task - runs]) = make_record(statements, columns, run, settings);
     });
 
+    for (int run = 0; run < count(whole_); ++run)  // The inputs are the same in both, so they share their samples.
+      std::copy(training[run].tracks.begin() + states(), training[run].tracks.end(),
+                whole_[run].tracks.begin() + states());
     for (Observation& observation : observations)
       observation = observation_of_state(observation.state, statements, data, training);
     if (options.target != Target::derivative && options.derivative == Derivative::automatic && restartable)

@@ -28,12 +28,27 @@ inline bool bends(const Node& node) {
          depends(node.args.back(), uses::data);
 }
 
+/// Of a polynomial in the present columns. It is not finite for any other term.
+inline double present_degree(const Expr& e) {
+  if (!depends(e, uses::varying)) return 0;
+  switch (e->op) {
+    case Op::column: return 1;
+    case Op::add:  // Only a level has a sum in it, with a constant.
+    case Op::subtract:
+    case Op::multiply: return present_degree(e->args[0]) + present_degree(e->args[1]);
+    case Op::power: return e->args[1]->op == Op::number ? e->args[1]->value * present_degree(e->args[0]) : infinity;
+    default: return infinity;
+  }
+}
+
 /// What a right-hand side costs in the score, whatever its fit.
 inline double price_of(const SparseEquation& equation, const Criterion& criterion) {
   // Ties go to the simpler term, and on a periodic orbit to the shortest delay. Both stay far below any real evidence.
   constexpr double per_operation = 0.1;
   constexpr double per_delay_class = 0.2;
   constexpr int delay_classes = 8;
+  // Nobody chose discovery's polynomials. Each degree is half as likely as the last, since it extrapolates worse.
+  constexpr double per_degree = 2 * std::numbers::ln2;
   const Candidates& candidates = *equation.candidates;
   int unknowns = 0;
   for (const int u : equation.used_unknowns()) unknowns += candidates.problem->values_of(u);
@@ -48,6 +63,8 @@ inline double price_of(const SparseEquation& equation, const Criterion& criterio
     const Expr& term = candidates.terms[j];
     if (candidates.needs_constant && is_number(term, 1)) continue;
     price += criterion.term_price(count(candidates.terms)) + (per_operation * complexity(term));
+    if (const double degree = candidates.problem->exploring ? present_degree(term) : 0; degree > 1 && degree < infinity)
+      price += per_degree * (degree - 1);
     if (candidates.form_price > 0) visit(term, [&](const Expr& node) { polynomial = polynomial && !bends(*node); });
   }
   if (!polynomial) price += candidates.form_price;

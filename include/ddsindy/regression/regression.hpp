@@ -5,6 +5,7 @@
 #include <cmath>
 #include <functional>
 #include <memory>
+#include <span>
 #include <string>
 #include <utility>
 #include <vector>
@@ -27,6 +28,8 @@ struct RegressionSettings {
   bool weighted = false;     ///< Discount rows whose estimated derivative is poor, as at a kink.
   bool checked = false;      ///< Prepare the coarser library too.
   bool approximate = false;  ///< See SamplingSettings.
+  int stretches = 1;         ///< Each run is cut into so many,
+  int stretch = 0;           ///< and only this one has rows.
 };
 
 /// So few rows mean coarse samples, whose panels need more points, and make those cheap.
@@ -95,7 +98,8 @@ class RowPlans {
 /// The linear problem of one equation on some of its rows, with the runs stacked.
 class Regression {
  public:
-  Regression(const RowPlans& plans, const RegressionSettings& settings)
+  /// It shares what it can with `sibling`: one of another equation, with the same settings and reach.
+  Regression(const RowPlans& plans, const RegressionSettings& settings, const Regression* sibling = nullptr)
       : problem_(&plans.problem()), reach_(plans.reach()) {
     constexpr int clusters = 16;  // Enough to visit every regime of a long series.
     const int stride = std::max(1, (plans.rows() + settings.rows - 1) / settings.rows);
@@ -105,12 +109,18 @@ class Regression {
     if (problem_->quadrature.points > 0) how.points = problem_->quadrature.points;
     for (int r = 0; r < count(plans.plans()); ++r) {
       const RowPlan& plan = plans.plans()[r];
-      const std::vector<int> samples =
-          thinned(plan.samples(), stride, reach_.window > 0 ? std::max(1, settings.rows / clusters) : 1);
+      const auto cut = [&](long stretch) {
+        return plan.samples().begin() + count(plan.samples()) * stretch / settings.stretches;
+      };
+      const std::vector<int> samples = thinned({cut(settings.stretch), cut(settings.stretch + 1)}, stride,
+                                               reach_.window > 0 ? std::max(1, settings.rows / clusters) : 1);
       Part part{plan.rows(samples, settings.weighted || settings.checked), size_};
       size_ += count(samples);
       const Record& record = plans.records()[r];
-      part.fine = std::make_shared<const Sampling>(record, part.rows.times, reach_, how, problem_->workers);
+      if (sibling != nullptr && r < count(sibling->parts_)) part.fine = sibling->parts_[r].fine;
+      if (!part.fine || part.fine->record != &record || part.fine->settings.points != how.points ||
+          part.fine->times != part.rows.times)
+        part.fine = std::make_shared<const Sampling>(record, part.rows.times, reach_, how, problem_->workers);
       if (settings.checked) {
         SamplingSettings lower = how;
         lower.coarser = true;
@@ -168,26 +178,45 @@ class Regression {
     };
   }
 
+  /// Whether each row is one time, as it stands.
+  [[nodiscard]] bool is_plain() const {
+    return weights_.size() == 0 &&
+           std::all_of(parts_.begin(), parts_.end(), [](const Part& part) { return part.rows.bands.empty(); });
+  }
+  /// Whether the two have the same library for the same terms.
+  [[nodiscard]] bool shares_rows(const Regression& other) const {
+    return is_plain() && other.is_plain() &&
+           std::equal(parts_.begin(), parts_.end(), other.parts_.begin(), other.parts_.end(),
+                      [](const Part& a, const Part& b) { return a.fine == b.fine; });
+  }
+
   /// A few rows with the same mean squared residual as all of them, whatever the coefficients: the triangular factor
-  /// of each block. The target is the last column. NaN if a term is not finite; empty if rows are weighted or averaged.
-  [[nodiscard]] Eigen::MatrixXd compressed(const std::vector<Expr>& terms, const Eigen::VectorXd& unknowns) const {
+  /// of each block. The targets of `sharers`, which share these rows, are the last columns. NaN if a term is not
+  /// finite.
+  [[nodiscard]] Eigen::MatrixXd compressed(const std::vector<Expr>& terms, const Eigen::VectorXd& unknowns,
+                                           const std::vector<const Regression*>& sharers) const {
     const auto program = std::make_shared<const Program>(terms, problem_->columns);
+    const int columns = count(terms) + count(sharers);
     std::vector<ScaledSystem> factors;
     for (const Part& part : parts_) {
-      if (!part.rows.bands.empty() || weights_.size() > 0) return {};
       const int before = count(factors);
       factors.resize(before + part.fine->blocks.size());
-      Assembly(program, part.fine).for_each_block(unknowns, problem_->workers, [&](int b, const Eigen::MatrixXd& rows) {
-        const Eigen::VectorXd target = target_.segment(part.first + part.fine->blocks[b].first, rows.rows());
-        if (all_finite(rows)) factors[before + b] = scaled_system(rows, target);
+      Assembly(program, part.fine).for_each_block(unknowns, problem_->workers, [&](int b, Eigen::MatrixXd rows) {
+        if (!all_finite(rows)) return;
+        const auto target = [&](int k) {
+          return sharers[k]->target_.segment(part.first + part.fine->blocks[b].first, rows.rows());
+        };
+        rows.conservativeResize(Eigen::NoChange, columns - 1);
+        for (int k = 0; k + 1 < count(sharers); ++k) rows.col(count(terms) + k) = target(k);
+        factors[before + b] = scaled_system(rows, target(count(sharers) - 1));
       });
     }
     Eigen::Index rows = 0;
     for (const ScaledSystem& factor : factors) {
-      if (factor.scales.size() == 0) return Eigen::MatrixXd::Constant(1, count(terms) + 1, not_a_number);
+      if (factor.scales.size() == 0) return Eigen::MatrixXd::Constant(1, columns, not_a_number);
       rows += factor.columns.rows();
     }
-    Eigen::MatrixXd stack(rows, count(terms) + 1);
+    Eigen::MatrixXd stack(rows, columns);
     const double shrink = std::sqrt(static_cast<double>(rows) / size_);
     for (const ScaledSystem& factor : factors) {
       rows -= factor.columns.rows();
@@ -205,9 +234,10 @@ class Regression {
   };
 
   /// One sample in `stride`. Where they would lie far apart they come in clusters, whose windows overlap.
-  static std::vector<int> thinned(const std::vector<int>& samples, int stride, int cluster) {
+  static std::vector<int> thinned(std::span<const int> samples, int stride, int cluster) {
     constexpr int widest_spacing = 12;  // Within a cluster. Closer samples would repeat each other.
     std::vector<int> kept;
+    kept.reserve(samples.size() / stride + 1);
     for (int k = 0; static_cast<long>(k) * stride < count(samples); ++k)
       kept.push_back(samples[k / cluster * cluster * stride + k % cluster * std::min(stride, widest_spacing)]);
     return kept;

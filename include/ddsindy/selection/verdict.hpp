@@ -75,6 +75,19 @@ inline bool foresees_data(const ShootingPlan& plan, const Eigen::VectorXd& forec
          gain(trivial, (next - rows.col(2).head(size)).squaredNorm()) > critical + unit_root;
 }
 
+/// The same for the board's best. Student's residuals flatten large misses, which would make those of a constant look
+/// smooth, so the test takes the plain ones.
+inline bool follows_data(const Leaderboard& board, int o) {
+  if (board.plan().problem->observations[o].kind != NoiseKind::student)
+    return follows_data(board.plan(), board.best(), o);
+  ShootingPlan plain = board.plan();
+  plain.likelihood.noise[o] = std::make_shared<const NormalNoise>();
+  Hypothesis best = board.best();
+  const CompiledModel model(*plain.problem, best);
+  best.residuals = Predictor(plain, model).residuals(best);
+  return best.simulated() && follows_data(plain, best, o);
+}
+
 /// `fitted` is the board's winner with its final numbers.
 inline bool explains_data(const Leaderboard& board, const Hypothesis& fitted) {
   const ShootingPlan& plan = board.plan();
@@ -84,7 +97,7 @@ inline bool explains_data(const Leaderboard& board, const Hypothesis& fitted) {
     if (null_residuals(plan, o).squaredNorm() == 0) continue;
     const auto empty = [](const SparseEquation& equation) { return equation.all_terms().empty(); };
     if (std::all_of(fitted.equations.begin(), fitted.equations.end(), empty)) return false;
-    if (follows_data(plan, board.best(), o)) return true;
+    if (follows_data(board, o)) return true;
     varying.push_back(o);
   }
   if (varying.empty()) return true;
