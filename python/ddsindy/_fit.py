@@ -51,7 +51,8 @@ class Fit:
     def unknowns(self) -> dict[str, Estimate]:
         runs = self._data.run_names()
         return {found.name: Estimate(found.value, found.standard_error,
-                                     {name: Estimate(own.value, own.standard_error) for name, own in zip(runs, found.runs)})
+                                     {run: Estimate(own.value, own.standard_error)
+                                      for run, own in zip(runs, found.runs)})
                 for found in self._fit.unknowns}
 
     @cached_property
@@ -66,7 +67,8 @@ class Fit:
     def outliers(self) -> pd.DataFrame:
         """The samples that were left out."""
         found, runs = self._fit.outliers, self._data.run_names()
-        return pd.DataFrame({"column": [sample.column for sample in found], "run": [runs[sample.run] for sample in found],
+        return pd.DataFrame({"column": [sample.column for sample in found],
+                             "run": [runs[sample.run] for sample in found],
                              "value": [sample.value for sample in found]},
                             self._data.clock.index([sample.time for sample in found], self._data.dataset.time_name))
 

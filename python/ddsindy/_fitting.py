@@ -93,8 +93,8 @@ def fit(data: Source, formula: str | Iterable[str] | os.PathLike[str] | None = N
     language, a list of its lines, or a pathlib.Path.
 
     The keywords are the options of the ddsindy command, with `lambda_` for --lambda. `names` labels an array's columns.
-    Progress is shown in a terminal or a notebook, unless `progress` is False. A callable gets the stage and its fraction
-    instead, and may return False to end the search with the best model so far.
+    Progress is shown in a terminal or a notebook, unless `progress` is False. A callable gets the stage and its
+    fraction instead, and may return False to end the search with the best model so far.
     """
     options = filled(
         _core.FitOptions(), train=train, refine=refine, bootstrap=bootstrap, seed=seed, threads=threads,

@@ -91,7 +91,8 @@ def model_and_data(model: "Model | Fit | Path", source: Source | None,
 def span(options: Any, model: Model, data: Data, until: Time, start: Time | None, step: Duration | None,
          run: int | str | None) -> Any:
     clock = data.clock
-    return filled(options, until=clock.time("until", until), start=None if start is None else clock.time("start", start),
+    return filled(options, until=clock.time("until", until),
+                  start=None if start is None else clock.time("start", start),
                   step=None if step is None else clock.duration("step", step),
                   run=position_of(run, data.run_names() or [own.run for own in model._model.runs]))
 

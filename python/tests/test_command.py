@@ -18,7 +18,8 @@ def assert_same(fit, printed):
     assert [dataclasses.asdict(kernel) for kernel in fit.kernels] == printed["kernels"]
     assert [(point.values, point.stability) for point in fit.equilibria] == [
         (point["values"], point["stability"]) for point in printed["equilibria"]]
-    assert [rival.score_difference for rival in fit.rivals] == [rival["score_difference"] for rival in printed["rivals"]]
+    assert [rival.score_difference for rival in fit.rivals] == [
+        rival["score_difference"] for rival in printed["rivals"]]
     for name in ("verdict", "explained", "refined", "formula", "notes", "warnings"):
         assert getattr(fit, name) == printed[name]
 
@@ -50,7 +51,8 @@ def test_a_formula(command, examples, fitted, logistic):
      "--no-refine --target integral --search bayesian --max-calls 30 --no-polish --max-terms 2 "
      "--objective train+validation"),
     ("weekly_cases.csv", "S' = -b*S*I/1e5; I' = b*S*I/1e5 - I/4; cases = rho*I; start t = 0, S = 1e5, I = 20; "
-     "b in [0.2, 1.5]; rho in [0.01, 1]", dict(noise="negative_binomial", train=1), "--noise negative_binomial --train 1"),
+     "b in [0.2, 1.5]; rho in [0.01, 1]", dict(noise="negative_binomial", train=1),
+     "--noise negative_binomial --train 1"),
 ])
 def test_options(command, examples, file, formula, keywords, flags):
     words = flags.split() if flags else ["--max-delay", 10, "--families", "none", "--history", "x=0.5", "--add-family",

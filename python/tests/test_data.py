@@ -66,7 +66,8 @@ def test_runs_keep_their_names(decay):
         assert {name: own.value for name, own in fit.unknowns["k"].runs.items()} == pytest.approx(
             {"cold": 0.25, "warm": 0.5}, rel=1e-6)
         assert fit.simulated("warm")["x"].iloc[0] == pytest.approx(9, rel=1e-6)
-        assert fit.simulate(until=4, start=0, step=4, run="warm")["x"].iloc[1] == pytest.approx(9 * np.exp(-2), rel=1e-5)
+        run = fit.simulate(until=4, start=0, step=4, run="warm")
+        assert run["x"].iloc[1] == pytest.approx(9 * np.exp(-2), rel=1e-5)
     assert rate([decay, 2 * decay]) == pytest.approx(0.25, rel=1e-6)
 
 

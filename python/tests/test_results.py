@@ -44,6 +44,13 @@ def test_an_outlier_is_a_warning_and_a_row(population, logistic):
     assert fit.outliers["value"].to_dict() == {60: typo.loc[60, "x"]}
 
 
+def test_a_fit_without_diagnostics_still_shows_and_forecasts(population, logistic):
+    fit = ddsindy.fit(population, logistic, diagnostics=False, refine=False)
+    assert "diagnostics were skipped" in str(fit) and "diagnostics were skipped" in fit.to_html()
+    assert fit.equations[0].simulation_rmse_train is None and fit.simulated().empty and fit.residuals().empty
+    assert fit.forecast(until=151)["x"].iloc[0] == pytest.approx(population["x"].iloc[-1], abs=6)
+
+
 def test_a_blow_up_says_when():
     with pytest.raises(ddsindy.SimulationError) as caught:
         ddsindy.simulate("x' = x^2; history x = 1", until=2)

@@ -28,10 +28,8 @@ STATES = ["x", "y", "z"]
 LORENZ = {("x", "x"): -10, ("x", "y"): 10, ("y", "x"): 28, ("y", "y"): -1, ("y", "x*z"): -1, ("z", "x*y"): 1,
           ("z", "z"): -8 / 3}
 THRESHOLD = 0.1
-GROUNDWATER = ["head = level + gain*int[-1500, 0](gamma(n, mean)*(rain + f*evap))", "steps rain, evap",
-               "n in [0.5, 5]; mean in [10, 500]; level in [0, 100]; gain in [0, 5000]; f in [-2, 0]"]
-GROUNDWATER_TERMS = ["head ~ 1 + int[-1500, 0](gamma(n, mean)*{rain, evap})", "n in [0.5, 5]", "mean in [10, 500]",
-                     "steps rain, evap"]
+GROUNDWATER = ["head ~ 1 + int[-1500, 0](gamma(n, mean)*{rain, evap})", "n in [0.5, 5]", "mean in [10, 500]",
+               "steps rain, evap"]
 TRAIN = 0.7
 MACKEY_GLASS = "x' = 0.2*lag[17](x/(1 + x^10)) - 0.1*x; history x = 1.2"
 UNTIL = 1000
@@ -63,7 +61,8 @@ def lorenz_frame() -> pd.DataFrame:
 
 
 def lorenz_result(found: dict[tuple[str, str], float]) -> str:
-    return f"{len(found)} terms, within {max(abs(found.get(key, 0) - LORENZ.get(key, 0)) for key in found | LORENZ):.0e}"
+    error = max(abs(found.get(key, 0) - LORENZ.get(key, 0)) for key in found | LORENZ)
+    return f"{len(found)} terms, within {error:.0e}"
 
 
 def compare_lorenz() -> None:
@@ -96,11 +95,10 @@ def compare_groundwater(data: Path) -> None:
     def result(forecast: pd.Series, shape: float, mean: float) -> str:
         return f"forecast RMSE {rms((forecast - later).dropna().to_numpy()):.4f}, shape {shape:.3g}, mean {mean:.3g}"
 
-    for name, formula, diagnostics in (("the same model", GROUNDWATER, False), ("the same model", GROUNDWATER, True),
-                                       ("choosing terms", GROUNDWATER_TERMS, True)):
-        fit, seconds = fastest(lambda: ddsindy.fit(frame, formula, train=TRAIN, diagnostics=diagnostics))
+    for diagnostics in False, True:
+        fit, seconds = fastest(lambda: ddsindy.fit(frame, GROUNDWATER, train=TRAIN, diagnostics=diagnostics))
         ahead = fit.simulate(start=later.index[0], until=later.index[-1], step="1D")["head"]
-        rows.append((f"ddsindy, {name}, diagnostics={diagnostics}", seconds,
+        rows.append((f"ddsindy, diagnostics={diagnostics}", seconds,
                      result(ahead, fit.unknowns["n"].value, fit.unknowns["mean"].value)))
 
     def solved(noise: bool) -> Any:
@@ -157,7 +155,8 @@ def compare_simulation() -> None:
 
     for tolerance in 1e-6, 1e-7, 1e-8, 1e-9, 1e-10, 1e-11:
         values, seconds = fastest(lambda: integrated(tolerance))
-        rows.append((f"JiTCDDE {jitcdde.__version__}, tolerance {tolerance}", seconds, f"{abs(values - truth).max():.0e}"))
+        rows.append((f"JiTCDDE {jitcdde.__version__}, tolerance {tolerance}", seconds,
+                     f"{abs(values - truth).max():.0e}"))
     print_heading(f"Mackey-Glass to t = {UNTIL}", "Program", "Seconds", "Ratio", "Largest error")
     print_times(rows)
 

@@ -33,12 +33,13 @@ endif()
 
 # With no build type the program is compiled without optimisation, which is quickest.
 run("${CMAKE_COMMAND}" -S "${CMAKE_CURRENT_LIST_DIR}" -B "${SCRATCH}/build" ${toolchain} -DWAY=${WAY} "-DFROM=${from}")
-# ddsindy::compiled is built from ddsindy::ddsindy, so one way is enough for the program that uses the headers alone.
-set(programs linked)
-if(WAY STREQUAL "find_package")
-  list(APPEND programs consumer)
+# FetchContent ends in add_subdirectory, so one of the two takes ddsindy::compiled and the other the headers alone.
+set(program linked)
+if(WAY STREQUAL "FetchContent")
+  set(program consumer)
+else()
+  set(also "|mismatched")
 endif()
-list(JOIN programs "|" tests)
-run("${CMAKE_COMMAND}" --build "${SCRATCH}/build" --config Debug --parallel 1 --target ${programs})
+run("${CMAKE_COMMAND}" --build "${SCRATCH}/build" --config Debug --parallel 1 --target ${program})
 run("${CMAKE_CTEST_COMMAND}" --test-dir "${SCRATCH}/build" --build-config Debug --output-on-failure --no-tests=error
-    --tests-regex "${tests}|mismatched")
+    --tests-regex "${program}${also}")

@@ -20,6 +20,12 @@ Dataset iterated(double x, int size, const std::function<double(double, double)>
   return Dataset({Signal("x", times, values)});
 }
 
+TEST_CASE("A clear trend is explained under heavy-tailed noise too") {
+  const Fit fit = identify(logistic_data(0.1), "x' ~ poly(2, x)", {.train = 1, .noise = NoiseKind::student});
+  CHECK(fit.verdict == Verdict::explained);
+  CHECK(coefficient(fit, "x") == Approx(0.8).epsilon(0.1));
+}
+
 TEST_CASE("A chaotic map is fitted on its samples") {
   const Fit fit =
       identify(iterated(0.3, 100, [](double x, double) { return 3.7 * x * (1 - x); }), "x ~ lag[1](poly(3, x))");

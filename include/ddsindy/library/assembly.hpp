@@ -5,6 +5,7 @@
 #include <cstring>
 #include <functional>
 #include <memory>
+#include <mutex>
 #include <utility>
 #include <vector>
 
@@ -19,7 +20,7 @@ class Assembly {
   Assembly(std::shared_ptr<const Program> program, std::shared_ptr<const Sampling> sampling)
       : program_(std::move(program)), sampling_(std::move(sampling)) {
     if (!sampling_->has_cells || !parameters_of(program_->past_terms).empty()) return;
-    for (const Sampling::Block& block : sampling_->blocks) fixed_pasts_.push_back(pasts_at_nodes(block, {}));
+    for (const Sampling::Block& block : sampling_->blocks) pasts_at_nodes(block, {}, fixed_pasts_.emplace_back());
   }
 
   /// One row per time and one column per term. A term whose window or lag is impossible is NaN.
@@ -46,6 +47,32 @@ class Assembly {
  private:
   using Convolutions = std::vector<std::unique_ptr<Convolution>>;
 
+  /// The large temporaries of one block. They are kept for the next: an allocator would hand them back to the system,
+  /// and the page faults of fresh ones cost several times the sums.
+  struct Scratch {
+    Eigen::MatrixXd pasts{};
+    std::vector<Eigen::MatrixXd> integrals{};  ///< Of each window.
+  };
+
+  class Spares {
+   public:
+    Scratch take() {
+      const std::lock_guard lock(mutex_);
+      if (free_.empty()) return {};
+      Scratch scratch = std::move(free_.back());
+      free_.pop_back();
+      return scratch;
+    }
+    void give(Scratch scratch) {
+      const std::lock_guard lock(mutex_);
+      free_.push_back(std::move(scratch));
+    }
+
+   private:
+    std::mutex mutex_;
+    std::vector<Scratch> free_;
+  };
+
   [[nodiscard]] Convolutions convolutions_at(const Eigen::VectorXd& parameters) const {
     Convolutions convolutions(program_->groups.size());
     for (int g = 0; g < count(convolutions) && sampling_->has_cells; ++g) {
@@ -66,10 +93,10 @@ class Assembly {
     return window.lower < window.upper && window.upper <= 0 && -window.lower <= sampling_->window * (1 + 1e-12);
   }
 
-  [[nodiscard]] Eigen::MatrixXd pasts_at_nodes(const Sampling::Block& block, const Eigen::VectorXd& parameters) const {
+  void pasts_at_nodes(const Sampling::Block& block, const Eigen::VectorXd& parameters, Eigen::MatrixXd& values) const {
     const BoundTape& pasts = program_->pasts;
     Registers registers = pasts.tape.bind(parameters);
-    Eigen::MatrixXd values(padded((count(block.edges) - 1L) * sampling_->stored), count(pasts.tape.outputs()));
+    values.resize(padded((count(block.edges) - 1L) * sampling_->stored), count(pasts.tape.outputs()));
     for (Eigen::Index k = 0; k < values.rows() && values.cols() > 0; k += lanes) {
       for (const BoundTape::Read& read : pasts.columns)
         registers[read.at] = Eigen::Map<const Pack>(block.nodes[read.column].data() + k);
@@ -77,7 +104,6 @@ class Assembly {
       for (int p = 0; p < values.cols(); ++p)
         std::memcpy(&values(k, p), registers[pasts.tape.outputs()[p]].data(), sizeof(Pack));
     }
-    return values;
   }
 
   /// Writes the rows of block b into `library`, from row `top` on.
@@ -85,18 +111,19 @@ class Assembly {
             int top) const {
     const Sampling::Block& block = sampling_->blocks[b];
     std::vector<Reader> readers = sampling_->record->readers(sampling_->settings.coarser);
-    const Eigen::MatrixXd fresh =
-        sampling_->has_cells && fixed_pasts_.empty() ? pasts_at_nodes(block, parameters) : Eigen::MatrixXd();
-    std::vector<Eigen::MatrixXd> memory;  // Moving a matrix keeps its data in place.
+    Scratch scratch = spares_->take();
+    if (sampling_->has_cells && fixed_pasts_.empty()) pasts_at_nodes(block, parameters, scratch.pasts);
+    scratch.integrals.resize(convolutions.size());
     std::vector<Source> sources;
     for (int g = 0; g < count(convolutions); ++g) {
       const Program::Group& group = program_->groups[g];
-      memory.emplace_back(Eigen::MatrixXd::Constant(block.size, count(group.integrals), not_a_number));
+      Eigen::MatrixXd& integrals = scratch.integrals[g].setConstant(block.size, count(group.integrals), not_a_number);
       if (convolutions[g])
-        convolutions[g]->evaluate(block, fixed_pasts_.empty() ? fresh : fixed_pasts_[b], memory.back());
-      if (sampling_->settings.rule) by_global_rule(group, block, parameters, readers, memory.back());
-      for (int k = 0; k < count(group.integrals); ++k) sources.push_back({group.integrals[k].at, &memory.back()(0, k)});
+        convolutions[g]->evaluate(block, fixed_pasts_.empty() ? scratch.pasts : fixed_pasts_[b], integrals);
+      if (sampling_->settings.rule) by_global_rule(group, block, parameters, readers, integrals);
+      for (int k = 0; k < count(group.integrals); ++k) sources.push_back({group.integrals[k].at, &integrals(0, k)});
     }
+    std::vector<Eigen::MatrixXd> memory;  // Moving a matrix keeps its data in place.
     for (const Program::General& general : program_->generals) {
       memory.push_back(general_column(general, block, parameters, readers));
       sources.push_back({general.at, memory.back().data()});
@@ -116,6 +143,7 @@ class Assembly {
       sources.push_back({read.at, &sampling_->present[read.column][block.first]});
     if (outer.time >= 0) sources.push_back({outer.time, &sampling_->times[block.first]});
     run_outer(block, sources, parameters, library, top);
+    spares_->give(std::move(scratch));
   }
 
   void run_outer(const Sampling::Block& block, const std::vector<Source>& sources, const Eigen::VectorXd& parameters,
@@ -232,6 +260,7 @@ class Assembly {
   std::shared_ptr<const Program> program_;
   std::shared_ptr<const Sampling> sampling_;
   std::vector<Eigen::MatrixXd> fixed_pasts_;  ///< For each block, if no unknown touches them.
+  std::shared_ptr<Spares> spares_ = std::make_shared<Spares>();
 };
 
 }  // namespace ddsindy::detail
