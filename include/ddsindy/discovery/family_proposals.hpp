@@ -197,13 +197,14 @@ class FamilyProposals : public ModelSpace {
   }
 
   /// The forms of the best proposals with one lag, each at two lags that are both searched. On a cycle a free function
-  /// fits at almost any pair of delays, and only a named one tells the true pair.
+  /// fits at almost any pair of delays, and only a named one tells the true pair. Under noise two brief lags would
+  /// imitate the derivative.
   std::vector<Lead> echoes(int s) {
     constexpr int forms = 4;
     std::vector<Lead> leads;
     std::vector<Expr> taken;
     for (const Proposal& proposal : proposals[s]) {
-      if (count(leads) == forms || costly_) break;
+      if (count(leads) == forms || costly_ || problem.training[0].tracks[s].noise.noisy) break;
       std::vector<Expr> terms = proposal.terms();
       std::erase_if(terms, [](const Expr& term) { return !depends(term, uses::memory); });
       if (terms.size() != 1 || terms[0]->op != Op::lag || terms[0]->args[1]->op != Op::parameter) continue;

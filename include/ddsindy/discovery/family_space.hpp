@@ -25,6 +25,7 @@ class FamilySpace final : public FamilyProposals {
     if (!problem.is_spent()) revisit_families(search);
     if (!problem.is_spent()) exchange_kernels(search);
     share_kernels(search);
+    problem.renew_work();  // A missing term matters more than any near rival.
     for (int round = 0; round < (costly_ ? 1 : further_memories) && !problem.is_spent() && add_memory(search); ++round)
       share_kernels(search);
   }

@@ -117,7 +117,7 @@ class Pipeline {
       return {};
     }
     space_.extend(search);
-    spent_ = problem_.is_spent();
+    spent_ = problem_.is_spent() || problem_.ran_out;
     if (!Variables(board.best(), true).per_run().empty())
       board.enter({{best_for_each_run(board.plan(), board.best())}});
     Refined refined = FinalFit(board).run();

@@ -186,9 +186,17 @@ struct Problem {
 
   /// Whether discovery has simulated so much that it must settle for what it has. Unlike a time budget this is the same
   /// on every machine, as long as it is asked between parallel loops and not within them.
-  [[nodiscard]] bool is_spent() const {
+  [[nodiscard]] bool is_spent() const { return exploring && work > work_limit(); }
+
+  /// Makes sure that half of the work is still allowed.
+  void renew_work() {
+    ran_out = ran_out || is_spent();
+    work = std::min(work.load(), work_limit() / 2);
+  }
+
+  [[nodiscard]] std::int64_t work_limit() const {
     constexpr std::int64_t per_state = 100'000'000;  // Of the order of ten seconds.
-    return exploring && work > per_state * std::min(states(), 2);
+    return per_state * std::min(states(), 2);
   }
 
   /// Those of the indices whose unknowns have room to move.
@@ -205,6 +213,7 @@ struct Problem {
   mutable Workers workers;
   mutable Monitor monitor;
   mutable std::atomic<std::int64_t> work = 0;  ///< Of all simulations so far: see Simulator::work.
+  bool ran_out = false;                        ///< The work was spent before it was renewed.
   std::vector<Observation> observations;
   std::map<int, std::vector<double>>
       hints;  ///< Likely values of unknowns whose basins are too narrow to find by chance.

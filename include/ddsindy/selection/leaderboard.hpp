@@ -44,7 +44,7 @@ class Leaderboard {
     level_ = 0;
     ranked_.clear();
     if (fitted.simulated()) restart(fitted);
-    return ((ranked_.empty() || !at_noise(best(), plan(), floors_)) && begin_shorter(pilot)) || !ranked_.empty();
+    return begin_shorter(pilot) || !ranked_.empty();
   }
 
   /// Fits the entrants, and ranks them among the others.
@@ -106,12 +106,15 @@ class Leaderboard {
 
  private:
   /// Takes a shorter first horizon if the pilot fits it down to the noise: chaos spoilt the usual one, and no process
-  /// noise.
+  /// noise. If it fits both so, the shorter is taken only if the usual one is too chaotic.
   bool begin_shorter(const Hypothesis& pilot) {
+    const bool passable = !ranked_.empty() && at_noise(best(), plan(), floors_);
+    if (passable && !plan().noisy()) return false;
     std::optional<Horizons> shorter = horizons_.shortened(problem_.exploring);
     if (!shorter) return false;
     const Hypothesis fitted = MultipleShooting((*shorter)[0], {pilot.equations, pilot.unknowns}).fit(full_iterations);
     if (!fitted.simulated() || !at_noise(fitted, (*shorter)[0], (*shorter)[0].likelihood.floors)) return false;
+    if (passable && !too_chaotic(fitted, (*shorter)[0], best(), plan())) return false;
     horizons_ = std::move(*shorter);
     restart(fitted);
     return true;
@@ -182,14 +185,15 @@ class Leaderboard {
   /// turn the present misfit into the size of the signal. Fits there stall, and the luckiest would win.
   static bool too_chaotic(const Hypothesis& hypothesis, const ShootingPlan& on, const Hypothesis& longer,
                           const ShootingPlan& next) {
-    constexpr double signal_range = 3;  // In standard deviations.
-    constexpr double exponential = 5;   // On a cycle, errors grow only as the horizon does: fourfold.
+    constexpr double signal = 1;  // In standard deviations. Beyond it, errors were up to three times their estimates.
+    constexpr double exponential = 1.25;  // On a cycle, errors grow only as the horizon does.
     double misfit = 0;
     for (int o = 0; o < on.observations(); ++o)
       misfit = std::max(misfit, std::sqrt(residual_variance(hypothesis, on, o) * count(on.layout.times[o]) /
                                           null_residuals(next, o).squaredNorm()));
     const double grown = amplification(longer, next);
-    return grown * misfit > signal_range && grown > exponential * amplification(hypothesis, on);
+    const double linear = next.layout.horizon() / on.layout.horizon();
+    return grown * misfit > signal && grown > exponential * linear * amplification(hypothesis, on);
   }
 
   /// Whether the hypothesis fits the next plan about as well as the best one fits the present one.
