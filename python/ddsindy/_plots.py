@@ -7,12 +7,12 @@ import numpy as np
 from ._time import Clock
 
 try:
-    from matplotlib import pyplot
+    from matplotlib import dates, pyplot
 except ImportError as error:
     raise ImportError("plots need Matplotlib: pip install matplotlib. Fit.report needs nothing") from error
 
 COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#707070"]  # Those of the report.
-INCHES = (8, 3.2)  # Of one plot.
+INCHES = (10, 3.2)  # Of one plot.
 
 
 def draw_series(axes: Any, series: Any, x: Any, position: int) -> list[Any]:
@@ -36,6 +36,8 @@ def draw(axes: Any, plot: Any, clock: Clock) -> None:
         end = max(max(series.x, default=plot.validation_from) for series in plot.series)
         drawn.append((axes.axvspan(*along([plot.validation_from, end]), color="0.93", zorder=0), "validation"))
     axes.set(title=plot.title, xlabel=plot.x_label, ylabel=plot.y_label)
+    if plot.dated:
+        axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(axes.xaxis.get_major_locator(), tz=clock.zone))
     if plot.log_x:
         axes.set_xscale("log")
     if plot.log_y:
