@@ -11,14 +11,15 @@
 
 namespace {
 
-void check_term_reads_back(const ddsindy::detail::Expr& term) {
+void check_term_reads_back(const ddsindy::detail::Expr& term, const std::vector<std::string>& smooth) {
   using namespace ddsindy::detail;
   const std::string text = expression_text(term);
   Lexer lexer(text, "the printed term");
   const std::vector<ddsindy::Function> functions;
   double budget = limits::expansion_nodes;
   try {
-    if (expression_text(ExpressionParser(lexer, functions, budget).sum().at(0)) != text || !lexer.done()) std::abort();
+    if (expression_text(ExpressionParser(lexer, functions, smooth, budget).sum().at(0)) != text || !lexer.done())
+      std::abort();
   } catch (const ddsindy::Error& error) {
     if (std::string(error.what()).find("limit") == std::string::npos) throw;  // Printing may add brackets.
   }
@@ -35,8 +36,11 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* bytes, std::size_t siz
     return 0;
   }
   const Eigen::VectorXd unknowns = Eigen::VectorXd::Ones(count(statements.unknowns));
+  std::vector<std::string> smooth;
+  smooth.reserve(statements.functions.size());
+  for (const UnknownFunction& function : statements.functions) smooth.push_back(function.range.name);
   for (const Statement& equation : statements.equations) {
-    if (!equation.as_written) check_term_reads_back(equation.terms.back());
+    if (!equation.as_written) check_term_reads_back(equation.terms.back(), smooth);
     const Program program(equation.terms, statements.columns());
     Registers registers = program.outer.tape.bind(unknowns);
     program.outer.tape.run(registers);

@@ -8,6 +8,7 @@
 
 #include <Eigen/Core>
 
+#include "ddsindy/equations/scalar.hpp"
 #include "ddsindy/equations/spline.hpp"
 #include "ddsindy/equations/statements.hpp"
 #include "ddsindy/optimize/least_squares.hpp"

@@ -62,7 +62,7 @@ class SimulationSpace final : public ModelSpace {
     if (has_candidates() || matched)
       found = continued(plan, horizons.stretches(), GradientMatching(plan, pilot).proposals());
     if (!found.empty() && (has_candidates() || problem.restartable)) return found;
-    const std::vector<Hypothesis> more = ModelSpace::starts(horizons);
+    std::vector<Hypothesis> more = ModelSpace::starts(horizons);
     if (found.empty()) return more;
     found.insert(found.end(), more.begin(), more.end());
     return best_fitted(plan, std::move(found), 0, unlimited);

@@ -8,6 +8,7 @@
 
 #include "ddsindy/equations/lowering.hpp"
 #include "ddsindy/equations/printer.hpp"
+#include "ddsindy/equations/spline.hpp"
 
 namespace ddsindy::detail {
 
