@@ -6,7 +6,7 @@ repeated times, runs, long tables and text are treated as the command treats the
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -17,9 +17,9 @@ from ._errors import DataWarning, Error, OptionError, warn
 from ._options import Names, chosen, filled, names_of
 from ._time import Clock
 
-Path = str | os.PathLike[str]
-Table = pd.DataFrame | pd.Series | np.ndarray | Mapping[str, Any]
-Source = Table | Path | Sequence[Table] | Sequence[Path]
+Path: TypeAlias = str | os.PathLike[str]
+Table: TypeAlias = pd.DataFrame | pd.Series | np.ndarray | Mapping[str, Any]
+Source: TypeAlias = Table | Path | Sequence[Table] | Sequence[Path]
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class Data:
         return [run.name or str(position + 1) for position, run in enumerate(self.dataset.runs)]
 
 
-def position_of(run: int | str | None, names: Sequence[str]) -> int | None:
+def position_of(run: int | str, names: Sequence[str]) -> int:
     """A run is given by its name, or by its position from 0."""
     if isinstance(run, str):
         if run not in names:

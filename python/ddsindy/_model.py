@@ -90,11 +90,11 @@ def model_and_data(model: "Model | Fit | Path", source: Source | None,
 
 def span(options: Any, model: Model, data: Data, until: Time, start: Time | None, step: Duration | None,
          run: int | str | None) -> Any:
-    clock = data.clock
+    clock, runs = data.clock, data.run_names() or [own.run for own in model._model.runs]
     return filled(options, until=clock.time("until", until),
                   start=None if start is None else clock.time("start", start),
                   step=None if step is None else clock.duration("step", step),
-                  run=position_of(run, data.run_names() or [own.run for own in model._model.runs]))
+                  run=None if run is None else position_of(run, runs))
 
 
 def simulate(model: "Model | Fit | Path", data: Source | None = None, *, until: Time, start: Time | None = None,

@@ -1,4 +1,3 @@
-import os
 import signal
 import threading
 
@@ -22,9 +21,17 @@ def test_python_runs_during_a_fit_and_can_end_it(population):
     assert fit.interrupted
 
 
-def test_ctrl_c_raises_and_ends_the_search(population):
+@pytest.fixture
+def ctrl_c():
+    """A background job inherits an ignored SIGINT."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield lambda *_: signal.raise_signal(signal.SIGINT)
+    signal.signal(signal.SIGINT, before)
+
+
+def test_ctrl_c_raises_and_ends_the_search(population, ctrl_c):
     with pytest.raises(KeyboardInterrupt):
-        ddsindy.fit(population, progress=lambda *_: os.kill(os.getpid(), signal.SIGINT))
+        ddsindy.fit(population, progress=ctrl_c)
     results = []
 
     def work(watch):
@@ -32,7 +39,7 @@ def test_ctrl_c_raises_and_ends_the_search(population):
         results.append(ddsindy._core.discover(ddsindy._data.read(population).dataset, options, watch))
 
     with pytest.raises(KeyboardInterrupt):
-        _waiting.waited_for(work, lambda *_: os.kill(os.getpid(), signal.SIGINT))
+        _waiting.waited_for(work, ctrl_c)
     for thread in threading.enumerate():
         if thread.name == "ddsindy":
             thread.join()

@@ -222,6 +222,13 @@ class Method(CommandTest):
         result = self.fit(*RICKER, "--formula", formula, "--equation", "r in [1, 10]")
         self.assert_close(result["unknowns"]["r"]["value"], 4, 1e-7)
 
+    def test_without_diagnostics_the_terms_stay_and_nothing_is_validated(self) -> None:
+        data = self.sample("logistic.csv", {"x": logistic})
+        result = self.fit(data, *QUADRATIC, "--no-diagnostics")
+        self.assertEqual(terms_of(result), terms_of(self.fit(data, *QUADRATIC)))
+        self.assertIsNone(result["equations"][0]["simulation_rmse_train"])
+        self.refused(2, "give a formula", "fit", data, "--no-diagnostics")
+
     def test_a_history_may_vary_only_with_a_formula(self) -> None:
         data = self.sample("cos.csv", {"x": math.cos})
         result = self.fit(data, *inline(f"x' ~ lag[{math.pi / 2}](x)", "history x = 3"), "--history", "x=cos(t)")
