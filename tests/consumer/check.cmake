@@ -33,12 +33,15 @@ endif()
 
 # With no build type the program is compiled without optimisation, which is quickest.
 run("${CMAKE_COMMAND}" -S "${CMAKE_CURRENT_LIST_DIR}" -B "${SCRATCH}/build" ${toolchain} -DWAY=${WAY} "-DFROM=${from}")
-# FetchContent ends in add_subdirectory, so one of the two takes ddsindy::compiled and the other the headers alone.
-set(program linked)
+# The package takes ddsindy::compiled, and add_subdirectory the headers alone. FetchContent ends in add_subdirectory,
+# so there it is enough that the project configures with both targets.
 if(WAY STREQUAL "FetchContent")
-  set(program consumer)
-else()
+  return()
+elseif(WAY STREQUAL "find_package")
+  set(program linked)
   set(also "|mismatched")
+else()
+  set(program consumer)
 endif()
 run("${CMAKE_COMMAND}" --build "${SCRATCH}/build" --config Debug --parallel 1 --target ${program})
 run("${CMAKE_CTEST_COMMAND}" --test-dir "${SCRATCH}/build" --build-config Debug --output-on-failure --no-tests=error

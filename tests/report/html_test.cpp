@@ -63,7 +63,7 @@ TEST_CASE("The page refers to nothing outside itself") {
   CHECK(occurrences(page, "http:") == occurrences(page, "xmlns=\"http:"));
 }
 
-TEST_CASE("The page stays small with a million samples or many runs") {
+TEST_CASE("The page stays small with a million samples or many runs", "[slow]") {
   CHECK(page_of(sample_fit("x", 1'000'000)).size() < 300'000);
   Sample sample = sample_fit();
   sample.data.runs.resize(500, Run(sample.data.runs[0]));

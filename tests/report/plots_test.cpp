@@ -58,7 +58,7 @@ TEST_CASE("The simulation's plot has its band, its validation part and the data'
   CHECK(plot.series[2].upper[10] == Approx(std::sin(1) + 0.098));
 }
 
-TEST_CASE("A simulation that starts late and blows up leaves the data legible") {
+TEST_CASE("A simulation that starts late and blows up leaves the data legible", "[slow]") {
   Sample sample = sample_fit();
   const Signal samples = sample.data.runs[0].signals[0];
   sample.fit.runs[0].simulated = {{{"x", std::vector{samples.times()[5], samples.times()[6]}, std::vector{1.0, 1e50}}}};
@@ -68,7 +68,7 @@ TEST_CASE("A simulation that starts late and blows up leaves the data legible") 
   CHECK(named(sample, "misfit-x").series[0].y[0] == samples.values()[5] - 1);
 }
 
-TEST_CASE("A kernel's band holds the middle 95 % of the draws") {
+TEST_CASE("A kernel's band holds the middle 95 % of the draws", "[slow]") {
   const Plot plot = named(sample_fit(), "kernel-1");
   REQUIRE(plot.series.size() == 2);
   const Plot::Series& curve = plot.series[0];
@@ -82,7 +82,7 @@ TEST_CASE("A kernel's band holds the middle 95 % of the draws") {
   }
 }
 
-TEST_CASE("The plots of the choice and the search show their steps") {
+TEST_CASE("The plots of the choice and the search show their steps", "[slow]") {
   const Sample sample = sample_fit();
   const Plot sizes = named(sample, "terms-x");
   CHECK(sizes.log_y);
