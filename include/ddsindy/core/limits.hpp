@@ -2,7 +2,7 @@
 
 #include <cstddef>
 
-/// Limits on formulas and on work, set well above real use. Those on tables are in data/.
+/// Limits on formulas and on work, set well above real use. Those on tables are in table/csv_options.hpp.
 namespace ddsindy::detail::limits {
 
 inline constexpr std::size_t formula_bytes = 1'000'000;

@@ -12,6 +12,9 @@ inline constexpr double infinity = std::numeric_limits<double>::infinity();
 inline constexpr double epsilon = std::numeric_limits<double>::epsilon();
 inline constexpr double not_a_number = std::numeric_limits<double>::quiet_NaN();
 
+/// A count that is no limit, and can still be added to.
+inline constexpr int unlimited = 1 << 30;
+
 /// A container's size as an int. Every container here is bounded by a limit well under 2^31.
 template <class Container>
 requires requires(const Container& items) { items.size(); }

@@ -34,6 +34,20 @@ inline void add_once(std::vector<std::string>& names, const std::string& name) {
   if (!contains(names, name)) names.push_back(name);
 }
 
+inline bool is_digit(char c) { return c >= '0' && c <= '9'; }
+
+inline bool is_ascii_letter(char c) { return (c >= 'a' && c <= 'z') || (c >= 'A' && c <= 'Z'); }
+
+/// Whether a byte may belong to a letter of any script.
+inline bool is_letter(char c) { return is_ascii_letter(c) || static_cast<unsigned char>(c) > 127; }
+
+/// The stem, or the stem with the first number from 2 that makes it none of `taken`.
+inline std::string unused_name(const std::string& stem, const std::vector<std::string>& taken) {
+  std::string name = stem;
+  for (int suffix = 2; contains(taken, name); ++suffix) name = stem + std::to_string(suffix);
+  return name;
+}
+
 /// Lowers the ASCII letters.
 inline std::string lower_case(std::string_view text) {
   std::string lower(text);

@@ -22,6 +22,11 @@ inline double spread_of(const std::vector<double>& values) {
   return std::sqrt(sum / count(values));
 }
 
+inline std::vector<double> logarithms_of(std::vector<double> values) {
+  for (double& value : values) value = std::log(value);
+  return values;
+}
+
 /// The weights of the highest divided difference on up to nine times, measured in `unit`.
 inline std::array<double, 9> difference_weights(std::span<const double> times, double unit) {
   std::array<double, 9> weights{};

@@ -57,7 +57,7 @@ enum class NoiseShape : std::uint8_t { even, proportional, counts };
 
 /// Smoothed as suits the noise: proportional noise is even in the logarithms, and counts stay from 0 up.
 inline Smoothed smooth(const std::vector<double>& times, std::vector<double> values, NoiseShape shape) {
-  for (double& value : values) value = shape == NoiseShape::proportional ? std::log(value) : value;
+  if (shape == NoiseShape::proportional) values = logarithms_of(std::move(values));
   Smoothed smoothed = smooth(times, values);
   for (double& value : smoothed.values) {
     if (shape != NoiseShape::even) value = shape == NoiseShape::proportional ? std::exp(value) : std::max(value, 0.0);
@@ -178,14 +178,14 @@ class Reader {
   Piece piece_;
 };
 
-/// The values of `rate` at the first `size` times of `signal`.
-inline std::vector<double> aligned_rates(const Signal& signal, const Signal& rate, int size) {
-  std::vector<double> rates(size, not_a_number);
-  for (int i = 0, k = 0; i < size; ++i) {
-    while (k < rate.size() && rate.times()[k] < signal.times()[i]) ++k;
-    if (k < rate.size() && rate.times()[k] == signal.times()[i]) rates[i] = rate.values()[k];
+/// `signal` at the first `size` of the ascending `times`, and NaN where it has no sample.
+inline std::vector<double> values_at(const Signal& signal, const std::vector<double>& times, int size = unlimited) {
+  std::vector<double> values(std::min(size, count(times)), not_a_number);
+  for (int i = 0, k = 0; i < count(values); ++i) {
+    while (k < signal.size() && signal.times()[k] < times[i]) ++k;
+    if (k < signal.size() && signal.times()[k] == times[i]) values[i] = signal.values()[k];
   }
-  return rates;
+  return values;
 }
 
 /// Makes the track that of a map. It holds each sample until the next, unless the samples lie on a smooth curve that
@@ -216,9 +216,7 @@ inline Track make_track(const Signal& signal, const Signal* rate, const TrackSet
   track.noise = estimate_noise(times, track.samples);
   track.shape = settings.shape;
   if (settings.shape == NoiseShape::proportional) {
-    std::vector<double> logarithms = track.samples;
-    for (double& value : logarithms) value = std::log(value);
-    const NoiseEstimate relative = estimate_noise(times, logarithms);
+    const NoiseEstimate relative = estimate_noise(times, logarithms_of(track.samples));
     track.noise.noisy = relative.noisy;
     track.relative_noise = relative.level;
   }
@@ -233,7 +231,7 @@ inline Track make_track(const Signal& signal, const Signal* rate, const TrackSet
   track.curve = Interpolant(std::move(times), std::move(values), !settings.steps);
   track.slack += 1e-10 * track.step();
 
-  if (rate != nullptr) track.rates = aligned_rates(signal, *rate, track.size());
+  if (rate != nullptr) track.rates = values_at(*rate, signal.times(), track.size());
   const auto missing = std::count_if(track.rates.begin(), track.rates.end(), [](double r) { return std::isnan(r); });
   if (missing == track.size()) track.rates.clear();
   const bool hermite =

@@ -15,12 +15,22 @@ inline std::map<int, std::string> readable_names(const Problem& problem, const H
   for (const SparseEquation& equation : winner.equations) {
     for (const int u : parameters_of(equation.terms())) {
       if (names.contains(u)) continue;
-      std::string name = problem.unknowns()[u].name;
-      for (int suffix = 2; contains(taken, name); ++suffix) name = problem.unknowns()[u].name + std::to_string(suffix);
-      taken.push_back(names[u] = name);
+      names[u] = unused_name(problem.unknowns()[u].name, taken);
+      taken.push_back(names[u]);
     }
   }
   return names;
+}
+
+/// The lines that state the histories, the noise and the stepped inputs.
+inline std::string settings_text(const Statements& statements) {
+  std::string text;
+  for (const auto& [name, value] : statements.history)
+    text += "history " + name_text(name) + " = " + expression_text(value) + '\n';
+  for (const auto& [name, stated] : statements.noise)
+    text += "noise " + name_text(name) + " = " + to_text(stated.kind) + '\n';
+  for (const std::string& name : statements.steps) text += "steps " + name_text(name) + '\n';
+  return text;
 }
 
 /// The winner's terms as a formula, with the ranges that were searched.
@@ -43,12 +53,7 @@ inline std::string formula_text(const Problem& problem, const Hypothesis& winner
     text += name_text(name) + (unknown.whole ? " in {" : " in [") + number_text(unknown.lower, 6) +
             (unknown.whole ? ".." : ", ") + number_text(unknown.upper, 6) + (unknown.whole ? "}\n" : "]\n");
   }
-  for (const auto& [name, value] : problem.statements.history)
-    text += "history " + name_text(name) + " = " + expression_text(value) + '\n';
-  for (const auto& [name, stated] : problem.statements.noise)
-    text += "noise " + name_text(name) + " = " + to_text(stated.kind) + '\n';
-  for (const std::string& name : problem.statements.steps) text += "steps " + name_text(name) + '\n';
-  return text;
+  return text + settings_text(problem.statements);
 }
 
 }  // namespace ddsindy::detail

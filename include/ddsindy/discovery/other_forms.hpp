@@ -16,13 +16,6 @@ inline std::string range_text(const std::string& name, double lower, double uppe
   return name_text(name) + " in [" + number_text(lower, 6) + ", " + number_text(upper, 6) + "]\n";
 }
 
-/// A name for an unknown that no column has.
-inline std::string unused_name(const std::string& stem, const std::vector<std::string>& columns) {
-  std::string name = stem;
-  for (int suffix = 2; contains(columns, name); ++suffix) name = stem + std::to_string(suffix);
-  return name;
-}
-
 /// An oscillator whose position alone is measured. `columns` are the state and then the inputs. A pendulum's sine
 /// and a delayed force are among the candidates unless it is to be `plain`.
 inline std::string second_order_formula(const std::vector<std::string>& columns, const ColumnScale& scale, double step,

@@ -110,11 +110,9 @@ class Helpers {
     visit(value, [&](const Expr& /*node*/) { ++size; });
     if (size > largest) return false;
     const auto remembers = [&](const Statement& other) {
-      bool inside = false;
-      visit(sum_of(other.all_terms()), [&](const Expr& node) {
-        inside = inside || (is_memory(node) && (uses_past(node, own.state) || uses_present(node, own.state)));
+      return any_node(sum_of(other.all_terms()), [&](const Expr& node) {
+        return is_memory(node) && (uses_past(node, own.state) || uses_present(node, own.state));
       });
-      return inside;
     };
     const auto jumps_by = [&](const JumpStatement& jump) { return uses_present(jump.size, own.state); };
     return !depends(value, uses::memory) ||

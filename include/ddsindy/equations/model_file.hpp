@@ -91,8 +91,8 @@ inline int format_of(const Model& model) {
   for (const Equation& equation : model.equations) {
     later = later || equation.order == 2;
     for (const Term& term : equation.terms)
-      visit(tree(term.expression),
-            [&](const Expr& node) { later = later || node->op == Op::spline || has_varying_delay(node); });
+      later = later || any_node(tree(term.expression),
+                                [](const Expr& node) { return node->op == Op::spline || has_varying_delay(node); });
   }
   return later ? 2 : 1;
 }

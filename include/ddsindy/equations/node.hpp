@@ -163,6 +163,10 @@ inline void visit(const Expr& e, const std::function<void(const Expr&)>& see) {
   for (const Expr& arg : e->args) visit(arg, see);
 }
 
+inline bool any_node(const Expr& e, const std::function<bool(const Expr&)>& holds) {
+  return holds(e) || std::any_of(e->args.begin(), e->args.end(), [&](const Expr& arg) { return any_node(arg, holds); });
+}
+
 /// Rebuilds the tree from the leaves up, putting `change(node)` in each node's place.
 inline Expr rewrite(const Expr& e, const std::function<Expr(const Expr&)>& change) {
   if (e->args.empty()) return change(e);

@@ -6,15 +6,14 @@
 #include <string>
 #include <string_view>
 
+#include "ddsindy/core/text.hpp"
 #include "ddsindy/equations/signs.hpp"
 
 namespace ddsindy::detail {
 
 /// Bytes beyond ASCII count as letters, so that names such as β need no quotes.
-inline bool starts_name(char c) {
-  return (c >= 'a' && c <= 'z') || (c >= 'A' && c <= 'Z') || c == '_' || static_cast<unsigned char>(c) >= 0x80;
-}
-inline bool is_digit(char c) { return c >= '0' && c <= '9'; }
+inline bool starts_name(char c) { return is_letter(c) || c == '_'; }
+
 inline bool continues_name(char c) { return starts_name(c) || is_digit(c); }
 inline bool is_reserved(std::string_view name) { return name == "t" || name == "sigma" || name == "pi"; }
 

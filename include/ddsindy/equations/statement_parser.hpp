@@ -1,9 +1,9 @@
 #pragma once
 
 #include <algorithm>
-#include <chrono>
 #include <cmath>
 #include <map>
+#include <optional>
 #include <set>
 #include <string>
 #include <string_view>
@@ -12,6 +12,7 @@
 
 #include "ddsindy/equations/function_statements.hpp"
 #include "ddsindy/equations/name_resolution.hpp"
+#include "ddsindy/table/dates.hpp"
 
 namespace ddsindy::detail {
 
@@ -201,16 +202,15 @@ class StatementParser {
   static double time_or_date(const Expr& e, const Lexer& lexer) {
     const double value = finite_value(e, lexer);
     if (e->op != Op::subtract || e->args[0]->op != Op::subtract) return value;
-    const auto part = [](const Expr& of, double most) {
+    const auto part = [](const Expr& of) {
       const bool whole =
-          of->op == Op::number && of->value >= 1 && of->value <= most && of->value == std::floor(of->value);
-      return whole ? static_cast<unsigned>(of->value) : 0U;
+          of->op == Op::number && of->value >= 1 && of->value <= 9999 && of->value == std::floor(of->value);
+      return whole ? static_cast<int>(of->value) : -1;
     };
-    const std::chrono::year_month_day date(std::chrono::year(static_cast<int>(part(e->args[0]->args[0], 9999))),
-                                           std::chrono::month(part(e->args[0]->args[1], 12)),
-                                           std::chrono::day(part(e->args[1], 31)));
-    if (!date.ok() || date.year() == std::chrono::year(0)) lexer.fail("this is no date: write one as 2024-03-01");
-    return static_cast<double>(std::chrono::sys_days(date).time_since_epoch().count());
+    const std::optional<double> days =
+        civil_days(part(e->args[0]->args[0]), part(e->args[0]->args[1]), part(e->args[1]));
+    if (!days) lexer.fail("this is no date: write one as 2024-03-01");
+    return *days;
   }
 
   void jump(Lexer& lexer, ExpressionParser& parser) {

@@ -8,23 +8,10 @@
 #include <utility>
 #include <vector>
 
+#include "ddsindy/data/time_scales.hpp"
 #include "ddsindy/estimation/shooting_plan.hpp"
 
 namespace ddsindy::detail {
-
-/// After how many samples the autocorrelation has fallen to a half.
-inline int decorrelation_samples(const std::vector<double>& x) {
-  const int stride = 1 + count(x) / 5000;
-  const double variance = square(spread_of(x));
-  int lag = 1;
-  for (; 4 * lag < count(x); lag += 1 + lag / 5) {
-    double sum = 0;
-    double pairs = 0;
-    for (int i = 0; i + lag < count(x); i += stride, ++pairs) sum += square(x[i + lag] - x[i]);
-    if (sum > pairs * variance) break;
-  }
-  return lag;
-}
 
 /// The plans that a search may use: the same samples in ever longer segments, and last in unbroken ones.
 class Horizons {
@@ -52,7 +39,7 @@ class Horizons {
     tolerance_ = std::isfinite(noise) ? std::clamp(error_per_noise * noise, clean_tolerance, 1e-3) : clean_tolerance;
     bool rough = false;
     for (const std::vector<double>& run : roughness_)
-      rough = rough || *std::max_element(run.begin(), run.end()) > 30 * tolerance_;
+      rough = rough || is_rough(*std::max_element(run.begin(), run.end()), tolerance_);
     const int memory = std::max(1, static_cast<int>(decorrelation));
     selection_ = {.span = rough ? rough_span : std::max(selection_rows, selection_decorrelations * memory),
                   .rows = selection_rows};

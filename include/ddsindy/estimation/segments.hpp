@@ -89,7 +89,6 @@ inline Hypothesis carried(const Hypothesis& hypothesis, const Layout& from, cons
   return moved;
 }
 
-inline constexpr int unlimited = 1 << 30;
 /// Fewer samples of a run are never thinned.
 inline constexpr int shortest_run = 32;
 /// A shorter segment would spend much of its samples on its own start.

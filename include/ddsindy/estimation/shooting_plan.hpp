@@ -17,10 +17,8 @@ inline constexpr double clean_tolerance = 1e-7;
 /// The roughness of each input of each run. That of a state plays no part.
 inline std::vector<std::vector<double>> input_roughness(const Problem& problem, const std::vector<Record>& records) {
   std::vector<std::vector<double>> roughness;
-  for (const Record& record : records) {
-    roughness.emplace_back(record.tracks.size());
-    for (int c = problem.states(); c < count(record.tracks); ++c) roughness.back()[c] = record.tracks[c].roughness();
-  }
+  roughness.reserve(records.size());
+  for (const Record& record : records) roughness.push_back(roughness_of(record, problem.states()));
   return roughness;
 }
 

@@ -11,6 +11,7 @@
 #include <vector>
 
 #include "ddsindy/discovery/other_forms.hpp"
+#include "ddsindy/discovery/series_scales.hpp"
 #include "ddsindy/identify/comparison.hpp"
 #include "ddsindy/identify/equation_kinds.hpp"
 #include "ddsindy/identify/formula_fit.hpp"
@@ -29,12 +30,12 @@ class DiscoveryPlan {
     require_option(options_.fit.diagnostics,
                    "discovery compares its models by their diagnostics: leave those on, or give a formula");
     std::tie(frame_, columns_) = discovery_frame(data, options_);
-    for (int c = 0; c < count(columns_); ++c) describe_column(c);
+    for (int c = 0; c < count(columns_); ++c) series_.add(data, columns_[c], c < states(), options_.fit.train);
   }
 
   Fit run() && {
     const bool chosen = options_.max_delay == infinity;
-    const double bound = chosen ? default_bound() : options_.max_delay;
+    const double bound = chosen ? series_.default_bound() : options_.max_delay;
     if (!find_simple_and_exact(bound)) {
       best_ = search(bound, options_.fit);
       if (!is_exact(best_) && !(aftermath_.exact && count(best_.model.equations[0].terms) <= few_terms))
@@ -54,51 +55,6 @@ class DiscoveryPlan {
 
   [[nodiscard]] int states() const { return count(frame_.equations); }
 
-  void describe_column(int c) {
-    std::vector<double> values;
-    for (const Run& run : data_.runs) {
-      const Signal* signal = run.find(columns_[c]);
-      if (signal == nullptr || signal->size() < 2) continue;
-      const std::vector<double> own(
-          signal->values().begin(),
-          signal->values().begin() + std::max(2L, std::lround(options_.fit.train * signal->size())));
-      values.insert(values.end(), own.begin(), own.end());
-      if (c >= states()) continue;
-      const double span = signal->times().back() - signal->times().front();
-      const double step = span / (signal->size() - 1);
-      span_ = std::min(span_, options_.fit.train * span);
-      step_ = std::max(step_, step);
-      if (spread_of(own) > 0) decorrelation_ = std::max(decorrelation_, step * decorrelation_samples(own));
-      if (c == 0 && &run == data_.runs.data()) {
-        constexpr double close = 0.9;
-        constexpr double clear = 0.3;
-        period_ = step * repeat_samples(own, clear, close);
-        cycle_ = std::min(period_, step * repeat_samples(own, -clear, clear));
-      }
-      noisy_ = noisy_ || estimate_noise(signal->times(), signal->values()).noisy;
-      const double even = grid_step(signal->times());
-      grid_step_ = std::isnan(grid_step_) || std::abs(even - grid_step_) < map_slack * even ? even : 0;
-    }
-    scales_.push_back(scale_of(std::move(values)));
-  }
-
-  /// A delay that drives a cycle is under half its period, which is six decorrelation times. In chaos it can be several
-  /// periods of the fastest wiggle.
-  [[nodiscard]] double default_bound() const {
-    constexpr double decorrelations = 12;
-    constexpr double share = 0.25;  // Of the training span.
-    const double bound = std::min({decorrelations * decorrelation_, share * span_, within(cycle_)});
-    if (!(bound > 2 * step_ && bound < infinity)) return 0;
-    const double unit = std::pow(10.0, std::floor(std::log10(bound / step_)) - 1) * step_;
-    return std::round(bound / unit) * unit;
-  }
-
-  /// On a noisy cycle, "what it was a period ago" fits as well as the true equation, and explains nothing.
-  [[nodiscard]] double within(double period) const {
-    constexpr double share = 0.8;
-    return noisy_ && count(columns_) == states() ? share * period : infinity;
-  }
-
   Fit search(double bound, const FitOptions& how, bool polynomials_only = false) {
     DiscoverOptions own = options_;
     own.max_delay = bound;
@@ -117,7 +73,7 @@ class DiscoveryPlan {
     statements.history = frame_.history;
     Fit fit = fit_written(data_, statements, {}, selection_of(BestSubset({.max_terms = most_terms})),
                           with_time_left(how, started_));
-    if (fit.explained) fit.formula = text;
+    if (fit.explained) fit.formula = text + settings_text(statements);
     return fit;
   }
 
@@ -126,10 +82,11 @@ class DiscoveryPlan {
     constexpr double share = 1e-3;  // Of a state's spread, over the time in which it changes.
     for (int e = 0; e < count(fit.equations); ++e) {
       const Equation& equation = fit.model.equations[e];
-      const double time = equation.kind == EquationKind::renewal ? 1 : std::pow(decorrelation_, equation.order);
+      const double time = equation.kind == EquationKind::renewal ? 1 : std::pow(series_.decorrelation, equation.order);
       const double miss = std::min(fit.equations[e].residual.train.value_or(infinity) * time,
                                    fit.equations[e].trajectory.train.value_or(infinity));
-      if (count(equation.terms) > few_terms || !(miss <= share * scales_[e].spread || scales_[e].spread == 0))
+      if (count(equation.terms) > few_terms ||
+          !(miss <= share * series_.columns[e].spread || series_.columns[e].spread == 0))
         return false;
     }
     return fit.explained;
@@ -149,19 +106,17 @@ class DiscoveryPlan {
   }
   /// The other kinds of model are part of the default families.
   [[nodiscard]] bool tries_other_kinds() const {
-    return all_differential() && scales_[0].spread > 0 && options_.fit.refine.value_or(true) &&
+    return all_differential() && series_.columns[0].spread > 0 && options_.fit.refine.value_or(true) &&
            options_.fit.bootstrap == 0 &&
            std::any_of(options_.families.begin(), options_.families.end(),
                        [](const Family& family) { return family.guided && !FamilyPools::remembers(family); });
   }
-  /// So coarse that a rate cannot be read from the samples.
-  [[nodiscard]] bool is_coarse() const { return decorrelation_ < 2.5 * step_; }
   [[nodiscard]] bool may_be_second_order() const {
-    return tries_other_kinds() && states() == 1 && !is_coarse() && frame_.history.empty();
+    return tries_other_kinds() && states() == 1 && !series_.is_coarse() && frame_.history.empty();
   }
   /// On smooth samples, a map would only extrapolate them.
   [[nodiscard]] bool may_be_map() const {
-    return tries_other_kinds() && (noisy_ || is_coarse()) && grid_step_ > 0 &&
+    return tries_other_kinds() && (series_.noisy || series_.is_coarse()) && series_.even_step > 0 &&
            data_.runs[0].find(columns_[0])->size() < 20'000;
   }
 
@@ -169,13 +124,13 @@ class DiscoveryPlan {
   [[nodiscard]] bool is_wasteful(double bound, double needed) const {
     constexpr double notable = 0.05;  // Of the span.
     constexpr double generous = 3;
-    return frame_.history.empty() && bound > generous * needed && bound - needed > notable * span_;
+    return frame_.history.empty() && bound > generous * needed && bound - needed > notable * series_.span;
   }
 
   [[nodiscard]] std::string map_text(double bound) const {
     constexpr double most_lags = 24;
-    const int lags = static_cast<int>(std::clamp(std::floor(bound / grid_step_ + map_slack), 1.0, most_lags));
-    return map_formula(columns_, scales_, states(), grid_step_, lags);
+    const int lags = static_cast<int>(std::clamp(std::floor(bound / series_.even_step + map_slack), 1.0, most_lags));
+    return map_formula(columns_, series_.columns, states(), series_.even_step, lags);
   }
 
   /// A model that cannot even be set up is no rival.
@@ -199,15 +154,14 @@ class DiscoveryPlan {
       best_ = fit(options_.fit);
       return is_exact(best_) || best_.interrupted;
     };
-    const bool closed = count(columns_) == states();
-    if (!noisy_ && closed && bound > 0 && all_differential() && frame_.history.empty() &&
+    if (!series_.noisy && series_.closed && bound > 0 && all_differential() && frame_.history.empty() &&
         settles([&](const FitOptions& how) { return search(0, how, true); }))
       return true;
-    if (!noisy_ && may_be_second_order() && bound > 0 && settles([&](const FitOptions& how) {
-          return fit_text(second_order_formula(columns_, scales_[0], step_, bound, true), how);
+    if (!series_.noisy && may_be_second_order() && bound > 0 && settles([&](const FitOptions& how) {
+          return fit_text(second_order_formula(columns_, series_.columns[0], series_.step, bound, true), how);
         }))
       return true;
-    return is_coarse() && may_be_map() && bound > 0 &&
+    return series_.is_coarse() && may_be_map() && bound > 0 &&
            settles([&](const FitOptions& how) { return fit_text(map_text(bound), how); });
   }
 
@@ -225,45 +179,47 @@ class DiscoveryPlan {
     constexpr double room = 1.5;
     const std::vector<Place> unnamed = aftermath_.unnamed;
     constexpr double faded = 6;  // Standard deviations of a kernel.
-    const bool closed = count(columns_) == states();
     const auto predicts = [&](const Fit& other) { return predicts_better(other, best_, data_, options_.fit.threads); };
-    if (delay_of(best_.model, 0) > within(period_)) {
-      offer([&] { return search(within(period_), options_.fit); },
+    if (delay_of(best_.model, 0) > series_.within(series_.period)) {
+      offer([&] { return search(series_.within(series_.period), options_.fit); },
             [&](const Fit& other) { return follows(other) || !follows(best_); });
-      bound = delay_of(best_.model, 0) > within(period_) ? bound : within(period_);
+      bound = delay_of(best_.model, 0) > series_.within(series_.period) ? bound : series_.within(series_.period);
     }
     const double needed = delay_of(best_.model, faded);
     // The same search on more of the data needs no proof.
     if (best_.explained && needed > 0 && is_wasteful(bound, needed))
       offer([&] { return search(room * needed, options_.fit); }, [](const Fit& /*other*/) { return true; });
-    if (all_differential() && (closed || needed == 0) && is_wasteful(bound, 0))
+    if (all_differential() && (series_.closed || needed == 0) && is_wasteful(bound, 0))
       offer([&] { return search(0, options_.fit); },
             [&](const Fit& other) { return needed == 0 || (follows(other) && predicts(other)); });
-    if (bound > 0 && may_be_map() && closed && !follows(best_) && (is_coarse() || is_linear(best_.model))) {
-      const int lead = static_cast<int>(std::lround(decorrelation_ / grid_step_));
-      offer([&] { return fit_text(map_text(bound), options_.fit); },
-            [&](const Fit& other) { return is_coarse() || simulates_better(other, best_, data_, lead, bound); });
+    if (bound > 0 && may_be_map() && series_.closed && !follows(best_) &&
+        (series_.is_coarse() || is_linear(best_.model))) {
+      const int lead = static_cast<int>(std::lround(series_.decorrelation / series_.even_step));
+      offer(
+          [&] { return fit_text(map_text(bound), options_.fit); },
+          [&](const Fit& other) { return series_.is_coarse() || simulates_better(other, best_, data_, lead, bound); });
     }
-    if (bound > 0 && may_be_second_order() && closed)
-      offer([&] { return fit_text(second_order_formula(columns_, scales_[0], step_, bound, noisy_), options_.fit); },
-            [&](const Fit& other) { return follows(other) && predicts(other); });
-    if (!noisy_ && tries_other_kinds() && states() == 1 && closed && !unnamed.empty() && unnamed[0].misfit < infinity)
+    if (bound > 0 && may_be_second_order() && series_.closed)
+      offer(
+          [&] {
+            return fit_text(second_order_formula(columns_, series_.columns[0], series_.step, bound, series_.noisy),
+                            options_.fit);
+          },
+          [&](const Fit& other) { return follows(other) && predicts(other); });
+    if (!series_.noisy && tries_other_kinds() && states() == 1 && series_.closed && !unnamed.empty() &&
+        unnamed[0].misfit < infinity)
       offer([&] { return with_free_function(unnamed[0], bound); }, predicts);
   }
 
   /// A linear equation with memory is an autoregression with fewer choices.
   static bool is_linear(const Model& model) {
-    bool linear = true;
-    for (const Expr& side : statements_of(model).sides()) {
-      visit(side, [&](const Expr& node) {
-        const auto reads = [](const Expr& e) { return depends(e, uses::data); };
-        const auto readers = std::count_if(node->args.begin(), node->args.end(), reads);
-        const bool additive =
-            node->op == Op::add || node->op == Op::subtract || node->op == Op::negate || is_memory(node);
-        linear = linear && (readers == 0 || additive || (node->op == Op::multiply && readers == 1));
-      });
-    }
-    return linear;
+    return !any_node(sum_of(statements_of(model).sides()), [](const Expr& node) {
+      const auto reads = [](const Expr& e) { return depends(e, uses::data); };
+      const auto readers = std::count_if(node->args.begin(), node->args.end(), reads);
+      const bool additive =
+          node->op == Op::add || node->op == Op::subtract || node->op == Op::negate || is_memory(node);
+      return readers > 0 && !additive && (node->op != Op::multiply || readers > 1);
+    });
   }
 
   Fit with_free_function(const Place& place, double bound) const {
@@ -272,9 +228,9 @@ class DiscoveryPlan {
     const std::string x = name_text(columns_[0]);
     const std::string f = unused_name("f", columns_);
     const std::string tau = unused_name("tau", columns_);
-    const double most = ample * scales_[0].size / decorrelation_;
+    const double most = ample * series_.columns[0].size / series_.decorrelation;
     // The function holds any constant, so the candidates have none.
-    const std::string level = '(' + expression_text(scales_[0].level(columns_[0])) + ')';
+    const std::string level = '(' + expression_text(series_.columns[0].level(columns_[0])) + ')';
     Fit fit =
         fit_text(x + "' ~ fixed(lag[" + tau + "](" + f + '(' + x + "))) + " + level + " + " + level + "^2 + " + level +
                      "^3\n" + range_text(tau, place.delay / leeway, std::min(bound, leeway * place.delay)) + f + '(' +
@@ -303,15 +259,7 @@ class DiscoveryPlan {
   std::chrono::steady_clock::time_point started_ = std::chrono::steady_clock::now();
   Statements frame_;
   std::vector<std::string> columns_;
-  std::vector<ColumnScale> scales_;
-  // Of the states' training samples.
-  double span_ = infinity;
-  double step_ = 0;
-  double grid_step_ = not_a_number;  ///< 0 unless they all lie on one even grid.
-  double decorrelation_ = 0;
-  double period_ = infinity;  ///< After which the first state repeats itself.
-  double cycle_ = infinity;   ///< The same, however roughly.
-  bool noisy_ = false;
+  SeriesScales series_;
   Aftermath aftermath_;  ///< Of the last search.
   Fit best_;
 };

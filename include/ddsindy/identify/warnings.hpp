@@ -56,10 +56,9 @@ inline void warn_of_cut_kernels(const Model& model, const std::vector<std::strin
 }
 
 inline bool has_operation(const Equation& equation, Op op) {
-  bool found = false;
-  for (const Term& term : equation.terms)
-    visit(tree(term.expression), [&](const Expr& node) { found = found || node->op == op; });
-  return found;
+  return std::any_of(equation.terms.begin(), equation.terms.end(), [&](const Term& term) {
+    return any_node(tree(term.expression), [&](const Expr& node) { return node->op == op; });
+  });
 }
 
 /// Says where a simpler reading of a kernel is as good: a whole shape, or a lag for a gamma kernel.

@@ -54,7 +54,7 @@ struct Candidates {
   Reach reach{};
   bool as_written = false;  ///< One term, whose coefficient is 1.
   double alternatives = 1;  ///< Among how many such lists this one competes.
-  int max_terms = 1 << 30;
+  int max_terms = unlimited;
   /// If set, the terms are whatever this makes of the unknowns, and `terms` is only an example of them.
   std::function<Variant(const Eigen::VectorXd&)> vary{};
   bool regressed = false;     ///< This is part of a Pool.

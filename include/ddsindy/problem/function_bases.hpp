@@ -38,9 +38,7 @@ inline void set_bases(Statements& statements, std::vector<UnknownFunction> funct
 }
 
 inline bool calls(const Expr& e, const std::string& function) {
-  bool found = false;
-  visit(e, [&](const Expr& node) { found = found || (node->op == Op::spline && node->name == function); });
-  return found;
+  return any_node(e, [&](const Expr& node) { return node->op == Op::spline && node->name == function; });
 }
 
 /// A function has a scale of its own, which a coefficient before it would leave open. So a candidate that alone holds

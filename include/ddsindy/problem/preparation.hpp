@@ -174,9 +174,9 @@ inline bool renews_by_chance(const Statements& statements, const Dataset& data) 
     if (equation.kind != EquationKind::renewal || !std::all_of(data.runs.begin(), data.runs.end(), whole) ||
         !(past == statements.history.end() ? counts : from_nothing && (counts || closed)))
       return false;
-    visit(sum_of(equation.all_terms()), [&](const Expr& node) {
-      remembers = remembers || (node->op == Op::integral && uses_past(node, equation.state));
-    });
+    remembers = remembers || any_node(sum_of(equation.all_terms()), [&](const Expr& node) {
+                  return node->op == Op::integral && uses_past(node, equation.state);
+                });
   }
   return remembers;
 }

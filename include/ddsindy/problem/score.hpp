@@ -21,11 +21,11 @@ inline constexpr double undecided_score = 6;
 inline constexpr double floor_margin = 10;
 
 /// Whether the operation takes the data beyond a polynomial.
-inline bool bends(const Node& node) {
-  if (node.args.empty() || node.op == Op::lag || node.op == Op::integral) return false;
-  if (node.op == Op::power) return node.args[1]->op != Op::number;
-  return node.op != Op::add && node.op != Op::subtract && node.op != Op::multiply && node.op != Op::negate &&
-         depends(node.args.back(), uses::data);
+inline bool bends(const Expr& node) {
+  if (node->args.empty() || node->op == Op::lag || node->op == Op::integral) return false;
+  if (node->op == Op::power) return node->args[1]->op != Op::number;
+  return node->op != Op::add && node->op != Op::subtract && node->op != Op::multiply && node->op != Op::negate &&
+         depends(node->args.back(), uses::data);
 }
 
 /// Of a polynomial in the present columns. It is not finite for any other term.
@@ -65,7 +65,7 @@ inline double price_of(const SparseEquation& equation, const Criterion& criterio
     price += criterion.term_price(count(candidates.terms)) + (per_operation * complexity(term));
     if (const double degree = candidates.problem->exploring ? present_degree(term) : 0; degree > 1 && degree < infinity)
       price += per_degree * (degree - 1);
-    if (candidates.form_price > 0) visit(term, [&](const Expr& node) { polynomial = polynomial && !bends(*node); });
+    polynomial = polynomial && !(candidates.form_price > 0 && any_node(term, bends));
   }
   if (!polynomial) price += candidates.form_price;
   // A prior against an equation that is implausible: it must halve the sum of squares, or have overwhelming

@@ -48,7 +48,7 @@ inline Exploration explore(const Problem& problem, const Eigen::VectorXd& middle
   const bool swarm = options.method == SearchMethod::swarm;
   const int calls = options.max_calls > 0
                         ? options.max_calls
-                        : std::min(settings.first_points + settings.later_calls, swarm ? 1 << 30 : bayesian_calls);
+                        : std::min(settings.first_points + settings.later_calls, swarm ? unlimited : bayesian_calls);
   const int particles = std::min(std::max(2, calls), options.particles > 0 ? options.particles : 12 + 2 * count(used));
   const KeepSearching report = [&](const Iterate& iterate) {
     if (settings.reported)

@@ -22,8 +22,8 @@ namespace ddsindy::detail {
 using Design = std::function<Eigen::MatrixXd(const Eigen::VectorXd&)>;
 
 struct RegressionSettings {
-  int rows = 1 << 30;  ///< At most so many, spread evenly over the data.
-  int points = 0;      ///< In each panel; 0 chooses.
+  int rows = unlimited;  ///< At most so many, spread evenly over the data.
+  int points = 0;        ///< In each panel; 0 chooses.
   double negligible = 1e-13;
   bool weighted = false;     ///< Discount rows whose estimated derivative is poor, as at a kink.
   bool checked = false;      ///< Prepare the coarser library too.

@@ -107,13 +107,10 @@ inline Exploration explore_subsets(const std::vector<const Pool*>& pools, std::v
     const std::vector<int> own = pools[e]->unknowns_of(pools[e]->everything());
     if (!own.empty()) searched.push_back(e);
     for (const int u : own) used = exchanged(used, u, u);
-    for (const Expr& term : pools[e]->terms) {
-      visit(term, [&](const Expr& node) {
-        rugged = rugged || pools[e]->vary ||
-                 (is_memory(node) &&
-                  (depends(node->args[1], uses::parameter) || depends(node->args.back(), uses::parameter)));
-      });
-    }
+    rugged = rugged || pools[e]->vary || any_node(sum_of(pools[e]->terms), [](const Expr& node) {
+               return is_memory(node) &&
+                      (depends(node->args[1], uses::parameter) || depends(node->args.back(), uses::parameter));
+             });
   }
   for (const auto& held : pools[0]->held) std::erase(used, held.first);
   if (used.empty()) return {pools[0]->middle()};

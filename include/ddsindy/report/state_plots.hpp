@@ -8,6 +8,7 @@
 #include <utility>
 #include <vector>
 
+#include "ddsindy/data/track.hpp"
 #include "ddsindy/forecast/forecast.hpp"
 #include "ddsindy/identify/fit.hpp"
 #include "ddsindy/report/plot.hpp"
@@ -46,16 +47,6 @@ inline std::pair<double, double> range_around(std::vector<double> values, double
   if (values.empty()) return {0, 0};
   const auto [low, high] = std::minmax_element(values.begin(), values.end());
   return {*low - room * (*high - *low), *high + room * (*high - *low)};
-}
-
-/// `signal` at those of `times` that it has, and NaN at the others.
-inline std::vector<double> values_at(const Signal& signal, const std::vector<double>& times) {
-  std::vector<double> values(times.size(), not_a_number);
-  for (int i = 0, k = 0; i < count(times); ++i) {
-    while (k < signal.size() && signal.times()[k] < times[i]) ++k;
-    if (k < signal.size() && signal.times()[k] == times[i]) values[i] = signal.values()[k];
-  }
-  return values;
 }
 
 /// The plots over time of one state in one run.

@@ -10,7 +10,7 @@
 #include "ddsindy/estimation/horizons.hpp"
 #include "ddsindy/estimation/uncertain_past.hpp"
 #include "ddsindy/selection/moves.hpp"
-#include "ddsindy/selection/positivity.hpp"
+#include "ddsindy/selection/plausibility.hpp"
 #include "ddsindy/selection/simulation_score.hpp"
 
 namespace ddsindy::detail {

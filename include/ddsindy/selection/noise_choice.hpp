@@ -44,10 +44,11 @@ inline std::vector<NoiseKind> likeliest_noise(const ShootingPlan& plan, const Hy
     const Eigen::VectorXd nothing = null_residuals(plan, o);
     if (dust_level(hypothesis.residuals[o].squaredNorm(), nothing.squaredNorm(), 1) > 0 || nothing.squaredNorm() == 0)
       continue;
-    std::vector<double> logarithms = track.samples;
-    for (double& value : logarithms) value = std::log(value);
+
     const bool positive = !impossible_sample(NoiseKind::lognormal, track.samples);
-    if (!track.noise.noisy && !track.map && !(positive && estimate_noise(track.times(), logarithms).noisy)) continue;
+    if (!track.noise.noisy && !track.map &&
+        !(positive && estimate_noise(track.times(), logarithms_of(track.samples)).noisy))
+      continue;
     const CompiledModel model(problem, hypothesis);
     if (predictions.empty() && !Predictor(plan, model).predict(hypothesis, predictions)) predictions.clear();
     if (predictions.empty()) continue;

@@ -95,17 +95,15 @@ class SimulationScore {
     return least;
   }
   /// Whether the state's equation is exact, as far as the numerics can tell.
-  [[nodiscard]] bool at_floor(const Hypothesis& hypothesis, int state) const {
+  [[nodiscard]] bool at_floor(const Hypothesis& hypothesis, int state, double margin = 1) const {
     const std::vector<int> own = witnesses(state);
     return std::all_of(own.begin(), own.end(),
-                       [&](int o) { return hypothesis.residuals[o].squaredNorm() <= exact_[o]; });
+                       [&](int o) { return hypothesis.residuals[o].squaredNorm() <= margin * exact_[o]; });
   }
 
   /// The same within the floor's own error.
   [[nodiscard]] bool near_floor(const Hypothesis& hypothesis, int state) const {
-    const std::vector<int> own = witnesses(state);
-    return std::all_of(own.begin(), own.end(),
-                       [&](int o) { return hypothesis.residuals[o].squaredNorm() <= floor_margin * exact_[o]; });
+    return at_floor(hypothesis, state, floor_margin);
   }
 
   /// How much a fit's cost must change to change the score by 1, at most.

@@ -201,11 +201,10 @@ class Simulation {
   }
 
   Eigen::MatrixXd stepped(const System& system, const std::vector<double>& times, TrajectoryContents& result) const {
-    std::vector<double> roughness;
-    for (const Track& track : record_->tracks) roughness.push_back(track.roughness());
     const double length = span() > 0 ? span() : 1e-9;
     // Errors add up over many steps, so each step is held to a tenth.
-    SimulatorSettings settings = simulator_settings(*record_, roughness, 0.1 * options_.tolerance, length / 256);
+    SimulatorSettings settings =
+        simulator_settings(*record_, roughness_of(*record_), 0.1 * options_.tolerance, length / 256);
     settings.floor_share = 1e-4;
     settings.iterate_maps = false;
     Simulator simulator(system, *record_, settings);

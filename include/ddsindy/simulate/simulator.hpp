@@ -6,46 +6,14 @@
 #include <utility>
 #include <vector>
 
-#include "ddsindy/core/limits.hpp"
-#include "ddsindy/simulate/breakpoints.hpp"
 #include "ddsindy/simulate/collocation.hpp"
+#include "ddsindy/simulate/known_kinks.hpp"
 #include "ddsindy/simulate/map_iteration.hpp"
 #include "ddsindy/simulate/moving_delays.hpp"
 #include "ddsindy/simulate/outcome.hpp"
 #include "ddsindy/simulate/switches.hpp"
 
 namespace ddsindy::detail {
-
-struct SimulatorSettings {
-  double tolerance = 1e-7;
-  double unit = 1;  ///< Of the clock. With rough inputs, best their sample interval.
-  double steps = limits::simulation_steps;
-  double work = limits::simulation_work;
-  double evaluations = infinity;  ///< Of the right-hand side, in rejected steps too.
-  double growth = infinity;       ///< A state has blown up when it is this many times its largest sample.
-  double floor_share = 1e-2;      ///< Below this share of its largest size, a state's error counts absolutely.
-  bool coarser = false;           ///< See Reader.
-  std::vector<char> rough{};      ///< For each track: whether steps must end on its samples.
-  bool iterate_maps = true;       ///< If not, a map is solved as any other renewal equation.
-};
-
-/// The clock's unit and the rough tracks for a record. `roughness` is that of each track.
-inline SimulatorSettings simulator_settings(const Record& record, const std::vector<double>& roughness,
-                                            double tolerance, double fallback_unit) {
-  SimulatorSettings settings{.tolerance = tolerance, .unit = infinity};
-  for (int c = 0; c < count(record.tracks); ++c) {
-    const Track& track = record.tracks[c];
-    settings.rough.push_back(!track.constant && (track.points == 1 || roughness[c] > 30 * tolerance) ? 1 : 0);
-    if (track.size() < 2) continue;
-    std::vector<double> widths;
-    for (int i = 1; i < track.size(); i += 1 + track.size() / 100)
-      widths.push_back(track.times()[i] - track.times()[i - 1]);
-    const double span = track.times().back() - track.first();
-    settings.unit = std::min(settings.unit, span / std::max(1.0, std::round(span / quantile(widths, 0.5))));
-  }
-  if (!std::isfinite(settings.unit)) settings.unit = fallback_unit;
-  return settings;
-}
 
 /// Adaptive Gauss collocation of degree 8 for differential and renewal equations with memory.
 ///
@@ -80,11 +48,12 @@ class Simulator {
     solution_.clock = Clock(from, settings_.unit, std::max(to - from, 2 * side_.window_reach()));
     moving_.begin(solution_.clock, settings_.rough, std::min(settings_.tolerance, finest_crossing));
     const double end = std::max(solution_.clock.ticks(to), 1024 * solution_.clock.quantum);
-    Breakpoints breakpoints = first_breakpoints(end);
+    const KnownKinks known(*system_, *record_, settings_, side_, solution_.clock);
+    Breakpoints breakpoints = known.breakpoints(end);
     window_echoes_.clear();
     for (const double age : side_.window_ends()) window_echoes_.push_back({age / settings_.unit, 1});
     for (const double tick :
-         side_.begin(solution_, settings_.rough, settings_.tolerance, cut_histories(end, breakpoints))) {
+         side_.begin(solution_, settings_.rough, settings_.tolerance, known.cut_histories(end, breakpoints, moving_))) {
       breakpoints.add(tick, 0, window_echoes_);
     }
     switches_.clear();
@@ -360,82 +329,6 @@ class Simulator {
       }
     }
     return std::exp2(std::floor(std::log2(widest)));
-  }
-
-  [[nodiscard]] std::vector<Echo> echoes_of(int column) const {
-    const int smoothing = system_->all_differential() ? 1 : 0;
-    std::vector<Echo> echoes;
-    for (int k = 0; k < count(side_.delays()); ++k) {
-      if (system_->program.lags[k].column == column) echoes.push_back({side_.delays()[k] / settings_.unit, smoothing});
-    }
-    if (system_->remembered[column] == 0) return echoes;
-    for (const double age : side_.window_ends()) echoes.push_back({age / settings_.unit, smoothing + 1});
-    return echoes;
-  }
-
-  [[nodiscard]] Breakpoints first_breakpoints(double end) const {
-    std::vector<Echo> echoes;
-    for (int s = 0; s < system_->states(); ++s) {
-      for (const Echo& echo : echoes_of(s)) {
-        const auto twin = [&](const Echo& other) {
-          return other.ticks == echo.ticks && other.smoothing <= echo.smoothing;
-        };
-        if (std::none_of(echoes.begin(), echoes.end(), twin)) echoes.push_back(echo);
-      }
-    }
-    Breakpoints breakpoints(solution_.clock, end, echoes, settings_.tolerance < 1e-5 ? 6 : 3);
-    if (!moving_.empty()) breakpoints.keep_kinks();
-    breakpoints.add_past(0, 0);
-    for (int c = 0; c < count(record_->tracks); ++c) {
-      const Track& track = record_->tracks[c];
-      if (system_->used[c] == 0 || track.size() == 0) continue;
-      if (c < system_->states()) {
-        if (track.history && track.first() < solution_.clock.start)
-          breakpoints.add_past(solution_.clock.ticks(track.first()), 0);
-        // A map that is held jumps at each sample.
-        for (int i = 0; track.points == 1 && i < track.size() && track.times()[i] < solution_.clock.start; ++i) {
-          breakpoints.add_past(solution_.clock.ticks(track.times()[i]), 0);
-        }
-        continue;
-      }
-      breakpoints.add_input(track, settings_.rough[c] != 0, input_echoes(c));
-    }
-    return breakpoints;
-  }
-
-  [[nodiscard]] std::vector<Echo> input_echoes(int column) const {
-    std::vector<Echo> echoes = echoes_of(column);
-    if (system_->remembered[column] != 0 || system_->program.outer.reads(column) ||
-        system_->program.ages.reads(column)) {
-      echoes.push_back({0, system_->all_differential() ? 1 : 0});
-    }
-    return echoes;
-  }
-
-  /// Adds the switches and narrow features of the histories to the breakpoints. Returns their ticks, ascending.
-  std::vector<double> cut_histories(double end, Breakpoints& breakpoints) {
-    std::vector<double> ticks;
-    for (int c = 0; c < count(record_->tracks); ++c) {
-      const Track& track = record_->tracks[c];
-      if (!track.history_cuts || system_->used[c] == 0) continue;
-      const bool state = c < system_->states();
-      const std::vector<Echo> echoes = state ? echoes_of(c) : input_echoes(c);
-      double oldest =
-          std::max(system_->remembered[c] != 0 ? side_.window_reach() : 0, side_.moving_reach()) / settings_.unit;
-      for (const Echo& echo : echoes) oldest = std::max(oldest, echo.ticks);
-      const double last = std::min(track.first(), solution_.clock.time(state ? 0 : end));
-      for (const double time : track.history_cuts(solution_.clock.time(-oldest), last)) {
-        ticks.push_back(solution_.clock.ticks(time));
-        breakpoints.add(ticks.back(), 0, echoes);
-        if (state) {
-          breakpoints.note(ticks.back(), 0);
-        } else {
-          moving_.note_input(c, ticks.back());
-        }
-      }
-    }
-    std::sort(ticks.begin(), ticks.end());
-    return ticks;
   }
 
   const System* system_;

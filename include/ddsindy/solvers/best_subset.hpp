@@ -52,13 +52,16 @@ class BestSubset {
 
   [[nodiscard]] Eigen::VectorXd solve(const Eigen::MatrixXd& library, const Eigen::VectorXd& target) const {
     const detail::ScaledSystem system = detail::scaled_system(library, target);
-    detail::SubsetSearch search(library, target, 4e6, 4);
+    constexpr double budget = 4e6;  // Subsets of one size, which take some tens of milliseconds.
+    constexpr int kept = 4;         // The Gram matrix cannot rank near ties, so each of so many is solved in full.
+    constexpr int lookahead = 4;    // Sizes beyond the best so far: some terms pay only together.
+    detail::SubsetSearch search(library, target, budget, kept);
     std::vector<Eigen::VectorXd> path{Eigen::VectorXd::Zero(library.cols())};
     std::vector<double> sums{target.squaredNorm()};
     detail::Criterion criterion{.floor = detail::rounding_floor * sums[0]};
     int chosen = 0;
     const auto largest = std::min<Eigen::Index>({options_.max_terms, library.cols(), library.rows() / 2});
-    for (int size = 1; size <= largest && size <= chosen + 4 && !search.best(size).empty(); ++size) {
+    for (int size = 1; size <= largest && size <= chosen + lookahead && !search.best(size).empty(); ++size) {
       path.push_back(path[0]);
       sums.push_back(detail::infinity);
       for (const detail::Subset& subset : search.best(size)) {

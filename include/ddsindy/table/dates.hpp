@@ -140,7 +140,7 @@ struct DateFields {
 inline std::optional<DateFields> take_date_fields(std::string_view& text) {
   DateFields fields;
   while (!text.empty() && fields.size + (fields.named_month > 0 ? 1 : 0) < 3) {
-    if (is_ascii_digit(text.front())) {
+    if (is_digit(text.front())) {
       fields.numbers[fields.size++] = take_digits(text);
       if (fields.size == 1 && !text.empty()) fields.separator = text.front();
     } else if (is_ascii_letter(text.front())) {

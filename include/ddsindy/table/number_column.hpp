@@ -90,7 +90,7 @@ class NumberColumn {
 
   /// Once a column has proved its decimal point, a plain number has nothing more to tell.
   bool add_plain(std::string_view cell) {
-    if (!point_.certain || comma_.certain || cell.empty() || !is_ascii_digit(cell.back())) return false;
+    if (!point_.certain || comma_.certain || cell.empty() || !is_digit(cell.back())) return false;
     double value = 0;
     const auto [stop, failure] = read_decimal(cell.data(), cell.data() + cell.size(), value);
     if (failure != std::errc() || stop != cell.data() + cell.size()) return false;

@@ -74,7 +74,7 @@ inline std::optional<WrittenNumber> parse_written_number(std::string_view text) 
   const bool negative =
       take_prefix(text, "-") || take_prefix(text, "\xE2\x88\x92") || take_prefix(text, "\xE2\x80\x93");
   if (!negative) take_prefix(text, "+");
-  if (text.empty() || (!is_ascii_digit(text.front()) && text.front() != '.' && text.front() != ',')) {
+  if (text.empty() || (!is_digit(text.front()) && text.front() != '.' && text.front() != ',')) {
     return std::nullopt;
   }
   const double sign = negative ? -1 : 1;
@@ -98,7 +98,7 @@ inline std::optional<WrittenNumber> parse_written_number(std::string_view text) 
 /// Whether a cell stands for a missing sample: it is empty, a usual marker, or a spreadsheet's error.
 inline bool is_missing_cell(std::string_view text) {
   if (text.empty()) return true;
-  if (text.size() > 16 || is_ascii_digit(text.front())) return false;
+  if (text.size() > 16 || is_digit(text.front())) return false;
   if (text.front() == '#') {
     return text.back() == '!' || text.back() == '?' ||
            is_listed(lower_case(text), " #n/a #na #nv #n/d #n/b #getting_data ");

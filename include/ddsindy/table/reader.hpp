@@ -12,6 +12,7 @@
 #include "ddsindy/table/join.hpp"
 #include "ddsindy/table/runs.hpp"
 #include "ddsindy/table/table.hpp"
+#include "ddsindy/table/table_reader.hpp"
 #include "ddsindy/table/time_order.hpp"
 
 namespace ddsindy::detail {

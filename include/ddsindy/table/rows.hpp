@@ -118,7 +118,7 @@ class RowReader {
 
   [[nodiscard]] bool at_comment() const {
     const std::string_view line = rest();
-    if (line.empty() || is_ascii_digit(line.front())) return false;
+    if (line.empty() || is_digit(line.front())) return false;
     if (line.starts_with('#')) return !is_missing_cell(strip_cell(line.substr(0, find_stop(separator_) - at_)));
     return line.starts_with('%') || line.starts_with("//") || line.starts_with("```");
   }

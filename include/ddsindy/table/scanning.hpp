@@ -8,15 +8,8 @@
 
 namespace ddsindy::detail {
 
-inline bool is_ascii_digit(char c) { return c >= '0' && c <= '9'; }
-
 /// Whether a byte is a visible ASCII character.
 inline bool is_plain(char c) { return c > ' ' && c <= '~'; }
-
-inline bool is_ascii_letter(char c) { return (c >= 'a' && c <= 'z') || (c >= 'A' && c <= 'Z'); }
-
-/// Whether a byte may belong to a letter of any script.
-inline bool is_letter(char c) { return is_ascii_letter(c) || static_cast<unsigned char>(c) > 127; }
 
 /// Removes `prefix` from `text` if it is there.
 inline bool take_prefix(std::string_view& text, std::string_view prefix) {
@@ -27,7 +20,7 @@ inline bool take_prefix(std::string_view& text, std::string_view prefix) {
 
 inline std::string_view take_digits(std::string_view& text) {
   std::size_t length = 0;
-  while (length < text.size() && is_ascii_digit(text[length])) ++length;
+  while (length < text.size() && is_digit(text[length])) ++length;
   const std::string_view digits = text.substr(0, length);
   text.remove_prefix(length);
   return digits;

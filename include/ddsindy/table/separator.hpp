@@ -70,7 +70,7 @@ struct TableSample {
   /// The share of the digits that fall into numbers and dates. A wrong separator leaves some in cells of text.
   [[nodiscard]] double score() const {
     const auto digits = [](std::string_view text) {
-      return static_cast<double>(std::count_if(text.begin(), text.end(), is_ascii_digit));
+      return static_cast<double>(std::count_if(text.begin(), text.end(), is_digit));
     };
     double all = 0;
     double understood = 0;

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
-#include <numeric>
+
 #include <string>
 #include <vector>
 
@@ -19,10 +19,7 @@ namespace ddsindy::detail {
 
 /// The rows by run, then by time, then by kind. Ties keep the file's order.
 inline std::vector<int> rows_in_order(const Table& table) {
-  std::vector<int> order;
-  order.reserve(table.times.size());
-  order.resize(table.times.size());
-  std::iota(order.begin(), order.end(), 0);
+  std::vector<int> order = indices(count(table.times));
   const auto before = [&](int a, int b) {
     const auto i = static_cast<std::size_t>(a);
     const auto j = static_cast<std::size_t>(b);
