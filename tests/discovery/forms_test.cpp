@@ -72,6 +72,15 @@ TEST_CASE("A lone position gets an equation of second order, and a census a map"
   CHECK(coefficient(henon, "lag[2](x)") == Approx(0.3).epsilon(1e-9));
 }
 
+TEST_CASE("The formula of a discovered map keeps its history, and fits again", "[slow]") {
+  std::vector<double> x{0.1, 0.1};
+  while (x.size() < 82) x.push_back(1 - 1.4 * x.back() * x.back() + 0.3 * x[x.size() - 2]);
+  const Dataset data({Signal("x", series::spaced(0, 79, 79), {x.begin() + 2, x.end()})});
+  const Fit found = discover(data, {.history = {{"x", 0.1}}});
+  CHECK_THAT(found.formula, Contains("history x = 0.1"));
+  CHECK(coefficient(identify(data, found.formula), "lag[2](x)") == Approx(0.3).epsilon(1e-9));
+}
+
 TEST_CASE("A generous bound costs an ordinary differential equation none of its start", "[slow]") {
   const Fit fit = discover(logistic_data(GENERATE(0.0, 0.005)), {.max_delay = 5});
   CHECK(fit.runs[0].simulated.signals[0].times().front() == 0);

@@ -1,4 +1,5 @@
 #include "ddsindy/regression/shortlist.hpp"
+#include "ddsindy/selection/elimination.hpp"
 #include "ddsindy/selection/stepwise_search.hpp"
 #include "estimation/bench.hpp"
 
@@ -20,6 +21,35 @@ TEST_CASE("An unknown that two equations share is paid for once") {
   const Bench bench(known::window_data(), "y' = -k*y; u' = -k*u; k in [0, 1]");
   const std::vector<SparseEquation> both{{&bench.candidates[0], {0}}, {&bench.candidates[1], {0}}};
   CHECK(price_of(both, {{100}, {100}}) == Approx(std::log(100) + 1));
+}
+
+TEST_CASE("Among amounts, a flow is cheaper than two terms, and a loss without a source dearer") {
+  Bench bench(known::window_data(), "y' ~ poly(3, y, u); u' ~ poly(3, y, u)");
+  const auto price = [&](int term, double of_y, double of_u) {
+    const std::vector<SparseEquation> both{{&bench.candidates[0], {term}, Eigen::VectorXd::Constant(1, of_y)},
+                                           {&bench.candidates[1], {term}, Eigen::VectorXd::Constant(1, of_u)}};
+    return price_of(both, {{100}, {100}});
+  };
+  const int y = decay_term(bench.candidates[0]);
+  const double plain = price(y, 1, 1);
+  CHECK(price(y, -1, 1) == plain);
+  bench.problem.amounts = {"y", "u"};
+  CHECK(price(y, 1, 1) == plain);
+  // The gain is the one loss at odds of a half, and no longer one of ten candidates.
+  CHECK(plain - price(y, -1, 1) == Approx(2 * std::log(10.0 / 2)).margin(0.15));
+  CHECK(price(y, 1, -1) - plain == Approx(2 * std::log(2)));
+}
+
+TEST_CASE("Elimination reaches the true terms from a model that has none of them") {
+  const Bench bench(known::logistic_data(0.005), "x' ~ poly(4, x)");
+  const Horizons horizons(bench.problem, bench.reach);
+  const Hypothesis wrong = MultipleShooting(horizons[0], bench.guess({0, 4}, {0.2, -0.01})).fit(full_iterations);
+  const Elimination elimination(horizons[0], wrong, 0, {0, 1, 2, 3});
+  const SimulationScore score(horizons[0], elimination.wide(), horizons[0].likelihood.floors);
+  const std::vector<Guesses> rivals = elimination.rivals_of(wrong, score);
+  REQUIRE(!rivals.empty());
+  REQUIRE(rivals[0][0].equations[0].support == Support{1, 2});
+  CHECK(rivals[0][0].equations[0].coefficients[1] == Approx(-0.4).epsilon(0.02));
 }
 
 TEST_CASE("Correlated residuals count as fewer samples") {

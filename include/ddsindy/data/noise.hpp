@@ -41,8 +41,10 @@ inline std::array<double, 9> difference_weights(std::span<const double> times, d
 /// The noise level that the differences of this order imply: their median size, scaled to be the standard deviation
 /// of white noise. A smooth signal leaves less and less as the order grows.
 inline double difference_level(const std::vector<double>& times, const std::vector<double>& values, int order) {
+  constexpr int enough = 4000;  // For a median within a few per cent.
+  constexpr double normal_quartile = 0.6745;
   std::vector<double> sizes;
-  for (int i = 0; i + order < count(times); i += 1 + count(times) / 4000) {
+  for (int i = 0; i + order < count(times); i += 1 + count(times) / enough) {
     const auto weights = difference_weights(std::span(times).subspan(i, order + 1), times[i + order] - times[i]);
     double sum = 0;
     double norm = 0;
@@ -52,7 +54,7 @@ inline double difference_level(const std::vector<double>& times, const std::vect
     }
     sizes.push_back(std::abs(sum) / std::sqrt(norm));
   }
-  return quantile(std::move(sizes), 0.5) / 0.6745;
+  return quantile(std::move(sizes), 0.5) / normal_quartile;
 }
 
 struct NoiseEstimate {

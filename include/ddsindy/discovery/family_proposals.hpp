@@ -46,6 +46,8 @@ class FamilyProposals : public ModelSpace {
     for (int s = 0; s < problem.states(); ++s) {
       const RowPlans& plans = plans_.emplace_back(problem, s, reach, problem.for_subsets(reach));
       plans.require_rows(most_numbers);
+      const ColumnScale& scale = library_.scale(s);
+      if (problem.differential(s) && scale.least >= 0 && !scale.is_level) problem.amounts.push_back(columns[s]);
       brief_.push_back(brief_delay(problem.training[0].tracks[s]));
       polynomials_.push_back(library_.present_terms(s));
       // Dozens of pools share these, so they are smaller than a formula's.
@@ -120,9 +122,8 @@ class FamilyProposals : public ModelSpace {
  protected:
   [[nodiscard]] bool is_settled(int s) const {
     constexpr int few_terms = 5;
-
-    constexpr double sharp_fit =
-        1e-6;  // Of the target's sum of squares. Under a higher floor a wrong model could hide.
+    // Of the target's sum of squares. Under a higher floor a wrong model could hide.
+    constexpr double sharp_fit = 1e-6;
     constexpr double finest_solver = 1e-14;  // Seven digits, which few series have.
     const Proposal& best = proposals[s][0];
     const double total = exact_[s].target().squaredNorm();

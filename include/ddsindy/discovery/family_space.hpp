@@ -1,5 +1,6 @@
 #pragma once
 
+#include <Eigen/Core>
 #include <algorithm>
 #include <cmath>
 #include <functional>
@@ -7,10 +8,9 @@
 #include <utility>
 #include <vector>
 
-#include <Eigen/Core>
-
 #include "ddsindy/analysis/kernels.hpp"
 #include "ddsindy/discovery/family_proposals.hpp"
+#include "ddsindy/selection/elimination.hpp"
 
 namespace ddsindy::detail {
 
@@ -25,6 +25,9 @@ class FamilySpace final : public FamilyProposals {
     if (!problem.is_spent()) revisit_families(search);
     if (!problem.is_spent()) exchange_kernels(search);
     share_kernels(search);
+    for (int round = 0; round < problem.states() && !problem.is_spent(); ++round) {
+      if (!eliminate(search)) break;
+    }
     problem.renew_work();  // A missing term matters more than any near rival.
     for (int round = 0; round < (costly_ ? 1 : further_memories) && !problem.is_spent() && add_memory(search); ++round)
       share_kernels(search);
@@ -151,6 +154,34 @@ class FamilySpace final : public FamilyProposals {
     regression.unknowns = problem.completed(regression.unknowns);
     search.run(challengers_from(screen(batch, "further memory"), places() / 3));
     return !same_terms(search.best(), before);
+  }
+
+  /// Offers each equation the best subsets of its memory and all linear terms, and then all quadratic ones. True if the
+  /// winner changed.
+  bool eliminate(StepwiseSearch& search) {
+    constexpr int highest_degree = 2;
+    constexpr int most_terms = 17;  // Quadratics in four columns, and two memories.
+    const Hypothesis best = search.best();
+    const SimulationScore score = search.board().score();
+    std::vector<std::vector<Guesses>> found(problem.states());
+    problem.workers.for_each(problem.states(), [&](int s) {
+      const SparseEquation& equation = best.equations[s];
+      Hypothesis from = best;
+      for (int degree = 1; degree <= highest_degree && !score.near_floor(best, s); ++degree) {
+        Support support = equation.candidates->everything();
+        std::erase_if(support, [&](int j) {
+          const Expr& term = equation.candidates->terms[j];
+          const bool active = std::binary_search(equation.support.begin(), equation.support.end(), j);
+          return !(present_degree(term) <= degree) && !(active && depends(term, uses::memory | uses::time));
+        });
+        if (count(support) > most_terms || !from.simulated() || problem.monitor.should_stop()) break;
+        if (support == equation.support) continue;
+        const Elimination elimination(search.board().plan(), from, s, support);
+        for (Guesses& guesses : elimination.rivals_of(best, score)) found[s].push_back(std::move(guesses));
+        from = elimination.wide();
+      }
+    });
+    return search.offer(std::move(found));
   }
 
   /// Lets each equation try the kernel of each other one, which saves its unknowns where the two are the same.

@@ -182,15 +182,15 @@ class Scan {
     return found;
   }
 
-  /// Several points to each wiggle of the fastest column.
+  /// Several points to the time in which the fastest column's rate changes.
   [[nodiscard]] std::vector<double> delay_grid() const {
-    constexpr double points_per_wiggle = 4;
+    constexpr double points_per_change = 4;
     constexpr double fewest = 32;
     constexpr double most = 300;
-    double wiggle = infinity;
+    double fastest = infinity;
     for (const int c : library_.varying())
-      wiggle = std::min(wiggle, wiggle_time(library_.problem().training[0].tracks[c]));
-    const double spacing = std::max(wiggle / points_per_wiggle, library_.step() / 2);
+      fastest = std::min(fastest, rate_decorrelation_time(library_.problem().training[0].tracks[c]));
+    const double spacing = std::max(fastest / points_per_change, library_.step() / 2);
     std::vector<double> delays(static_cast<int>(std::clamp(library_.max_delay() / spacing, fewest, most)));
     for (int k = 0; k < count(delays); ++k)
       delays[k] = std::lerp(library_.step() / 2, library_.max_delay(), k / (count(delays) - 1.0));

@@ -15,7 +15,7 @@ namespace ddsindy::detail {
 struct SeriesScales {
   /// The states come first. `train` is the share of the samples that count.
   void add(const Dataset& data, const std::string& name, bool state, double train) {
-    closed = closed && state;
+    autonomous = autonomous && state;
     std::vector<double> values;
     for (const Run& run : data.runs) {
       const Signal* signal = run.find(name);
@@ -30,10 +30,10 @@ struct SeriesScales {
       step = std::max(step, interval);
       if (spread_of(own) > 0) decorrelation = std::max(decorrelation, interval * decorrelation_samples(own));
       if (columns.empty() && &run == data.runs.data()) {
-        constexpr double close = 0.9;
-        constexpr double clear = 0.3;
-        period = interval * repeat_samples(own, clear, close);
-        cycle = std::min(period, interval * repeat_samples(own, -clear, clear));
+        constexpr double close = 0.9;  // A periodic series keeps this autocorrelation under noise of 30 %.
+        constexpr double clear = 0.3;  // Three standard errors of an autocorrelation from a hundred samples.
+        period = interval * period_samples(own, clear, close);
+        cycle = std::min(period, interval * period_samples(own, -clear, clear));
       }
       noisy = noisy || estimate_noise(signal->times(), signal->values()).noisy;
       const double even = grid_step(signal->times());
@@ -43,27 +43,30 @@ struct SeriesScales {
   }
 
   /// A delay that drives a cycle is under half its period, which is six decorrelation times. In chaos it can be several
-  /// periods of the fastest wiggle.
+  /// periods of the fastest oscillation.
   [[nodiscard]] double default_bound() const {
     constexpr double decorrelations = 12;
     constexpr double share = 0.25;  // Of the training span.
-    const double bound = std::min({decorrelations * decorrelation, share * span, within(cycle)});
+    const double bound = std::min({decorrelations * decorrelation, share * span, bound_below(cycle)});
     if (!(bound > 2 * step && bound < infinity)) return 0;
     const double unit = std::pow(10.0, std::floor(std::log10(bound / step)) - 1) * step;
     return std::round(bound / unit) * unit;
   }
 
   /// On a noisy cycle, "what it was a period ago" fits as well as the true equation, and explains nothing.
-  [[nodiscard]] double within(double repeat) const {
-    constexpr double share = 0.8;
-    return noisy && closed ? share * repeat : infinity;
+  [[nodiscard]] double bound_below(double cycle_length) const {
+    constexpr double share = 0.8;  // A fifth of a period away, a sine's autocorrelation is down to 0.3.
+    return noisy && autonomous ? share * cycle_length : infinity;
   }
 
   /// So coarse that a rate cannot be read from the samples.
-  [[nodiscard]] bool is_coarse() const { return decorrelation < 2.5 * step; }
+  [[nodiscard]] bool is_coarse() const {
+    constexpr double fewest_samples = 2.5;  // To a decorrelation time: fifteen to a cycle.
+    return decorrelation < fewest_samples * step;
+  }
 
   std::vector<ColumnScale> columns;
-  bool closed = true;  ///< Whether there are no inputs.
+  bool autonomous = true;  ///< Whether there are no inputs.
 
   // Of the states.
   double span = infinity;

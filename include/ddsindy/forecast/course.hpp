@@ -196,7 +196,6 @@ class Stepper {
   [[nodiscard]] SimulatorSettings simulator_options() const {
     constexpr double tolerance = 1e-7;
     constexpr double steps = 1e5;  // A member that needs more has run away, and must not hold up the others.
-
     SimulatorSettings settings = simulator_settings(record_, roughness_of(record_), tolerance, setting_.unit);
     settings.steps = steps;
     settings.iterate_maps = setting_.map;

@@ -51,7 +51,7 @@ class DiscoveryPlan {
   }
 
  private:
-  static constexpr int few_terms = 6;
+  static constexpr int few_terms = 6;  ///< With more, an approximation can pass for exact.
 
   [[nodiscard]] int states() const { return count(frame_.equations); }
 
@@ -67,7 +67,7 @@ class DiscoveryPlan {
 
   /// Of a formula for the states, with what the options state beside it.
   Fit fit_text(const std::string& text, const FitOptions& how) const {
-    constexpr int most_terms = 8;
+    constexpr int most_terms = few_terms + 2;
     Statements statements = parse_statements(text, "discovery");
     statements.steps = frame_.steps;
     statements.history = frame_.history;
@@ -94,7 +94,7 @@ class DiscoveryPlan {
 
   /// Whether one simulation follows all the training samples down to about their noise.
   static bool follows(const Fit& fit) {
-    constexpr double slack = 1.5;
+    constexpr double slack = 1.5;  // The estimate of the noise is itself rough.
     return fit.explained && std::all_of(fit.equations.begin(), fit.equations.end(), [](const EquationFit& equation) {
              return equation.trajectory.train.value_or(infinity) <= slack * equation.noise;
            });
@@ -116,19 +116,20 @@ class DiscoveryPlan {
   }
   /// On smooth samples, a map would only extrapolate them.
   [[nodiscard]] bool may_be_map() const {
+    constexpr int most_samples = 20'000;  // Beyond them, trying a map would cost more than the whole search.
     return tries_other_kinds() && (series_.noisy || series_.is_coarse()) && series_.even_step > 0 &&
-           data_.runs[0].find(columns_[0])->size() < 20'000;
+           data_.runs[0].find(columns_[0])->size() < most_samples;
   }
 
   /// Whether the bound costs so much of the data's start that a shorter one is worth another search.
   [[nodiscard]] bool is_wasteful(double bound, double needed) const {
     constexpr double notable = 0.05;  // Of the span.
-    constexpr double generous = 3;
+    constexpr double generous = 3;    // Twice the room that a second search would get.
     return frame_.history.empty() && bound > generous * needed && bound - needed > notable * series_.span;
   }
 
   [[nodiscard]] std::string map_text(double bound) const {
-    constexpr double most_lags = 24;
+    constexpr double most_lags = 24;  // Two years of months.
     const int lags = static_cast<int>(std::clamp(std::floor(bound / series_.even_step + map_slack), 1.0, most_lags));
     return map_formula(columns_, series_.columns, states(), series_.even_step, lags);
   }
@@ -154,7 +155,7 @@ class DiscoveryPlan {
       best_ = fit(options_.fit);
       return is_exact(best_) || best_.interrupted;
     };
-    if (!series_.noisy && series_.closed && bound > 0 && all_differential() && frame_.history.empty() &&
+    if (!series_.noisy && series_.autonomous && bound > 0 && all_differential() && frame_.history.empty() &&
         settles([&](const FitOptions& how) { return search(0, how, true); }))
       return true;
     if (!series_.noisy && may_be_second_order() && bound > 0 && settles([&](const FitOptions& how) {
@@ -176,37 +177,37 @@ class DiscoveryPlan {
   }
 
   void challenge(double bound) {
-    constexpr double room = 1.5;
+    constexpr double room = 1.5;  // For the delay to move when more of the data are fitted.
     const std::vector<Place> unnamed = aftermath_.unnamed;
     constexpr double faded = 6;  // Standard deviations of a kernel.
     const auto predicts = [&](const Fit& other) { return predicts_better(other, best_, data_, options_.fit.threads); };
-    if (delay_of(best_.model, 0) > series_.within(series_.period)) {
-      offer([&] { return search(series_.within(series_.period), options_.fit); },
+    if (const double below_period = series_.bound_below(series_.period); delay_of(best_.model, 0) > below_period) {
+      offer([&] { return search(below_period, options_.fit); },
             [&](const Fit& other) { return follows(other) || !follows(best_); });
-      bound = delay_of(best_.model, 0) > series_.within(series_.period) ? bound : series_.within(series_.period);
+      if (delay_of(best_.model, 0) <= below_period) bound = below_period;
     }
     const double needed = delay_of(best_.model, faded);
     // The same search on more of the data needs no proof.
     if (best_.explained && needed > 0 && is_wasteful(bound, needed))
       offer([&] { return search(room * needed, options_.fit); }, [](const Fit& /*other*/) { return true; });
-    if (all_differential() && (series_.closed || needed == 0) && is_wasteful(bound, 0))
+    if (all_differential() && (series_.autonomous || needed == 0) && is_wasteful(bound, 0))
       offer([&] { return search(0, options_.fit); },
             [&](const Fit& other) { return needed == 0 || (follows(other) && predicts(other)); });
-    if (bound > 0 && may_be_map() && series_.closed && !follows(best_) &&
+    if (bound > 0 && may_be_map() && series_.autonomous && !follows(best_) &&
         (series_.is_coarse() || is_linear(best_.model))) {
       const int lead = static_cast<int>(std::lround(series_.decorrelation / series_.even_step));
       offer(
           [&] { return fit_text(map_text(bound), options_.fit); },
           [&](const Fit& other) { return series_.is_coarse() || simulates_better(other, best_, data_, lead, bound); });
     }
-    if (bound > 0 && may_be_second_order() && series_.closed)
+    if (bound > 0 && may_be_second_order() && series_.autonomous)
       offer(
           [&] {
             return fit_text(second_order_formula(columns_, series_.columns[0], series_.step, bound, series_.noisy),
                             options_.fit);
           },
           [&](const Fit& other) { return follows(other) && predicts(other); });
-    if (!series_.noisy && tries_other_kinds() && states() == 1 && series_.closed && !unnamed.empty() &&
+    if (!series_.noisy && tries_other_kinds() && states() == 1 && series_.autonomous && !unnamed.empty() &&
         unnamed[0].misfit < infinity)
       offer([&] { return with_free_function(unnamed[0], bound); }, predicts);
   }
@@ -223,8 +224,8 @@ class DiscoveryPlan {
   }
 
   Fit with_free_function(const Place& place, double bound) const {
-    constexpr double ample = 100;  // Times the state's size over the time in which it changes.
-    constexpr double leeway = 1.2;
+    constexpr double ample = 100;   // Times the state's size over the time in which it changes.
+    constexpr double leeway = 1.2;  // Around the delay that the scan found.
     const std::string x = name_text(columns_[0]);
     const std::string f = unused_name("f", columns_);
     const std::string tau = unused_name("tau", columns_);

@@ -106,7 +106,6 @@ class FormulaSpace final : public ModelSpace {
       });
     }
     std::vector<int> unsolved;
-
     for (int e = 0; e < problem.states(); ++e) {
       if (!all[e]) continue;
       unsolved.push_back(e);

@@ -5,7 +5,7 @@
 #include <numbers>
 #include <vector>
 
-#include "ddsindy/problem/candidates.hpp"
+#include "ddsindy/problem/mass_action.hpp"
 #include "ddsindy/solvers/criterion.hpp"
 
 namespace ddsindy::detail {
@@ -21,34 +21,30 @@ inline constexpr double undecided_score = 6;
 inline constexpr double floor_margin = 10;
 
 /// Whether the operation takes the data beyond a polynomial.
-inline bool bends(const Expr& node) {
+inline bool is_nonpolynomial(const Expr& node) {
   if (node->args.empty() || node->op == Op::lag || node->op == Op::integral) return false;
   if (node->op == Op::power) return node->args[1]->op != Op::number;
   return node->op != Op::add && node->op != Op::subtract && node->op != Op::multiply && node->op != Op::negate &&
          depends(node->args.back(), uses::data);
 }
 
-/// Of a polynomial in the present columns. It is not finite for any other term.
-inline double present_degree(const Expr& e) {
-  if (!depends(e, uses::varying)) return 0;
-  switch (e->op) {
-    case Op::column: return 1;
-    case Op::add:  // Only a level has a sum in it, with a constant.
-    case Op::subtract:
-    case Op::multiply: return present_degree(e->args[0]) + present_degree(e->args[1]);
-    case Op::power: return e->args[1]->op == Op::number ? e->args[1]->value * present_degree(e->args[0]) : infinity;
-    default: return infinity;
-  }
+/// The price of being half as likely beforehand.
+inline constexpr double halved_odds = 2 * std::numbers::ln2;
+
+/// What it costs to name one of the candidates, beside fitting its coefficient.
+inline double choice_price(const Candidates& candidates, const Expr& term) {
+  constexpr double per_operation = 0.1;  // Ties go to the simpler term. This stays far below any real evidence.
+  // Nobody chose discovery's polynomials. Each degree is half as likely as the last, since it extrapolates worse.
+  const double degree = candidates.problem->exploring ? present_degree(term) : 0;
+  return Criterion{}.term_price(count(candidates.terms)) + (per_operation * complexity(term)) +
+         (degree > 1 && degree < infinity ? halved_odds * (degree - 1) : 0);
 }
 
 /// What a right-hand side costs in the score, whatever its fit.
 inline double price_of(const SparseEquation& equation, const Criterion& criterion) {
-  // Ties go to the simpler term, and on a periodic orbit to the shortest delay. Both stay far below any real evidence.
-  constexpr double per_operation = 0.1;
+  // On a periodic orbit, ties go to the shortest delay. This stays far below any real evidence.
   constexpr double per_delay_class = 0.2;
   constexpr int delay_classes = 8;
-  // Nobody chose discovery's polynomials. Each degree is half as likely as the last, since it extrapolates worse.
-  constexpr double per_degree = 2 * std::numbers::ln2;
   const Candidates& candidates = *equation.candidates;
   int unknowns = 0;
   for (const int u : equation.used_unknowns()) unknowns += candidates.problem->values_of(u);
@@ -62,12 +58,11 @@ inline double price_of(const SparseEquation& equation, const Criterion& criterio
   for (const int j : equation.support) {
     const Expr& term = candidates.terms[j];
     if (candidates.needs_constant && is_number(term, 1)) continue;
-    price += criterion.term_price(count(candidates.terms)) + (per_operation * complexity(term));
-    if (const double degree = candidates.problem->exploring ? present_degree(term) : 0; degree > 1 && degree < infinity)
-      price += per_degree * (degree - 1);
-    polynomial = polynomial && !(candidates.form_price > 0 && any_node(term, bends));
+    price += criterion.term_price(1) + choice_price(candidates, term);
+    polynomial = polynomial && !(candidates.form_price > 0 && any_node(term, is_nonpolynomial));
   }
   if (!polynomial) price += candidates.form_price;
+  price += halved_odds * count(Balance(equation).cross_effects);
   // A prior against an equation that is implausible: it must halve the sum of squares, or have overwhelming
   // evidence.
   constexpr double overwhelming = 50;
@@ -75,10 +70,31 @@ inline double price_of(const SparseEquation& equation, const Criterion& criterio
   return price;
 }
 
+/// A term that one amount loses and another gains is a flow. As often as not, such a gain is chosen among the system's
+/// losses, and not among all candidates. This is what that saves.
+template <std::derived_from<SparseEquation> Side>
+double flow_discount(const std::vector<Side>& equations) {
+  std::vector<Expr> losses;
+  for (const SparseEquation& equation : equations) {
+    const Balance balance(equation);
+    for (const Expr& loss : balance.losses) intern(losses, loss);
+  }
+  const double among_losses = Criterion{}.term_price(count(losses)) + halved_odds;
+  double saved = 0;
+  for (const SparseEquation& equation : equations) {
+    const Balance balance(equation);
+    for (const Expr& gain : balance.gains) {
+      if (std::any_of(losses.begin(), losses.end(), [&](const Expr& loss) { return same(loss, gain); }))
+        saved += std::max(0.0, choice_price(*equation.candidates, gain) - among_losses);
+    }
+  }
+  return saved;
+}
+
 /// Of a system, with a criterion for each state. An unknown that equations share is paid for once.
 template <std::derived_from<SparseEquation> Side>
 double price_of(const std::vector<Side>& equations, const std::vector<Criterion>& criteria) {
-  double total = 0;
+  double total = -flow_discount(equations);
   std::vector<int> paid;
   for (const SparseEquation& equation : equations) {
     const Criterion& criterion = criteria[equation.state()];

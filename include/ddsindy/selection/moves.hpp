@@ -3,6 +3,7 @@
 #include <Eigen/Core>
 #include <algorithm>
 #include <cmath>
+#include <utility>
 #include <vector>
 
 #include "ddsindy/estimation/multiple_shooting.hpp"
@@ -13,6 +14,24 @@ namespace ddsindy::detail {
 
 /// Starting values for the same terms. Their fit begins from whichever simulates best.
 using Guesses = std::vector<Hypothesis>;
+
+/// Gives the equation other terms. New ones get the coefficient 0.
+inline void resupport(SparseEquation& equation, const Support& support) {
+  Eigen::VectorXd all = Eigen::VectorXd::Zero(count(equation.candidates->terms));
+  for (int k = 0; k < equation.size(); ++k) all[equation.support[k]] = equation.coefficients[k];
+  equation.support = support;
+  equation.coefficients = all(support);
+}
+
+/// Adds the guess in which one equation has the regression's own coefficients, and the rest is as in `from`.
+inline Guesses with_regression(Guesses guesses, const Hypothesis& from, int state) {
+  const SparseEquation& equation = guesses[0].equations[state];
+  if (const Pool* pool = pool_of(equation)) {
+    const Proposal regressed = polished({*pool, equation.support, from.unknowns}, 0);
+    if (std::isfinite(regressed.sum_of_squares)) guesses.push_back(from.with(regressed, regressed.unknowns));
+  }
+  return guesses;
+}
 
 /// The changes of one term in one equation that look best when the simulation is linearised: drops by Wald's test,
 /// additions by the score test, and swaps. One derivative for each candidate tells them all.
@@ -76,14 +95,6 @@ class Moves {
     Eigen::VectorXd x{};
   };
 
-  /// The equation with other terms. New ones get the coefficient 0.
-  static void resupport(SparseEquation& equation, const Support& support) {
-    Eigen::VectorXd all = Eigen::VectorXd::Zero(count(equation.candidates->terms));
-    for (int k = 0; k < equation.size(); ++k) all[equation.support[k]] = equation.coefficients[k];
-    equation.support = support;
-    equation.coefficients = all(support);
-  }
-
   static Hypothesis widen(const Hypothesis& from, int state, int more) {
     Hypothesis wide = from.unsimulated();
     SparseEquation& equation = wide.equations[state];
@@ -117,11 +128,7 @@ class Moves {
     Guesses guesses(2, wide_);
     variables.write(variables.bounds(*equation.candidates->problem).clamp(move.x), guesses[0]);
     for (Hypothesis& guess : guesses) resupport(guess.equations[state_], support);
-    if (const Pool* pool = pool_of(equation)) {
-      const Proposal regressed = polished({*pool, support, from_.unknowns}, 0);
-      if (std::isfinite(regressed.sum_of_squares)) guesses.push_back(from_.with(regressed, regressed.unknowns));
-    }
-    return guesses;
+    return with_regression(std::move(guesses), from_, state_);
   }
 
   const Hypothesis& from_;

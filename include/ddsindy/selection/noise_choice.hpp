@@ -44,7 +44,6 @@ inline std::vector<NoiseKind> likeliest_noise(const ShootingPlan& plan, const Hy
     const Eigen::VectorXd nothing = null_residuals(plan, o);
     if (dust_level(hypothesis.residuals[o].squaredNorm(), nothing.squaredNorm(), 1) > 0 || nothing.squaredNorm() == 0)
       continue;
-
     const bool positive = !impossible_sample(NoiseKind::lognormal, track.samples);
     if (!track.noise.noisy && !track.map &&
         !(positive && estimate_noise(track.times(), logarithms_of(track.samples)).noisy))

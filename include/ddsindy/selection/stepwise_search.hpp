@@ -21,19 +21,33 @@ class StepwiseSearch {
 
   /// The board must have begun.
   void run(const std::vector<Proposal>& challengers) {
-    constexpr int most_steps = 12;  // On one plan: enough to change every term of the largest equation.
     do {
       std::vector<Proposal> left = challengers;
       for (int round = 0; round < problem_.states() && !left.empty() && !problem_.is_spent(); ++round)
         left = challenge(left);
       do {
-        for (int step = 0; step < most_steps && improve(); ++step)
-          problem_.monitor.report("refining", 1 - 0.5 / (step + 1));
+        descend();
       } while (starts_over(board_.advance()));
     } while (starts_over(board_.turn_to_forecasts()));
   }
 
+  /// Lets further hypotheses compete, and searches on if one wins. True if the best terms changed.
+  bool offer(std::vector<std::vector<Guesses>> found) {
+    const Hypothesis before{best().equations};
+    enter_new(std::move(found));
+    descend();
+    if (same_terms(best(), before)) return false;
+    run({});
+    return true;
+  }
+
  private:
+  void descend() {
+    constexpr int most_steps = 12;  // On one plan: enough to change every term of the largest equation.
+    for (int step = 0; step < most_steps && improve(); ++step)
+      problem_.monitor.report("refining", 1 - 0.5 / (step + 1));
+  }
+
   bool starts_over(bool new_plan) {
     if (new_plan) expanded_.clear();
     return new_plan;
@@ -201,6 +215,12 @@ class StepwiseSearch {
     problem_.workers.for_each(count(found), [&](int task) {
       found[task] = neighbours(from[task / each], task % each / 2, task % 2 == 0, score);
     });
+    enter_new(std::move(found));
+    return !from.empty();
+  }
+
+  /// Enters those that were not fitted before, with the guesses of twins joined.
+  void enter_new(std::vector<std::vector<Guesses>> found) {
     std::vector<Guesses> entrants;
     for (std::vector<Guesses>& some : found) {
       for (Guesses& guesses : some) {
@@ -214,7 +234,6 @@ class StepwiseSearch {
       }
     }
     if (!entrants.empty()) board_.enter(entrants);
-    return !from.empty();
   }
 
   const Problem& problem_;

@@ -28,7 +28,11 @@ class KnownKinks {
         if (std::none_of(echoes.begin(), echoes.end(), twin)) echoes.push_back(echo);
       }
     }
-    Breakpoints breakpoints(clock_, end, echoes, settings_.tolerance < 1e-5 ? 6 : 3);
+    // A step across a kink of higher order errs by less than such a tolerance.
+    constexpr double rough_tolerance = 1e-5;
+    constexpr int rough_order = 3;
+    constexpr int fine_order = 6;
+    Breakpoints breakpoints(clock_, end, echoes, settings_.tolerance < rough_tolerance ? fine_order : rough_order);
     if (!system_.program.moving.empty()) breakpoints.keep_kinks();
     breakpoints.add_past(0, 0);
     for (int c = 0; c < count(record_.tracks); ++c) {
