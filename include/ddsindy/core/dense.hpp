@@ -27,19 +27,49 @@ using Pack = Eigen::Array<double, lanes, 1>;
   return sum;
 }
 
+/// The arrays must not overlap.
+[[gnu::always_inline]] inline void unrolled_add(double* to, double factor, const double* from, Eigen::Index size) {
+  Eigen::Index k = 0;
+  for (; k + lanes <= size; k += lanes) {
+    std::array<double, lanes> sums{};
+#pragma GCC unroll 8
+    for (int i = 0; i < lanes; ++i) sums[i] = to[k + i] + factor * from[k + i];
+#pragma GCC unroll 8
+    for (int i = 0; i < lanes; ++i) to[k + i] = sums[i];
+  }
+  for (; k < size; ++k) to[k] += factor * from[k];
+}
+
+/// From this length on, wider instructions repay the choice of them.
+inline constexpr int wide_from = 64;
+
 #if defined(__GNUC__) && defined(__x86_64__) && !defined(__AVX__)
 /// The same sums in the same order, so the same bits, at twice the width.
 [[gnu::target("avx")]] inline double wide_dot(const double* a, const double* b, Eigen::Index size) {
   return unrolled_dot(a, b, size);
+}
+[[gnu::target("avx")]] inline void wide_add(double* to, double factor, const double* from, Eigen::Index size) {
+  unrolled_add(to, factor, from, size);
 }
 #endif
 
 /// The innermost loop of assembly, so a portable build picks its instructions at run time.
 [[gnu::noinline]] inline double dot(const double* a, const double* b, Eigen::Index size) {
 #if defined(__GNUC__) && defined(__x86_64__) && !defined(__AVX__)
-  if (size >= 64 && __builtin_cpu_supports("avx")) return wide_dot(a, b, size);
+  if (size >= wide_from && __builtin_cpu_supports("avx")) return wide_dot(a, b, size);
 #endif
   return unrolled_dot(a, b, size);
+}
+
+/// The innermost loop of a QR factorisation, likewise.
+inline void add_multiple(double* to, double factor, const double* from, Eigen::Index size) {
+#if defined(__GNUC__) && defined(__x86_64__) && !defined(__AVX__)
+  if (size >= wide_from && __builtin_cpu_supports("avx")) {
+    wide_add(to, factor, from, size);
+    return;
+  }
+#endif
+  unrolled_add(to, factor, from, size);
 }
 
 /// The largest size among the values; NaN if one is not finite.

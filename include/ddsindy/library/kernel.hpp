@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <numbers>
 #include <span>
 #include <utility>
 #include <vector>
@@ -24,7 +25,8 @@ class Kernel {
       : weights_(&group.weights),
         registers_(group.weights.tape.bind(parameters)),
         window_{value_of(group.lower, parameters), value_of(group.upper, parameters)},
-        mass_(group.weights.tape.outputs().size()) {
+        mass_(group.weights.tape.outputs().size()),
+        interpolable_(std::min(0.5, std::pow(negligible / resolved_tail, 1.0 / lanes))) {
     if (window_.lower < window_.upper && window_.upper <= 0) cut_into_panels(negligible);
   }
 
@@ -69,6 +71,10 @@ class Kernel {
       const double from = edges[cell] - time;
       const double to = edges[cell + 1] - time;
       while (panel + 2 < count(edges_) && edges_[panel + 1] <= from) ++panel;
+      if (const int done = interpolate(edges.subspan(cell), time, panel, basis, out, cell * points); done > 0) {
+        cell += done - 1;
+        continue;
+      }
       if (!smooth_across(from, to, panel, points)) {
         integrate_by_panels({from, to}, panel, basis, out, cell * points);
         continue;
@@ -91,6 +97,36 @@ class Kernel {
   [[nodiscard]] const Pack& value(int weight) const { return registers_[weights_->tape.outputs()[weight]]; }
 
  private:
+  /// A panel is fine enough when its highest Legendre coefficients are this share of the weight.
+  static constexpr double resolved_tail = 2e-5;
+
+  /// Where many cells lie in a small part of one panel, the weights there are one polynomial, which is far cheaper than
+  /// their formula. Fills in the first such cells, and returns their number.
+  int interpolate(std::span<const double> edges, double time, int panel, const LagrangeBasis& basis,
+                  Eigen::MatrixXd& out, int row) {
+    constexpr int fewest = 2 * lanes;  // The polynomial itself costs about as much as so many cells.
+    const double from = edges[0] - time;
+    const double end = std::min(edges_[panel + 1], from + interpolable_ * (edges_[panel + 1] - edges_[panel]));
+    if (count(edges) <= fewest || from < edges_[panel] || edges[fewest] - time > end) return 0;
+    int cells = fewest;
+    while (cells + lanes < count(edges) && edges[cells + lanes] - time <= end) cells += lanes;
+    const double length = edges[cells] - edges[0];
+    evaluate(from + length * gauss_pack().nodes);
+    for (int w = 0; w < size(); ++w) {
+      const Profile weight(value(w));
+      for (int cell = 0; cell < cells; cell += lanes) {
+        const Eigen::Map<const Pack> left(&edges[cell]);
+        const Pack width = Eigen::Map<const Pack>(&edges[cell + 1]) - left;
+        for (int j = 0; j < basis.points(); ++j) {
+          const Pack position = (left - edges[0] + basis.rule().points[j] * width) * (1 / length);
+          const Pack products = weight(position) * width * basis.rule().weights[j];
+          for (int i = 0; i < lanes; ++i) out(row + (cell + i) * basis.points() + j, w) = products[i];
+        }
+      }
+    }
+    return cells;
+  }
+
   struct Batch {
     Pack sigma = Pack::Zero();
     Pack weight = Pack::Zero();
@@ -151,7 +187,7 @@ class Kernel {
       const double mean = (value(w).abs() * gauss.weights).sum();
       const double tail = gauss.tail(value(w));
       panel.mass[w] = mean * (to - from);
-      panel.error[w] = tail <= 2e-5 * mean ? 0 : tail * (to - from);
+      panel.error[w] = tail <= resolved_tail * mean ? 0 : tail * (to - from);
     }
     return panel;
   }
@@ -207,21 +243,23 @@ class Kernel {
   }
 
   [[nodiscard]] bool needs_halving(const Panel& panel, double negligible) const {
-    const long level = std::lround(std::log2((window_.upper - window_.lower) / (panel.to - panel.from)));
+    constexpr double finest_look = 1024;  // Panels to a window.
+    const double parts = std::numbers::sqrt2 * (window_.upper - window_.lower) / (panel.to - panel.from);
     for (int w = 0; w < size(); ++w) {
       // A peak may hide between the nodes: look closer for one that has not been seen, or that only a callable knows.
-      if (level < (mass_[w] > 0 ? first_level() : 10)) return true;
+      if (parts < (mass_[w] > 0 ? first_panel_count() : finest_look)) return true;
       if (panel.error[w] > 0.1 * negligible * mass_[w]) return true;
     }
     return false;
   }
 
-  [[nodiscard]] int first_level() const { return weights_->tape.has_callable() ? 6 : 0; }
+  [[nodiscard]] double first_panel_count() const { return weights_->tape.has_callable() ? 64 : 1; }
 
   const BoundTape* weights_;
   Registers registers_;
   Window window_;
   std::vector<double> mass_;
+  double interpolable_;  ///< The share of a panel over which one polynomial errs negligibly.
   std::vector<double> edges_;
   std::vector<double> corners_;
 };

@@ -35,6 +35,13 @@ class Profile {
     return sum;
   }
 
+  Pack operator()(const Pack& u) const {
+    const Pack centred = 2 * u - 1;
+    Pack sum = Pack::Constant(powers_[lanes - 1]);
+    for (int k = lanes - 2; k >= 0; --k) sum = sum * centred + powers_[k];
+    return sum;
+  }
+
   /// A lower bound on the size, which may be negative.
   [[nodiscard]] double clearance() const {
     double size = std::abs(powers_[0]);

@@ -3,6 +3,7 @@
 #include <Eigen/Core>
 #include <algorithm>
 #include <array>
+#include <map>
 #include <optional>
 #include <utility>
 #include <vector>
@@ -121,12 +122,33 @@ class Proposer {
     }
   }
 
-  /// Polishes many starts briefly on few rows, and shortlists the distinct results.
-  [[nodiscard]] std::vector<Proposal> sifted(std::vector<Proposal> starts, int places) const {
+  void polish_roughly(std::vector<Proposal>& starts) const {
     pool_.problem->workers.for_each(count(starts),
                                     [&](int k) { project(starts[k], true, settings_.polish ? rough_iterations : 0); });
+  }
+
+  /// Polishes many starts briefly on few rows, and shortlists the distinct results.
+  [[nodiscard]] std::vector<Proposal> sifted(std::vector<Proposal> starts, int places) const {
+    constexpr int witnesses = 3;  // If so many distant starts of a support end at one point, it has one basin.
+    std::vector<Proposal> ends;
+    std::vector<Proposal> later;
+    std::map<Support, std::vector<int>> places_of;
+    for (Proposal& start : starts) {
+      std::vector<int>& own = places_of[start.support];
+      const bool early = count(own) < witnesses;
+      if (early) own.push_back(count(ends));
+      (early ? ends : later).push_back(std::move(start));
+    }
+    polish_roughly(ends);
+    std::erase_if(later, [&](const Proposal& start) {
+      const std::vector<int>& own = places_of[start.support];
+      return std::all_of(own.begin(), own.end(),
+                         [&](int k) { return ends[k].is_like(start, ends[own[0]].unknowns, same_point); });
+    });
+    polish_roughly(later);
+    ends.insert(ends.end(), later.begin(), later.end());
     std::vector<Proposal> kept;
-    for (Proposal& start : sorted_by(&Proposal::sum_of_squares, std::move(starts))) {
+    for (Proposal& start : sorted_by(&Proposal::sum_of_squares, std::move(ends))) {
       if (count(kept) > 1 && start.sum_of_squares > far_behind * kept[0].sum_of_squares) break;
       if (twin_of(start, kept) == kept.end()) kept.push_back(std::move(start));
     }

@@ -44,7 +44,7 @@ inline void absorb_rows(Eigen::MatrixXd& triangle, Eigen::MatrixXd& block) {
     for (Eigen::Index k = j + 1; k < block.cols(); ++k) {
       const double step = factor * (head * triangle(j, k) + dot(normal, block.col(k).data(), block.rows()));
       triangle(j, k) += step * head;
-      block.col(k) += step * block.col(j);
+      add_multiple(block.col(k).data(), step, normal, block.rows());
     }
   }
 }
