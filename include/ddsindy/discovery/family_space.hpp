@@ -24,6 +24,7 @@ class FamilySpace final : public FamilyProposals {
     if (!problem.is_spent() && has_process_noise(search.best(), search.board().plan())) scan_delays(search);
     if (!problem.is_spent()) revisit_families(search);
     if (!problem.is_spent()) exchange_kernels(search);
+    if (!problem.is_spent()) exchange_forms(search);
     share_kernels(search);
     for (int round = 0; round < problem.states() && !problem.is_spent(); ++round) {
       if (!eliminate(search)) break;
@@ -125,6 +126,30 @@ class FamilySpace final : public FamilyProposals {
     });
   }
 
+  /// Every guided form tries the winner's lag, which noise may have hidden from the scan.
+  void exchange_forms(StepwiseSearch& search) {
+    const Hypothesis before = search.best();
+    std::vector<Pool*> batch;
+    for (const SparseEquation& equation : before.equations) {
+      const int s = equation.state();
+      const Program program(equation.terms(), problem.columns);
+      if (program.lags.size() != 1 || search.board().score().near_floor(before, s)) continue;
+      const Place place{program.lags[0].column, value_of(program.lags[0].delay, before.unknowns)};
+      add_pools(s, GuidedSearch(library_, families_, exact_[s], s).at(place), batch);
+    }
+    for (Pool* pool : batch) pool->frozen = true;
+    make_room(search);
+    challenge_with(search, screen(batch, "other forms"), 2, [&](const Proposal& proposal) {
+      return proposal.size() <= before.equations[proposal.state()].size();
+    });
+  }
+
+  /// For the unknowns of new pools.
+  void make_room(StepwiseSearch& search) {
+    search.board().extend_unknowns();
+    regression.unknowns = problem.completed(regression.unknowns);
+  }
+
   /// Where structure is left in a state's residuals, tries each family beside the memory that it has.
   bool add_memory(StepwiseSearch& search) {
     constexpr double significant = 3.5;  // Standard errors of the residuals' autocorrelation.
@@ -150,8 +175,7 @@ class FamilySpace final : public FamilyProposals {
       }
     }
     if (batch.empty()) return false;
-    search.board().extend_unknowns();
-    regression.unknowns = problem.completed(regression.unknowns);
+    make_room(search);
     search.run(challengers_from(screen(batch, "further memory"), places() / 3));
     return !same_terms(search.best(), before);
   }

@@ -70,6 +70,15 @@ class GuidedSearch {
     return leads;
   }
 
+  /// Each guided form with this lag.
+  std::vector<Lead> at(const Place& place) {
+    std::vector<Lead> leads;
+    for (const Family& family : families_) {
+      if (family.guided && has_lag(family)) leads.push_back(placed(base_, family, place));
+    }
+    return leads;
+  }
+
   /// After `single`: one form at two lags.
   std::vector<Lead> pairs() {
     std::vector<Lead> leads;
