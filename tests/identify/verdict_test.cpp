@@ -94,6 +94,22 @@ TEST_CASE("A second optimum is a rival, with a warning") {
   CHECK_THAT(warnings(fit), Contains("second optimum"));
 }
 
+TEST_CASE("A far optimum that is unlikely, but not ruled out, gets a warning of its own") {
+  // A faint second wave alone tells the two lags apart. Each step doubles its evidence, from none to overwhelming.
+  const std::vector<double> times = series::spaced(0, 60, 400);
+  int warned = 0;
+  std::string last;
+  for (int step = 0; step < 12; ++step) {
+    const auto u = [&](double t) { return std::sin(t) + 3e-4 * std::exp2(step / 2.0) * std::sin(t / 2); };
+    const auto y = [&](double t) { return u(t - 1.5); };
+    const Dataset data({series::sampled("y", y, times, 0.02), series::sampled("u", u, times)});
+    last = warnings(identify(data, "y = gain*lag[tau](u); tau in [0.5, 9]; gain in [0.5, 2]"));
+    warned += last.find("do not rule out") != std::string::npos ? 1 : 0;
+  }
+  CHECK(warned > 0);
+  CHECK(last.empty());
+}
+
 TEST_CASE("An unknown frequency is found with every seed") {
   // x' = -x + sin(3.7 t), once the start is forgotten.
   const auto x = [](double t) { return std::sin(3.7 * t - std::atan(3.7)) / std::hypot(1, 3.7); };

@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <cstring>
 
 namespace ddsindy::detail {
 
@@ -27,6 +28,47 @@ using Pack = Eigen::Array<double, lanes, 1>;
   return sum;
 }
 
+/// So many products share each load of one factor. Their sums fill half of the processor's registers.
+inline constexpr int shared_dots = 4;
+using Factors = std::array<const double*, shared_dots>;
+using Products = std::array<double, shared_dots>;
+
+#if defined(__GNUC__)
+/// The vectors are spelt out, because compilers do not find them in this loop.
+[[gnu::always_inline]] inline Products unrolled_dots(const double* a, const Factors& b, Eigen::Index size) {
+  constexpr int half = lanes / 2;
+  using Half [[gnu::vector_size(half * sizeof(double))]] = double;
+  Half sums[2 * shared_dots]{};
+  Eigen::Index k = 0;
+  for (; k + lanes <= size; k += lanes) {
+#pragma GCC unroll 8
+    for (int r = 0; r < 2 * shared_dots; ++r) {
+      Half left{};
+      Half right{};
+      std::memcpy(&left, a + k + r % 2 * half, sizeof(Half));
+      std::memcpy(&right, b[r / 2] + k + r % 2 * half, sizeof(Half));
+      sums[r] += left * right;
+    }
+  }
+  Products products{};
+#pragma GCC unroll 4
+  for (int r = 0; r < shared_dots; ++r) {
+    const Half sum = sums[2 * r] + sums[2 * r + 1];
+    products[r] = (sum[0] + sum[2]) + (sum[1] + sum[3]);
+  }
+  for (; k < size; ++k) {
+    for (int r = 0; r < shared_dots; ++r) products[r] += a[k] * b[r][k];
+  }
+  return products;
+}
+#else
+inline Products unrolled_dots(const double* a, const Factors& b, Eigen::Index size) {
+  Products products{};
+  for (int r = 0; r < shared_dots; ++r) products[r] = unrolled_dot(a, b[r], size);
+  return products;
+}
+#endif
+
 /// The arrays must not overlap.
 [[gnu::always_inline]] inline void unrolled_add(double* to, double factor, const double* from, Eigen::Index size) {
   Eigen::Index k = 0;
@@ -48,6 +90,9 @@ inline constexpr int wide_from = 64;
 [[gnu::target("avx")]] inline double wide_dot(const double* a, const double* b, Eigen::Index size) {
   return unrolled_dot(a, b, size);
 }
+[[gnu::target("avx")]] inline Products wide_dots(const double* a, const Factors& b, Eigen::Index size) {
+  return unrolled_dots(a, b, size);
+}
 [[gnu::target("avx")]] inline void wide_add(double* to, double factor, const double* from, Eigen::Index size) {
   unrolled_add(to, factor, from, size);
 }
@@ -59,6 +104,14 @@ inline constexpr int wide_from = 64;
   if (size >= wide_from && __builtin_cpu_supports("avx")) return wide_dot(a, b, size);
 #endif
   return unrolled_dot(a, b, size);
+}
+
+/// The same for several rows with the same weights.
+[[gnu::noinline]] inline Products dots(const double* a, const Factors& b, Eigen::Index size) {
+#if defined(__GNUC__) && defined(__x86_64__) && !defined(__AVX__)
+  if (__builtin_cpu_supports("avx")) return wide_dots(a, b, size);
+#endif
+  return unrolled_dots(a, b, size);
 }
 
 /// The innermost loop of a QR factorisation, likewise.

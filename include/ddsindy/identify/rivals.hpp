@@ -58,6 +58,8 @@ class Rivals {
   }
 
  private:
+  static constexpr double standard_errors = 4;  ///< Further off than this, a value is no longer the same estimate.
+
   /// The other hypotheses that were simulated, with their scores as differences from the winner's. An exact winner has
   /// few, so the regression's next best are simulated too.
   [[nodiscard]] std::vector<Hypothesis> losers() const {
@@ -93,7 +95,6 @@ class Rivals {
   /// An unknown whose value in the other is another optimum's: it is far outside the winner's standard error, yet fits
   /// far better than that error would have it. With other terms only a lag keeps its meaning. -1 if there is none.
   [[nodiscard]] int moved_unknown(const Hypothesis& other) const {
-    constexpr double standard_errors = 4;
     constexpr double least_move = 0.01;  // Of the range. The errors of an exact fit are those of rounding.
     for (const int u : free_unknowns(other.equations, false)) {
       if (!errors_.contains(u) || distance_between(problem_, {u}, other.unknowns, winner_.unknowns) < least_move)
@@ -106,6 +107,12 @@ class Rivals {
         return u;
     }
     return -1;
+  }
+
+  /// Whether the other, even at its small odds, would widen the unknown's error several times.
+  [[nodiscard]] bool outweighs_error(const Hypothesis& other, int u) const {
+    const double distance = std::abs(other.unknowns[u] - winner_.unknowns[u]) / errors_.at(u);
+    return other.score < contender_score && std::exp(-other.score / 2) * square(distance) > square(standard_errors);
   }
 
   /// Whether the other is the winner with more terms that are within two standard errors of 0.
@@ -143,9 +150,12 @@ class Rivals {
   [[nodiscard]] std::string doubt_from(const Hypothesis& other, int moved) const {
     const std::string higher = number_text(std::max(0.0, other.score), 2) + " higher";
     const bool as_good = misfit_of(other) < undecided_score && other.term_count() <= winner_.term_count() + 1;
-    if (moved >= 0 && (other.score < undecided_score || (as_good && other.term_count() > winner_.term_count()))) {
+    if (moved >= 0 && (other.score < undecided_score || outweighs_error(other, moved) ||
+                       (as_good && other.term_count() > winner_.term_count()))) {
       const std::string name = space_.name_of(moved, winner_);
-      return "the data cannot decide between " + name + " = " + number_text(fit_.unknown(name).value, 4) + " and " +
+      const bool undecided = other.score < undecided_score;
+      return (undecided ? "the data cannot decide between " : "the data prefer ") + name + " = " +
+             number_text(fit_.unknown(name).value, 4) + (undecided ? " and " : ", but do not rule out ") +
              number_text(other.unknowns[moved], 4) +
              (same_terms(other, winner_) ? ", a second optimum" : ", with other terms") + ", whose score is " + higher +
              ". The standard errors hold only near the first: see the rivals";

@@ -40,22 +40,25 @@ class Convolution {
     out.resize(count(block.lattice), count(group_->integrals));
     const bool transformed =
         !spectra_.empty() && count(block.edges) - 1 <= length_ && worth_transforming(block) && within_range(pasts);
-    if (transformed) by_transform(block, pasts, out);
+    if (transformed) {
+      by_transform(block, pasts, out);
+    } else {
+      by_sums(block, pasts, out);
+    }
     Kernel kernel = kernel_;
     Eigen::MatrixXd own;
     const int points = sampling_->stored;
     for (int i = 0; i < count(block.lattice); ++i) {
-      if (block.lattice[i] >= 0) {
-        if (!transformed)
-          products(shared_, cells_ * points, pasts, (block.lattice[i] + offset_) * points, out, i, true);
-        continue;
-      }
+      if (block.lattice[i] >= 0) continue;
       const double time = sampling_->times[block.first + i];
       const auto first = std::upper_bound(block.edges.begin(), block.edges.end(), time + kernel.support().lower) - 1;
       const auto last = std::lower_bound(first + 1, block.edges.end() - 1, time + kernel.support().upper);
       weigh_cells(kernel, std::span(first, last + 1), time, own);
-      products(own, static_cast<int>(last - first) * points, pasts,
-               static_cast<int>(first - block.edges.begin()) * points, out, i, false);
+      for (int k = 0; k < count(group_->integrals); ++k) {
+        const Program::Integral& integral = group_->integrals[k];
+        out(i, k) = dot(&own(0, integral.weight), &pasts((first - block.edges.begin()) * points, integral.past),
+                        (last - first) * points);
+      }
     }
     if (!block.stencils.empty()) out = interpolated(block, out);
   }
@@ -82,14 +85,24 @@ class Convolution {
     }
   }
 
-  void products(const Eigen::MatrixXd& weights, int length, const Eigen::MatrixXd& pasts, int first,
-                Eigen::MatrixXd& out, int row, bool shared) const {
-    for (int k = 0; k < count(group_->integrals); ++k) {
+  /// The rows on the lattice, a few at a time. The last one stands in for any that are missing.
+  void by_sums(const Sampling::Block& block, const Eigen::MatrixXd& pasts, Eigen::MatrixXd& out) const {
+    const int points = sampling_->stored;
+    std::vector<int> rows = indices(count(block.lattice));
+    std::erase_if(rows, [&](int i) { return block.lattice[i] < 0; });
+    while (rows.size() % shared_dots != 0) rows.push_back(rows.back());
+    for (int k = 0; k < count(group_->integrals) && !rows.empty(); ++k) {
       const Program::Integral& integral = group_->integrals[k];
-      if (shared && is_number(program_->past_terms[integral.past], 1)) {
-        out(row, k) = totals_[integral.weight];
-      } else {
-        out(row, k) = dot(&weights(0, integral.weight), &pasts(first, integral.past), length);
+      if (is_number(program_->past_terms[integral.past], 1)) {
+        out.col(k).setConstant(totals_[integral.weight]);
+        continue;
+      }
+      for (int first = 0; first < count(rows); first += shared_dots) {
+        Factors windows{};
+        for (int r = 0; r < shared_dots; ++r)
+          windows[r] = &pasts((block.lattice[rows[first + r]] + offset_) * points, integral.past);
+        const Products sums = dots(&shared_(0, integral.weight), windows, cells_ * points);
+        for (int r = 0; r < shared_dots; ++r) out(rows[first + r], k) = sums[r];
       }
     }
   }
@@ -108,12 +121,14 @@ class Convolution {
   [[nodiscard]] int node_pairs() const { return (sampling_->stored + 1) / 2; }
 
   [[nodiscard]] bool worth_transforming(const Sampling::Block& block) const {
+    constexpr double butterfly = 8;  // What one point of one stage of a transform costs, in multiply-adds of the sums.
     const double length = std::bit_ceil(block.edges.size() - 1);
     const double integrals = count(group_->integrals);
     const double transforms = node_pairs() * (count(program_->past_terms) + kernel_.size()) + integrals;
     const double rows =
         static_cast<double>(std::count_if(block.lattice.begin(), block.lattice.end(), [](int k) { return k >= 0; }));
-    return rows * sampling_->stored * cells_ * integrals > 5 * (transforms + 1) * length * std::log2(length + 1);
+    return rows * sampling_->stored * cells_ * integrals >
+           butterfly * (transforms + 1) * length * std::log2(length + 1);
   }
 
   /// The spectra of a column of values. Two nodes of every cell make one complex series: the real part of a
