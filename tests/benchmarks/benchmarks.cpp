@@ -151,6 +151,21 @@ void finite_check(benchmark::State& state) {
     benchmark::DoNotOptimize(state.range(0) == 1 ? library.allFinite() : detail::all_finite(library));
 }
 
+void exponentials(benchmark::State& state) {
+  const detail::Pack exponents = 30 * detail::Pack::Random();
+  detail::Pack values;
+  while (state.KeepRunning()) {
+    benchmark::DoNotOptimize(exponents.data());
+    if (state.range(0) == 1) {
+      values = exponents.exp();
+    } else {
+      detail::exponentials(exponents, values);
+    }
+    benchmark::DoNotOptimize(values.data());
+    benchmark::ClobberMemory();
+  }
+}
+
 void qr_update(benchmark::State& state) {
   constexpr int rows = 192;
   constexpr int columns = 6;
@@ -241,6 +256,7 @@ void beside_eigen(benchmark::internal::Benchmark* entry) {
 
 BENCHMARK(dot_product)->Apply(beside_eigen);
 BENCHMARK(finite_check)->Apply(beside_eigen);
+BENCHMARK(exponentials)->Apply(beside_eigen);
 BENCHMARK(qr_update)->Apply(beside_eigen);
 BENCHMARK(fourier_round_trip)->Apply(beside_eigen);
 BENCHMARK(assembly)

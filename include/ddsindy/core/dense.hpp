@@ -6,6 +6,11 @@
 #include <cmath>
 #include <cstring>
 
+// Whether wider instructions can be picked at run time. On Windows, GCC does not align the stack for them.
+#if defined(__GNUC__) && defined(__x86_64__) && !defined(_WIN32)
+#define DDSINDY_DETAIL_WIDE
+#endif
+
 namespace ddsindy::detail {
 
 // The few dense kernels that beat Eigen's own: see the benchmarks.
@@ -85,7 +90,7 @@ inline Products unrolled_dots(const double* a, const Factors& b, Eigen::Index si
 /// From this length on, wider instructions repay the choice of them.
 inline constexpr int wide_from = 64;
 
-#if defined(__GNUC__) && defined(__x86_64__) && !defined(__AVX__)
+#ifdef DDSINDY_DETAIL_WIDE
 /// The same sums in the same order, so the same bits, at twice the width.
 [[gnu::target("avx")]] inline double wide_dot(const double* a, const double* b, Eigen::Index size) {
   return unrolled_dot(a, b, size);
@@ -100,7 +105,7 @@ inline constexpr int wide_from = 64;
 
 /// The innermost loop of assembly, so a portable build picks its instructions at run time.
 [[gnu::noinline]] inline double dot(const double* a, const double* b, Eigen::Index size) {
-#if defined(__GNUC__) && defined(__x86_64__) && !defined(__AVX__)
+#ifdef DDSINDY_DETAIL_WIDE
   if (size >= wide_from && __builtin_cpu_supports("avx")) return wide_dot(a, b, size);
 #endif
   return unrolled_dot(a, b, size);
@@ -108,7 +113,7 @@ inline constexpr int wide_from = 64;
 
 /// The same for several rows with the same weights.
 [[gnu::noinline]] inline Products dots(const double* a, const Factors& b, Eigen::Index size) {
-#if defined(__GNUC__) && defined(__x86_64__) && !defined(__AVX__)
+#ifdef DDSINDY_DETAIL_WIDE
   if (__builtin_cpu_supports("avx")) return wide_dots(a, b, size);
 #endif
   return unrolled_dots(a, b, size);
@@ -116,7 +121,7 @@ inline constexpr int wide_from = 64;
 
 /// The innermost loop of a QR factorisation, likewise.
 inline void add_multiple(double* to, double factor, const double* from, Eigen::Index size) {
-#if defined(__GNUC__) && defined(__x86_64__) && !defined(__AVX__)
+#ifdef DDSINDY_DETAIL_WIDE
   if (size >= wide_from && __builtin_cpu_supports("avx")) {
     wide_add(to, factor, from, size);
     return;

@@ -23,9 +23,13 @@ inline double gamma_log_scale(double shape, double mean) {
   return shape > 0 && mean > 0 ? shape * std::log(shape / mean) - log_gamma(shape) : not_a_number;
 }
 
+inline double gamma_log_density(double age, double shape, double mean, double log_scale) {
+  if (age < 0) return -infinity;
+  return log_scale + (shape == 1 ? 0 : (shape - 1) * std::log(age)) - shape / mean * age;
+}
+
 inline double gamma_density(double age, double shape, double mean, double log_scale) {
-  if (age < 0) return 0;
-  return std::exp(log_scale + (shape == 1 ? 0 : (shape - 1) * std::log(age)) - shape / mean * age);
+  return std::exp(gamma_log_density(age, shape, mean, log_scale));
 }
 
 inline double lognormal_density(double age, double median, double spread) {

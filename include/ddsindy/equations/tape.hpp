@@ -7,7 +7,7 @@
 #include <utility>
 #include <vector>
 
-#include "ddsindy/core/dense.hpp"
+#include "ddsindy/core/exponential.hpp"
 #include "ddsindy/equations/scalar.hpp"
 
 namespace ddsindy::detail {
@@ -88,14 +88,13 @@ class Tape {
         case Op::multiply: out = a * b; break;
         case Op::divide: out = a / b; break;
         case Op::negate: out = -a; break;
-        case Op::exp:
-          for (int i = 0; i < lanes; ++i) out[i] = std::exp(a[i]);
-          break;
+        case Op::exp: exponentials(a, out); break;
         case Op::gamma:
           for (int i = 0; i < lanes; ++i) {
             const double scale = step.scale < 0 ? gamma_log_scale(a[i], b[i]) : r[step.scale][0];
-            out[i] = gamma_density(-r[step.sigma][i], a[i], b[i], scale);
+            out[i] = gamma_log_density(-r[step.sigma][i], a[i], b[i], scale);
           }
+          exponentials(out, out);
           break;
         case Op::lognormal:
           for (int i = 0; i < lanes; ++i) out[i] = lognormal_density(-r[step.sigma][i], a[i], b[i]);
