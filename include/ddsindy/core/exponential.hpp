@@ -16,7 +16,7 @@ namespace ddsindy::detail {
   constexpr int half = lanes / 2;
   using Half [[gnu::vector_size(half * sizeof(double))]] = double;
   using Bits [[gnu::vector_size(half * sizeof(double))]] = std::uint64_t;
-  constexpr double largest = 700;
+  constexpr double largest = 700;               // Results stop being normal numbers near 708.
   constexpr double rounder = 0x1.8p52;          // A sum with it is whole, and has that number in its lowest bits.
   constexpr double ln2_high = 0x1.62e42feep-1;  // Its multiples are exact.
   constexpr double ln2_low = 0x1.a39ef35793c76p-33;

@@ -116,7 +116,7 @@ class DiscoveryPlan {
   }
   /// On smooth samples, a map would only extrapolate them.
   [[nodiscard]] bool may_be_map() const {
-    constexpr int most_samples = 20'000;  // Beyond them, trying a map would cost more than the whole search.
+    constexpr int most_samples = 20'000;  // Bounds the work: a map has a row for every sample.
     return tries_other_kinds() && (series_.noisy || series_.is_coarse()) && series_.even_step > 0 &&
            data_.runs[0].find(columns_[0])->size() < most_samples;
   }

@@ -121,7 +121,7 @@ class Convolution {
   [[nodiscard]] int node_pairs() const { return (sampling_->stored + 1) / 2; }
 
   [[nodiscard]] bool worth_transforming(const Sampling::Block& block) const {
-    constexpr double butterfly = 8;  // What one point of one stage of a transform costs, in multiply-adds of the sums.
+    constexpr double butterfly = 8;  // Estimated cost of one point in one stage of a transform, in multiply-adds.
     const double length = std::bit_ceil(block.edges.size() - 1);
     const double integrals = count(group_->integrals);
     const double transforms = node_pairs() * (count(program_->past_terms) + kernel_.size()) + integrals;

@@ -244,6 +244,7 @@ class Kernel {
 
   [[nodiscard]] bool needs_halving(const Panel& panel, double negligible) const {
     constexpr double finest_look = 1024;  // Panels to a window.
+    // The root of 2 rounds to the nearest halving, so that rounding errors decide nothing.
     const double parts = std::numbers::sqrt2 * (window_.upper - window_.lower) / (panel.to - panel.from);
     for (int w = 0; w < size(); ++w) {
       // A peak may hide between the nodes: look closer for one that has not been seen, or that only a callable knows.

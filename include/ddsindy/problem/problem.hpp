@@ -221,7 +221,7 @@ struct Problem {
   bool restartable = true;              ///< See is_restartable.
   bool conditional = false;             ///< See renews_by_chance.
   bool exploring = false;               ///< Whether the candidates are those of discovery.
-  std::vector<std::string> amounts;     ///< The states that discovery takes for amounts of something.
+  std::vector<std::string> amounts;     ///< In discovery: differential states, never negative and no levels.
   std::vector<double> beginnings;       ///< Of each run, unless it is restartable.
   std::vector<int> per_run;             ///< The unknowns that are.
   std::vector<int> condition_unknowns;  ///< Those of the starts, histories and jumps.

@@ -42,9 +42,9 @@ class Elimination {
 
   /// The few subsets that promise the best scores, if those are near the holder's.
   [[nodiscard]] std::vector<Guesses> rivals_of(const Hypothesis& holder, const SimulationScore& score) const {
-    constexpr int few = 4;
-    constexpr int each_size = 30;  // They come by their fit alone, and their prices differ.
-    constexpr double budget = 1e4;
+    constexpr int few = 4;          // Each costs a whole fit by simulation.
+    constexpr int each_size = 30;   // They come by their fit alone, and their prices differ.
+    constexpr double budget = 1e4;  // See SubsetSearch. All subsets of up to five among 17 terms stay within it.
     if (!wide_.simulated()) return {};
     const Eigen::MatrixXd library = own_ - basis_ * (basis_.transpose() * own_);
     const Eigen::VectorXd target = target_ - basis_ * (basis_.transpose() * target_);
