@@ -6,10 +6,10 @@
 """
 from . import _core
 from ._errors import DataWarning, Error, ModelWarning, OptionError, SimulationError
-from ._fit import Fit
+from ._fit import Fit, Rival
 from ._fitting import families, fit
 from ._model import Model, forecast, load, save, simulate
-from ._results import Equation, Equilibrium, Estimate, Kernel, Rival, Term
+from ._results import Equation, Equilibrium, Estimate, Kernel, Term
 
 __version__: str = _core.version
 __all__ = ["DataWarning", "Equation", "Equilibrium", "Error", "Estimate", "Fit", "Kernel", "Model", "ModelWarning",

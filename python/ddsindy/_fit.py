@@ -1,5 +1,6 @@
 """The result of a fit."""
 import html
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -9,10 +10,18 @@ from . import _core
 from ._data import Data, Path, Source, position_of
 from ._errors import OptionError, with_keywords
 from ._model import Model, forecast, simulate
-from ._results import Equation, Equilibrium, Estimate, Kernel, Rival, equation_of
+from ._results import Equation, Equilibrium, Estimate, Kernel, equation_of
 from ._waiting import waited_for
 
 REPORT_PIXELS = 700  # The equations and the first plot. The rest scrolls.
+
+
+@dataclass(frozen=True)
+class Rival:
+    """A model that lost. Below a difference of about 6, the data cannot decide."""
+
+    model: Model
+    score_difference: float
 
 
 class Fit:

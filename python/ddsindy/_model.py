@@ -1,6 +1,6 @@
 """Models: reading, saving, simulating and forecasting."""
 import os
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import pandas as pd
 
@@ -11,9 +11,6 @@ from ._options import filled
 from ._results import DIGITS, Kernel
 from ._time import Clock, Duration, Time, is_number
 from ._waiting import waited_for
-
-if TYPE_CHECKING:
-    from ._fit import Fit
 
 
 class Model:
@@ -75,7 +72,17 @@ class Model:
         return forecast(self, data, **options)
 
 
-def model_and_data(model: "Model | Fit | Path", source: Source | None,
+class Fitted(Protocol):
+    """A model with the data that it was fitted to, as a Fit is."""
+
+    model: Model
+    _data: Data
+
+    def save(self, path: Path) -> None:
+        """Writes the model."""
+
+
+def model_and_data(model: Model | Fitted | Path, source: Source | None,
                    table: dict[str, Any]) -> tuple[Model, Data | None]:
     """A fit brings its own data, unless others are given."""
     if source is None and table:
@@ -97,7 +104,7 @@ def span(options: Any, model: Model, data: Data, until: Time, start: Time | None
                   run=None if run is None else position_of(run, runs))
 
 
-def simulate(model: "Model | Fit | Path", data: Source | None = None, *, until: Time, start: Time | None = None,
+def simulate(model: Model | Fitted | Path, data: Source | None = None, *, until: Time, start: Time | None = None,
              step: Duration | None = None, tolerance: float | None = None, run: int | str | None = None,
              **table: Any) -> pd.DataFrame:
     """Runs the equations alone, and gives a column for each state.
@@ -113,7 +120,7 @@ def simulate(model: "Model | Fit | Path", data: Source | None = None, *, until: 
     return given.frame(result.runs[0].signals)
 
 
-def forecast(model: "Model | Fit | Path", data: Source | None = None, *, until: Time, start: Time | None = None,
+def forecast(model: Model | Fitted | Path, data: Source | None = None, *, until: Time, start: Time | None = None,
              step: Duration | None = None, level: float | None = None, run: int | str | None = None,
              threads: int | None = None, **table: Any) -> pd.DataFrame:
     """Estimates the present from the samples, and gives the columns x, x_lower and x_upper for each state x.
@@ -131,7 +138,7 @@ def forecast(model: "Model | Fit | Path", data: Source | None = None, *, until: 
     return given.frame(result.runs[0].signals)
 
 
-def save(model: "Model | Fit", path: Path) -> None:
+def save(model: Model | Fitted, path: Path) -> None:
     """Writes a model, or a fit's, as text that every later release reads."""
     model.save(path)
 

@@ -1,11 +1,8 @@
 """The parts of a result. Their fields have the names of the command's JSON keys."""
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from . import _core
-
-if TYPE_CHECKING:
-    from ._model import Model
 
 DIGITS = 6  # As the command prints equations.
 
@@ -61,14 +58,6 @@ class Equilibrium:
     values: dict[str, float]
     stability: str
     rightmost_root: complex
-
-
-@dataclass(frozen=True)
-class Rival:
-    """A model that lost. Below a difference of about 6, the data cannot decide."""
-
-    model: "Model"
-    score_difference: float
 
 
 def equation_of(equation: Any, known: Any) -> Equation:
