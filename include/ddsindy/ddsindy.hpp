@@ -8,25 +8,18 @@
 #undef min
 #undef max
 
-#include "ddsindy/data/delay_interpolator.hpp"
 #include "ddsindy/equations/model_file.hpp"
 #include "ddsindy/forecast/forecast.hpp"
 #include "ddsindy/identify/discover.hpp"
-#include "ddsindy/identify/distributed_sindy.hpp"
 #include "ddsindy/identify/identify.hpp"
-#include "ddsindy/identify/library_matrix.hpp"
-#include "ddsindy/identify/particle_swarm.hpp"
 #include "ddsindy/identify/search.hpp"
-#include "ddsindy/quadrature/global_rules.hpp"
-#include "ddsindy/quadrature/panels.hpp"
 #include "ddsindy/report/html.hpp"
 #include "ddsindy/report/latex.hpp"
 #include "ddsindy/report/plots.hpp"
 #include "ddsindy/report/summary.hpp"
 #include "ddsindy/simulate/simulate.hpp"
+#include "ddsindy/sindy.hpp"
 #include "ddsindy/solvers/best_subset.hpp"
-#include "ddsindy/solvers/lasso.hpp"
-#include "ddsindy/solvers/stls.hpp"
 #include "ddsindy/table/csv.hpp"
 
 #pragma pop_macro("max")

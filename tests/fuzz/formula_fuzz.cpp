@@ -31,7 +31,7 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* bytes, std::size_t siz
   using namespace ddsindy::detail;
   Statements statements;
   try {
-    statements = Access::contents(ddsindy::Formula({reinterpret_cast<const char*>(bytes), size}));
+    statements = statements_of(ddsindy::Formula({reinterpret_cast<const char*>(bytes), size}));
   } catch (const ddsindy::Error&) {
     return 0;
   }

@@ -4,6 +4,7 @@
 
 #include "ddsindy/analysis/kernel_shape.hpp"
 #include "ddsindy/core/config.hpp"
+#include "ddsindy/equations/formula.hpp"
 #include "ddsindy/equations/model.hpp"
 
 #ifdef DDSINDY_DEFINE_MODELS

@@ -4,13 +4,13 @@
 #include <atomic>
 #include <condition_variable>
 #include <exception>
-#include <functional>
 #include <mutex>
 #include <system_error>
 #include <thread>
 #include <vector>
 
 #include "ddsindy/core/error.hpp"
+#include "ddsindy/core/function_ref.hpp"
 
 #ifdef __linux__
 #include <sched.h>
@@ -51,7 +51,7 @@ class Workers {
 
   /// Calls body(0) .. body(size - 1), and rethrows the exception of the lowest index that threw.
   /// Loops may nest: a thread with nothing to do helps with whichever loop has iterations left.
-  void for_each(int size, const std::function<void(int)>& body) {
+  void for_each(int size, FunctionRef<void(int)> body) {
     if (wanted_ == 0 || size < 2) {
       for (int i = 0; i < size; ++i) body(i);
       return;
@@ -77,7 +77,7 @@ class Workers {
 
  private:
   struct Loop {
-    const std::function<void(int)>* body = nullptr;
+    const FunctionRef<void(int)>* body = nullptr;
     int size = 0;
     int failed_at = 0;
     int next = 0;

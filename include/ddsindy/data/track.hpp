@@ -11,19 +11,10 @@
 
 #include "ddsindy/data/dataset.hpp"
 #include "ddsindy/data/interpolant.hpp"
+#include "ddsindy/data/interpolation.hpp"
 #include "ddsindy/data/smoothing.hpp"
 
-namespace ddsindy {
-
-/// How the past is read between samples.
-enum class Interpolation : std::uint8_t {
-  automatic,  ///< Up to degree 7, as the series allows.
-  linear,     ///< As published.
-  cubic,
-  quintic
-};
-
-namespace detail {
+namespace ddsindy::detail {
 
 /// Times within this share of a map's step are the same. It allows for times that were written with few digits.
 inline constexpr double map_slack = 1e-4;
@@ -269,5 +260,4 @@ struct Record {
   }
 };
 
-}  // namespace detail
-}  // namespace ddsindy
+}  // namespace ddsindy::detail

@@ -5,12 +5,12 @@
 #include <atomic>
 #include <cmath>
 #include <deque>
-#include <functional>
 #include <optional>
 #include <string>
 #include <utility>
 #include <vector>
 
+#include "ddsindy/core/function_ref.hpp"
 #include "ddsindy/discovery/description.hpp"
 #include "ddsindy/discovery/guided_search.hpp"
 #include "ddsindy/regression/proposer.hpp"
@@ -165,7 +165,7 @@ class FamilyProposals : public ModelSpace {
   }
 
   /// Screens the leads of each equation that is still open.
-  void follow(const char* stage, const std::function<std::vector<Lead>(int)>& leads_of) {
+  void follow(const char* stage, FunctionRef<std::vector<Lead>(int)> leads_of) {
     constexpr int turns = 3;
     std::vector<std::vector<Lead>> leads(problem.states());
     for (int s = 0; s < problem.states(); ++s) {

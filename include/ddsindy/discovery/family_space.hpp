@@ -3,12 +3,12 @@
 #include <Eigen/Core>
 #include <algorithm>
 #include <cmath>
-#include <functional>
 #include <map>
 #include <utility>
 #include <vector>
 
 #include "ddsindy/analysis/kernels.hpp"
+#include "ddsindy/core/function_ref.hpp"
 #include "ddsindy/discovery/family_proposals.hpp"
 #include "ddsindy/selection/elimination.hpp"
 
@@ -91,7 +91,7 @@ class FamilySpace final : public FamilyProposals {
 
   /// Lets the best `each` wanted proposals of every pool compete.
   static void challenge_with(StepwiseSearch& search, const std::vector<std::vector<Proposal>>& found, int each,
-                             const std::function<bool(const Proposal&)>& wanted) {
+                             FunctionRef<bool(const Proposal&)> wanted) {
     std::vector<Proposal> chosen;
     std::map<const Candidates*, int> sent;
     for (const std::vector<Proposal>& ranked : found) {

@@ -12,6 +12,7 @@
 #include "ddsindy/equations/lexer.hpp"
 #include "ddsindy/equations/monomials.hpp"
 #include "ddsindy/equations/scalar.hpp"
+#include "ddsindy/equations/term_checks.hpp"
 
 namespace ddsindy::detail {
 
@@ -69,11 +70,7 @@ class ExpressionParser {
     return std::any_of(functions_.begin(), functions_.end(), [&](const Function& f) { return f.name() == name; });
   }
 
-  void check_size(double members) const {
-    if (members <= limits::candidates) return;
-    lexer_.fail("this stands for " + number_text(members, 6) + " candidates, past the limit of " +
-                std::to_string(limits::candidates) + ": lower the degrees or use smaller sets");
-  }
+  void check_size(double members) const { check_candidate_count(members, lexer_.place()); }
 
  private:
   Set difference_from(Set left) {
@@ -174,7 +171,7 @@ class ExpressionParser {
     if (lexer_.at("'")) lexer_.fail(derivative_refusal(true));
     for (const Set& set : args) {
       for (const Expr& member : set) {
-        if (depends(member, uses::memory)) lexer_.fail("int and lag do not nest: shift the window instead");
+        if (depends(member, uses::memory)) lexer_.fail(nested_memory);
       }
     }
     return combine({.op = name == "int" ? Op::integral : Op::lag}, args);

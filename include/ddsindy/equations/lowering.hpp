@@ -1,11 +1,11 @@
 #pragma once
 
 #include <algorithm>
-#include <functional>
 #include <string>
 #include <utility>
 #include <vector>
 
+#include "ddsindy/core/function_ref.hpp"
 #include "ddsindy/equations/statements.hpp"
 
 namespace ddsindy::detail {
@@ -84,7 +84,7 @@ class Helpers {
   }
 
   /// Puts `change(node)` in the place of each node, as was done in the equations.
-  void rewrite_terms(const std::function<Expr(const Expr&)>& change) {
+  void rewrite_terms(FunctionRef<Expr(const Expr&)> change) {
     for (Helper& helper : list_) helper = {helper.name, rewrite(helper.written, change), rewrite(helper.value, change)};
     for (auto& [out, written] : spellings_) {
       out = rewrite(out, change);

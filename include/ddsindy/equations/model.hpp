@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <functional>
 #include <map>
 #include <optional>
 #include <ostream>
@@ -11,26 +10,13 @@
 #include <utility>
 #include <vector>
 
-#include "ddsindy/equations/formula.hpp"
+#include "ddsindy/core/function_ref.hpp"
+#include "ddsindy/equations/expression.hpp"
+#include "ddsindy/equations/printer.hpp"
+#include "ddsindy/equations/scalar.hpp"
+#include "ddsindy/equations/statements.hpp"
 
 namespace ddsindy {
-
-/// An expression of the language, with no sets left in it, and no unknowns but those of Model::runs.
-class Expression {
- public:
-  /// A constant.
-  explicit Expression(double value = 1) : contents_(detail::number(value)) {}
-
-  /// With numbers to `digits` significant digits; by default exact.
-  [[nodiscard]] std::string text(int digits = 0) const { return detail::expression_text(contents_, digits); }
-
-  friend bool operator==(const Expression& a, const Expression& b) { return detail::same(a.contents_, b.contents_); }
-
- private:
-  friend struct detail::Access;
-  Expression(detail::Access /*key*/, detail::Expr contents) : contents_(std::move(contents)) {}
-  detail::Expr contents_;
-};
 
 struct Term {
   double coefficient = 1;
@@ -76,9 +62,6 @@ struct Model {
 };
 
 namespace detail {
-
-inline const Expr& tree(const Expression& expression) { return Access::contents(expression); }
-inline Expression expression_of(Expr e) { return Access::wrap<Expression>(std::move(e)); }
 
 /// `factor` times `e` as one chain, which prints as `2*x*y` and `2/(1 + x)`.
 inline Expr led_by(double factor, const Expr& e) {
@@ -135,7 +118,7 @@ inline std::string primes_of(const Equation& equation) {
 }
 
 /// A model with all of the statements but their equations. `filled` puts values in the place of unknowns.
-inline Model model_frame(const Statements& statements, const std::function<Expr(const Expr&)>& filled) {
+inline Model model_frame(const Statements& statements, FunctionRef<Expr(const Expr&)> filled) {
   Model model{.steps = statements.steps, .start_time = statements.start_time, .runs = statements.runs};
   for (const auto& [name, value] : statements.history) model.history.emplace(name, expression_of(filled(value)));
   for (const auto& [name, value] : statements.start) {

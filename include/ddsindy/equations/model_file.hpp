@@ -7,6 +7,7 @@
 #include <string_view>
 #include <vector>
 
+#include "ddsindy/equations/formula.hpp"
 #include "ddsindy/equations/model.hpp"
 
 namespace ddsindy {

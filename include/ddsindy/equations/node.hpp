@@ -5,13 +5,13 @@
 #include <bit>
 #include <cmath>
 #include <cstdint>
-#include <functional>
 #include <memory>
 #include <string>
 #include <string_view>
 #include <utility>
 #include <vector>
 
+#include "ddsindy/core/function_ref.hpp"
 #include "ddsindy/core/numeric.hpp"
 #include "ddsindy/core/text.hpp"
 #include "ddsindy/equations/function.hpp"
@@ -158,17 +158,17 @@ inline int intern(std::vector<Expr>& list, const Expr& e) {
 }
 
 /// Calls `see` on every node, parents first.
-inline void visit(const Expr& e, const std::function<void(const Expr&)>& see) {
+inline void visit(const Expr& e, FunctionRef<void(const Expr&)> see) {
   see(e);
   for (const Expr& arg : e->args) visit(arg, see);
 }
 
-inline bool any_node(const Expr& e, const std::function<bool(const Expr&)>& holds) {
+inline bool any_node(const Expr& e, FunctionRef<bool(const Expr&)> holds) {
   return holds(e) || std::any_of(e->args.begin(), e->args.end(), [&](const Expr& arg) { return any_node(arg, holds); });
 }
 
 /// Rebuilds the tree from the leaves up, putting `change(node)` in each node's place.
-inline Expr rewrite(const Expr& e, const std::function<Expr(const Expr&)>& change) {
+inline Expr rewrite(const Expr& e, FunctionRef<Expr(const Expr&)> change) {
   if (e->args.empty()) return change(e);
   std::vector<Expr> args;
   args.reserve(e->args.size());

@@ -1,8 +1,11 @@
 #pragma once
 
 #include <array>
+#include <cmath>
 #include <cstddef>
 #include <cstdint>
+#include <optional>
+#include <span>
 #include <string>
 #include <string_view>
 
@@ -18,6 +21,16 @@ inline constexpr std::array<std::string_view, 5> noise_kind_names{"normal", "log
                                                                   "negative_binomial"};
 
 inline bool is_count(NoiseKind kind) { return kind == NoiseKind::poisson || kind == NoiseKind::negative_binomial; }
+
+/// The first sample that this kind of noise cannot give; none if it can give all.
+inline std::optional<double> impossible_sample(NoiseKind kind, std::span<const double> samples) {
+  for (const double sample : samples) {
+    if ((kind == NoiseKind::lognormal && sample <= 0) ||
+        (is_count(kind) && (sample < 0 || sample != std::floor(sample))))
+      return sample;
+  }
+  return {};
+}
 
 }  // namespace detail
 

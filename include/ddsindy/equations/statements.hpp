@@ -1,6 +1,5 @@
 #pragma once
 
-#include <functional>
 #include <map>
 #include <memory>
 #include <optional>
@@ -9,6 +8,7 @@
 #include <vector>
 
 #include "ddsindy/core/error.hpp"
+#include "ddsindy/core/function_ref.hpp"
 #include "ddsindy/equations/node.hpp"
 #include "ddsindy/equations/noise_kind.hpp"
 
@@ -157,7 +157,7 @@ struct Statements {
   }
 
   /// Puts `change(node)` in the place of each node of the equations.
-  void rewrite_terms(const std::function<Expr(const Expr&)>& change) {
+  void rewrite_terms(FunctionRef<Expr(const Expr&)> change) {
     for (Statement& equation : equations) {
       for (Expr& term : equation.terms) term = rewrite(term, change);
       for (Expr& term : equation.fixed) term = rewrite(term, change);

@@ -8,9 +8,9 @@
 #include <vector>
 
 #include "ddsindy/estimation/penalised_fit.hpp"
-#include "ddsindy/regression/regression.hpp"
+#include "ddsindy/library/regression.hpp"
 #include "ddsindy/solvers/criterion.hpp"
-#include "ddsindy/solvers/solver.hpp"
+#include "ddsindy/solvers/linear_fit.hpp"
 
 namespace ddsindy::detail {
 

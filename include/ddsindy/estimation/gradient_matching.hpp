@@ -11,9 +11,9 @@
 
 #include "ddsindy/estimation/function_matching.hpp"
 #include "ddsindy/estimation/multistart.hpp"
+#include "ddsindy/library/regression.hpp"
 #include "ddsindy/problem/score.hpp"
-#include "ddsindy/regression/regression.hpp"
-#include "ddsindy/solvers/solver.hpp"
+#include "ddsindy/solvers/linear_fit.hpp"
 #include "ddsindy/solvers/subset_search.hpp"
 
 namespace ddsindy::detail {

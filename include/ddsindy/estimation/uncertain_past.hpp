@@ -3,12 +3,12 @@
 #include <Eigen/Core>
 #include <algorithm>
 #include <cmath>
-#include <functional>
 #include <memory>
 #include <numeric>
 #include <utility>
 #include <vector>
 
+#include "ddsindy/core/function_ref.hpp"
 #include "ddsindy/core/random.hpp"
 #include "ddsindy/estimation/misfit.hpp"
 
@@ -35,7 +35,7 @@ inline std::vector<double> smoothed_noise(const Track& track, double level, Rand
 /// How the predictions move for each of some random errors of the past. The sum of their outer products estimates the
 /// covariance. `view` turns predictions into what is compared. None if the past is exact or plays no part.
 inline std::vector<Series> past_responses(const ShootingPlan& plan, const Hypothesis& hypothesis,
-                                          const std::function<Series(Series)>& view) {
+                                          FunctionRef<Series(Series)> view) {
   constexpr int draws = 24;      // A smoothed past has few degrees of freedom that matter.
   constexpr double share = 0.1;  // Of the noise: small enough to be linear, and large beside the simulator's error.
   constexpr int long_series = 50'000;  // The past then weighs nothing, and copies of the data would cost much.

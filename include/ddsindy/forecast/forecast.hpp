@@ -1,6 +1,7 @@
 #pragma once
 
 #include "ddsindy/core/config.hpp"
+#include "ddsindy/equations/formula.hpp"
 #include "ddsindy/equations/model.hpp"
 #include "ddsindy/forecast/forecast_types.hpp"
 

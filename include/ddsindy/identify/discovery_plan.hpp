@@ -3,13 +3,13 @@
 #include <algorithm>
 #include <chrono>
 #include <cmath>
-#include <functional>
 #include <optional>
 #include <string>
 #include <tuple>
 #include <utility>
 #include <vector>
 
+#include "ddsindy/core/function_ref.hpp"
 #include "ddsindy/discovery/other_forms.hpp"
 #include "ddsindy/discovery/series_scales.hpp"
 #include "ddsindy/identify/comparison.hpp"
@@ -135,7 +135,7 @@ class DiscoveryPlan {
   }
 
   /// A model that cannot even be set up is no rival.
-  static std::optional<Fit> attempt(const std::function<Fit()>& fit) {
+  static std::optional<Fit> attempt(FunctionRef<Fit()> fit) {
     try {
       return fit();
     } catch (const Error&) {
@@ -149,7 +149,7 @@ class DiscoveryPlan {
     quickly.refine = false;
     quickly.bootstrap = 0;
     quickly.progress = {};
-    const auto settles = [&](const std::function<Fit(const FitOptions&)>& fit) {
+    const auto settles = [&](FunctionRef<Fit(const FitOptions&)> fit) {
       const std::optional<Fit> rough = attempt([&] { return fit(quickly); });
       if (!rough || !is_exact(*rough)) return false;
       best_ = fit(options_.fit);
@@ -243,7 +243,7 @@ class DiscoveryPlan {
   }
 
   /// A challenger that explains the data replaces a model that does not, and else must be exact or `better`.
-  void offer(const std::function<Fit()>& search, const std::function<bool(const Fit&)>& better) {
+  void offer(FunctionRef<Fit()> search, FunctionRef<bool(const Fit&)> better) {
     if (best_.interrupted || is_exact(best_)) return;
     std::optional<Fit> other = attempt(search);
     if (!other) return;

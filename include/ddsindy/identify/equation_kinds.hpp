@@ -12,7 +12,7 @@
 #include "ddsindy/discovery/discover_options.hpp"
 #include "ddsindy/discovery/family_space.hpp"
 #include "ddsindy/identify/pipeline.hpp"
-#include "ddsindy/library/builders.hpp"
+#include "ddsindy/library/columns.hpp"
 
 namespace ddsindy::detail {
 

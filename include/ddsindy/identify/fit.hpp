@@ -7,7 +7,9 @@
 #include <vector>
 
 #include "ddsindy/data/dataset.hpp"
+#include "ddsindy/equations/formula.hpp"
 #include "ddsindy/equations/model.hpp"
+#include "ddsindy/library/errors.hpp"
 #include "ddsindy/problem/options.hpp"
 
 namespace ddsindy {
@@ -35,12 +37,6 @@ struct FunctionEstimate {
   std::vector<double> lower{};  ///< Of the 95 % band.
   std::vector<double> upper{};
   double degrees_of_freedom = 0;  ///< The effective ones: 2 is a line.
-};
-
-/// The root mean square of an error on both parts of the data. A part that is absent has none.
-struct Errors {
-  std::optional<double> train{};
-  std::optional<double> validation{};
 };
 
 /// The regression's training error with the best terms of one number.

@@ -11,7 +11,7 @@
 
 #include "ddsindy/core/decimal.hpp"
 #include "ddsindy/problem/hypothesis.hpp"
-#include "ddsindy/solvers/solver.hpp"
+#include "ddsindy/solvers/linear_fit.hpp"
 
 namespace ddsindy::detail {
 

@@ -70,7 +70,7 @@ class GeneratedFormulas {
   std::optional<std::pair<Statements, Quadrature>> at(const Eigen::VectorXd& values, std::string& fault) const {
     try {
       auto [formula, quadrature] = source_(Parameters(unknowns_, {values.data(), values.data() + values.size()}));
-      return std::pair(bind_to_data(Access::contents(formula), data_), std::move(quadrature));
+      return std::pair(bind_to_data(statements_of(formula), data_), std::move(quadrature));
     } catch (const OptionError&) {
       throw;
     } catch (const Error& error) {

@@ -4,8 +4,10 @@
 
 #include "ddsindy/core/config.hpp"
 #include "ddsindy/identify/fit.hpp"
+#include "ddsindy/library/builders.hpp"
 #include "ddsindy/problem/method.hpp"
 #include "ddsindy/problem/options.hpp"
+#include "ddsindy/sindy/distributed_sindy.hpp"
 
 #ifdef DDSINDY_DEFINE_FITS
 #include "ddsindy/identify/formula_fit.hpp"
@@ -26,11 +28,23 @@ inline Fit identify(const Dataset& data, std::string_view formula, const FitOpti
   return identify(data, Formula(formula), options);
 }
 
+template <QuadratureRule Rule, CandidateLibrary Library>
+template <SparseSolver Solver>
+Fit DistributedSindy<Rule, Library>::fit(const Dataset& data, const Solver& solver, const FitOptions& options) const {
+  return detail::fit_formula(data, library_.candidates(data), detail::quadrature_of(rule_), detail::selection_of(solver),
+                             options);
+}
+
+template <QuadratureRule Rule, CandidateLibrary Library>
+Fit DistributedSindy<Rule, Library>::fit(const Dataset& data, const FitOptions& options) const {
+  return fit(data, BestSubset{}, options);
+}
+
 #ifdef DDSINDY_DEFINE_FITS
 
 DDSINDY_API Fit detail::fit_formula(const Dataset& data, const Formula& formula, const Quadrature& quadrature,
                                     const Selection& selection, const FitOptions& options) {
-  return fit_written(data, Access::contents(formula), quadrature, selection, options);
+  return fit_written(data, statements_of(formula), quadrature, selection, options);
 }
 
 DDSINDY_API Fit identify(const Dataset& data, const Formula& formula, const FitOptions& options) {

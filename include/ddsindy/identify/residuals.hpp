@@ -9,33 +9,10 @@
 
 #include "ddsindy/estimation/multiple_shooting.hpp"
 #include "ddsindy/identify/fit.hpp"
+#include "ddsindy/library/residuals.hpp"
 #include "ddsindy/regression/pool.hpp"
 
 namespace ddsindy::detail {
-
-/// Sums squared errors on both sides of the end of training. NaN marks a simulation that did not get there.
-class ErrorSums {
- public:
-  void add(bool training, double error) { (training ? train_ : validation_).add(error); }
-  [[nodiscard]] Errors errors() const { return {train_.root_mean(), validation_.root_mean()}; }
-
- private:
-  struct Sum {
-    double squares = 0;
-    double size = 0;
-
-    void add(double error) {
-      squares += square(error);
-      size += 1;
-    }
-    [[nodiscard]] std::optional<double> root_mean() const {
-      if (size == 0 || !std::isfinite(squares)) return {};
-      return std::sqrt(squares / size);
-    }
-  };
-  Sum train_;
-  Sum validation_;
-};
 
 /// Values at times from a record's origin, as a signal on the data's clock.
 inline Signal signal_from(const std::string& name, const Record& record, std::vector<double> times,
@@ -47,40 +24,21 @@ inline Signal signal_from(const std::string& name, const Record& record, std::ve
 
 /// The regression's residuals of one equation on all the data.
 inline void add_residuals(const Problem& problem, const Hypothesis& hypothesis, int state, Fit& fit) {
-  constexpr int long_series = 20'000;    // Dense samples need fewer points in each panel.
-  constexpr int stretch_rows = 120'000;  // The library of so many rows at a time takes some 20 MB.
   const SparseEquation& equation = hypothesis.equations[state];
-  const RowPlans plans(problem, state, equation.candidates->reach, problem.whole());
-  const int stretches = 1 + plans.rows() / stretch_rows;
-  std::vector<std::vector<double>> residuals(fit.runs.size());
-  for (int run = 0; run < count(residuals); ++run) residuals[run].reserve(plans.plans()[run].samples().size());
-  for (int stretch = 0; stretch < stretches; ++stretch) {
-    const Regression regression(
-        plans, {.points = plans.rows() > long_series ? 3 : 0, .stretches = stretches, .stretch = stretch});
+  Residuals found = residuals_of(problem, state, equation.candidates->reach, [&](const Regression& regression) {
     const Pool pool(*equation.candidates, regression, regression);
     Eigen::VectorXd own =
-        regression.target() - pool.design(regression, equation.support)(hypothesis.unknowns) * equation.coefficients;
+        residuals_of(regression.target(), pool.design(regression, equation.support)(hypothesis.unknowns), equation.coefficients);
     if (!pool.fixed.empty()) own -= regression.design({sum_of(pool.fixed)})(hypothesis.unknowns);
-    for (int run = 0, first = 0; run < count(residuals); first += count(regression.times(run++)))
-      residuals[run].insert(residuals[run].end(), own.data() + first,
-                            own.data() + first + count(regression.times(run)));
-  }
-  ErrorSums sums;
+    return own;
+  });
   for (int run = 0; run < count(fit.runs); ++run) {
-    const Record& record = problem.whole()[run];
-    const RowPlan& plan = plans.plans()[run];
-    std::vector<double> times(plan.samples().size());
-    for (int i = 0; i < count(times); ++i) {
-      times[i] = record.tracks[state].times()[plan.samples()[i]];
-      const bool training = plan.end_of(plan.samples()[i]) <= problem.train_ends[run] - record.origin;
-      sums.add(training, residuals[run][i]);
-      fit.equations[state].rows += training ? 1 : 0;
-    }
-    fit.runs[run].residuals.signals[state] =
-        signal_from(problem.columns[state], record, std::move(times), std::move(residuals[run]));
+    fit.runs[run].residuals.signals[state] = signal_from(problem.columns[state], problem.whole()[run],
+                                                         std::move(found.times[run]), std::move(found.values[run]));
   }
-  fit.equations[state].residual = sums.errors();
-  fit.equations[state].rows_in_gaps = plans.lost_to_gaps();
+  fit.equations[state].residual = found.errors;
+  fit.equations[state].rows += found.training_rows;
+  fit.equations[state].rows_in_gaps = found.rows_in_gaps;
 }
 
 /// The regression's own sensitivity, for a model that was not refined.

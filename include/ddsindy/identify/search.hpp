@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "ddsindy/core/config.hpp"
-#include "ddsindy/identify/distributed_sindy.hpp"
+#include "ddsindy/identify/identify.hpp"
 #include "ddsindy/problem/parameters.hpp"
 
 #ifdef DDSINDY_DEFINE_FITS

@@ -2,10 +2,10 @@
 
 #include <Eigen/Core>
 #include <algorithm>
-#include <functional>
 #include <memory>
 #include <vector>
 
+#include "ddsindy/core/function_ref.hpp"
 #include "ddsindy/estimation/uncertain_past.hpp"
 #include "ddsindy/identify/state_curves.hpp"
 
@@ -82,7 +82,7 @@ class ValidationRun {
     return values;
   }
 
-  void for_each_sample(int o, const std::function<void(int sample, bool training)>& see) const {
+  void for_each_sample(int o, FunctionRef<void(int sample, bool training)> see) const {
     for (const Segment& segment : plan_.layout.segments) {
       const double end = train_end(segment);
       for (int i = segment.first[o]; i < segment.first[o] + segment.size[o]; ++i)

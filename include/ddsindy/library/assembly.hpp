@@ -3,12 +3,12 @@
 #include <Eigen/Core>
 #include <algorithm>
 #include <cstring>
-#include <functional>
 #include <memory>
 #include <mutex>
 #include <utility>
 #include <vector>
 
+#include "ddsindy/core/function_ref.hpp"
 #include "ddsindy/library/convolution.hpp"
 #include "ddsindy/library/general_integral.hpp"
 
@@ -35,7 +35,7 @@ class Assembly {
 
   /// Hands `use` the rows of each block of the Sampling, from any thread, so that the whole matrix is never stored.
   void for_each_block(const Eigen::VectorXd& parameters, Workers& workers,
-                      const std::function<void(int block, Eigen::MatrixXd)>& use) const {
+                      FunctionRef<void(int block, Eigen::MatrixXd)> use) const {
     const Convolutions convolutions = convolutions_at(parameters);
     workers.for_each(count(sampling_->blocks), [&](int b) {
       Eigen::MatrixXd rows(sampling_->blocks[b].size, count(program_->outer.tape.outputs()));
@@ -192,7 +192,7 @@ class Assembly {
     Registers weights = group.weights.tape.bind(parameters);
     Registers pasts = program_->pasts.tape.bind(parameters);
     double time = 0;
-    const PastReader read = [&](int column, double sigma) { return readers[column](time + sigma); };
+    const auto read = [&](int column, double sigma) { return readers[column](time + sigma); };
     out.setZero();
     for (int first = 0; first < count(nodes.points); first += lanes) {
       const Pack rule = run_at_nodes(group.weights, weights, nodes, first, 0, read);
@@ -217,7 +217,7 @@ class Assembly {
     for (int i = 0; i < block.size; ++i) {
       const double time = sampling_->times[block.first + i];
       const double origin = sampling_->record->origin;
-      const PastReader read = [&](int column, double sigma) { return readers[column](time + sigma); };
+      const auto read = [&](int column, double sigma) { return readers[column](time + sigma); };
       if (sampling_->has_cells) {
         std::vector<double> cuts(std::lower_bound(block.edges.begin(), block.edges.end(), time + window.lower),
                                  std::lower_bound(block.edges.begin(), block.edges.end(), time + window.upper));
@@ -240,7 +240,7 @@ class Assembly {
     for (int i = 0; i < block.size; ++i) {
       const double time = sampling_->times[block.first + i];
       const double now = sampling_->record->origin + time;
-      const PastReader read = [&](int column, double sigma) { return readers[column](time + sigma); };
+      const auto read = [&](int column, double sigma) { return readers[column](time + sigma); };
       run_at(program_->ages, ages, Pack::Zero(), now, read);
       for (int k = 0; k < count(bodies); ++k) {
         const Program::Moving& moving = program_->moving[k];

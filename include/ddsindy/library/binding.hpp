@@ -7,14 +7,8 @@
 
 #include "ddsindy/data/dataset.hpp"
 #include "ddsindy/equations/statements.hpp"
-#include "ddsindy/table/dates.hpp"
 
 namespace ddsindy::detail {
-
-/// "t = 3.5", or the date.
-inline std::string time_text(double time, bool dated) {
-  return "t = " + (dated ? date_text(time) : number_text(time, 10));
-}
 
 /// Spells the statements' names as the data do, and rejects those that mean nothing.
 class NameBinding {

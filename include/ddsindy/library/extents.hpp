@@ -118,7 +118,7 @@ inline Extent time_extent(const Run& run) {
 
 /// Tells each memory whose brackets vary how far back it reads in these runs.
 inline void measure_delays(Statements& statements, const std::vector<Run>& runs) {
-  const bool varying = any_node(sum_of(statements.sides()), has_varying_delay);
+  const bool varying = any_node(sum_of(statements.sides()), &has_varying_delay);
   for (int r = 0; r < count(runs) && varying; ++r) {
     const Extents extents(statements, runs[r]);
     const Extent times = time_extent(runs[r]);

@@ -2,9 +2,9 @@
 
 #include <algorithm>
 #include <cmath>
-#include <functional>
 #include <vector>
 
+#include "ddsindy/core/function_ref.hpp"
 #include "ddsindy/equations/program.hpp"
 #include "ddsindy/library/features.hpp"
 #include "ddsindy/quadrature/panels.hpp"
@@ -12,11 +12,11 @@
 namespace ddsindy::detail {
 
 /// Gives a column's value at the age -sigma.
-using PastReader = std::function<double(int column, double sigma)>;
+using PastReader = FunctionRef<double(int column, double sigma)>;
 
 /// Puts sigma, the time and the columns into the registers, and runs the tape.
 inline void run_at(const BoundTape& body, Registers& registers, const Pack& sigma, double time,
-                   const PastReader& read) {
+                   PastReader read) {
   if (body.sigma >= 0) registers[body.sigma] = sigma;
   if (body.time >= 0) registers[body.time].setConstant(time);
   for (const BoundTape::Read& column : body.columns) {
@@ -27,7 +27,7 @@ inline void run_at(const BoundTape& body, Registers& registers, const Pack& sigm
 
 /// Runs the tape at nodes `first` .. `first + 7`. Returns the nodes' weights, which are 0 beyond the last node.
 inline Pack run_at_nodes(const BoundTape& body, Registers& registers, const Nodes& nodes, int first, double time,
-                         const PastReader& read) {
+                         PastReader read) {
   Pack sigma;
   Pack weights;
   for (int i = 0; i < lanes; ++i) {
@@ -41,7 +41,7 @@ inline Pack run_at_nodes(const BoundTape& body, Registers& registers, const Node
 
 /// The quadrature sum of an integrand that does not separate.
 inline double general_integral(const BoundTape& body, Registers& registers, const Nodes& nodes, double time,
-                               const PastReader& read) {
+                               PastReader read) {
   double sum = 0;
   for (int first = 0; first < count(nodes.points); first += lanes) {
     const Pack weights = run_at_nodes(body, registers, nodes, first, time, read);
@@ -53,7 +53,7 @@ inline double general_integral(const BoundTape& body, Registers& registers, cons
 /// The ascending `cuts`, between which the columns are smooth, with those added that the integrand's switches need
 /// within `part` of its window.
 inline std::vector<double> with_switch_cuts(const BoundTape& body, Registers& registers, Window part,
-                                            std::vector<double> cuts, double time, const PastReader& read) {
+                                            std::vector<double> cuts, double time, PastReader read) {
   if (body.tape.switches().empty()) return cuts;
   FeatureCuts search(body.tape, registers);
   const auto run = [&](const Pack& sigma) { run_at(body, registers, sigma, time, read); };
@@ -79,7 +79,7 @@ inline Nodes general_nodes(Window window, Window part, std::vector<double> cuts,
 /// The integral over a window that varies. The columns are smooth between the ascending `cuts`. If those span the
 /// window, an integrand with no weight needs no finer panels.
 inline double moving_integral(const BoundTape& body, Registers& registers, Window window, std::vector<double> cuts,
-                              double time, const PastReader& read, int points) {
+                              double time, PastReader read, int points) {
   if (!(window.lower < window.upper)) return window.lower == window.upper ? 0 : not_a_number;
   const bool spanned = body.sigma < 0 && !cuts.empty() && cuts.front() <= window.lower;
   cuts = with_switch_cuts(body, registers, window, std::move(cuts), time, read);

@@ -31,15 +31,6 @@ inline std::vector<Expr> pick(const std::vector<Expr>& from, const Support& supp
   return picked;
 }
 
-/// An equation as written is one term, and a renewal state's present value is no candidate.
-inline std::vector<Expr> candidates_of(const Statement& equation) {
-  if (equation.as_written) return {sum_of(equation.terms)};
-  std::vector<Expr> terms = equation.terms;
-  if (equation.kind == EquationKind::renewal)
-    std::erase_if(terms, [&](const Expr& term) { return uses_present(term, equation.state); });
-  return terms;
-}
-
 /// Candidates that a user's callable made for some values of the unknowns.
 struct Variant {
   std::vector<Expr> terms{};
@@ -78,19 +69,14 @@ struct Candidates {
   }
 };
 
-/// The candidates that an equation states. They must leave a choice.
+/// The candidates that an equation states.
 inline Candidates stated_candidates(const Problem& problem, int state) {
   const Statement& equation = problem.statements.equations[state];
   Candidates own{.problem = &problem,
                  .state = state,
-                 .terms = candidates_of(equation),
+                 .terms = required_candidates(equation),
                  .as_written = equation.as_written,
                  .fixed = equation.fixed};
-  if (own.terms.empty()) {
-    throw Error(equation.place + ": '" + equation.state +
-                "' has no candidates, as its own present value is never one: write " + name_text(equation.state) +
-                "' for a differential equation, or add int or lag terms");
-  }
   own.reach = reach_of(own.terms, problem.columns, problem.unknowns());
   own.reach.include(reach_of(own.fixed, problem.columns, problem.unknowns()));
   return own;

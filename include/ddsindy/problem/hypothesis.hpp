@@ -3,10 +3,10 @@
 #include <Eigen/Core>
 #include <algorithm>
 #include <cmath>
-#include <functional>
 #include <utility>
 #include <vector>
 
+#include "ddsindy/core/function_ref.hpp"
 #include "ddsindy/equations/model.hpp"
 #include "ddsindy/optimize/least_squares.hpp"
 #include "ddsindy/problem/candidates.hpp"
@@ -156,7 +156,7 @@ inline Model model_of(const Problem& problem, const Hypothesis& hypothesis) {
 /// Makes the whole unknowns whole. `refit` fits everything else from the given values, which it updates, and returns
 /// the cost. Each unknown walks from its nearest whole value while that helps. `refit` sees the result last.
 inline void make_whole(const Problem& problem, const std::vector<int>& used, Eigen::VectorXd& unknowns,
-                       const std::function<double(Eigen::VectorXd&)>& refit, bool relaxed) {
+                       FunctionRef<double(Eigen::VectorXd&)> refit, bool relaxed) {
   constexpr double clear_rounding = 0.2;  // A real optimum this close to a whole value needs no look at the other side.
   const Eigen::VectorXd real = unknowns;
   std::vector<int> whole;

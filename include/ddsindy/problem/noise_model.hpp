@@ -187,16 +187,6 @@ class CountNoise final : public NoiseModel {
   std::optional<double> size_;
 };
 
-/// The first sample that this kind of noise cannot give; none if it can give all.
-inline std::optional<double> impossible_sample(NoiseKind kind, std::span<const double> samples) {
-  for (const double sample : samples) {
-    if ((kind == NoiseKind::lognormal && sample <= 0) ||
-        (is_count(kind) && (sample < 0 || sample != std::floor(sample))))
-      return sample;
-  }
-  return {};
-}
-
 /// The noise of this kind, with its shape from these predictions.
 inline std::shared_ptr<const NoiseModel> make_noise(NoiseKind kind, const Eigen::VectorXd& samples,
                                                     const Eigen::VectorXd& predictions) {

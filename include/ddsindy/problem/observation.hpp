@@ -23,19 +23,6 @@ struct Observation {
   std::vector<Track> deviations{};  ///< If they are known: for each run, at the times of the samples.
 };
 
-/// Refuses samples that the stated noise cannot give.
-inline void check_noise(const NoiseStatement& stated, const std::string& state, const Dataset& data) {
-  for (const Run& run : data.runs) {
-    const Signal* signal = run.find(state);
-    if (signal == nullptr) continue;
-    const std::optional<double> sample = impossible_sample(stated.kind, signal->values());
-    if (!sample) continue;
-    throw Error(stated.place + ": " + to_text(stated.kind) + " noise needs " +
-                (stated.kind == NoiseKind::lognormal ? "positive samples" : "whole counts from 0") + ", but '" + state +
-                "' has " + number_text(*sample) + ": choose another noise, or correct that sample");
-  }
-}
-
 /// The stated standard deviation at each sample of the state. Each column in it needs a sample there, or only one in
 /// all.
 inline Track known_deviations(const NoiseStatement& stated, const Signal& state, const Run& run, double origin) {

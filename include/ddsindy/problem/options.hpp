@@ -5,9 +5,8 @@
 #include <vector>
 
 #include "ddsindy/core/progress.hpp"
-#include "ddsindy/data/track.hpp"
 #include "ddsindy/equations/noise_kind.hpp"
-#include "ddsindy/library/target_options.hpp"
+#include "ddsindy/library/regression_options.hpp"
 
 namespace ddsindy {
 
@@ -55,10 +54,18 @@ struct FitOptions {
   bool diagnostics = true;
 };
 
+namespace detail {
+
+inline RegressionOptions regression_options(const FitOptions& options) {
+  return {options.train, options.target, options.derivative, options.interpolation, options.threads};
+}
+
+}  // namespace detail
+
 /// Throws the OptionError that a fit would, before any data are read.
 inline void validate(const FitOptions& options) {
   using detail::require_option;
-  require_option(options.train > 0 && options.train <= 1, "train must be above 0 and at most 1");
+  detail::check_train(options.train);
   require_option(options.bootstrap >= 0 && options.bootstrap <= 100'000,
                  "bootstrap must be from 0 to the limit of 100000");
   require_option(options.search.particles == 0 || (options.search.particles >= 2 && options.search.particles <= 10'000),

@@ -13,45 +13,13 @@
 #include "ddsindy/library/conditions.hpp"
 #include "ddsindy/library/extents.hpp"
 #include "ddsindy/library/reach.hpp"
+#include "ddsindy/library/regressible.hpp"
 #include "ddsindy/problem/function_bases.hpp"
+#include "ddsindy/table/dates.hpp"
 
 namespace ddsindy::detail {
 
 // From a formula as the user wrote it to the statements that a fit works on.
-
-inline void check_names(const Statements& statements, const Dataset& data) {
-  if (data.runs.empty()) throw Error("there are no data to fit: give at least one run");
-  if (!statements.runs.empty())
-    throw Error("the formula has the values of runs: replace its 'run' lines by a range such as 'k in [0, 1] per run'");
-  const std::vector<std::string> measured = data.columns();
-  for (const Unknown& unknown : statements.unknowns) {
-    if (contains(measured, unknown.name))
-      throw Error("'" + unknown.name + "' is both a column and an unknown: give the unknown another name");
-  }
-}
-
-/// What the statements hold that only a simulation can fit. Empty if a regression can fit them.
-inline std::string beyond_regression(const Statements& statements) {
-  const auto per_run = [](const Unknown& unknown) { return unknown.per_run; };
-  const auto fixed = [](const Statement& equation) { return !equation.fixed.empty(); };
-  if (std::any_of(statements.unknowns.begin(), statements.unknowns.end(), per_run)) return "an unknown per run";
-  if (std::any_of(statements.equations.begin(), statements.equations.end(), fixed)) return "a fixed term";
-  if (!statements.functions.empty()) return "an unknown function";
-  if (!statements.jumps.empty()) return "a jump";
-  if (statements.start_time) return "a time for the start";
-  return parameters_of(statements.conditions()).empty() ? "" : "an unknown start or history";
-}
-
-/// The statements of a formula with the names that the data use, for a regression alone.
-inline Statements bind_to_data(const Statements& statements, const Dataset& data) {
-  check_names(statements, data);
-  std::string beyond = beyond_regression(statements);
-  for (const Statement& equation : statements.equations) beyond = equation.order == 2 ? "a second derivative" : beyond;
-  if (!beyond.empty()) throw OptionError("the formula has " + beyond + ", which this call cannot fit: call identify");
-  Statements bound = bind_names(statements, data);
-  measure_delays(bound, data.runs);
-  return bound;
-}
 
 /// A hidden state needs a start, so that a misspelt column cannot become one.
 inline void check_hidden(const Statements& statements, const Dataset& data) {
@@ -153,32 +121,6 @@ inline double beginning_of(const Statements& statements, const std::vector<std::
     beginning = std::max(beginning, signal->times().front() + age);
   }
   return beginning;
-}
-
-/// Whether the states are counts that renew themselves, as the cases of an outbreak do. Chance then drives the
-/// dynamics, so each count is predicted from those before it. That holds if their noise is stated as counts' and they
-/// have no history but 0, or if with a history of 0 and no input a simulation could give nothing.
-inline bool renews_by_chance(const Statements& statements, const Dataset& data) {
-  bool remembers = false;
-  for (const Statement& equation : statements.equations) {
-    const auto noise = statements.noise.find(equation.state);
-    const auto past = statements.history.find(equation.state);
-    const bool counts = noise != statements.noise.end() && !noise->second.place.empty() && is_count(noise->second.kind);
-    const bool from_nothing = past != statements.history.end() && is_number(past->second, 0);
-    const bool closed = statements.columns().size() == statements.equations.size();
-    const auto whole = [&](const Run& run) {
-      const Signal* signal = run.find(equation.state);
-      return signal != nullptr && std::all_of(signal->values().begin(), signal->values().end(),
-                                              [](double value) { return value >= 0 && value == std::floor(value); });
-    };
-    if (equation.kind != EquationKind::renewal || !std::all_of(data.runs.begin(), data.runs.end(), whole) ||
-        !(past == statements.history.end() ? counts : from_nothing && (counts || closed)))
-      return false;
-    remembers = remembers || any_node(sum_of(equation.all_terms()), [&](const Expr& node) {
-                  return node->op == Op::integral && uses_past(node, equation.state);
-                });
-  }
-  return remembers;
 }
 
 }  // namespace ddsindy::detail

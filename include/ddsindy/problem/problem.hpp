@@ -12,6 +12,7 @@
 
 #include "ddsindy/data/cross_fitting.hpp"
 #include "ddsindy/library/record.hpp"
+#include "ddsindy/library/regression_problem.hpp"
 #include "ddsindy/library/sampling.hpp"
 #include "ddsindy/problem/method.hpp"
 #include "ddsindy/problem/observation.hpp"
@@ -21,72 +22,39 @@
 
 namespace ddsindy::detail {
 
-/// When training ends in a run whose states have samples at these times.
-inline double training_end(const Extent& times, double share) {
-  return share == 1 ? times.most : times.least + (share + 1e-12) * times.width();
-}
-
 /// What is to be fitted: states and inputs, the observations among the states, and the unknowns. Every stage shares it.
-struct Problem {
+struct Problem final : RegressionProblem {
   /// `equations` must be bound to the data. `names` are the columns to prepare, states first.
   Problem(const Dataset& dataset, Statements equations, std::vector<std::string> names, Quadrature how,
           FitOptions chosen)
-      : data(dataset),
-        statements(std::move(equations)),
-        columns(std::move(names)),
-        quadrature(std::move(how)),
+      : RegressionProblem(dataset, std::move(equations), std::move(names), std::move(how), regression_options(chosen),
+                          chosen.noise),
         options(std::move(chosen)),
-        workers(options.threads),
         monitor(options.progress, options.time_budget) {
     validate(options);
     const std::vector<std::string> measured = data.columns();
     for (int s = 0; s < states(); ++s) {
       if (contains(measured, columns[s])) observations.push_back({s});
     }
-    for (const Observation& observation : observations) {
-      const std::string& name = columns[observation.state];
-      if (options.noise)
-        statements.noise.emplace(name, NoiseStatement{.kind = *options.noise, .place = "the option noise"});
-    }
-    for (const auto& [name, stated] : statements.noise) check_noise(stated, name, data);
-    for (const Run& run : data.runs) train_ends.push_back(train_end(run));
     restartable = is_restartable(statements, data);
-    conditional = restartable && renews_by_chance(statements, data);
     for (int u = 0; u < count(unknowns()); ++u) {
       if (unknowns()[u].per_run) per_run.push_back(u);
     }
     condition_unknowns = movable(parameters_of(statements.conditions()));
-    const int runs = count(data.runs);
-    for (int run = 0; run < runs && !restartable; ++run)
+    for (int run = 0; run < count(data.runs) && !restartable; ++run)
       beginnings.push_back(beginning_of(statements, columns, data.runs[run], data.dated));
-    const Eigen::VectorXd guesses = middle();
-    training.resize(runs);
-    whole_.resize(options.train < 1 ? runs : 0);
-    workers.for_each(runs + count(whole_), [&](int task) {
-      const Run& run = data.runs[task % runs];
-      RecordSettings settings{.origin = run.find(columns[observations[0].state])->times().front(),
-                              .interpolation = options.interpolation};
-      settings.denoise = options.derivative != Derivative::local && !conditional;
-      if (conditional) settings.interpolation = Interpolation::linear;
-      if (!restartable) settings.beginning = beginnings[task % runs];
-      settings.unknowns = guesses.head(count(unknowns()));
-      if (task < runs) settings.last = train_ends[task];
-      (task < runs ? training[task] : whole_[task - runs]) = make_record(statements, columns, run, settings);
-    });
-
-    for (int run = 0; run < count(whole_); ++run)  // The inputs are the same in both, so they share their samples.
-      std::copy(training[run].tracks.begin() + states(), training[run].tracks.end(),
-                whole_[run].tracks.begin() + states());
+    prepare_runs(beginnings, middle().head(count(unknowns())));
     for (Observation& observation : observations)
       observation = observation_of_state(observation.state, statements, data, training);
     if (options.target != Target::derivative && options.derivative == Derivative::automatic && restartable)
       crossed_ = crossed_records(training, states());
   }
 
-  [[nodiscard]] int states() const { return count(statements.equations); }
-  [[nodiscard]] bool differential(int state) const {
-    return statements.equations[state].kind == EquationKind::differential;
+  [[nodiscard]] double noise_slope(int state, double value) const override {
+    const int observation = observation_of(state);
+    return observation < 0 ? 1 : observations[observation].noise->slope(value);
   }
+
   /// The position of the state among the observations; -1 if it is hidden.
   [[nodiscard]] int observation_of(int state) const {
     const auto at =
@@ -113,7 +81,6 @@ struct Problem {
   [[nodiscard]] Expr as_written(const Expr& term) const {
     return statements.helpers ? statements.helpers->as_written(term) : term;
   }
-  [[nodiscard]] const std::vector<Record>& whole() const { return whole_.empty() ? training : whole_; }
 
   /// The records on which to search for subsets of candidates with this reach.
   [[nodiscard]] const std::vector<Record>& for_subsets(const Reach& reach) const {
@@ -205,48 +172,21 @@ struct Problem {
     return indices;
   }
 
-  const Dataset& data;
-  Statements statements;
-  std::vector<std::string> columns;
-  Quadrature quadrature;
   FitOptions options;
-  mutable Workers workers;
   mutable Monitor monitor;
   mutable std::atomic<std::int64_t> work = 0;  ///< Of all simulations so far: see Simulator::work.
   bool ran_out = false;                        ///< The work was spent before it was renewed.
   std::vector<Observation> observations;
   std::map<int, std::vector<double>>
       hints;  ///< Likely values of unknowns whose basins are too narrow to find by chance.
-  std::vector<double> train_ends;
   bool restartable = true;              ///< See is_restartable.
-  bool conditional = false;             ///< See renews_by_chance.
   bool exploring = false;               ///< Whether the candidates are those of discovery.
   std::vector<std::string> amounts;     ///< In discovery: differential states, never negative and no levels.
   std::vector<double> beginnings;       ///< Of each run, unless it is restartable.
   std::vector<int> per_run;             ///< The unknowns that are.
   std::vector<int> condition_unknowns;  ///< Those of the starts, histories and jumps.
 
-  std::vector<Record> training;  ///< Nothing of the states' later samples is in these, not even through smoothing.
-
  private:
-  [[nodiscard]] double train_end(const Run& run) const {
-    double first = infinity;
-    double last = -infinity;
-    for (int c = 0; c < count(columns); ++c) {
-      if (c < states() && observation_of(c) < 0) continue;
-      const Signal* signal = run.find(columns[c]);
-      if (signal == nullptr || signal->size() == 0) {
-        throw Error((run.name.empty() ? "a run" : run.name) + " has no samples of '" + columns[c] +
-                    "': every run needs every column that the equations use");
-      }
-      if (c >= states()) continue;
-      first = std::min(first, signal->times().front());
-      last = std::max(last, signal->times().back());
-    }
-    return training_end({first, last}, options.train);
-  }
-
-  std::vector<Record> whole_;
   std::vector<Record> crossed_;
 };
 

@@ -59,7 +59,7 @@ inline double price_of(const SparseEquation& equation, const Criterion& criterio
     const Expr& term = candidates.terms[j];
     if (candidates.needs_constant && is_number(term, 1)) continue;
     price += criterion.term_price(1) + choice_price(candidates, term);
-    polynomial = polynomial && !(candidates.form_price > 0 && any_node(term, is_nonpolynomial));
+    polynomial = polynomial && !(candidates.form_price > 0 && any_node(term, &is_nonpolynomial));
   }
   if (!polynomial) price += candidates.form_price;
   price += halved_odds * count(Balance(equation).cross_effects);

@@ -11,8 +11,11 @@ namespace ddsindy {
 
 namespace detail {
 
-/// The points of the Panels that last gave nodes on this thread. It lets a fit see through a user's wrapper.
-inline thread_local int last_panel_points = -1;
+inline constexpr int max_panel_points = 8;
+
+/// A window that no fit asks for. Panels adds nodes of weight 0 to it, one more than its own setting, by which
+/// `quadrature_of` knows it behind a wrapper.
+inline constexpr Window identifying_window{-1 - 0x1p-30, 0};
 
 }  // namespace detail
 
@@ -24,7 +27,7 @@ class Panels {
   Panels() = default;
   /// So many Gauss points in each panel.
   explicit Panels(int points) : points_(points) {
-    detail::require_option(points >= 1 && points <= 8,
+    detail::require_option(points >= 1 && points <= detail::max_panel_points,
                            "the panels rule takes from 1 to the limit of 8 nodes in each panel");
   }
 
@@ -34,7 +37,6 @@ class Panels {
   /// The nodes when the window is cut at these ascending points. A fit cuts it at every sample.
   [[nodiscard]] Nodes nodes(Window window, std::span<const double> cuts = {}) const {
     const Nodes& gauss = detail::gauss_legendre(points_ > 0 ? points_ : 4);
-    detail::last_panel_points = points_;
     Nodes all;
     double from = window.lower;
     const auto add_panel = [&](double to) {
@@ -48,6 +50,10 @@ class Panels {
       if (cut > from && cut < window.upper) add_panel(cut);
     }
     if (window.upper > from) add_panel(window.upper);
+    if (window.lower == detail::identifying_window.lower && window.upper == detail::identifying_window.upper) {
+      all.points.resize(all.points.size() + points_ + 1);
+      all.weights.resize(all.points.size());
+    }
     return all;
   }
 

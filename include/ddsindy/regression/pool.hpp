@@ -5,8 +5,8 @@
 #include <utility>
 #include <vector>
 
+#include "ddsindy/library/regression.hpp"
 #include "ddsindy/problem/score.hpp"
-#include "ddsindy/regression/regression.hpp"
 
 namespace ddsindy::detail {
 

@@ -9,6 +9,7 @@
 
 #include "ddsindy/regression/exploration.hpp"
 #include "ddsindy/regression/system_fit.hpp"
+#include "ddsindy/solvers/linear_fit.hpp"
 
 namespace ddsindy::detail {
 
@@ -20,9 +21,8 @@ inline Proposal solved_by(const SolveFunction& solve, const Pool& pool, const Ei
                           const Eigen::VectorXd& target, const Eigen::VectorXd& unknowns) {
   Proposal proposal(pool, {}, unknowns);
   if (!all_finite(library)) return proposal;
-  const Eigen::VectorXd all = pool.as_written ? Eigen::VectorXd(Eigen::VectorXd::Ones(1)) : solve(library, target);
-  if (all.size() != library.cols() || !all_finite(all))
-    throw Error("the solver must give one finite coefficient for each column");
+  const Eigen::VectorXd all =
+      pool.as_written ? Eigen::VectorXd(Eigen::VectorXd::Ones(1)) : sparse_coefficients(solve, library, target);
   for (int j = 0; j < all.size(); ++j) {
     if (all[j] != 0) proposal.support.push_back(j);
   }

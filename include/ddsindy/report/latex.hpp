@@ -7,6 +7,7 @@
 #include <string>
 #include <string_view>
 
+#include "ddsindy/equations/formula.hpp"
 #include "ddsindy/report/typesetter.hpp"
 
 namespace ddsindy {

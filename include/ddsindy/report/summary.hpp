@@ -29,11 +29,6 @@ inline std::string value_with_error(double value, const std::optional<double>& e
   return number_text(value, static_cast<int>(std::clamp(digits, 3.0, 12.0))) + " +- " + number_text(*error, 2);
 }
 
-inline std::string errors_text(const Errors& errors) {
-  return (errors.train ? number_text(*errors.train, 3) : "none") + " / " +
-         (errors.validation ? number_text(*errors.validation, 3) : "none");
-}
-
 inline std::string summary_of_numbers(const Fit& fit) {
   std::vector<std::string> estimates;
   std::vector<std::string> errors;

@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "ddsindy/selection/leaderboard.hpp"
-#include "ddsindy/solvers/solver.hpp"
+#include "ddsindy/solvers/linear_fit.hpp"
 
 namespace ddsindy::detail {
 

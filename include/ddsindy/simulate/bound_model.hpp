@@ -12,6 +12,7 @@
 #include "ddsindy/equations/model.hpp"
 #include "ddsindy/library/binding.hpp"
 #include "ddsindy/library/reach.hpp"
+#include "ddsindy/table/dates.hpp"
 
 namespace ddsindy::detail {
 

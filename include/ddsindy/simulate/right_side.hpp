@@ -76,7 +76,7 @@ class RightSide {
     moving_reach_ = 0;
     moving_window_ = 0;
     if (program().moving.empty()) return;
-    const PastReader present = [&](int column, double /*sigma*/) {
+    const auto present = [&](int column, double /*sigma*/) {
       return column < system_->states() ? first[column] : readers_[column](time);
     };
     run_at(program().ages, ages_, Pack::Zero(), record_->origin + time, present);
@@ -257,7 +257,7 @@ class RightSide {
                                  : Window{window.lower, std::min(window.upper, joint)};
       const BoundTape& body = program().generals[k].body;
       const double time = record_->origin + clock().time(now);
-      const PastReader reader = [&](int column, double sigma) { return read(column, now + sigma / unit); };
+      const auto reader = [&](int column, double sigma) { return read(column, now + sigma / unit); };
       cuts = with_switch_cuts(body, generals_[k], part, std::move(cuts), time, reader);
       const Nodes nodes = general_nodes(window, part, std::move(cuts), lanes);
       work_ += count(nodes.points);
@@ -293,7 +293,7 @@ class RightSide {
     for (int cell = cells_.after(now + window.lower / unit); cell <= cells_.size(); ++cell)
       cuts.push_back((cells_.edges[cell] - now) * unit);
     work_ += count(cuts);
-    const PastReader reader = [&](int column, double sigma) { return read(column, now + sigma / unit); };
+    const auto reader = [&](int column, double sigma) { return read(column, now + sigma / unit); };
     return moving_integral(program().moving[k].body, bodies_[k], window, std::move(cuts),
                            record_->origin + clock().time(now), reader, lanes);
   }

@@ -2,12 +2,13 @@
 
 #include <Eigen/Core>
 #include <algorithm>
-#include <concepts>
-#include <utility>
+#include <cmath>
+#include <limits>
 #include <vector>
 
 #include "ddsindy/core/error.hpp"
 #include "ddsindy/solvers/criterion.hpp"
+#include "ddsindy/solvers/linear_fit.hpp"
 #include "ddsindy/solvers/solver.hpp"
 #include "ddsindy/solvers/subset_search.hpp"
 
@@ -15,23 +16,9 @@ namespace ddsindy {
 
 namespace detail {
 
-/// What BestSubset last made of the library that `forwarded_max_terms` is watching on this thread.
-struct SubsetCall {
-  const Eigen::MatrixXd* library = nullptr;
-  Eigen::VectorXd coefficients{};
-  int max_terms = 0;
-};
-inline thread_local SubsetCall last_subset_call;
-
-/// A fit searches best subsets in a way of its own, which a user's wrapper around BestSubset must not lose. If `solve`
-/// hands this very library to a BestSubset and returns its answer untouched, this gives its max_terms, and else 0.
-template <std::invocable<const Eigen::MatrixXd&, const Eigen::VectorXd&> Solve>
-int forwarded_max_terms(const Solve& solve, const Eigen::MatrixXd& library, const Eigen::VectorXd& target) {
-  last_subset_call = {&library};
-  const Eigen::VectorXd answer = solve(library, target);
-  const SubsetCall call = std::exchange(last_subset_call, {});
-  return call.coefficients.size() == answer.size() && call.coefficients == answer ? call.max_terms : 0;
-}
+/// A value that no data have. To a target that begins with it, BestSubset answers with its max_terms, by which
+/// `forwarded_max_terms` knows it behind a wrapper.
+inline constexpr double identifying_target = 0x1.23456789abcdep-3;
 
 }  // namespace detail
 
@@ -51,6 +38,8 @@ class BestSubset {
   [[nodiscard]] int max_terms() const { return options_.max_terms; }
 
   [[nodiscard]] Eigen::VectorXd solve(const Eigen::MatrixXd& library, const Eigen::VectorXd& target) const {
+    if (target.size() > 0 && target[0] == detail::identifying_target)
+      return Eigen::VectorXd::Constant(library.cols(), options_.max_terms);
     const detail::ScaledSystem system = detail::scaled_system(library, target);
     constexpr double budget = 4e6;  // Subsets of one size, which take some tens of milliseconds.
     constexpr int kept = 4;         // The Gram matrix cannot rank near ties, so each of so many is solved in full.
@@ -78,13 +67,30 @@ class BestSubset {
       }
       chosen = detail::ranking(scores).front();
     }
-    if (detail::last_subset_call.library == &library)
-      detail::last_subset_call = {&library, path[chosen], options_.max_terms};
     return path[chosen];
   }
 
  private:
   BestSubsetOptions options_;
 };
+
+namespace detail {
+
+/// A fit searches best subsets in a way of its own, and refines them. A wrapper around BestSubset must not lose that,
+/// even if it does not say what it wraps. If `solve` returns a BestSubset's answer untouched, this gives its max_terms,
+/// and else 0.
+inline int forwarded_max_terms(const SolveFunction& solve, const Eigen::MatrixXd& library,
+                               const Eigen::VectorXd& target) {
+  Eigen::VectorXd question = target;
+  question[0] = identifying_target;
+  const Eigen::VectorXd reply = solve(library, question);
+  const double most = reply.size() > 0 ? reply[0] : 0;
+  if (!(most >= 1 && most <= std::numeric_limits<int>::max()) || most != std::floor(most)) return 0;
+  const BestSubset plain({.max_terms = static_cast<int>(most)});
+  const Eigen::VectorXd answer = solve(library, target);
+  return answer.size() == library.cols() && answer == plain.solve(library, target) ? plain.max_terms() : 0;
+}
+
+}  // namespace detail
 
 }  // namespace ddsindy

@@ -9,6 +9,7 @@
 
 #include "ddsindy/core/error.hpp"
 #include "ddsindy/core/numeric.hpp"
+#include "ddsindy/solvers/linear_fit.hpp"
 #include "ddsindy/solvers/scaled_system.hpp"
 #include "ddsindy/solvers/solver.hpp"
 

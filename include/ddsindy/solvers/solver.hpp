@@ -1,15 +1,10 @@
 #pragma once
 
 #include <Eigen/Core>
-#include <algorithm>
-#include <cmath>
 #include <concepts>
-#include <numeric>
-#include <vector>
+#include <functional>
 
-#include "ddsindy/core/numeric.hpp"
-#include "ddsindy/solvers/pivoted_qr.hpp"
-#include "ddsindy/solvers/scaled_system.hpp"
+#include "ddsindy/core/config.hpp"
 
 namespace ddsindy {
 
@@ -22,27 +17,14 @@ concept SparseSolver = requires(const Solver& solver, const Eigen::MatrixXd& lib
 
 namespace detail {
 
-/// Least squares on the `active` columns. Gives the raw coefficients of all columns, with 0 for the others.
-inline Eigen::VectorXd least_squares_on(const ScaledSystem& system, const std::vector<int>& active) {
-  Eigen::VectorXd coefficients = Eigen::VectorXd::Zero(system.terms());
-  const Eigen::Index rows = system.columns.rows();
-  if (active.empty() || rows == 0) return coefficients;
+/// A sparse solver with its type erased.
+using SolveFunction = std::function<Eigen::VectorXd(const Eigen::MatrixXd&, const Eigen::VectorXd&)>;
 
-  // Later columns are made a little shorter, so that of two twins the earlier one becomes the pivot.
-  const auto handicap = [](int position) { return 1 / (1 + 1e-6 * position); };
-  Eigen::MatrixXd chosen(rows, count(active));
-  for (int k = 0; k < count(active); ++k) chosen.col(k) = handicap(k) * system.columns.col(active[k]);
-  const Eigen::VectorXd solution =
-      PivotedQr(std::move(chosen), dependence_tolerance).solve(system.columns.col(system.terms()));
-  for (int k = 0; k < count(active); ++k) coefficients[active[k]] = system.raw(active[k], handicap(k) * solution[k]);
-  return coefficients;
-}
-
-/// Least squares by pivoted QR on columns scaled to unit norm. Zero and dependent columns get 0.
-/// Throws an Error if an entry is not finite.
-inline Eigen::VectorXd least_squares(const Eigen::MatrixXd& library, const Eigen::VectorXd& target) {
-  const ScaledSystem system = scaled_system(library, target);
-  return least_squares_on(system, indices(system.terms()));
+template <SparseSolver Solver>
+SolveFunction solve_function_of(const Solver& solver) {
+  return [solver](const Eigen::MatrixXd& library, const Eigen::VectorXd& target) -> Eigen::VectorXd {
+    return solver.solve(library, target);
+  };
 }
 
 }  // namespace detail

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "ddsindy/core/error.hpp"
+#include "ddsindy/solvers/linear_fit.hpp"
 #include "ddsindy/solvers/scaled_system.hpp"
 #include "ddsindy/solvers/solver.hpp"
 

@@ -8,6 +8,7 @@
 
 #include "ddsindy/core/dense.hpp"
 #include "ddsindy/core/numeric.hpp"
+#include "ddsindy/solvers/gram.hpp"
 
 namespace ddsindy::detail {
 
@@ -15,23 +16,6 @@ struct Subset {
   std::vector<int> terms{};  ///< Ascending.
   double unexplained = 1;    ///< The sum of squared residuals over that of the target.
 };
-
-/// The products of the columns, each scaled to unit length. The target is the last one.
-inline Eigen::MatrixXd scaled_gram(const Eigen::MatrixXd& library, const Eigen::VectorXd& target) {
-  Eigen::MatrixXd columns(library.rows(), library.cols() + 1);
-  columns << library, target;
-  const Eigen::Index rows = columns.rows();
-  Eigen::MatrixXd gram(columns.cols(), columns.cols());
-  for (Eigen::Index j = 0; j < columns.cols(); ++j) {
-    const double* const column = columns.col(j).data();
-    if (const double largest = largest_size(column, rows); largest > 1e-300) {
-      columns.col(j) *= 1 / largest;
-      columns.col(j) *= 1 / columns.col(j).norm();
-    }
-    for (Eigen::Index i = 0; i <= j; ++i) gram(i, j) = gram(j, i) = dot(columns.col(i).data(), column, rows);
-  }
-  return gram;
-}
 
 /// The best subsets of each size in turn, ranked through the Gram matrix. A size is enumerated in full while it has
 /// at most `budget` subsets. After that the best of the size before are extended, and improved by swaps.

@@ -297,4 +297,9 @@ inline std::string date_text(double days, int decimals = 3) {
   return fraction == 0 ? text : text + '.' + padded(fraction, decimals);
 }
 
+/// "t = 3.5", or the date.
+inline std::string time_text(double time, bool dated) {
+  return "t = " + (dated ? date_text(time) : number_text(time, 10));
+}
+
 }  // namespace ddsindy::detail

@@ -12,8 +12,8 @@
 
 #include "ddsindy/equations/printer.hpp"
 #include "ddsindy/library/assembly.hpp"
+#include "ddsindy/library/regression_problem.hpp"
 #include "ddsindy/library/targets.hpp"
-#include "ddsindy/problem/problem.hpp"
 #include "ddsindy/solvers/scaled_system.hpp"
 
 namespace ddsindy::detail {
@@ -44,11 +44,11 @@ inline void check_library_size(int rows, int candidates) {
 /// Where one equation has rows, in each run. The rows hold for every term within the reach.
 class RowPlans {
  public:
-  RowPlans(const Problem& problem, int state, Reach reach, const std::vector<Record>& records)
+  RowPlans(const RegressionProblem& problem, int state, Reach reach, const std::vector<Record>& records)
       : problem_(&problem), state_(state), reach_(std::move(reach)), records_(&records) {
     for (const Record& record : records) {
-      plans_.emplace_back(record, state, problem.statements.equations[state].kind, reach_, problem.options.target,
-                          problem.options.derivative);
+      plans_.emplace_back(record, state, problem.statements.equations[state].kind, reach_, problem.row_options.target,
+                          problem.row_options.derivative);
       rows_ += count(plans_.back().samples());
       lost_ += plans_.back().lost_to_gaps();
     }
@@ -77,7 +77,7 @@ class RowPlans {
                                      : ": give more samples at times that all columns cover, or raise train"));
   }
 
-  [[nodiscard]] const Problem& problem() const { return *problem_; }
+  [[nodiscard]] const RegressionProblem& problem() const { return *problem_; }
   [[nodiscard]] int state() const { return state_; }
   [[nodiscard]] const Reach& reach() const { return reach_; }
   [[nodiscard]] const std::vector<Record>& records() const { return *records_; }
@@ -86,7 +86,7 @@ class RowPlans {
   [[nodiscard]] int lost_to_gaps() const { return lost_; }
 
  private:
-  const Problem* problem_;
+  const RegressionProblem* problem_;
   int state_;
   Reach reach_;
   const std::vector<Record>* records_;
@@ -140,7 +140,6 @@ class Regression {
     if (settings.weighted) weigh_noise(plans);
   }
 
-  [[nodiscard]] const Problem& problem() const { return *problem_; }
   [[nodiscard]] const Reach& reach() const { return reach_; }
   [[nodiscard]] int size() const { return size_; }
   [[nodiscard]] const Eigen::VectorXd& target(bool coarser = false) const {
@@ -260,20 +259,19 @@ class Regression {
 
   /// Where the noise grows with the state, each row is weighed by one over its own.
   void weigh_noise(const RowPlans& plans) {
-    const int observation = problem_->observation_of(plans.state());
-    if (observation < 0 || plans.records()[0].tracks[plans.state()].shape == NoiseShape::even) return;
-    const NoiseModel& noise = *problem_->observations[observation].noise;
+    if (plans.records()[0].tracks[plans.state()].shape == NoiseShape::even) return;
     Eigen::ArrayXd weights(size_);
     for (int r = 0; r < count(parts_); ++r) {
       Reader read(plans.records()[r].tracks[plans.state()]);
-      for (int i = 0; i < count(times(r)); ++i) weights[parts_[r].first + i] = noise.slope(read(times(r)[i]));
+      for (int i = 0; i < count(times(r)); ++i)
+        weights[parts_[r].first + i] = problem_->noise_slope(plans.state(), read(times(r)[i]));
     }
     weights /= weights.mean();
     if (weights_.size() == 0) weights_.setOnes(size_);
     for (Eigen::VectorXd* weighed : {&weights_, &target_, &coarser_target_}) weighed->array() *= weights;
   }
 
-  const Problem* problem_;
+  const RegressionProblem* problem_;
   Reach reach_;
   std::vector<Part> parts_;
   int size_ = 0;
