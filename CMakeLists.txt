@@ -35,10 +35,8 @@ target_include_directories(ddsindy INTERFACE "$<BUILD_INTERFACE:${PROJECT_SOURCE
 target_compile_features(ddsindy INTERFACE cxx_std_20)
 target_link_libraries(ddsindy INTERFACE Eigen3::Eigen Threads::Threads)
 
-# As the top project it comes further down, to get the project's own warnings.
-if(NOT PROJECT_IS_TOP_LEVEL)
-  include(include/ddsindy/compiled/target.cmake)
-endif()
+include(include/ddsindy/compiled/target.cmake)
+ddsindy_add_compiled("")
 
 # The package
 
@@ -46,6 +44,8 @@ if(DDSINDY_INSTALL)
   include(CMakePackageConfigHelpers)
   set(package "${PROJECT_BINARY_DIR}/package")
   set(destination "${CMAKE_INSTALL_DATADIR}/cmake/ddsindy")
+  set(archive "${CMAKE_STATIC_LIBRARY_PREFIX}ddsindy_compiled${CMAKE_STATIC_LIBRARY_SUFFIX}")
+  file(RELATIVE_PATH up_to_libraries "${CMAKE_INSTALL_FULL_DATADIR}/cmake/ddsindy" "${CMAKE_INSTALL_FULL_LIBDIR}")
   file(CONFIGURE OUTPUT "${package}/ddsindyConfig.cmake" @ONLY CONTENT [[
 include(CMakeFindDependencyMacro)
 if(NOT TARGET Eigen3::Eigen)
@@ -60,6 +60,7 @@ find_dependency(Threads)
 include("${CMAKE_CURRENT_LIST_DIR}/ddsindyTargets.cmake")
 get_target_property(ddsindy_headers ddsindy::ddsindy INTERFACE_INCLUDE_DIRECTORIES)
 include("${ddsindy_headers}/ddsindy/compiled/target.cmake")
+ddsindy_add_compiled("${CMAKE_CURRENT_LIST_DIR}/@up_to_libraries@/@archive@")
 ]])
   write_basic_package_version_file("${package}/ddsindyConfigVersion.cmake"
                                    COMPATIBILITY SameMajorVersion ARCH_INDEPENDENT)
@@ -68,6 +69,14 @@ include("${ddsindy_headers}/ddsindy/compiled/target.cmake")
   install(FILES "${package}/ddsindyConfig.cmake" "${package}/ddsindyConfigVersion.cmake" DESTINATION "${destination}")
   install(DIRECTORY include/ddsindy TYPE INCLUDE)
   install(FILES LICENSE TYPE DOC)
+  # The package serves without the library too, if that was not built or not optimised. An older one must not stay beside
+  # these headers.
+  install(CODE "cmake_path(APPEND CMAKE_INSTALL_PREFIX [[${CMAKE_INSTALL_LIBDIR}/${archive}]] OUTPUT_VARIABLE older)
+                file(REMOVE \"\$ENV{DESTDIR}\${older}\")")
+  install(FILES "$<TARGET_FILE:ddsindy_compiled>" TYPE LIB OPTIONAL CONFIGURATIONS Release RelWithDebInfo MinSizeRel None)
+  if(PROJECT_IS_TOP_LEVEL)
+    set_target_properties(ddsindy_compiled PROPERTIES EXCLUDE_FROM_ALL OFF)
+  endif()
 endif()
 
 # The project's own programs. Nothing below reaches a consumer's targets.
@@ -95,19 +104,18 @@ endif()
 
 set(CMAKE_CXX_EXTENSIONS OFF)
 set(CMAKE_CXX_SCAN_FOR_MODULES OFF)
-add_compile_options("$<$<CXX_COMPILER_ID:GNU,Clang,AppleClang>:-Wall;-Wextra;-Wpedantic;-Wshadow>"
-                    "$<$<CXX_COMPILER_ID:MSVC>:/bigobj;/utf-8>")
+set(warnings "$<$<CXX_COMPILER_ID:GNU,Clang,AppleClang>:-Wall;-Wextra;-Wpedantic;-Wshadow>")
+add_compile_options("${warnings}" "$<$<CXX_COMPILER_ID:MSVC>:/bigobj;/utf-8>")
+if(PROJECT_IS_TOP_LEVEL)
+  target_compile_options(ddsindy_compiled PRIVATE "${warnings}")
+  set_target_properties(ddsindy_compiled PROPERTIES CXX_EXTENSIONS OFF CXX_SCAN_FOR_MODULES OFF)
+endif()
 add_compile_definitions("DDSINDY_EXAMPLE_DATA=\"${PROJECT_SOURCE_DIR}/examples/data\"")
 
 if(DDSINDY_NATIVE)
   # The programs and the library that they link to must agree on it.
-  if(TARGET ddsindy_compiled)
-    target_compile_options(ddsindy_compiled PRIVATE -march=native)
-  endif()
+  target_compile_options(ddsindy_compiled PRIVATE -march=native)
   add_compile_options(-march=native)
-endif()
-if(PROJECT_IS_TOP_LEVEL)
-  include(include/ddsindy/compiled/target.cmake)
 endif()
 
 if(DDSINDY_BUILD_TESTS)

@@ -1,3 +1,6 @@
+# These programs leave the work to the library, and -O3 would only make them slower to compile.
+add_compile_options("$<$<AND:$<CONFIG:Release>,$<CXX_COMPILER_ID:GNU,Clang,AppleClang>>:-O1>")
+
 # Each source file here is a program that compiles by itself, and a test that it finds the true equation.
 if(DDSINDY_BUILD_EXAMPLES)
   file(GLOB examples CONFIGURE_DEPENDS *.cpp)

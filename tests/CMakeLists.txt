@@ -72,13 +72,21 @@ if(UNIX AND NOT DDSINDY_TEST_TAG)
 endif()
 
 find_package(Git QUIET)
+string(COMPARE EQUAL "${CMAKE_CXX_FLAGS}" "" default_flags)
+set(portable "$<AND:$<CONFIG:Release>,$<NOT:$<BOOL:${DDSINDY_NATIVE}>>,${default_flags}>")
 foreach(way find_package add_subdirectory FetchContent)
   add_test(NAME consumer/${way}
            COMMAND "${CMAKE_COMMAND}" -DWAY=${way} "-DSOURCE=${PROJECT_SOURCE_DIR}"
                    "-DSCRATCH=${CMAKE_CURRENT_BINARY_DIR}/consumer/${way}" "-DGENERATOR=${CMAKE_GENERATOR}"
                    "-DCOMPILER=${CMAKE_CXX_COMPILER}" "-DEIGEN=${Eigen3_DIR}" "-DGIT=${GIT_EXECUTABLE}"
+                   "-DBUILD=${PROJECT_BINARY_DIR}" -DCONFIGURATION=$<CONFIG> "-DPORTABLE=${portable}"
                    -P "${CMAKE_CURRENT_SOURCE_DIR}/consumer/check.cmake")
 endforeach()
+# The longest test begins first.
+set_tests_properties(consumer/add_subdirectory PROPERTIES COST 1000)
+if(NOT DDSINDY_INSTALL)
+  set_tests_properties(consumer/find_package PROPERTIES DISABLED ON)
+endif()
 if(NOT GIT_FOUND)
   set_tests_properties(consumer/FetchContent PROPERTIES DISABLED ON)
 endif()

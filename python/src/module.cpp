@@ -64,7 +64,7 @@ void bind_reading(nb::module_& module) {
   module.def("names_time", [](std::string_view name) { return detail::time_hint(name) == detail::TimeHint::certain; });
   nb::class_<Formula>(module, "Formula")
       .def(nb::init<std::string_view>())
-      .def("with_history", &Formula::with_history<>)
+      .def("with_history", &Formula::with_history)
       .def("with_steps", &Formula::with_steps);
   module.def("read_formula", [](const std::filesystem::path& path) { return read_formula(path); });
   module.def("parse_history", &parse_history);

@@ -1,6 +1,10 @@
 // The kernels and whole fits, in wall-clock time, on one thread unless the name says otherwise.
 
 #include <benchmark/benchmark.h>
+#include <ddsindy/core/exponential.hpp>
+#include <ddsindy/core/random.hpp>
+#include <ddsindy/equations/parse.hpp>
+#include <ddsindy/solvers/scaled_system.hpp>
 
 #include <Eigen/Core>
 #include <Eigen/QR>

@@ -3,6 +3,7 @@
 #include <cmath>
 #include <vector>
 
+#include "ddsindy/data/noise.hpp"
 #include "support/catch.hpp"
 #include "support/series.hpp"
 

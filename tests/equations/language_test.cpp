@@ -4,7 +4,9 @@
 #include <vector>
 
 #include "ddsindy/equations/formula.hpp"
+#include "ddsindy/equations/parse.hpp"
 #include "ddsindy/equations/program.hpp"
+#include "ddsindy/equations/scalar.hpp"
 #include "equations/random_trees.hpp"
 #include "support/catch.hpp"
 

@@ -2,6 +2,7 @@
 #include <vector>
 
 #include "ddsindy/equations/model_file.hpp"
+#include "ddsindy/equations/parse.hpp"
 #include "ddsindy/library/binding.hpp"
 #include "ddsindy/library/record.hpp"
 #include "support/catch.hpp"

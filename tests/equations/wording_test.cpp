@@ -1,6 +1,8 @@
 #include <string>
 
 #include "ddsindy/equations/model_file.hpp"
+#include "ddsindy/equations/parse.hpp"
+#include "ddsindy/equations/scalar.hpp"
 #include "ddsindy/report/latex.hpp"
 #include "equations/random_trees.hpp"
 #include "support/catch.hpp"

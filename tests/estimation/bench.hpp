@@ -4,8 +4,10 @@
 #include <string>
 
 #include "ddsindy/equations/formula.hpp"
+#include "ddsindy/equations/parse.hpp"
 #include "ddsindy/estimation/horizons.hpp"
 #include "ddsindy/estimation/multiple_shooting.hpp"
+#include "ddsindy/library/regressible.hpp"
 #include "identify/known_systems.hpp"
 
 namespace ddsindy::detail {

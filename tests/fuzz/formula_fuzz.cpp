@@ -6,6 +6,7 @@
 #include <string>
 #include <vector>
 
+#include "ddsindy/equations/expression_parser.hpp"
 #include "ddsindy/equations/formula.hpp"
 #include "ddsindy/equations/program.hpp"
 

@@ -7,6 +7,7 @@
 #include <string>
 #include <vector>
 
+#include "ddsindy/core/encoding.hpp"
 #include "ddsindy/table/csv.hpp"
 #include "ddsindy/table/csv_writer.hpp"
 

@@ -1,3 +1,5 @@
+#include <stdexcept>
+
 #include "ddsindy/data/delay_interpolator.hpp"
 #include "ddsindy/identify/distributed_sindy.hpp"
 #include "ddsindy/identify/library_matrix.hpp"
@@ -73,13 +75,52 @@ struct WrappedSubset {
 TEST_CASE("A wrapped Panels or BestSubset behaves like the plain one") {
   const Dataset data = window_data(0.02);
   const FormulaLibrary library("y ~ int[-old, -1](poly(2, u)) + u; old in [2, 4]");
-  const Panels panels = GENERATE(Panels{}, Panels{3});
+  const Panels panels = GENERATE(Panels{}, Panels{4});
   const BestSubset subset({.max_terms = 2});
   const Fit plain = DistributedSindy{panels, library}.fit(data, subset);
   const Fit wrapped = DistributedSindy{WrappedPanels{panels}, library}.fit(data, WrappedSubset{subset});
   CHECK(wrapped.refined);
   CHECK(wrapped.model == plain.model);
   CHECK(wrapped.equations[0].residual.train == plain.equations[0].residual.train);
+}
+
+/// These say what they stand for, so a fit never calls them.
+struct DeclaredPanels {
+  [[nodiscard]] static Nodes nodes(Window /*window*/) { throw std::logic_error("the rule was called"); }
+  [[nodiscard]] static Panels panels() { return Panels{3}; }
+};
+
+struct DeclaredSubset {
+  [[nodiscard]] static Eigen::VectorXd solve(const Eigen::MatrixXd& /*library*/, const Eigen::VectorXd& /*target*/) {
+    throw std::logic_error("the solver was called");
+  }
+  [[nodiscard]] static BestSubset best_subset() { return BestSubset({.max_terms = 1}); }
+};
+
+TEST_CASE("A wrapper may say which Panels or BestSubset it stands for") {
+  const Dataset data = window_data(0.02);
+  const FormulaLibrary library("y ~ int[-3, -2](u) + int[-2, -1](u)");
+  const Fit fit = DistributedSindy{DeclaredPanels{}, library}.fit(data, DeclaredSubset{});
+  CHECK(term_count(fit) == 1);
+  CHECK(fit.model == DistributedSindy{Panels{3}, library}.fit(data, BestSubset({.max_terms = 1})).model);
+}
+
+TEST_CASE("A rule or a solver that only gives the same numbers stays the user's own") {
+  struct Midpoint {
+    [[nodiscard]] static Nodes nodes(Window window) {
+      return {{(window.lower + window.upper) / 2}, {window.upper - window.lower}};
+    }
+  };
+  const Dataset data = window_data();
+  const LibraryMatrix library = library_matrix(data, Formula("y ~ int[-3, -1](u)"), Midpoint{});
+  CHECK(library.matrix(0, 0) == Approx(2 * drive(library.times[0] - 2)));
+
+  struct LeastSquares {
+    [[nodiscard]] static Eigen::VectorXd solve(const Eigen::MatrixXd& matrix, const Eigen::VectorXd& target) {
+      return Stls{{.threshold = 0}}.solve(matrix, target);
+    }
+  };
+  CHECK_FALSE(DistributedSindy{Panels{}, FormulaLibrary("y ~ int[-3, -1](u)")}.fit(data, LeastSquares{}).refined);
 }
 
 TEST_CASE("A wrapper that changes BestSubset's answer keeps its say") {

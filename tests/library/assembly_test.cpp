@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "ddsindy/equations/formula.hpp"
+#include "ddsindy/equations/parse.hpp"
 #include "ddsindy/library/binding.hpp"
 #include "ddsindy/library/record.hpp"
 #include "ddsindy/quadrature/global_rules.hpp"

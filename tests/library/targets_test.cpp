@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "ddsindy/equations/formula.hpp"
+#include "ddsindy/equations/parse.hpp"
 #include "ddsindy/library/binding.hpp"
 #include "ddsindy/library/record.hpp"
 #include "support/catch.hpp"

@@ -7,6 +7,7 @@
 
 #include "ddsindy/optimize/bayesian.hpp"
 #include "ddsindy/optimize/expected_improvement.hpp"
+#include "ddsindy/optimize/space_filling.hpp"
 #include "ddsindy/optimize/swarm.hpp"
 #include "support/catch.hpp"
 

@@ -9,6 +9,7 @@
 #include <unistd.h>
 #endif
 
+#include "ddsindy/report/markup.hpp"
 #include "report/sample_fit.hpp"
 #include "support/catch.hpp"
 

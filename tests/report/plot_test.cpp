@@ -5,6 +5,7 @@
 #include <string>
 #include <vector>
 
+#include "ddsindy/report/axis.hpp"
 #include "report/sample_fit.hpp"
 #include "support/catch.hpp"
 

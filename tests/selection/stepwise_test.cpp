@@ -1,3 +1,4 @@
+#include "ddsindy/problem/unknowns.hpp"
 #include "ddsindy/regression/shortlist.hpp"
 #include "ddsindy/selection/elimination.hpp"
 #include "ddsindy/selection/stepwise_search.hpp"

@@ -6,6 +6,7 @@
 
 #include "ddsindy/analysis/equilibria.hpp"
 #include "ddsindy/equations/model_file.hpp"
+#include "ddsindy/equations/parse.hpp"
 #include "ddsindy/library/binding.hpp"
 #include "ddsindy/library/record.hpp"
 #include "ddsindy/simulate/simulate.hpp"

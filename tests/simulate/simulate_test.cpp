@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "ddsindy/equations/model_file.hpp"
+#include "ddsindy/equations/parse.hpp"
 #include "ddsindy/library/binding.hpp"
 #include "ddsindy/library/record.hpp"
 #include "ddsindy/simulate/simulator.hpp"

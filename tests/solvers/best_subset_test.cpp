@@ -3,6 +3,8 @@
 #include <bit>
 
 #include "ddsindy/core/random.hpp"
+#include "ddsindy/solvers/linear_fit.hpp"
+#include "ddsindy/solvers/subset_search.hpp"
 #include "support/catch.hpp"
 
 namespace ddsindy::detail::best_subset_test {

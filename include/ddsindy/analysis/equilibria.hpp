@@ -6,13 +6,13 @@
 
 #include "ddsindy/analysis/equilibrium.hpp"
 #include "ddsindy/analysis/kernels.hpp"
-#include "ddsindy/core/config.hpp"
 #include "ddsindy/data/dataset.hpp"
 #include "ddsindy/equations/model.hpp"
 
-#ifdef DDSINDY_DEFINE_MODELS
+#ifdef DDSINDY_DEFINE_ANALYSIS
 #include "ddsindy/analysis/equilibrium_search.hpp"
 #include "ddsindy/analysis/visited_range.hpp"
+#include "ddsindy/equations/lowering.hpp"
 #endif
 
 namespace ddsindy {
@@ -23,10 +23,11 @@ namespace ddsindy {
 /// A conserved sum of states is held at its mean in the data. Any other continuum is given by one of its points.
 /// A hidden state has the range of its simulation over the first run, whose per-run values hold too. Jumps play no
 /// part.
-DDSINDY_API std::vector<Equilibrium> equilibria(const Model& model, const Dataset& data);
+std::vector<Equilibrium> equilibria(const Model& model, const Dataset& data);
 
-#ifdef DDSINDY_DEFINE_MODELS
-DDSINDY_API std::vector<Equilibrium> equilibria(const Model& model, const Dataset& data) {
+#ifdef DDSINDY_DEFINE_ANALYSIS
+
+DDSINDY_INLINE std::vector<Equilibrium> equilibria(const Model& model, const Dataset& data) {
   const detail::Statements statements = detail::first_order(detail::statements_of(for_run(model, 0)));
   std::vector<detail::Expr> sides;
   std::vector<EquationKind> kinds;
@@ -44,6 +45,7 @@ DDSINDY_API std::vector<Equilibrium> equilibria(const Model& model, const Datase
   for (Equilibrium& equilibrium : found) equilibrium.values.resize(model.equations.size());
   return found;
 }
+
 #endif
 
 }  // namespace ddsindy

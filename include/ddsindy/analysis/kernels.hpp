@@ -3,11 +3,10 @@
 #include <vector>
 
 #include "ddsindy/analysis/kernel_shape.hpp"
-#include "ddsindy/core/config.hpp"
 #include "ddsindy/equations/formula.hpp"
 #include "ddsindy/equations/model.hpp"
 
-#ifdef DDSINDY_DEFINE_MODELS
+#ifdef DDSINDY_DEFINE_ANALYSIS
 #include "ddsindy/analysis/memory_list.hpp"
 #endif
 
@@ -17,15 +16,17 @@ namespace ddsindy {
 /// Terms that share the window, the present factor and the function of the past are summed into one kernel.
 /// An integrand that is no product of a weight and a function of the past is left out, and so is a delay that varies.
 /// Per-run values are those of the first run: see `for_run`.
-DDSINDY_API std::vector<KernelShape> kernels(const Model& model);
+std::vector<KernelShape> kernels(const Model& model);
 
-#ifdef DDSINDY_DEFINE_MODELS
-DDSINDY_API std::vector<KernelShape> kernels(const Model& model) {
+#ifdef DDSINDY_DEFINE_ANALYSIS
+
+DDSINDY_INLINE std::vector<KernelShape> kernels(const Model& model) {
   std::vector<KernelShape> shapes;
   const Model plain = for_run(model, 0);
   for (const Equation& equation : plain.equations) detail::MemoryList(equation).append_to(shapes);
   return shapes;
 }
+
 #endif
 
 }  // namespace ddsindy

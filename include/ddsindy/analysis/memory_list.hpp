@@ -7,8 +7,12 @@
 #include <vector>
 
 #include "ddsindy/analysis/kernel_shape.hpp"
+#include "ddsindy/core/limits.hpp"
+#include "ddsindy/equations/factoring.hpp"
 #include "ddsindy/equations/model.hpp"
 #include "ddsindy/equations/monomials.hpp"
+#include "ddsindy/equations/scalar.hpp"
+#include "ddsindy/equations/spline.hpp"
 #include "ddsindy/library/kernel.hpp"
 
 namespace ddsindy::detail {

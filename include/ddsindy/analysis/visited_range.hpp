@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "ddsindy/analysis/equilibrium_search.hpp"
+#include "ddsindy/library/conditions.hpp"
 #include "ddsindy/simulate/simulation.hpp"
 
 namespace ddsindy::detail {

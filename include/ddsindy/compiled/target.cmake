@@ -1,16 +1,115 @@
-# Defines ddsindy::compiled. It is built in the user's own project and only if something links to it, so it always has
-# that project's compiler, flags and Eigen.
-if(NOT TARGET ddsindy_compiled)
-  add_library(ddsindy_compiled STATIC EXCLUDE_FROM_ALL)
-  add_library(ddsindy::compiled ALIAS ddsindy_compiled)
-  foreach(ddsindy_part IN ITEMS fits models reports tables algebra)
-    target_sources(ddsindy_compiled PRIVATE "${CMAKE_CURRENT_LIST_DIR}/${ddsindy_part}.cpp")
-  endforeach()
+# Defines ddsindy::compiled. It links to the installed library if that matches the project's compiler, flags and Eigen.
+# Otherwise it links to ddsindy_compiled, which is built in the project itself, and only if something needs it.
+cmake_policy(VERSION 3.12...3.31)
+
+# `archive` is the installed library, which need not exist.
+function(ddsindy_add_compiled archive)
+  if(TARGET ddsindy_compiled)
+    return()
+  endif()
+  get_property(folder GLOBAL PROPERTY DDSINDY_COMPILED_FOLDER)
+  # The largest come first, so that no core waits for one at the end.
+  set(sources identify estimation selection discovery forecast analysis simulate library report table regression
+              equations problem optimize solvers sindy data core quadrature)
+  list(TRANSFORM sources REPLACE ".+" "${folder}/\\0.cpp")
+  add_library(ddsindy_compiled STATIC EXCLUDE_FROM_ALL ${sources})
   target_link_libraries(ddsindy_compiled PUBLIC ddsindy::ddsindy)
   target_compile_definitions(ddsindy_compiled PUBLIC DDSINDY_COMPILED)
   target_compile_options(ddsindy_compiled PRIVATE "$<$<CXX_COMPILER_ID:MSVC>:/bigobj;/utf-8>"
                                                   "$<$<BOOL:${MINGW}>:-Wa,-mbig-obj>")
-  # Each source turns on its own part of the headers, so they cannot be joined.
+  # Each source turns on its own layer of the headers, so they cannot be joined.
   set_target_properties(ddsindy_compiled PROPERTIES UNITY_BUILD OFF POSITION_INDEPENDENT_CODE ON
                                                     CXX_VISIBILITY_PRESET hidden VISIBILITY_INLINES_HIDDEN ON)
-endif()
+
+  # Every source would parse these again, which takes a tenth of the whole time.
+  if(CMAKE_VERSION VERSION_GREATER_EQUAL 3.16)
+    target_precompile_headers(ddsindy_compiled PRIVATE <Eigen/Core> <algorithm> <condition_variable> <deque> <filesystem>
+                              <functional> <map> <memory> <optional> <span> <string> <thread> <unordered_map> <vector>)
+  endif()
+  # A fit spends its time in the layers left out here. In the others, -O3 takes a quarter longer and gains nothing.
+  set(gcc_like "$<OR:$<CXX_COMPILER_ID:GNU>,$<CXX_COMPILER_ID:Clang>,$<CXX_COMPILER_ID:AppleClang>>")
+  list(FILTER sources EXCLUDE REGEX "/(solvers|data|library|simulate)\\.cpp$")
+  set_property(SOURCE ${sources} PROPERTY COMPILE_OPTIONS "$<$<AND:$<CONFIG:Release>,${gcc_like}>:-O2>")
+
+  # An imported target is exported by its name, so a user's library that links to it can be installed.
+  add_library(ddsindy::compiled INTERFACE IMPORTED GLOBAL)
+  set_target_properties(ddsindy::compiled PROPERTIES INTERFACE_LINK_LIBRARIES ddsindy_compiled)
+
+  # A project may set its flags after it has found ddsindy, so the rest waits for the end of its CMakeLists.txt.
+  if(CMAKE_VERSION VERSION_GREATER_EQUAL 3.19)
+    cmake_language(EVAL CODE "cmake_language(DEFER CALL ddsindy_choose_library [==[${archive}]==])")
+  else()
+    ddsindy_choose_library("")
+  endif()
+endfunction()
+
+# Whether a program links to the archive, if it is compiled as ddsindy_compiled would be in this configuration.
+function(ddsindy_archive_matches result archive configuration)
+  set(${result} FALSE PARENT_SCOPE)
+  foreach(property IN ITEMS COMPILE_OPTIONS COMPILE_DEFINITIONS COMPILE_FLAGS LINK_LIBRARIES)
+    get_property(own_${property} TARGET ddsindy_compiled PROPERTY ${property})
+  endforeach()
+  get_directory_property(shared_definitions COMPILE_DEFINITIONS)
+  get_target_property(eigen_is_installed Eigen3::Eigen IMPORTED)
+  # The trial is a project of its own, and cannot see flags that come from this one's targets.
+  if(NOT EXISTS "${archive}" OR NOT eigen_is_installed OR NOT own_LINK_LIBRARIES STREQUAL "ddsindy::ddsindy"
+     OR "${own_COMPILE_OPTIONS};${own_COMPILE_DEFINITIONS};${shared_definitions}" MATCHES "\\$<TARGET_")
+    return()
+  endif()
+  if(NOT TARGET ddsindy_trial)
+    add_library(ddsindy_trial INTERFACE IMPORTED)
+  endif()
+  set_target_properties(ddsindy_trial PROPERTIES INTERFACE_LINK_LIBRARIES "${archive};ddsindy::ddsindy"
+                        INTERFACE_COMPILE_OPTIONS "${own_COMPILE_OPTIONS}"
+                        INTERFACE_COMPILE_DEFINITIONS "${own_COMPILE_DEFINITIONS};${shared_definitions}")
+  # Flags from add_definitions() show in no other property.
+  get_directory_property(added DEFINITIONS)
+  string(REGEX MATCHALL " [-/][^D ][^ ]*" added " ${added}")
+  string(APPEND CMAKE_CXX_FLAGS " ${own_COMPILE_FLAGS}" ${added})
+  set(CMAKE_TRY_COMPILE_CONFIGURATION "${configuration}")
+  set(CMAKE_TRY_COMPILE_TARGET_TYPE EXECUTABLE)
+  get_property(folder GLOBAL PROPERTY DDSINDY_COMPILED_FOLDER)
+  try_compile(DDSINDY_ARCHIVE_MATCHES "${CMAKE_CURRENT_BINARY_DIR}/ddsindy_trial" "${folder}/trial/main.cpp"
+              LINK_LIBRARIES ddsindy_trial)
+  set(${result} ${DDSINDY_ARCHIVE_MATCHES} PARENT_SCOPE)
+endfunction()
+
+function(ddsindy_choose_library archive)
+  get_property(multi_config GLOBAL PROPERTY GENERATOR_IS_MULTI_CONFIG)
+  if(multi_config)
+    set(configurations ${CMAKE_CONFIGURATION_TYPES})
+  elseif(CMAKE_BUILD_TYPE)
+    set(configurations ${CMAKE_BUILD_TYPE})
+  else()
+    set(configurations None)
+    get_property(options TARGET ddsindy_compiled PROPERTY COMPILE_OPTIONS)
+    if(NOT " ${CMAKE_CXX_FLAGS};${options}" MATCHES "[ ;:][-/]O")
+      separate_arguments(optimised NATIVE_COMMAND "${CMAKE_CXX_FLAGS_RELEASE}")
+      target_compile_options(ddsindy_compiled PRIVATE ${optimised})
+      message(STATUS "ddsindy: there is no build type. ddsindy::compiled is optimised all the same, but a file that "
+                     "links to ddsindy::ddsindy is not, and fits slowly. Set CMAKE_BUILD_TYPE to Release.")
+    endif()
+  endif()
+  if(NOT archive)
+    return()
+  endif()
+
+  set(libraries)
+  foreach(configuration IN LISTS configurations)
+    ddsindy_archive_matches(matches "${archive}" ${configuration})
+    set(library "${archive}")
+    if(NOT matches)
+      set(library ddsindy_compiled)
+      message(STATUS "ddsindy: no installed library matches this compiler, Eigen and flags (${configuration}), so "
+                     "ddsindy::compiled is built here if something links to it.")
+    endif()
+    if(multi_config)
+      set(library "$<$<CONFIG:${configuration}>:${library}>")
+    endif()
+    list(APPEND libraries "${library}")
+  endforeach()
+  set_target_properties(ddsindy::compiled PROPERTIES INTERFACE_LINK_LIBRARIES "${libraries};ddsindy::ddsindy"
+                                                     INTERFACE_COMPILE_DEFINITIONS DDSINDY_COMPILED)
+endfunction()
+
+set_property(GLOBAL PROPERTY DDSINDY_COMPILED_FOLDER "${CMAKE_CURRENT_LIST_DIR}")

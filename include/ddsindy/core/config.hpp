@@ -19,34 +19,35 @@
 
 #include <Eigen/Core>
 
-// A function that is costly to compile is declared with DDSINDY_API, and defined under the macro of its part. With
-// headers alone every part is on. With ddsindy::compiled, each source file in compiled/ turns on one.
+// A header declares what other layers use, and defines it further down with DDSINDY_INLINE, under the macro of its
+// layer. With headers alone every layer is on. With ddsindy::compiled, each source file in compiled/ turns on one.
 #ifndef DDSINDY_COMPILED
 
-#define DDSINDY_API inline
-#define DDSINDY_DEFINE_ALGEBRA
-#define DDSINDY_DEFINE_TABLES
-#define DDSINDY_DEFINE_MODELS
-#define DDSINDY_DEFINE_FITS
-#define DDSINDY_DEFINE_REPORTS
+#define DDSINDY_INLINE inline
+#define DDSINDY_DEFINE_CORE
+#define DDSINDY_DEFINE_QUADRATURE
+#define DDSINDY_DEFINE_SOLVERS
+#define DDSINDY_DEFINE_OPTIMIZE
+#define DDSINDY_DEFINE_DATA
+#define DDSINDY_DEFINE_TABLE
+#define DDSINDY_DEFINE_EQUATIONS
+#define DDSINDY_DEFINE_LIBRARY
+#define DDSINDY_DEFINE_SIMULATE
+#define DDSINDY_DEFINE_ANALYSIS
+#define DDSINDY_DEFINE_PROBLEM
+#define DDSINDY_DEFINE_SINDY
+#define DDSINDY_DEFINE_FORECAST
+#define DDSINDY_DEFINE_REGRESSION
+#define DDSINDY_DEFINE_ESTIMATION
+#define DDSINDY_DEFINE_SELECTION
+#define DDSINDY_DEFINE_DISCOVERY
+#define DDSINDY_DEFINE_IDENTIFY
+#define DDSINDY_DEFINE_REPORT
 
 #else
 
-#define DDSINDY_API
+#define DDSINDY_INLINE
 
-namespace ddsindy::detail {
-
-/// Flags such as -mavx change how Eigen allocates, so a matrix could not pass between the library and a file with other
-/// flags. The library defines this for its own alignment alone, which turns that crash into the linker's error.
-template <int Alignment>
-bool ddsindy_compiled_needs_the_same_instruction_set_flags();
-
-template <>
-bool ddsindy_compiled_needs_the_same_instruction_set_flags<EIGEN_DEFAULT_ALIGN_BYTES>();
-
-[[maybe_unused]] static const bool same_alignment =
-    ddsindy_compiled_needs_the_same_instruction_set_flags<EIGEN_DEFAULT_ALIGN_BYTES>();
-
-}  // namespace ddsindy::detail
+#include "ddsindy/core/link_guard.hpp"
 
 #endif

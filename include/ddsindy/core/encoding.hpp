@@ -7,13 +7,27 @@
 #include <string>
 #include <string_view>
 
+#include "ddsindy/core/config.hpp"
+
 namespace ddsindy::detail {
 
 inline constexpr std::uint32_t replacement_character = 0xFFFD;
 
 inline std::uint32_t byte_at(std::string_view bytes, std::size_t i) { return static_cast<unsigned char>(bytes[i]); }
 
-inline void append_utf8(std::string& text, std::uint32_t code) {
+void append_utf8(std::string& text, std::uint32_t code);
+
+/// The length of the well-formed character of two to four bytes that starts `bytes`, or 0.
+std::size_t utf8_sequence(std::string_view bytes);
+
+bool is_utf8(std::string_view bytes);
+
+/// Well-formed UTF-8 without a byte-order mark, from UTF-8, UTF-16, UTF-32 or, failing those, Windows-1252.
+std::string to_utf8(std::string bytes);
+
+#ifdef DDSINDY_DEFINE_CORE
+
+DDSINDY_INLINE void append_utf8(std::string& text, std::uint32_t code) {
   if (code > 0x10FFFF || (code >= 0xD800 && code < 0xE000)) code = replacement_character;
   if (code < 0x80) {
     text += static_cast<char>(code);
@@ -25,8 +39,7 @@ inline void append_utf8(std::string& text, std::uint32_t code) {
   while (following-- > 0) text += static_cast<char>(0x80U | ((code >> (6 * following)) & 0x3FU));
 }
 
-/// The length of the well-formed character of two to four bytes that starts `bytes`, or 0.
-inline std::size_t utf8_sequence(std::string_view bytes) {
+DDSINDY_INLINE std::size_t utf8_sequence(std::string_view bytes) {
   const std::uint32_t lead = byte_at(bytes, 0);
   std::size_t length = 2;
   if (lead >= 0xE0) length = lead < 0xF0 ? 3 : 4;
@@ -40,7 +53,7 @@ inline std::size_t utf8_sequence(std::string_view bytes) {
   return overlong || code > 0x10FFFF || (code >= 0xD800 && code < 0xE000) ? 0 : length;
 }
 
-inline bool is_utf8(std::string_view bytes) {
+DDSINDY_INLINE bool is_utf8(std::string_view bytes) {
   while (!bytes.empty()) {
     std::uint64_t word = 0x80;
     if (bytes.size() >= sizeof word) std::memcpy(&word, bytes.data(), sizeof word);
@@ -88,8 +101,7 @@ inline std::string from_windows_1252(std::string_view bytes) {
   return text;
 }
 
-/// Well-formed UTF-8 without a byte-order mark, from UTF-8, UTF-16, UTF-32 or, failing those, Windows-1252.
-inline std::string to_utf8(std::string bytes) {
+DDSINDY_INLINE std::string to_utf8(std::string bytes) {
   using namespace std::string_view_literals;
   const std::string_view all = bytes;
   if (all.starts_with("\xFF\xFE\0\0"sv)) return from_wide_units(all.substr(4), 4, false);
@@ -110,5 +122,7 @@ inline std::string to_utf8(std::string bytes) {
   if (!is_utf8(bytes)) return from_windows_1252(bytes);
   return bytes;
 }
+
+#endif
 
 }  // namespace ddsindy::detail

@@ -16,9 +16,36 @@
 namespace ddsindy {
 namespace detail {
 
+void require_size(std::uintmax_t bytes, std::size_t limit_bytes, const std::string& name);
+
+/// The rest of an open file or pipe. `expected_bytes` only saves reallocation.
+std::string read_stream(std::FILE* stream, const std::string& name, std::size_t limit_bytes,
+                        std::size_t expected_bytes = 0);
+
+inline std::string read_standard_input(std::size_t limit_bytes) {
+  const BinaryMode binary(stdin);
+  return read_stream(stdin, "standard input", limit_bytes);
+}
+
+/// The bytes of a file. One that is larger than the limit is refused before it is read.
+std::string read_file(const std::filesystem::path& path, std::size_t limit_bytes);
+
+/// Writes all of `bytes` or throws. An earlier file is replaced only once the new one is on the disk, and keeps its
+/// permissions. A symbolic link is followed; a device or a pipe is written in place; "-" is standard output.
+void write_file(const std::filesystem::path& path, std::string_view bytes);
+
+}  // namespace detail
+
+/// Throws the Error that saving to this path would, as far as it can be known before. It leaves the path as it is.
+void check_writable(const std::filesystem::path& path);
+
+#ifdef DDSINDY_DEFINE_CORE
+
+namespace detail {
+
 inline std::string system_reason() { return std::generic_category().message(errno); }
 
-inline void require_size(std::uintmax_t bytes, std::size_t limit_bytes, const std::string& name) {
+DDSINDY_INLINE void require_size(std::uintmax_t bytes, std::size_t limit_bytes, const std::string& name) {
   if (bytes <= limit_bytes) return;
   const bool whole_megabytes = limit_bytes > 0 && limit_bytes % 1'000'000 == 0;
   throw Error(
@@ -27,9 +54,8 @@ inline void require_size(std::uintmax_t bytes, std::size_t limit_bytes, const st
       ": check that it is the right file, or shorten it");
 }
 
-/// The rest of an open file or pipe. `expected_bytes` only saves reallocation.
-inline std::string read_stream(std::FILE* stream, const std::string& name, std::size_t limit_bytes,
-                               std::size_t expected_bytes = 0) {
+DDSINDY_INLINE std::string read_stream(std::FILE* stream, const std::string& name, std::size_t limit_bytes,
+                                       std::size_t expected_bytes) {
   std::string bytes;
   std::size_t step = expected_bytes > 0 ? expected_bytes + 1 : 65536;
   bytes.reserve(step);
@@ -45,13 +71,7 @@ inline std::string read_stream(std::FILE* stream, const std::string& name, std::
   }
 }
 
-inline std::string read_standard_input(std::size_t limit_bytes) {
-  const BinaryMode binary(stdin);
-  return read_stream(stdin, "standard input", limit_bytes);
-}
-
-/// The bytes of a file. One that is larger than the limit is refused before it is read.
-inline std::string read_file(const std::filesystem::path& path, std::size_t limit_bytes) {
+DDSINDY_INLINE std::string read_file(const std::filesystem::path& path, std::size_t limit_bytes) {
   const std::string name = path_text(path);
   std::error_code no_size;
   if (std::filesystem::is_directory(path, no_size)) throw Error(name + " is a folder: name a file in it");
@@ -154,9 +174,7 @@ class Replacement {
   File file_;
 };
 
-/// Writes all of `bytes` or throws. An earlier file is replaced only once the new one is on the disk, and keeps its
-/// permissions. A symbolic link is followed; a device or a pipe is written in place; "-" is standard output.
-inline void write_file(const std::filesystem::path& path, std::string_view bytes) {
+DDSINDY_INLINE void write_file(const std::filesystem::path& path, std::string_view bytes) {
   const std::filesystem::path target = link_target(path);
   if (std::FILE* const stream = standard_stream(target)) {
     const BinaryMode binary(stream);
@@ -172,12 +190,13 @@ inline void write_file(const std::filesystem::path& path, std::string_view bytes
 
 }  // namespace detail
 
-/// Throws the Error that saving to this path would, as far as it can be known before. It leaves the path as it is.
-inline void check_writable(const std::filesystem::path& path) {
+DDSINDY_INLINE void check_writable(const std::filesystem::path& path) {
   const std::filesystem::path target = detail::link_target(path);
   // To open and close a pipe would end its reader.
   if (detail::standard_stream(target) != nullptr || detail::is_written_in_place(target)) return;
   const detail::Replacement trial(path, target);
 }
+
+#endif
 
 }  // namespace ddsindy

@@ -30,23 +30,10 @@ class Monitor {
     require_option(seconds >= 0, "the time budget must be a number of seconds, or 0 for none");
   }
 
-  void report(std::string_view stage, double fraction) {
-    const std::lock_guard lock(mutex_);
-    last_ = {stage, fraction};
-    if (callback_ && !callback_(last_)) stopped_ = true;
-  }
+  void report(std::string_view stage, double fraction);
 
   /// Whether to stop now. Asks the callback again, so that a long stage can be interrupted too.
-  bool should_stop() {
-    if (stopped_) return true;
-    const std::chrono::duration<double> spent = std::chrono::steady_clock::now() - started_;
-    if (seconds_ > 0 && spent.count() > seconds_) stopped_ = true;
-    if (callback_) {
-      const std::lock_guard lock(mutex_);
-      if (!callback_(last_)) stopped_ = true;
-    }
-    return stopped_;
-  }
+  bool should_stop();
 
   [[nodiscard]] bool stopped() const { return stopped_; }
 
@@ -60,4 +47,30 @@ class Monitor {
 };
 
 }  // namespace detail
+
+#ifdef DDSINDY_DEFINE_CORE
+
+namespace detail {
+
+DDSINDY_INLINE void Monitor::report(std::string_view stage, double fraction) {
+  const std::lock_guard lock(mutex_);
+  last_ = {stage, fraction};
+  if (callback_ && !callback_(last_)) stopped_ = true;
+}
+
+DDSINDY_INLINE bool Monitor::should_stop() {
+  if (stopped_) return true;
+  const std::chrono::duration<double> spent = std::chrono::steady_clock::now() - started_;
+  if (seconds_ > 0 && spent.count() > seconds_) stopped_ = true;
+  if (callback_) {
+    const std::lock_guard lock(mutex_);
+    if (!callback_(last_)) stopped_ = true;
+  }
+  return stopped_;
+}
+
+}  // namespace detail
+
+#endif
+
 }  // namespace ddsindy

@@ -8,6 +8,15 @@
 
 namespace ddsindy::detail {
 
+/// Two copies of each record. In one, the first `states` tracks have their curves from the even samples and their
+/// samples from the odd ones; in the other it is the reverse. None if no track allows it.
+///
+/// A short memory can imitate the left-hand side of a regression, noise and all, and so beat the true terms. It cannot
+/// imitate noise that it has not seen.
+std::vector<Record> crossed_records(const std::vector<Record>& records, int states);
+
+#ifdef DDSINDY_DEFINE_DATA
+
 /// Whether a track is noisy, and sampled so densely that half of its samples still show the signal.
 inline bool can_cross(const Track& track) {
   return track.noise.noisy && track.bandwidth >= 2 && track.size() >= 80 && track.rates.empty();
@@ -31,12 +40,7 @@ inline std::vector<double> from_half(const Track& track, int parity, bool smooth
   return all;
 }
 
-/// Two copies of each record. In one, the first `states` tracks have their curves from the even samples and their
-/// samples from the odd ones; in the other it is the reverse. None if no track allows it.
-///
-/// A short memory can imitate the left-hand side of a regression, noise and all, and so beat the true terms. It cannot
-/// imitate noise that it has not seen.
-inline std::vector<Record> crossed_records(const std::vector<Record>& records, int states) {
+DDSINDY_INLINE std::vector<Record> crossed_records(const std::vector<Record>& records, int states) {
   std::vector<Record> crossed;
   bool any = false;
   for (const Record& record : records)
@@ -53,5 +57,7 @@ inline std::vector<Record> crossed_records(const std::vector<Record>& records, i
   }
   return crossed;
 }
+
+#endif
 
 }  // namespace ddsindy::detail

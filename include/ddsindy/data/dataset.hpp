@@ -12,7 +12,10 @@
 #include <vector>
 
 #include "ddsindy/core/error.hpp"
+
+#ifdef DDSINDY_DEFINE_DATA
 #include "ddsindy/core/text.hpp"
+#endif
 
 namespace ddsindy {
 
@@ -20,32 +23,7 @@ namespace ddsindy {
 class Signal {
  public:
   /// Times must increase. A value that is NaN is a missing sample.
-  Signal(std::string name, std::span<const double> times, std::span<const double> values) : name_(std::move(name)) {
-    if (times.size() != values.size()) {
-      throw Error("'" + name_ + "' has " + std::to_string(values.size()) + " values for " +
-                  std::to_string(times.size()) + " times: give one value per time");
-    }
-    auto samples = std::make_shared<Samples>();
-    samples->times.resize(times.size());
-    samples->values.resize(times.size());
-    std::size_t kept = 0;
-    for (std::size_t i = 0; i < times.size(); ++i) {
-      if (!std::isfinite(times[i]) || (i > 0 && times[i] <= times[i - 1])) {
-        throw Error("the times of '" + name_ + "' must be finite and increase, but sample " + std::to_string(i + 1) +
-                    " has t = " + detail::number_text(times[i]) + ": sort the samples and merge repeated times");
-      }
-      if (std::isinf(values[i])) {
-        throw Error("'" + name_ + "' is infinite at t = " + detail::number_text(times[i]) +
-                    ": correct the sample, or make it NaN to mark it as missing");
-      }
-      if (std::isnan(values[i])) continue;
-      samples->times[kept] = times[i];
-      samples->values[kept++] = values[i];
-    }
-    samples->times.resize(kept);
-    samples->values.resize(kept);
-    samples_ = std::move(samples);
-  }
+  Signal(std::string name, std::span<const double> times, std::span<const double> values);
 
   Signal(std::string name, const Eigen::VectorXd& times, const Eigen::VectorXd& values)
       : Signal(std::move(name), std::span(times.data(), static_cast<std::size_t>(times.size())),
@@ -71,11 +49,7 @@ struct Run {
   std::string name{};  ///< The file or the id, for messages and plots.
 
   /// The signal of that name, or null.
-  [[nodiscard]] const Signal* find(std::string_view signal) const {
-    const auto found =
-        std::find_if(signals.begin(), signals.end(), [&](const Signal& s) { return s.name() == signal; });
-    return found == signals.end() ? nullptr : &*found;
-  }
+  [[nodiscard]] const Signal* find(std::string_view signal) const;
 };
 
 /// One or more runs of the same system.
@@ -93,13 +67,52 @@ struct Dataset {
   std::map<std::string, std::string> unreadable;
 
   /// The names of the signals in any run, in their first order.
-  [[nodiscard]] std::vector<std::string> columns() const {
-    std::vector<std::string> names;
-    for (const Run& run : runs) {
-      for (const Signal& signal : run.signals) detail::add_once(names, signal.name());
-    }
-    return names;
-  }
+  [[nodiscard]] std::vector<std::string> columns() const;
 };
+
+#ifdef DDSINDY_DEFINE_DATA
+
+DDSINDY_INLINE Signal::Signal(std::string name, std::span<const double> times, std::span<const double> values)
+    : name_(std::move(name)) {
+  if (times.size() != values.size()) {
+    throw Error("'" + name_ + "' has " + std::to_string(values.size()) + " values for " + std::to_string(times.size()) +
+                " times: give one value per time");
+  }
+  auto samples = std::make_shared<Samples>();
+  samples->times.resize(times.size());
+  samples->values.resize(times.size());
+  std::size_t kept = 0;
+  for (std::size_t i = 0; i < times.size(); ++i) {
+    if (!std::isfinite(times[i]) || (i > 0 && times[i] <= times[i - 1])) {
+      throw Error("the times of '" + name_ + "' must be finite and increase, but sample " + std::to_string(i + 1) +
+                  " has t = " + detail::number_text(times[i]) + ": sort the samples and merge repeated times");
+    }
+    if (std::isinf(values[i])) {
+      throw Error("'" + name_ + "' is infinite at t = " + detail::number_text(times[i]) +
+                  ": correct the sample, or make it NaN to mark it as missing");
+    }
+    if (std::isnan(values[i])) continue;
+    samples->times[kept] = times[i];
+    samples->values[kept++] = values[i];
+  }
+  samples->times.resize(kept);
+  samples->values.resize(kept);
+  samples_ = std::move(samples);
+}
+
+DDSINDY_INLINE const Signal* Run::find(std::string_view signal) const {
+  const auto found = std::find_if(signals.begin(), signals.end(), [&](const Signal& s) { return s.name() == signal; });
+  return found == signals.end() ? nullptr : &*found;
+}
+
+DDSINDY_INLINE std::vector<std::string> Dataset::columns() const {
+  std::vector<std::string> names;
+  for (const Run& run : runs) {
+    for (const Signal& signal : run.signals) detail::add_once(names, signal.name());
+  }
+  return names;
+}
+
+#endif
 
 }  // namespace ddsindy

@@ -7,12 +7,32 @@
 #include <utility>
 #include <vector>
 
+#include "ddsindy/core/config.hpp"
+
+#ifdef DDSINDY_DEFINE_DATA
 #include "ddsindy/core/numeric.hpp"
+#endif
 
 namespace ddsindy::detail {
 
 /// The standard deviation of the values.
-inline double spread_of(const std::vector<double>& values) {
+double spread_of(const std::vector<double>& values);
+
+std::vector<double> logarithms_of(std::vector<double> values);
+
+/// The weights of the highest divided difference on up to nine times, measured in `unit`.
+std::array<double, 9> difference_weights(std::span<const double> times, double unit);
+
+struct NoiseEstimate {
+  double level = 0;    ///< The standard deviation of what is not smooth.
+  bool noisy = false;  ///< It is noise large enough to matter, and not just coarse sampling.
+};
+
+NoiseEstimate estimate_noise(const std::vector<double>& times, const std::vector<double>& values);
+
+#ifdef DDSINDY_DEFINE_DATA
+
+DDSINDY_INLINE double spread_of(const std::vector<double>& values) {
   if (values.empty()) return 0;
   double mean = 0;
   for (const double value : values) mean += value - values[0];
@@ -22,13 +42,12 @@ inline double spread_of(const std::vector<double>& values) {
   return std::sqrt(sum / count(values));
 }
 
-inline std::vector<double> logarithms_of(std::vector<double> values) {
+DDSINDY_INLINE std::vector<double> logarithms_of(std::vector<double> values) {
   for (double& value : values) value = std::log(value);
   return values;
 }
 
-/// The weights of the highest divided difference on up to nine times, measured in `unit`.
-inline std::array<double, 9> difference_weights(std::span<const double> times, double unit) {
+DDSINDY_INLINE std::array<double, 9> difference_weights(std::span<const double> times, double unit) {
   std::array<double, 9> weights{};
   for (int j = 0; j < count(times); ++j) {
     double product = 1;
@@ -57,12 +76,7 @@ inline double difference_level(const std::vector<double>& times, const std::vect
   return quantile(std::move(sizes), 0.5) / normal_quartile;
 }
 
-struct NoiseEstimate {
-  double level = 0;    ///< The standard deviation of what is not smooth.
-  bool noisy = false;  ///< It is noise large enough to matter, and not just coarse sampling.
-};
-
-inline NoiseEstimate estimate_noise(const std::vector<double>& times, const std::vector<double>& values) {
+DDSINDY_INLINE NoiseEstimate estimate_noise(const std::vector<double>& times, const std::vector<double>& values) {
   const int order = std::min(8, count(times) / 2);
   if (order < 4) return {};
   const double high = difference_level(times, values, order);
@@ -70,5 +84,7 @@ inline NoiseEstimate estimate_noise(const std::vector<double>& times, const std:
   const double level = std::min(high, low);
   return {level, high > 0.3 * low && level > 1e-4 * spread_of(values)};
 }
+
+#endif
 
 }  // namespace ddsindy::detail

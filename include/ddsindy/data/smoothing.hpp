@@ -7,9 +7,28 @@
 #include <utility>
 #include <vector>
 
+#include "ddsindy/core/config.hpp"
+
+#ifdef DDSINDY_DEFINE_DATA
 #include "ddsindy/data/noise.hpp"
+#endif
 
 namespace ddsindy::detail {
+
+struct Smoothed {
+  std::vector<double> values;
+  double width = 0;  ///< The bandwidth, in samples.
+};
+
+/// A discrete quintic smoothing spline, with the penalty that maximises the restricted likelihood.
+Smoothed smooth(const std::vector<double>& times, const std::vector<double>& values);
+
+/// The derivative of least total variation whose integral lies within `noise` of the samples (Chartrand, 2011).
+/// Lagged diffusivity solves for each weight, and bisection finds the weight that leaves that residual.
+std::vector<double> total_variation_derivative(const std::vector<double>& times, const std::vector<double>& values,
+                                               double noise);
+
+#ifdef DDSINDY_DEFINE_DATA
 
 /// Minimises |x - y|² + Σ penalty_i (D x)_i², where D takes divided differences of order 2 or 3 (Whittaker).
 /// The banded Cholesky factorisation is written out because Eigen has no band solver.
@@ -74,13 +93,7 @@ class PenalisedFit {
   std::vector<Band> rows_;
 };
 
-struct Smoothed {
-  std::vector<double> values;
-  double width = 0;  ///< The bandwidth, in samples.
-};
-
-/// A discrete quintic smoothing spline, with the penalty that maximises the restricted likelihood.
-inline Smoothed smooth(const std::vector<double>& times, const std::vector<double>& values) {
+DDSINDY_INLINE Smoothed smooth(const std::vector<double>& times, const std::vector<double>& values) {
   constexpr int order = 3;
   const int n = std::min(count(times), 5000);
   if (n < 2 * order) return {values};
@@ -107,10 +120,8 @@ inline Smoothed smooth(const std::vector<double>& times, const std::vector<doubl
   return {std::move(fit.values), std::pow(penalty, 1.0 / (2 * order))};
 }
 
-/// The derivative of least total variation whose integral lies within `noise` of the samples (Chartrand, 2011).
-/// Lagged diffusivity solves for each weight, and bisection finds the weight that leaves that residual.
-inline std::vector<double> total_variation_derivative(const std::vector<double>& times,
-                                                      const std::vector<double>& values, double noise) {
+DDSINDY_INLINE std::vector<double> total_variation_derivative(const std::vector<double>& times,
+                                                              const std::vector<double>& values, double noise) {
   const int n = count(times);
   std::vector<double> x = values;
   if (n > 3 && noise > 0) {
@@ -139,5 +150,7 @@ inline std::vector<double> total_variation_derivative(const std::vector<double>&
   }
   return slopes;
 }
+
+#endif
 
 }  // namespace ddsindy::detail

@@ -12,6 +12,7 @@
 #include "ddsindy/data/dataset.hpp"
 #include "ddsindy/data/interpolant.hpp"
 #include "ddsindy/data/interpolation.hpp"
+#include "ddsindy/data/noise.hpp"
 #include "ddsindy/data/smoothing.hpp"
 
 namespace ddsindy::detail {
@@ -25,18 +26,7 @@ inline bool is_whole_lag(double delay, double step) {
 }
 
 /// The step of the even grid on which two or more times lie, with most of them next to each other; else 0.
-inline double grid_step(const std::vector<double>& times) {
-  std::vector<double> widths;
-  for (int i = 1; i < count(times); ++i) widths.push_back(times[i] - times[i - 1]);
-  const double typical = quantile(widths, 0.5);
-  double intervals = 0;
-  for (const double width : widths) intervals += std::max(1.0, std::round(width / typical));
-  const double step = (times.back() - times.front()) / intervals;
-  const auto on_grid = [&](double t) {
-    return std::abs(std::remainder((t - times.front()) / step, 1.0)) <= map_slack / 4;
-  };
-  return std::all_of(times.begin(), times.end(), on_grid) ? step : 0;
-}
+double grid_step(const std::vector<double>& times);
 
 struct MapSettings {
   double step = 0;            ///< Of a map's samples; 0 for any other column.
@@ -47,14 +37,7 @@ struct MapSettings {
 enum class NoiseShape : std::uint8_t { even, proportional, counts };
 
 /// Smoothed as suits the noise: proportional noise is even in the logarithms, and counts stay from 0 up.
-inline Smoothed smooth(const std::vector<double>& times, std::vector<double> values, NoiseShape shape) {
-  if (shape == NoiseShape::proportional) values = logarithms_of(std::move(values));
-  Smoothed smoothed = smooth(times, values);
-  for (double& value : smoothed.values) {
-    if (shape != NoiseShape::even) value = shape == NoiseShape::proportional ? std::exp(value) : std::max(value, 0.0);
-  }
-  return smoothed;
-}
+Smoothed smooth(const std::vector<double>& times, std::vector<double> values, NoiseShape shape);
 
 struct TrackSettings {
   double origin = 0;       ///< Subtracted from all times, so that calendar times keep their digits.
@@ -105,32 +88,19 @@ struct Track {
   [[nodiscard]] double scale() const { return magnitude > 0 ? std::max(spread, 1e-6 * magnitude) : 1; }
 
   /// The sample at this time, within the slack; -1 if there is none.
-  [[nodiscard]] int sample_at(double t) const {
-    const int i = size() > 0 ? curve.locate(t + slack) : -1;
-    return i >= 0 && std::abs(t - times()[i]) <= slack ? i : -1;
-  }
+  [[nodiscard]] int sample_at(double t) const;
 
   [[nodiscard]] bool reaches(double from, double to) const {
     return (history || from >= first() - slack) && to <= last() + slack;
   }
 
-  [[nodiscard]] bool has_gap(double from, double to) const {
-    const auto& gaps = map ? map_gaps : curve.gaps();
-    const auto gap =
-        std::partition_point(gaps.begin(), gaps.end(), [&](int i) { return times()[i + 1] - slack <= from; });
-    return !constant && gap != gaps.end() && times()[*gap] + slack < to;
-  }
+  [[nodiscard]] bool has_gap(double from, double to) const;
 
   /// Whether the column is known from `from` to `to`. Elsewhere a Reader only repeats the nearest sample.
   [[nodiscard]] bool covers(double from, double to) const { return reaches(from, to) && !has_gap(from, to); }
 
   /// The largest amount by which a sample differs from what its neighbours predict, relative to the scale.
-  [[nodiscard]] double roughness() const {
-    if (map && points == 1) return 0;
-    double worst = 0;
-    for (int i = 0; i < size(); ++i) worst = std::max(worst, curve.miss(i, points));
-    return worst / scale();
-  }
+  [[nodiscard]] double roughness() const;
 };
 
 /// Reads a track at nearby times one after another, keeping the last polynomial.
@@ -140,27 +110,11 @@ class Reader {
   explicit Reader(const Track& track, bool coarser = false)
       : track_(&track), points_(coarser && track.points > 2 ? track.points - 2 : track.points) {}
 
-  double operator()(double t) {
-    if (t >= from_ && t < to_) return piece_.value(t);
-    const Track& track = *track_;
-    if (next_ < track.size() && t == track.times()[next_]) return track.curve.values()[next_++];
-    if (t < track.first() - track.slack) {
-      if (track.history) return track.history(t);
-      return track.size() > 0 ? track.curve.values().front() : 0;
-    }
-    if (const int sample = track.map ? track.sample_at(t) : -1; sample >= 0) return track.curve.values()[sample];
-    const double slack = points_ == 1 ? track.slack : 0;
-    const int i = track.curve.locate(t + slack);
-    next_ = i + 1;
-    if (t == track.times()[i]) return track.curve.values()[i];
-    piece_ = track.curve.piece(i, points_);
-    from_ = track.times()[i] - slack;
-    to_ = i + 1 < track.size() ? track.times()[i + 1] - slack : infinity;
-    if (track.map && points_ > 1) to_ = from_;  // The next time may be that of a sample.
-    return piece_.value(t);
-  }
+  double operator()(double t) { return t >= from_ && t < to_ ? piece_.value(t) : beyond_piece(t); }
 
  private:
+  double beyond_piece(double t);
+
   const Track* track_;
   int points_;
   int next_ = 0;  ///< The sample after the last one read.
@@ -170,7 +124,90 @@ class Reader {
 };
 
 /// `signal` at the first `size` of the ascending `times`, and NaN where it has no sample.
-inline std::vector<double> values_at(const Signal& signal, const std::vector<double>& times, int size = unlimited) {
+std::vector<double> values_at(const Signal& signal, const std::vector<double>& times, int size = unlimited);
+
+/// `rate` may be null.
+Track make_track(const Signal& signal, const Signal* rate, const TrackSettings& settings);
+
+/// A jump of a state. Its size follows from the parameters, and the states just before it.
+struct Dose {
+  double time = 0;
+  int state = 0;
+  std::function<double(const Eigen::VectorXd&, const std::vector<double>&)> size{};
+};
+
+/// A run made ready for one formula: a track for each of its columns, in the formula's order.
+struct Record {
+  double origin = 0;
+  std::vector<Track> tracks;
+  std::vector<Dose> doses{};
+
+  [[nodiscard]] std::vector<Reader> readers(bool coarser = false) const;
+};
+
+#ifdef DDSINDY_DEFINE_DATA
+
+DDSINDY_INLINE double grid_step(const std::vector<double>& times) {
+  std::vector<double> widths;
+  for (int i = 1; i < count(times); ++i) widths.push_back(times[i] - times[i - 1]);
+  const double typical = quantile(widths, 0.5);
+  double intervals = 0;
+  for (const double width : widths) intervals += std::max(1.0, std::round(width / typical));
+  const double step = (times.back() - times.front()) / intervals;
+  const auto on_grid = [&](double t) {
+    return std::abs(std::remainder((t - times.front()) / step, 1.0)) <= map_slack / 4;
+  };
+  return std::all_of(times.begin(), times.end(), on_grid) ? step : 0;
+}
+
+DDSINDY_INLINE Smoothed smooth(const std::vector<double>& times, std::vector<double> values, NoiseShape shape) {
+  if (shape == NoiseShape::proportional) values = logarithms_of(std::move(values));
+  Smoothed smoothed = smooth(times, values);
+  for (double& value : smoothed.values) {
+    if (shape != NoiseShape::even) value = shape == NoiseShape::proportional ? std::exp(value) : std::max(value, 0.0);
+  }
+  return smoothed;
+}
+
+DDSINDY_INLINE int Track::sample_at(double t) const {
+  const int i = size() > 0 ? curve.locate(t + slack) : -1;
+  return i >= 0 && std::abs(t - times()[i]) <= slack ? i : -1;
+}
+
+DDSINDY_INLINE bool Track::has_gap(double from, double to) const {
+  const auto& gaps = map ? map_gaps : curve.gaps();
+  const auto gap =
+      std::partition_point(gaps.begin(), gaps.end(), [&](int i) { return times()[i + 1] - slack <= from; });
+  return !constant && gap != gaps.end() && times()[*gap] + slack < to;
+}
+
+DDSINDY_INLINE double Track::roughness() const {
+  if (map && points == 1) return 0;
+  double worst = 0;
+  for (int i = 0; i < size(); ++i) worst = std::max(worst, curve.miss(i, points));
+  return worst / scale();
+}
+
+DDSINDY_INLINE double Reader::beyond_piece(double t) {
+  const Track& track = *track_;
+  if (next_ < track.size() && t == track.times()[next_]) return track.curve.values()[next_++];
+  if (t < track.first() - track.slack) {
+    if (track.history) return track.history(t);
+    return track.size() > 0 ? track.curve.values().front() : 0;
+  }
+  if (const int sample = track.map ? track.sample_at(t) : -1; sample >= 0) return track.curve.values()[sample];
+  const double slack = points_ == 1 ? track.slack : 0;
+  const int i = track.curve.locate(t + slack);
+  next_ = i + 1;
+  if (t == track.times()[i]) return track.curve.values()[i];
+  piece_ = track.curve.piece(i, points_);
+  from_ = track.times()[i] - slack;
+  to_ = i + 1 < track.size() ? track.times()[i + 1] - slack : infinity;
+  if (track.map && points_ > 1) to_ = from_;  // The next time may be that of a sample.
+  return piece_.value(t);
+}
+
+DDSINDY_INLINE std::vector<double> values_at(const Signal& signal, const std::vector<double>& times, int size) {
   std::vector<double> values(std::min(size, count(times)), not_a_number);
   for (int i = 0, k = 0; i < count(values); ++i) {
     while (k < signal.size() && signal.times()[k] < times[i]) ++k;
@@ -192,8 +229,7 @@ inline void make_map(Track& track, const MapSettings& settings) {
   }
 }
 
-/// `rate` may be null.
-inline Track make_track(const Signal& signal, const Signal* rate, const TrackSettings& settings) {
+DDSINDY_INLINE Track make_track(const Signal& signal, const Signal* rate, const TrackSettings& settings) {
   Track track;
   track.name = signal.name();
   const auto end = std::upper_bound(signal.times().begin(), signal.times().end(), settings.last);
@@ -239,25 +275,13 @@ inline Track make_track(const Signal& signal, const Signal* rate, const TrackSet
   return track;
 }
 
-/// A jump of a state. Its size follows from the parameters, and the states just before it.
-struct Dose {
-  double time = 0;
-  int state = 0;
-  std::function<double(const Eigen::VectorXd&, const std::vector<double>&)> size{};
-};
+DDSINDY_INLINE std::vector<Reader> Record::readers(bool coarser) const {
+  std::vector<Reader> all;
+  all.reserve(tracks.size());
+  for (const Track& track : tracks) all.emplace_back(track, coarser);
+  return all;
+}
 
-/// A run made ready for one formula: a track for each of its columns, in the formula's order.
-struct Record {
-  double origin = 0;
-  std::vector<Track> tracks;
-  std::vector<Dose> doses{};
-
-  [[nodiscard]] std::vector<Reader> readers(bool coarser = false) const {
-    std::vector<Reader> all;
-    all.reserve(tracks.size());
-    for (const Track& track : tracks) all.emplace_back(track, coarser);
-    return all;
-  }
-};
+#endif
 
 }  // namespace ddsindy::detail

@@ -23,13 +23,21 @@ struct ColumnScale {
   bool is_level = false;  ///< Whether it stays so far from 0 that its zero may be a convention.
 
   /// The column from its datum. Powers of a level itself could not be told apart.
-  [[nodiscard]] Expr level(const std::string& name) const {
-    return datum == 0 ? column(name)
-                      : binary(datum > 0 ? Op::subtract : Op::add, column(name), number(std::abs(datum)));
-  }
+  [[nodiscard]] Expr level(const std::string& name) const;
 };
 
-inline ColumnScale scale_of(std::vector<double> values) {
+ColumnScale scale_of(std::vector<double> values);
+
+/// Over all runs.
+ColumnScale scale_of(const std::vector<Record>& records, int c);
+
+#ifdef DDSINDY_DEFINE_DISCOVERY
+
+DDSINDY_INLINE Expr ColumnScale::level(const std::string& name) const {
+  return datum == 0 ? column(name) : binary(datum > 0 ? Op::subtract : Op::add, column(name), number(std::abs(datum)));
+}
+
+DDSINDY_INLINE ColumnScale scale_of(std::vector<double> values) {
   constexpr double remote = 30;  // Standard deviations. A column and its square then correlate by over 0.9997.
   if (values.empty()) return {};
   ColumnScale scale{.spread = spread_of(values)};
@@ -46,12 +54,13 @@ inline ColumnScale scale_of(std::vector<double> values) {
   return scale;
 }
 
-/// Over all runs.
-inline ColumnScale scale_of(const std::vector<Record>& records, int c) {
+DDSINDY_INLINE ColumnScale scale_of(const std::vector<Record>& records, int c) {
   std::vector<double> values;
   for (const Record& record : records)
     values.insert(values.end(), record.tracks[c].samples.begin(), record.tracks[c].samples.end());
   return scale_of(std::move(values));
 }
+
+#endif
 
 }  // namespace ddsindy::detail

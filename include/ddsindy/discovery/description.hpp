@@ -9,7 +9,17 @@
 namespace ddsindy::detail {
 
 /// Names for the unknowns of a discovered model: the families' own, numbered where they would clash.
-inline std::map<int, std::string> readable_names(const Problem& problem, const Hypothesis& winner) {
+std::map<int, std::string> readable_names(const Problem& problem, const Hypothesis& winner);
+
+/// The lines that state the histories, the noise and the stepped inputs.
+std::string settings_text(const Statements& statements);
+
+/// The winner's terms as a formula, with the ranges that were searched.
+std::string formula_text(const Problem& problem, const Hypothesis& winner);
+
+#ifdef DDSINDY_DEFINE_DISCOVERY
+
+DDSINDY_INLINE std::map<int, std::string> readable_names(const Problem& problem, const Hypothesis& winner) {
   std::vector<std::string> taken = problem.data.columns();
   std::map<int, std::string> names;
   for (const SparseEquation& equation : winner.equations) {
@@ -22,8 +32,7 @@ inline std::map<int, std::string> readable_names(const Problem& problem, const H
   return names;
 }
 
-/// The lines that state the histories, the noise and the stepped inputs.
-inline std::string settings_text(const Statements& statements) {
+DDSINDY_INLINE std::string settings_text(const Statements& statements) {
   std::string text;
   for (const auto& [name, value] : statements.history)
     text += "history " + name_text(name) + " = " + expression_text(value) + '\n';
@@ -33,8 +42,7 @@ inline std::string settings_text(const Statements& statements) {
   return text;
 }
 
-/// The winner's terms as a formula, with the ranges that were searched.
-inline std::string formula_text(const Problem& problem, const Hypothesis& winner) {
+DDSINDY_INLINE std::string formula_text(const Problem& problem, const Hypothesis& winner) {
   const std::map<int, std::string> names = readable_names(problem, winner);
   std::string text;
   for (int s = 0; s < problem.states(); ++s) {
@@ -55,5 +63,7 @@ inline std::string formula_text(const Problem& problem, const Hypothesis& winner
   }
   return text + settings_text(problem.statements);
 }
+
+#endif
 
 }  // namespace ddsindy::detail

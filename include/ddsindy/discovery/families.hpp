@@ -5,6 +5,8 @@
 #include <string_view>
 #include <vector>
 
+#include "ddsindy/core/config.hpp"
+
 namespace ddsindy {
 
 /// A kind of memory that `discover` tries beside the present-time polynomials.
@@ -25,7 +27,18 @@ struct Family {
 
 namespace detail {
 
-inline std::string replaced(std::string text, std::string_view word, std::string_view by) {
+std::string replaced(std::string text, std::string_view word, std::string_view by);
+
+}  // namespace detail
+
+/// Kernels with the forms that they may remember. A name is `kernel/form`.
+std::vector<Family> default_families();
+
+#ifdef DDSINDY_DEFINE_DISCOVERY
+
+namespace detail {
+
+DDSINDY_INLINE std::string replaced(std::string text, std::string_view word, std::string_view by) {
   for (std::size_t at = text.find(word); at != std::string::npos; at = text.find(word, at + by.size())) {
     text.replace(at, word.size(), by);
   }
@@ -34,8 +47,7 @@ inline std::string replaced(std::string text, std::string_view word, std::string
 
 }  // namespace detail
 
-/// Kernels with the forms that they may remember. A name is `kernel/form`.
-inline std::vector<Family> default_families() {
+DDSINDY_INLINE std::vector<Family> default_families() {
   struct Part {
     std::string_view name;
     std::string_view formula;
@@ -95,5 +107,7 @@ inline std::vector<Family> default_families() {
       {"forcing/periodic", "{1, $all}*{sin(2*pi*t/period), cos(2*pi*t/period)}; period in [3*$step, $span/2]", true});
   return families;
 }
+
+#endif
 
 }  // namespace ddsindy

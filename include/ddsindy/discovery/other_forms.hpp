@@ -18,8 +18,18 @@ inline std::string range_text(const std::string& name, double lower, double uppe
 
 /// An oscillator whose position alone is measured. `columns` are the state and then the inputs. A pendulum's sine
 /// and a delayed force are among the candidates unless it is to be `plain`.
-inline std::string second_order_formula(const std::vector<std::string>& columns, const ColumnScale& scale, double step,
-                                        double max_delay, bool plain) {
+std::string second_order_formula(const std::vector<std::string>& columns, const ColumnScale& scale, double step,
+                                 double max_delay, bool plain);
+
+/// Maps of the `states`, which come first among the columns: cubics of the last samples, a lone state's earlier ones,
+/// and the forms of Ricker and of Beverton and Holt.
+std::string map_formula(const std::vector<std::string>& columns, const std::vector<ColumnScale>& scales, int states,
+                        double step, int lags);
+
+#ifdef DDSINDY_DEFINE_DISCOVERY
+
+DDSINDY_INLINE std::string second_order_formula(const std::vector<std::string>& columns, const ColumnScale& scale,
+                                                double step, double max_delay, bool plain) {
   const std::string x = name_text(columns[0]);
   const std::string level = '(' + expression_text(scale.level(columns[0])) + ')';
   std::string text = x + "'' ~ poly(3, " + level + ", " + x + "')";
@@ -32,10 +42,8 @@ inline std::string second_order_formula(const std::vector<std::string>& columns,
   return text + '\n' + range_text(w, 0.3 / scale.spread, 5 / scale.spread);
 }
 
-/// Maps of the `states`, which come first among the columns: cubics of the last samples, a lone state's earlier ones,
-/// and the forms of Ricker and of Beverton and Holt.
-inline std::string map_formula(const std::vector<std::string>& columns, const std::vector<ColumnScale>& scales,
-                               int states, double step, int lags) {
+DDSINDY_INLINE std::string map_formula(const std::vector<std::string>& columns, const std::vector<ColumnScale>& scales,
+                                       int states, double step, int lags) {
   const auto lagged = [&](int k, const std::string& body) {
     return "lag[" + number_text(k * step, 12) + "](" + body + ')';
   };
@@ -68,5 +76,7 @@ inline std::string map_formula(const std::vector<std::string>& columns, const st
   }
   return text + ranges;
 }
+
+#endif
 
 }  // namespace ddsindy::detail

@@ -6,52 +6,22 @@
 #include <utility>
 #include <vector>
 
-#include "ddsindy/data/time_scales.hpp"
 #include "ddsindy/discovery/column_scale.hpp"
+
+#ifdef DDSINDY_DEFINE_DISCOVERY
+#include "ddsindy/data/time_scales.hpp"
+#endif
 
 namespace ddsindy::detail {
 
 /// The sizes and the times of the training samples, from which discovery takes its bounds.
 struct SeriesScales {
   /// The states come first. `train` is the share of the samples that count.
-  void add(const Dataset& data, const std::string& name, bool state, double train) {
-    autonomous = autonomous && state;
-    std::vector<double> values;
-    for (const Run& run : data.runs) {
-      const Signal* signal = run.find(name);
-      if (signal == nullptr || signal->size() < 2) continue;
-      const std::vector<double> own(signal->values().begin(),
-                                    signal->values().begin() + std::max(2L, std::lround(train * signal->size())));
-      values.insert(values.end(), own.begin(), own.end());
-      if (!state) continue;
-      const double length = signal->times().back() - signal->times().front();
-      const double interval = length / (signal->size() - 1);
-      span = std::min(span, train * length);
-      step = std::max(step, interval);
-      if (spread_of(own) > 0) decorrelation = std::max(decorrelation, interval * decorrelation_samples(own));
-      if (columns.empty() && &run == data.runs.data()) {
-        constexpr double close = 0.9;  // A periodic series keeps this autocorrelation under noise of 30 %.
-        constexpr double clear = 0.3;  // Three standard errors of an autocorrelation from a hundred samples.
-        period = interval * period_samples(own, clear, close);
-        cycle = std::min(period, interval * period_samples(own, -clear, clear));
-      }
-      noisy = noisy || estimate_noise(signal->times(), signal->values()).noisy;
-      const double even = grid_step(signal->times());
-      even_step = std::isnan(even_step) || std::abs(even - even_step) < map_slack * even ? even : 0;
-    }
-    columns.push_back(scale_of(std::move(values)));
-  }
+  void add(const Dataset& data, const std::string& name, bool state, double train);
 
   /// A delay that drives a cycle is under half its period, which is six decorrelation times. In chaos it can be several
   /// periods of the fastest oscillation.
-  [[nodiscard]] double default_bound() const {
-    constexpr double decorrelations = 12;
-    constexpr double share = 0.25;  // Of the training span.
-    const double bound = std::min({decorrelations * decorrelation, share * span, bound_below(cycle)});
-    if (!(bound > 2 * step && bound < infinity)) return 0;
-    const double unit = std::pow(10.0, std::floor(std::log10(bound / step)) - 1) * step;
-    return std::round(bound / unit) * unit;
-  }
+  [[nodiscard]] double default_bound() const;
 
   /// On a noisy cycle, "what it was a period ago" fits as well as the true equation, and explains nothing.
   [[nodiscard]] double bound_below(double cycle_length) const {
@@ -77,5 +47,46 @@ struct SeriesScales {
   double cycle = infinity;   ///< The same, however roughly.
   bool noisy = false;
 };
+
+#ifdef DDSINDY_DEFINE_DISCOVERY
+
+DDSINDY_INLINE void SeriesScales::add(const Dataset& data, const std::string& name, bool state, double train) {
+  autonomous = autonomous && state;
+  std::vector<double> values;
+  for (const Run& run : data.runs) {
+    const Signal* signal = run.find(name);
+    if (signal == nullptr || signal->size() < 2) continue;
+    const std::vector<double> own(signal->values().begin(),
+                                  signal->values().begin() + std::max(2L, std::lround(train * signal->size())));
+    values.insert(values.end(), own.begin(), own.end());
+    if (!state) continue;
+    const double length = signal->times().back() - signal->times().front();
+    const double interval = length / (signal->size() - 1);
+    span = std::min(span, train * length);
+    step = std::max(step, interval);
+    if (spread_of(own) > 0) decorrelation = std::max(decorrelation, interval * decorrelation_samples(own));
+    if (columns.empty() && &run == data.runs.data()) {
+      constexpr double close = 0.9;  // A periodic series keeps this autocorrelation under noise of 30 %.
+      constexpr double clear = 0.3;  // Three standard errors of an autocorrelation from a hundred samples.
+      period = interval * period_samples(own, clear, close);
+      cycle = std::min(period, interval * period_samples(own, -clear, clear));
+    }
+    noisy = noisy || estimate_noise(signal->times(), signal->values()).noisy;
+    const double even = grid_step(signal->times());
+    even_step = std::isnan(even_step) || std::abs(even - even_step) < map_slack * even ? even : 0;
+  }
+  columns.push_back(scale_of(std::move(values)));
+}
+
+DDSINDY_INLINE double SeriesScales::default_bound() const {
+  constexpr double decorrelations = 12;
+  constexpr double share = 0.25;  // Of the training span.
+  const double bound = std::min({decorrelations * decorrelation, share * span, bound_below(cycle)});
+  if (!(bound > 2 * step && bound < infinity)) return 0;
+  const double unit = std::pow(10.0, std::floor(std::log10(bound / step)) - 1) * step;
+  return std::round(bound / unit) * unit;
+}
+
+#endif
 
 }  // namespace ddsindy::detail

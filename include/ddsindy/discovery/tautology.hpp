@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "ddsindy/data/time_scales.hpp"
+#include "ddsindy/equations/factoring.hpp"
 #include "ddsindy/regression/pool.hpp"
 
 namespace ddsindy::detail {

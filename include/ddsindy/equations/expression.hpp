@@ -27,21 +27,12 @@ class Expression {
   /// The variable of integration.
   static Expression sigma() { return {detail::Access{}, detail::make(detail::Op::sigma)}; }
 
-  static Expression call(const Function& function, const std::vector<Expression>& arguments) {
-    if (detail::count(arguments) != function.arity()) {
-      throw Error(function.name() + " takes " + std::to_string(function.arity()) + " argument(s), not " +
-                  std::to_string(arguments.size()));
-    }
-    detail::Node node{
-        .op = detail::Op::callable, .name = function.name(), .function = std::make_shared<const Function>(function)};
-    for (const Expression& argument : arguments) node.args.push_back(argument.contents_);
-    return {detail::Access{}, detail::finish(std::move(node))};
-  }
+  static Expression call(const Function& function, const std::vector<Expression>& arguments);
 
   /// int[window.lower, window.upper](integrand)
   static Expression integral(Window window, const Expression& integrand) {
     return {detail::Access{}, detail::make(detail::Op::integral, {integrand.contents_, detail::number(window.lower),
-                                                                 detail::number(window.upper)})};
+                                                                  detail::number(window.upper)})};
   }
 
   /// lag[delay](delayed)
@@ -70,4 +61,20 @@ inline const Expr& tree(const Expression& expression) { return Access::contents(
 inline Expression expression_of(Expr e) { return Access::wrap<Expression>(std::move(e)); }
 
 }  // namespace detail
+
+#ifdef DDSINDY_DEFINE_EQUATIONS
+
+DDSINDY_INLINE Expression Expression::call(const Function& function, const std::vector<Expression>& arguments) {
+  if (detail::count(arguments) != function.arity()) {
+    throw Error(function.name() + " takes " + std::to_string(function.arity()) + " argument(s), not " +
+                std::to_string(arguments.size()));
+  }
+  detail::Node node{
+      .op = detail::Op::callable, .name = function.name(), .function = std::make_shared<const Function>(function)};
+  for (const Expression& argument : arguments) node.args.push_back(argument.contents_);
+  return {detail::Access{}, detail::finish(std::move(node))};
+}
+
+#endif
+
 }  // namespace ddsindy

@@ -14,7 +14,16 @@ struct Separated {
 };
 
 /// The integrand as a sum of separated parts; none if it does not separate.
-inline std::vector<Separated> separate(const Expr& e) {
+std::vector<Separated> separate(const Expr& e);
+
+/// The same value in the form that is evaluated. Every lag holds a single column. The body of every integral that
+/// separates is exactly `weight * past`, and that of any other, or of one whose window varies, is `body + 0`, which
+/// marks it as general.
+Expr factored(const Expr& e);
+
+#ifdef DDSINDY_DEFINE_EQUATIONS
+
+DDSINDY_INLINE std::vector<Separated> separate(const Expr& e) {
   if (!depends(e, uses::sigma | uses::column)) return {{.present = e}};
   if (!depends(e, uses::column | uses::time)) return {{.weight = e}};
   if (!depends(e, uses::sigma | uses::time)) return {{.past = e}};
@@ -43,10 +52,7 @@ inline std::vector<Separated> separate(const Expr& e) {
   return parts;
 }
 
-/// The same value in the form that is evaluated. Every lag holds a single column. The body of every integral that
-/// separates is exactly `weight * past`, and that of any other, or of one whose window varies, is `body + 0`, which
-/// marks it as general.
-inline Expr factored(const Expr& e) {
+DDSINDY_INLINE Expr factored(const Expr& e) {
   return rewrite(e, [](const Expr& node) {
     if (node->op == Op::lag) {
       const Expr& delay = node->args[1];
@@ -66,5 +72,7 @@ inline Expr factored(const Expr& e) {
     return sum ? sum : over_window(binary(Op::add, node->args[0], number(0)));
   });
 }
+
+#endif
 
 }  // namespace ddsindy::detail

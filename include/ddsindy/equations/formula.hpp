@@ -13,9 +13,11 @@
 #include "ddsindy/core/file.hpp"
 #include "ddsindy/core/limits.hpp"
 #include "ddsindy/equations/candidate_terms.hpp"
+
+#ifdef DDSINDY_DEFINE_EQUATIONS
 #include "ddsindy/equations/parse.hpp"
-#include "ddsindy/equations/printer.hpp"
 #include "ddsindy/equations/scalar.hpp"
+#endif
 
 namespace ddsindy {
 namespace detail {
@@ -24,37 +26,51 @@ inline std::string read_text(const std::filesystem::path& path) {
   return to_utf8(read_file(path, 2 * limits::formula_bytes));
 }
 
-/// The values of a `history` statement, given without its first word.
-inline std::map<std::string, Expr> history_values(std::string_view values) {
-  return parse_statements("history " + std::string(values), "the history").history;
-}
-
 struct FormulaText {
-  static Formula parse(std::string_view text, const std::vector<Function>& functions, const std::string& source) {
-    Statements statements = parse_statements(text, source, functions);
-    if (statements.equations.empty()) throw Error(source + " has no equation: add a line such as x' ~ poly(2, x)");
-    return Access::wrap<Formula>(std::move(statements));
-  }
-
-  static Formula with_history(const Formula& formula, std::string_view values) {
-    Statements changed = statements_of(formula);
-    for (const auto& [name, value] : history_values(values)) changed.history[name] = value;
-    return Access::wrap<Formula>(std::move(changed));
-  }
+  static Formula parse(std::string_view text, const std::vector<Function>& functions, const std::string& source);
 };
 
 }  // namespace detail
 
 /// `more_lines` are read as if they stood at the end of the file.
-inline Formula read_formula(const std::filesystem::path& path, const std::vector<Function>& functions = {},
-                            std::string_view more_lines = {}) {
+Formula read_formula(const std::filesystem::path& path, const std::vector<Function>& functions = {},
+                     std::string_view more_lines = {});
+
+/// Constants such as "x = 0.5, y = 1/3", for the options that take a history.
+std::map<std::string, double> parse_history(std::string_view values);
+
+#ifdef DDSINDY_DEFINE_EQUATIONS
+
+namespace detail {
+
+/// The values of a `history` statement, given without its first word.
+inline std::map<std::string, Expr> history_values(std::string_view values) {
+  return parse_statements("history " + std::string(values), "the history").history;
+}
+
+DDSINDY_INLINE Formula FormulaText::parse(std::string_view text, const std::vector<Function>& functions,
+                                          const std::string& source) {
+  Statements statements = parse_statements(text, source, functions);
+  if (statements.equations.empty()) throw Error(source + " has no equation: add a line such as x' ~ poly(2, x)");
+  return Access::wrap<Formula>(std::move(statements));
+}
+
+}  // namespace detail
+
+DDSINDY_INLINE Formula Formula::with_history(std::string_view values) const {
+  detail::Statements changed = *contents_;
+  for (const auto& [name, value] : detail::history_values(values)) changed.history[name] = value;
+  return {detail::Access{}, std::move(changed)};
+}
+
+DDSINDY_INLINE Formula read_formula(const std::filesystem::path& path, const std::vector<Function>& functions,
+                                    std::string_view more_lines) {
   std::string text = detail::read_text(path);
   if (!more_lines.empty()) text.append("\n").append(more_lines);
   return Formula(text, functions, detail::path_text(path));
 }
 
-/// Constants such as "x = 0.5, y = 1/3", for the options that take a history.
-inline std::map<std::string, double> parse_history(std::string_view values) {
+DDSINDY_INLINE std::map<std::string, double> parse_history(std::string_view values) {
   std::map<std::string, double> constants;
   for (const auto& [name, value] : detail::history_values(values)) {
     if (detail::depends(value, detail::uses::time)) {
@@ -64,5 +80,7 @@ inline std::map<std::string, double> parse_history(std::string_view values) {
   }
   return constants;
 }
+
+#endif
 
 }  // namespace ddsindy

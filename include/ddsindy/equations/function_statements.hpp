@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "ddsindy/equations/expression_parser.hpp"
+#include "ddsindy/equations/spline.hpp"
 #include "ddsindy/equations/statements.hpp"
 
 namespace ddsindy::detail {

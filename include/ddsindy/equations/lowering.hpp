@@ -13,7 +13,45 @@ namespace ddsindy::detail {
 // What the simulator and the estimator take: first-order equations, with helpers written out where they are used.
 
 /// Each x'' = E becomes x' = the rate, and a last equation that gives the rate the right-hand side E.
-inline Statements first_order(Statements statements) {
+Statements first_order(Statements statements);
+
+/// Helpers are names for expressions: hidden states that are plain functions of others.
+class Helpers {
+ public:
+  struct Helper {
+    std::string name;
+    Expr written;
+    Expr value;  ///< With the other helpers written out too.
+  };
+
+  /// Writes out the helpers among the `hidden` states. Their equations stay.
+  Helpers(Statements& statements, const std::vector<std::string>& hidden);
+
+  [[nodiscard]] const std::vector<Helper>& list() const { return list_; }
+
+  /// A term, or a whole right-hand side, as the user wrote it.
+  [[nodiscard]] Expr as_written(const Expr& e) const;
+
+  /// Puts `change(node)` in the place of each node, as was done in the equations.
+  void rewrite_terms(FunctionRef<Expr(const Expr&)> change);
+
+  /// Takes their equations away. It must come before `first_order`.
+  void remove_from(Statements& statements) const {
+    for (const Helper& helper : list_)
+      statements.equations.erase(statements.equations.begin() + statements.equation_of(helper.name));
+  }
+
+ private:
+  /// Memories do not nest, and a helper with a history has a past of its own.
+  static bool can_write_out(const Statements& statements, int e);
+
+  std::vector<Helper> list_;
+  std::vector<std::pair<Expr, Expr>> spellings_;  ///< Written out, and as written.
+};
+
+#ifdef DDSINDY_DEFINE_EQUATIONS
+
+DDSINDY_INLINE Statements first_order(Statements statements) {
   for (int e = 0, written = count(statements.equations); e < written; ++e) {
     if (statements.equations[e].order != 2) continue;
     Statement rate = statements.equations[e];
@@ -40,88 +78,64 @@ inline Expr with_column(const Expr& e, const std::string& name, const Expr& valu
   return finish(std::move(node));
 }
 
-/// Helpers are names for expressions: hidden states that are plain functions of others.
-class Helpers {
- public:
-  struct Helper {
-    std::string name;
-    Expr written;
-    Expr value;  ///< With the other helpers written out too.
+DDSINDY_INLINE Helpers::Helpers(Statements& statements, const std::vector<std::string>& hidden) {
+  const Statements written = statements;
+  for (int e = 0; e < count(statements.equations); ++e) {
+    const std::string& name = statements.equations[e].state;
+    if (!contains(hidden, name) || !can_write_out(statements, e)) continue;
+    const Expr value = sum_of(statements.equations[e].terms);
+    for (Statement& equation : statements.equations) {
+      for (Expr& term : equation.terms) term = with_column(term, name, value);
+      for (Expr& term : equation.fixed) term = with_column(term, name, value);
+    }
+    for (JumpStatement& jump : statements.jumps) jump.size = with_column(jump.size, name, value);
+    list_.push_back({name, sum_of(written.equations[e].terms), {}});
+  }
+  for (Helper& helper : list_) helper.value = sum_of(statements.equations[statements.equation_of(helper.name)].terms);
+  for (int e = 0; e < count(statements.equations) && !list_.empty(); ++e) {
+    const auto own = [&](const Helper& helper) { return helper.name == written.equations[e].state; };
+    if (std::any_of(list_.begin(), list_.end(), own)) continue;
+    const std::vector<Expr> before = written.equations[e].all_terms();
+    const std::vector<Expr> after = statements.equations[e].all_terms();
+    spellings_.emplace_back(sum_of(after), sum_of(before));
+    for (int k = 0; k < count(after); ++k) spellings_.emplace_back(after[k], before[k]);
+  }
+}
+
+DDSINDY_INLINE Expr Helpers::as_written(const Expr& e) const {
+  const auto at = std::find_if(spellings_.begin(), spellings_.end(),
+                               [&](const std::pair<Expr, Expr>& spelling) { return same(spelling.first, e); });
+  return at == spellings_.end() ? e : at->second;
+}
+
+DDSINDY_INLINE void Helpers::rewrite_terms(FunctionRef<Expr(const Expr&)> change) {
+  for (Helper& helper : list_) helper = {helper.name, rewrite(helper.written, change), rewrite(helper.value, change)};
+  for (auto& [out, written] : spellings_) {
+    out = rewrite(out, change);
+    written = rewrite(written, change);
+  }
+}
+
+DDSINDY_INLINE bool Helpers::can_write_out(const Statements& statements, int e) {
+  constexpr int largest = 1000;  // Operations. Helpers within helpers could otherwise double the size each.
+  const Statement& own = statements.equations[e];
+  if (own.kind != EquationKind::renewal || !own.as_written || statements.history.contains(own.state)) return false;
+  const Expr value = sum_of(own.terms);
+  if (uses_present(value, own.state) || uses_past(value, own.state)) return false;
+  int size = 0;
+  visit(value, [&](const Expr& /*node*/) { ++size; });
+  if (size > largest) return false;
+  const auto remembers = [&](const Statement& other) {
+    return any_node(sum_of(other.all_terms()), [&](const Expr& node) {
+      return is_memory(node) && (uses_past(node, own.state) || uses_present(node, own.state));
+    });
   };
+  const auto jumps_by = [&](const JumpStatement& jump) { return uses_present(jump.size, own.state); };
+  return !depends(value, uses::memory) ||
+         (std::none_of(statements.equations.begin(), statements.equations.end(), remembers) &&
+          std::none_of(statements.jumps.begin(), statements.jumps.end(), jumps_by));
+}
 
-  /// Writes out the helpers among the `hidden` states. Their equations stay.
-  Helpers(Statements& statements, const std::vector<std::string>& hidden) {
-    const Statements written = statements;
-    for (int e = 0; e < count(statements.equations); ++e) {
-      const std::string& name = statements.equations[e].state;
-      if (!contains(hidden, name) || !can_write_out(statements, e)) continue;
-      const Expr value = sum_of(statements.equations[e].terms);
-      for (Statement& equation : statements.equations) {
-        for (Expr& term : equation.terms) term = with_column(term, name, value);
-        for (Expr& term : equation.fixed) term = with_column(term, name, value);
-      }
-      for (JumpStatement& jump : statements.jumps) jump.size = with_column(jump.size, name, value);
-      list_.push_back({name, sum_of(written.equations[e].terms), {}});
-    }
-    for (Helper& helper : list_) helper.value = sum_of(statements.equations[statements.equation_of(helper.name)].terms);
-    for (int e = 0; e < count(statements.equations) && !list_.empty(); ++e) {
-      const auto own = [&](const Helper& helper) { return helper.name == written.equations[e].state; };
-      if (std::any_of(list_.begin(), list_.end(), own)) continue;
-      const std::vector<Expr> before = written.equations[e].all_terms();
-      const std::vector<Expr> after = statements.equations[e].all_terms();
-      spellings_.emplace_back(sum_of(after), sum_of(before));
-      for (int k = 0; k < count(after); ++k) spellings_.emplace_back(after[k], before[k]);
-    }
-  }
-
-  [[nodiscard]] const std::vector<Helper>& list() const { return list_; }
-
-  /// A term, or a whole right-hand side, as the user wrote it.
-  [[nodiscard]] Expr as_written(const Expr& e) const {
-    const auto at = std::find_if(spellings_.begin(), spellings_.end(),
-                                 [&](const std::pair<Expr, Expr>& spelling) { return same(spelling.first, e); });
-    return at == spellings_.end() ? e : at->second;
-  }
-
-  /// Puts `change(node)` in the place of each node, as was done in the equations.
-  void rewrite_terms(FunctionRef<Expr(const Expr&)> change) {
-    for (Helper& helper : list_) helper = {helper.name, rewrite(helper.written, change), rewrite(helper.value, change)};
-    for (auto& [out, written] : spellings_) {
-      out = rewrite(out, change);
-      written = rewrite(written, change);
-    }
-  }
-
-  /// Takes their equations away. It must come before `first_order`.
-  void remove_from(Statements& statements) const {
-    for (const Helper& helper : list_)
-      statements.equations.erase(statements.equations.begin() + statements.equation_of(helper.name));
-  }
-
- private:
-  /// Memories do not nest, and a helper with a history has a past of its own.
-  static bool can_write_out(const Statements& statements, int e) {
-    constexpr int largest = 1000;  // Operations. Helpers within helpers could otherwise double the size each.
-    const Statement& own = statements.equations[e];
-    if (own.kind != EquationKind::renewal || !own.as_written || statements.history.contains(own.state)) return false;
-    const Expr value = sum_of(own.terms);
-    if (uses_present(value, own.state) || uses_past(value, own.state)) return false;
-    int size = 0;
-    visit(value, [&](const Expr& /*node*/) { ++size; });
-    if (size > largest) return false;
-    const auto remembers = [&](const Statement& other) {
-      return any_node(sum_of(other.all_terms()), [&](const Expr& node) {
-        return is_memory(node) && (uses_past(node, own.state) || uses_present(node, own.state));
-      });
-    };
-    const auto jumps_by = [&](const JumpStatement& jump) { return uses_present(jump.size, own.state); };
-    return !depends(value, uses::memory) ||
-           (std::none_of(statements.equations.begin(), statements.equations.end(), remembers) &&
-            std::none_of(statements.jumps.begin(), statements.jumps.end(), jumps_by));
-  }
-
-  std::vector<Helper> list_;
-  std::vector<std::pair<Expr, Expr>> spellings_;  ///< Written out, and as written.
-};
+#endif
 
 }  // namespace ddsindy::detail

@@ -12,9 +12,12 @@
 
 #include "ddsindy/core/function_ref.hpp"
 #include "ddsindy/equations/expression.hpp"
+#include "ddsindy/equations/statements.hpp"
+
+#ifdef DDSINDY_DEFINE_EQUATIONS
 #include "ddsindy/equations/printer.hpp"
 #include "ddsindy/equations/scalar.hpp"
-#include "ddsindy/equations/statements.hpp"
+#endif
 
 namespace ddsindy {
 
@@ -64,15 +67,45 @@ struct Model {
 namespace detail {
 
 /// `factor` times `e` as one chain, which prints as `2*x*y` and `2/(1 + x)`.
-inline Expr led_by(double factor, const Expr& e) {
+Expr led_by(double factor, const Expr& e);
+
+/// The term without its sign. For the reader, a coefficient that prints as 1 is left out.
+Expr magnitude_of(const Term& term, int digits);
+
+Statements statements_of(const Model& model);
+
+/// The name under which a model keeps the values of a run: its own, or else its number from 1.
+std::string saved_run_name(std::string name, int run);
+
+/// A model with all of the statements but their equations. `filled` puts values in the place of unknowns.
+Model model_frame(const Statements& statements, FunctionRef<Expr(const Expr&)> filled);
+
+}  // namespace detail
+
+/// The model with the values of one run, counted from 0, in the place of its per-run unknowns.
+Model for_run(const Model& model, int run);
+
+/// The equation in the language, with numbers to `digits` significant digits, or exact for 0.
+std::string to_text(const Equation& equation, int digits = 6);
+
+/// The equations, one a line.
+inline std::ostream& operator<<(std::ostream& out, const Model& model) {
+  for (const Equation& equation : model.equations) out << to_text(equation) << '\n';
+  return out;
+}
+
+#ifdef DDSINDY_DEFINE_EQUATIONS
+
+namespace detail {
+
+DDSINDY_INLINE Expr led_by(double factor, const Expr& e) {
   if (is_number(e, 1)) return number(factor);
   const bool chain = binding(e) == Binding::product && binding(leading_factor(e)) != Binding::sign &&
                      !(e->op == Op::multiply && is_number(e->args[0], 1));
   return chain ? binary(e->op, led_by(factor, e->args[0]), e->args[1]) : binary(Op::multiply, number(factor), e);
 }
 
-/// The term without its sign. For the reader, a coefficient that prints as 1 is left out.
-inline Expr magnitude_of(const Term& term, int digits) {
+DDSINDY_INLINE Expr magnitude_of(const Term& term, int digits) {
   const double size = std::abs(term.coefficient);
   return digits > 0 && number_text(size, digits) == "1" ? tree(term.expression) : led_by(size, tree(term.expression));
 }
@@ -84,8 +117,10 @@ inline Term with_sign_in_coefficient(const Term& term) {
                      : Term{term.coefficient, expression_of(e)};
 }
 
-inline Statements statements_of(const Model& model) {
-  Statements statements{.steps = model.steps, .start_time = model.start_time};
+DDSINDY_INLINE Statements statements_of(const Model& model) {
+  Statements statements;
+  statements.steps = model.steps;
+  statements.start_time = model.start_time;
   statements.fitted = model.fitted;
   statements.scatter = model.scatter;
   for (const auto& [name, kind] : model.noise)
@@ -105,8 +140,7 @@ inline Statements statements_of(const Model& model) {
   return statements;
 }
 
-/// The name under which a model keeps the values of a run: its own, or else its number from 1.
-inline std::string saved_run_name(std::string name, int run) {
+DDSINDY_INLINE std::string saved_run_name(std::string name, int run) {
   std::replace_if(
       name.begin(), name.end(), [](char c) { return c == '\n' || c == '\r'; }, ' ');
   return name.empty() ? std::to_string(run + 1) : name;
@@ -117,8 +151,7 @@ inline std::string primes_of(const Equation& equation) {
   return equation.order == 2 ? "''" : "'";
 }
 
-/// A model with all of the statements but their equations. `filled` puts values in the place of unknowns.
-inline Model model_frame(const Statements& statements, FunctionRef<Expr(const Expr&)> filled) {
+DDSINDY_INLINE Model model_frame(const Statements& statements, FunctionRef<Expr(const Expr&)> filled) {
   Model model{.steps = statements.steps, .start_time = statements.start_time, .runs = statements.runs};
   for (const auto& [name, value] : statements.history) model.history.emplace(name, expression_of(filled(value)));
   for (const auto& [name, value] : statements.start) {
@@ -136,8 +169,7 @@ inline Model model_frame(const Statements& statements, FunctionRef<Expr(const Ex
 
 }  // namespace detail
 
-/// The model with the values of one run, counted from 0, in the place of its per-run unknowns.
-inline Model for_run(const Model& model, int run) {
+DDSINDY_INLINE Model for_run(const Model& model, int run) {
   if (model.runs.empty()) return model;
   if (run < 0 || run >= detail::count(model.runs))
     throw OptionError("the model has values for " + std::to_string(model.runs.size()) +
@@ -164,8 +196,7 @@ inline Model for_run(const Model& model, int run) {
   return plain;
 }
 
-/// The equation in the language, with numbers to `digits` significant digits, or exact for 0.
-inline std::string to_text(const Equation& equation, int digits = 6) {
+DDSINDY_INLINE std::string to_text(const Equation& equation, int digits) {
   std::string text = detail::name_text(equation.state) + detail::primes_of(equation) + " = ";
   if (equation.terms.empty()) return text + '0';
   for (const Term& written : equation.terms) {
@@ -188,10 +219,6 @@ inline std::string to_text(const Equation& equation, int digits = 6) {
   return bare && digits == 0 ? text + "*1" : text;
 }
 
-/// The equations, one a line.
-inline std::ostream& operator<<(std::ostream& out, const Model& model) {
-  for (const Equation& equation : model.equations) out << to_text(equation) << '\n';
-  return out;
-}
+#endif
 
 }  // namespace ddsindy

@@ -11,6 +11,23 @@
 #include "ddsindy/equations/model.hpp"
 
 namespace ddsindy {
+
+/// The whole model in the language, exact to the last bit, with its format version.
+std::string to_text(const Model& model);
+
+/// A model from equations written with `=`. `functions` and `source` are as for a Formula.
+Model parse_model(std::string_view text, const std::vector<Function>& functions = {},
+                  const std::string& source = "the model");
+
+/// Writes the file whole or not at all.
+void save(const Model& model, const std::filesystem::path& path);
+
+inline Model load(const std::filesystem::path& path) {
+  return parse_model(detail::read_text(path), {}, detail::path_text(path));
+}
+
+#ifdef DDSINDY_DEFINE_EQUATIONS
+
 namespace detail {
 
 /// The chain without the number that leads it: undoes `led_by`.
@@ -100,8 +117,7 @@ inline int format_of(const Model& model) {
 
 }  // namespace detail
 
-/// The whole model in the language, exact to the last bit, with its format version.
-inline std::string to_text(const Model& model) {
+DDSINDY_INLINE std::string to_text(const Model& model) {
   const detail::Statements statements = detail::statements_of(model);
   for (const std::string& name : statements.columns()) detail::savable_name(name);
   for (const detail::Statement& equation : statements.equations) detail::check_savable(detail::sum_of(equation.terms));
@@ -131,9 +147,8 @@ inline std::string to_text(const Model& model) {
   return text;
 }
 
-/// A model from equations written with `=`. `functions` and `source` are as for a Formula.
-inline Model parse_model(std::string_view text, const std::vector<Function>& functions = {},
-                         const std::string& source = "the model") {
+DDSINDY_INLINE Model parse_model(std::string_view text, const std::vector<Function>& functions,
+                                 const std::string& source) {
   const detail::Statements statements = detail::parse_statements(text, source, functions);
   if (statements.equations.empty()) throw Error(source + " has no equation: add a line such as x' = -x");
   if (!statements.functions.empty()) {
@@ -163,8 +178,7 @@ inline Model parse_model(std::string_view text, const std::vector<Function>& fun
   return model;
 }
 
-/// Writes the file whole or not at all.
-inline void save(const Model& model, const std::filesystem::path& path) {
+DDSINDY_INLINE void save(const Model& model, const std::filesystem::path& path) {
   const std::string text = to_text(model);
   try {
     parse_model(text);
@@ -174,8 +188,6 @@ inline void save(const Model& model, const std::filesystem::path& path) {
   detail::write_file(path, text);
 }
 
-inline Model load(const std::filesystem::path& path) {
-  return parse_model(detail::read_text(path), {}, detail::path_text(path));
-}
+#endif
 
 }  // namespace ddsindy

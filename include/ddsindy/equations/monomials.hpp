@@ -5,10 +5,31 @@
 #include <unordered_set>
 #include <vector>
 
-#include "ddsindy/core/limits.hpp"
 #include "ddsindy/equations/node.hpp"
 
+#ifdef DDSINDY_DEFINE_EQUATIONS
+#include "ddsindy/core/limits.hpp"
+#endif
+
 namespace ddsindy::detail {
+
+/// The expression with each product's equal factors merged into powers and its factors of 1 dropped.
+/// A very long product stays as it is, because merging takes quadratic time and makes one deep chain.
+Expr tidied(const Expr& e);
+
+/// A hash that ignores the order of the factors of products and of the parts of sums.
+std::uint64_t unordered_hash(const Expr& e);
+
+/// The members, tidied, without those that equal an earlier one.
+std::vector<Expr> distinct(const std::vector<Expr>& members);
+
+/// How many monomials of total degree 0 to `degree` there are.
+double monomial_count(double degree, int variables);
+
+/// The monomials of total degree 0 to `degree`, by degree.
+std::vector<Expr> monomials(int degree, const std::vector<Expr>& variables);
+
+#ifdef DDSINDY_DEFINE_EQUATIONS
 
 /// base^exponent as one would write it: exp(sigma)^4 is exp(4*sigma).
 inline Expr raised(const Expr& base, double exponent) {
@@ -42,9 +63,7 @@ inline bool collect_factors(const Expr& e, std::vector<Factor>& factors, int& ro
   return true;
 }
 
-/// The expression with each product's equal factors merged into powers and its factors of 1 dropped.
-/// A very long product stays as it is, because merging takes quadratic time and makes one deep chain.
-inline Expr tidied(const Expr& e) {
+DDSINDY_INLINE Expr tidied(const Expr& e) {
   return rewrite(e, [](const Expr& node) {
     if (node->op == Op::lag && !depends(node->args[0], uses::column | uses::sigma)) return node->args[0];
     if (node->op != Op::multiply && node->op != Op::power) return node;
@@ -57,8 +76,7 @@ inline Expr tidied(const Expr& e) {
   });
 }
 
-/// A hash that ignores the order of the factors of products and of the parts of sums.
-inline std::uint64_t unordered_hash(const Expr& e) {
+DDSINDY_INLINE std::uint64_t unordered_hash(const Expr& e) {
   if (e->args.empty()) return e->hash;
   const bool commutes = e->op == Op::multiply || e->op == Op::add;
   const auto scramble = [](std::uint64_t z) { return (z ^ (z >> 29U)) * 0xbf58476d1ce4e5b9ULL + (z >> 31U); };
@@ -74,8 +92,7 @@ inline std::uint64_t unordered_hash(const Expr& e) {
   return hash;
 }
 
-/// The members, tidied, without those that equal an earlier one.
-inline std::vector<Expr> distinct(const std::vector<Expr>& members) {
+DDSINDY_INLINE std::vector<Expr> distinct(const std::vector<Expr>& members) {
   std::vector<Expr> kept;
   std::unordered_set<std::uint64_t> seen;
   for (const Expr& member : members) {
@@ -85,8 +102,7 @@ inline std::vector<Expr> distinct(const std::vector<Expr>& members) {
   return kept;
 }
 
-/// How many monomials of total degree 0 to `degree` there are.
-inline double monomial_count(double degree, int variables) {
+DDSINDY_INLINE double monomial_count(double degree, int variables) {
   double total = 1;
   for (int i = 1; i <= variables; ++i) total *= (degree + i) / i;
   return total;
@@ -106,11 +122,12 @@ inline void add_monomials(const std::vector<Expr>& variables, int first, int deg
   }
 }
 
-/// The monomials of total degree 0 to `degree`, by degree.
-inline std::vector<Expr> monomials(int degree, const std::vector<Expr>& variables) {
+DDSINDY_INLINE std::vector<Expr> monomials(int degree, const std::vector<Expr>& variables) {
   std::vector<Expr> all;
   for (int total = 0; total <= degree; ++total) add_monomials(variables, 0, total, number(1), all);
   return all;
 }
+
+#endif
 
 }  // namespace ddsindy::detail

@@ -12,9 +12,12 @@
 #include <vector>
 
 #include "ddsindy/core/function_ref.hpp"
-#include "ddsindy/core/numeric.hpp"
 #include "ddsindy/core/text.hpp"
 #include "ddsindy/equations/function.hpp"
+
+#ifdef DDSINDY_DEFINE_EQUATIONS
+#include "ddsindy/core/numeric.hpp"
+#endif
 
 namespace ddsindy::detail {
 
@@ -80,7 +83,75 @@ struct Node {
 };
 
 /// Fills in the derived fields.
-inline Expr finish(Node node) {
+Expr finish(Node node);
+
+inline Expr make(Op op, std::vector<Expr> args = {}) { return finish({.op = op, .args = std::move(args)}); }
+inline Expr binary(Op op, const Expr& a, const Expr& b) { return make(op, {a, b}); }
+inline Expr number(double value) { return finish({.op = Op::number, .value = value}); }
+inline Expr column(std::string name) { return finish({.op = Op::column, .name = std::move(name)}); }
+/// The rate x' of a second-order state x. It is the column of that name, which the data may have too.
+inline Expr rate_of(const std::string& state) { return finish({.op = Op::column, .index = 1, .name = state + '\''}); }
+inline bool is_rate(const Expr& e) { return e->op == Op::column && e->index == 1; }
+inline std::string state_of_rate(const std::string& name) { return name.substr(0, name.size() - 1); }
+inline Expr parameter(int index, std::string name = {}) {
+  return finish({.op = Op::parameter, .index = index, .name = std::move(name)});
+}
+
+inline bool depends(const Expr& e, unsigned mask) { return (e->depends & mask) != 0; }
+inline bool is_number(const Expr& e, double value) { return e->op == Op::number && e->value == value; }
+inline bool is_memory(const Expr& e) { return e->op == Op::integral || e->op == Op::lag; }
+/// Whether it is a lag or an integral whose brackets hold the time or a column.
+inline bool has_varying_delay(const Expr& e) {
+  return is_memory(e) && (depends(e->args[1], uses::varying) || depends(e->args.back(), uses::varying));
+}
+inline bool is_switch(Op op) { return op >= Op::abs && op <= Op::max; }
+
+inline Expr negated(const Expr& e) { return e->op == Op::number ? number(-e->value) : make(Op::negate, {e}); }
+
+/// The product, without factors of 1.
+inline Expr times(const Expr& a, const Expr& b) {
+  if (is_number(a, 1)) return b;
+  return is_number(b, 1) ? a : binary(Op::multiply, a, b);
+}
+
+bool same(const Expr& a, const Expr& b);
+
+/// The position of `e` in `list`, to which it is added if it is new.
+int intern(std::vector<Expr>& list, const Expr& e);
+
+/// Calls `see` on every node, parents first.
+inline void visit(const Expr& e, FunctionRef<void(const Expr&)> see) {
+  see(e);
+  for (const Expr& arg : e->args) visit(arg, see);
+}
+
+inline bool any_node(const Expr& e, FunctionRef<bool(const Expr&)> holds) {
+  return holds(e) || std::any_of(e->args.begin(), e->args.end(), [&](const Expr& arg) { return any_node(arg, holds); });
+}
+
+/// Rebuilds the tree from the leaves up, putting `change(node)` in each node's place.
+Expr rewrite(const Expr& e, FunctionRef<Expr(const Expr&)> change);
+
+inline void collect_columns(const Expr& e, std::vector<std::string>& names) {
+  if (e->op == Op::column) add_once(names, e->name);
+  for (const Expr& arg : e->args) collect_columns(arg, names);
+}
+
+/// Whether the present value of the column is used: outside every integral and lag, or in its brackets.
+bool uses_present(const Expr& e, std::string_view name);
+
+/// Whether the column is read inside an integral or a lag.
+bool uses_past(const Expr& e, const std::string& name);
+
+/// The indices of the parameters in the expressions, ascending.
+std::vector<int> parameters_of(const std::vector<Expr>& expressions);
+
+/// How much there is to read: breaks ties between terms that the data cannot tell apart.
+double complexity(const Expr& e);
+
+#ifdef DDSINDY_DEFINE_EQUATIONS
+
+DDSINDY_INLINE Expr finish(Node node) {
   const auto mix = [&](std::uint64_t bits) { node.hash = (std::rotl(node.hash, 23) ^ bits) * 0x9e3779b97f4a7c15ULL; };
   node.hash = static_cast<std::uint64_t>(node.op) + 1;
   mix(std::bit_cast<std::uint64_t>(node.value));
@@ -113,43 +184,13 @@ inline Expr finish(Node node) {
   return std::make_shared<const Node>(std::move(node));
 }
 
-inline Expr make(Op op, std::vector<Expr> args = {}) { return finish({.op = op, .args = std::move(args)}); }
-inline Expr binary(Op op, const Expr& a, const Expr& b) { return make(op, {a, b}); }
-inline Expr number(double value) { return finish({.op = Op::number, .value = value}); }
-inline Expr column(std::string name) { return finish({.op = Op::column, .name = std::move(name)}); }
-/// The rate x' of a second-order state x. It is the column of that name, which the data may have too.
-inline Expr rate_of(const std::string& state) { return finish({.op = Op::column, .index = 1, .name = state + '\''}); }
-inline bool is_rate(const Expr& e) { return e->op == Op::column && e->index == 1; }
-inline std::string state_of_rate(const std::string& name) { return name.substr(0, name.size() - 1); }
-inline Expr parameter(int index, std::string name = {}) {
-  return finish({.op = Op::parameter, .index = index, .name = std::move(name)});
-}
-
-inline bool depends(const Expr& e, unsigned mask) { return (e->depends & mask) != 0; }
-inline bool is_number(const Expr& e, double value) { return e->op == Op::number && e->value == value; }
-inline bool is_memory(const Expr& e) { return e->op == Op::integral || e->op == Op::lag; }
-/// Whether it is a lag or an integral whose brackets hold the time or a column.
-inline bool has_varying_delay(const Expr& e) {
-  return is_memory(e) && (depends(e->args[1], uses::varying) || depends(e->args.back(), uses::varying));
-}
-inline bool is_switch(Op op) { return op >= Op::abs && op <= Op::max; }
-
-inline Expr negated(const Expr& e) { return e->op == Op::number ? number(-e->value) : make(Op::negate, {e}); }
-
-/// The product, without factors of 1.
-inline Expr times(const Expr& a, const Expr& b) {
-  if (is_number(a, 1)) return b;
-  return is_number(b, 1) ? a : binary(Op::multiply, a, b);
-}
-
-inline bool same(const Expr& a, const Expr& b) {
+DDSINDY_INLINE bool same(const Expr& a, const Expr& b) {
   if (a == b) return true;
   return a->hash == b->hash && a->op == b->op && a->value == b->value && a->index == b->index && a->name == b->name &&
          std::equal(a->args.begin(), a->args.end(), b->args.begin(), b->args.end(), same);
 }
 
-/// The position of `e` in `list`, to which it is added if it is new.
-inline int intern(std::vector<Expr>& list, const Expr& e) {
+DDSINDY_INLINE int intern(std::vector<Expr>& list, const Expr& e) {
   for (int i = 0; i < count(list); ++i) {
     if (same(list[i], e)) return i;
   }
@@ -157,18 +198,7 @@ inline int intern(std::vector<Expr>& list, const Expr& e) {
   return count(list) - 1;
 }
 
-/// Calls `see` on every node, parents first.
-inline void visit(const Expr& e, FunctionRef<void(const Expr&)> see) {
-  see(e);
-  for (const Expr& arg : e->args) visit(arg, see);
-}
-
-inline bool any_node(const Expr& e, FunctionRef<bool(const Expr&)> holds) {
-  return holds(e) || std::any_of(e->args.begin(), e->args.end(), [&](const Expr& arg) { return any_node(arg, holds); });
-}
-
-/// Rebuilds the tree from the leaves up, putting `change(node)` in each node's place.
-inline Expr rewrite(const Expr& e, FunctionRef<Expr(const Expr&)> change) {
+DDSINDY_INLINE Expr rewrite(const Expr& e, FunctionRef<Expr(const Expr&)> change) {
   if (e->args.empty()) return change(e);
   std::vector<Expr> args;
   args.reserve(e->args.size());
@@ -179,27 +209,19 @@ inline Expr rewrite(const Expr& e, FunctionRef<Expr(const Expr&)> change) {
   return change(finish(std::move(node)));
 }
 
-inline void collect_columns(const Expr& e, std::vector<std::string>& names) {
-  if (e->op == Op::column) add_once(names, e->name);
-  for (const Expr& arg : e->args) collect_columns(arg, names);
-}
-
-/// Whether the present value of the column is used: outside every integral and lag, or in its brackets.
-inline bool uses_present(const Expr& e, std::string_view name) {
+DDSINDY_INLINE bool uses_present(const Expr& e, std::string_view name) {
   if (e->op == Op::column) return e->name == name;
   return std::any_of(e->args.begin() + (is_memory(e) ? 1 : 0), e->args.end(),
                      [&](const Expr& arg) { return uses_present(arg, name); });
 }
 
-/// Whether the column is read inside an integral or a lag.
-inline bool uses_past(const Expr& e, const std::string& name) {
+DDSINDY_INLINE bool uses_past(const Expr& e, const std::string& name) {
   if (!is_memory(e))
     return std::any_of(e->args.begin(), e->args.end(), [&](const Expr& arg) { return uses_past(arg, name); });
   return uses_present(e->args[0], name);
 }
 
-/// The indices of the parameters in the expressions, ascending.
-inline std::vector<int> parameters_of(const std::vector<Expr>& expressions) {
+DDSINDY_INLINE std::vector<int> parameters_of(const std::vector<Expr>& expressions) {
   std::vector<int> found;
   for (const Expr& e : expressions) {
     visit(e, [&](const Expr& node) {
@@ -211,13 +233,14 @@ inline std::vector<int> parameters_of(const std::vector<Expr>& expressions) {
   return found;
 }
 
-/// How much there is to read: breaks ties between terms that the data cannot tell apart.
-inline double complexity(const Expr& e) {
+DDSINDY_INLINE double complexity(const Expr& e) {
   if (e->op == Op::spline) return 1 + complexity(e->args[0]);
   double total = e->op == Op::number || e->op == Op::multiply ? 0 : 1;
   for (const Expr& arg : e->args) total += complexity(arg);
   if (e->op == Op::power && e->args[1]->op == Op::number) total += 0.25 * std::min(8.0, std::abs(e->args[1]->value));
   return total;
 }
+
+#endif
 
 }  // namespace ddsindy::detail

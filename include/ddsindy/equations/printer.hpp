@@ -18,7 +18,26 @@ inline bool continues_name(char c) { return starts_name(c) || is_digit(c); }
 inline bool is_reserved(std::string_view name) { return name == "t" || name == "sigma" || name == "pi"; }
 
 /// A name as the language writes it: in backticks if it is odd. There a backtick is doubled.
-inline std::string name_text(std::string_view name) {
+std::string name_text(std::string_view name);
+
+enum class Binding { sum, product, sign, power, atom };
+
+Binding binding(const Expr& e);
+
+/// The name of a built-in function or a callable.
+std::string function_name(const Expr& e);
+
+/// The tree as it is. An operand of a sum that has its own sign stands in brackets.
+std::string tree_text(const Expr& e, int digits);
+
+/// The expression in the language, with numbers to `digits` digits. With 0, parsing the text gives the same tree.
+inline std::string expression_text(const Expr& e, int digits = 0) {
+  return tree_text(digits > 0 ? with_folded_signs(e) : e, digits);
+}
+
+#ifdef DDSINDY_DEFINE_EQUATIONS
+
+DDSINDY_INLINE std::string name_text(std::string_view name) {
   const bool plain = !name.empty() && starts_name(name[0]) && std::all_of(name.begin(), name.end(), continues_name);
   if (plain && !is_reserved(name)) return std::string(name);
   std::string text = "`";
@@ -26,9 +45,7 @@ inline std::string name_text(std::string_view name) {
   return text + '`';
 }
 
-enum class Binding { sum, product, sign, power, atom };
-
-inline Binding binding(const Expr& e) {
+DDSINDY_INLINE Binding binding(const Expr& e) {
   switch (e->op) {
     case Op::add:
     case Op::subtract: return Binding::sum;
@@ -41,16 +58,14 @@ inline Binding binding(const Expr& e) {
   }
 }
 
-/// The name of a built-in function or a callable.
-inline std::string function_name(const Expr& e) {
+DDSINDY_INLINE std::string function_name(const Expr& e) {
   for (const Builtin& builtin : builtins) {
     if (builtin.op == e->op) return std::string(builtin.name);
   }
   return e->name;
 }
 
-/// The tree as it is. An operand of a sum that has its own sign stands in brackets.
-inline std::string tree_text(const Expr& e, int digits) {
+DDSINDY_INLINE std::string tree_text(const Expr& e, int digits) {
   const auto arg = [&](int i, Binding least = Binding::sum) {
     const std::string text = tree_text(e->args[i], digits);
     return binding(e->args[i]) < least ? '(' + text + ')' : text;
@@ -79,9 +94,6 @@ inline std::string tree_text(const Expr& e, int digits) {
   return text + ')';
 }
 
-/// The expression in the language, with numbers to `digits` digits. With 0, parsing the text gives the same tree.
-inline std::string expression_text(const Expr& e, int digits = 0) {
-  return tree_text(digits > 0 ? with_folded_signs(e) : e, digits);
-}
+#endif
 
 }  // namespace ddsindy::detail

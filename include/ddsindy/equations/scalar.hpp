@@ -5,18 +5,19 @@
 #include <numbers>
 #include <vector>
 
+#include "ddsindy/core/config.hpp"
+#include "ddsindy/core/numeric.hpp"
+#include "ddsindy/equations/node.hpp"
+
+#ifdef DDSINDY_DEFINE_EQUATIONS
 #include "ddsindy/equations/signs.hpp"
 #include "ddsindy/equations/spline.hpp"
+#endif
 
 namespace ddsindy::detail {
 
 /// log Γ(x) for x > 0. std::lgamma writes a global, so threads cannot share it.
-inline double log_gamma(double x) {
-  if (x < 100) return std::log(std::tgamma(x));
-  const double r = 1 / (x * x);
-  return (x - 0.5) * std::log(x) - x + 0.5 * std::log(2 * std::numbers::pi) +
-         (1.0 / 12 - (1.0 / 360 - r / 1260) * r) / x;
-}
+double log_gamma(double x);
 
 /// The logarithm of the gamma density's constant factor; NaN unless both arguments are positive.
 inline double gamma_log_scale(double shape, double mean) {
@@ -76,7 +77,21 @@ inline double apply(Op op, double a, double b) {
 }
 
 /// The value of an expression in numbers, parameters and the time.
-inline double value_of(const Expr& e, const Eigen::VectorXd& parameters = {}, double time = 0) {
+double value_of(const Expr& e, const Eigen::VectorXd& parameters = {}, double time = 0);
+
+/// The expression with numbers in place of its parameters. Signs fold into the numbers and the sums.
+Expr with_values(const Expr& e, const Eigen::VectorXd& parameters);
+
+#ifdef DDSINDY_DEFINE_EQUATIONS
+
+DDSINDY_INLINE double log_gamma(double x) {
+  if (x < 100) return std::log(std::tgamma(x));
+  const double r = 1 / (x * x);
+  return (x - 0.5) * std::log(x) - x + 0.5 * std::log(2 * std::numbers::pi) +
+         (1.0 / 12 - (1.0 / 360 - r / 1260) * r) / x;
+}
+
+DDSINDY_INLINE double value_of(const Expr& e, const Eigen::VectorXd& parameters, double time) {
   if (e->op == Op::number) return e->value;
   if (e->op == Op::parameter) return parameters[e->index];
   if (e->op == Op::time) return time;
@@ -93,8 +108,7 @@ inline double value_of(const Expr& e, const Eigen::VectorXd& parameters = {}, do
                e->args.size() > 1 ? value_of(e->args[1], parameters, time) : 0);
 }
 
-/// The expression with numbers in place of its parameters. Signs fold into the numbers and the sums.
-inline Expr with_values(const Expr& e, const Eigen::VectorXd& parameters) {
+DDSINDY_INLINE Expr with_values(const Expr& e, const Eigen::VectorXd& parameters) {
   if (!depends(e, uses::parameter)) return e;
   return with_folded_signs(rewrite(e, [&](const Expr& node) {
     if (node->op == Op::parameter) return number(parameters[node->index]);
@@ -102,5 +116,7 @@ inline Expr with_values(const Expr& e, const Eigen::VectorXd& parameters) {
     return is_number(node->args[0], 0) ? number(0) : negated(node->args[0]);
   }));
 }
+
+#endif
 
 }  // namespace ddsindy::detail

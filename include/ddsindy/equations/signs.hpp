@@ -12,10 +12,7 @@ inline const Expr& leading_factor(const Expr& e) {
 }
 
 /// Whether the chain's first operand has a minus sign.
-inline bool has_sign(const Expr& e) {
-  const Expr& lead = leading_factor(e);
-  return lead->op == Op::negate || (lead->op == Op::number && std::signbit(lead->value));
-}
+bool has_sign(const Expr& e);
 
 /// The chain without that sign.
 inline Expr without_sign(const Expr& e) {
@@ -24,7 +21,16 @@ inline Expr without_sign(const Expr& e) {
 }
 
 /// The same value with no two signs in a row: a + -2*x becomes a - 2*x.
-inline Expr with_folded_signs(const Expr& e) {
+Expr with_folded_signs(const Expr& e);
+
+#ifdef DDSINDY_DEFINE_EQUATIONS
+
+DDSINDY_INLINE bool has_sign(const Expr& e) {
+  const Expr& lead = leading_factor(e);
+  return lead->op == Op::negate || (lead->op == Op::number && std::signbit(lead->value));
+}
+
+DDSINDY_INLINE Expr with_folded_signs(const Expr& e) {
   return rewrite(e, [](const Expr& node) {
     const bool sum = node->op == Op::add || node->op == Op::subtract;
     if ((!sum && node->op != Op::negate) || !has_sign(node->args.back())) return node;
@@ -32,5 +38,7 @@ inline Expr with_folded_signs(const Expr& e) {
     return sum ? binary(node->op == Op::add ? Op::subtract : Op::add, node->args[0], size) : size;
   });
 }
+
+#endif
 
 }  // namespace ddsindy::detail

@@ -9,6 +9,7 @@
 #include <utility>
 #include <vector>
 
+#include "ddsindy/core/numeric.hpp"
 #include "ddsindy/equations/node.hpp"
 
 namespace ddsindy::detail {
@@ -37,10 +38,7 @@ struct SplineBasis {
   }
 
   /// For each column of coefficients, the spline's value.
-  [[nodiscard]] Eigen::VectorXd times(const Eigen::MatrixXd& coefficients) const {
-    return coefficients.middleRows(first, count(weights)).transpose() *
-           Eigen::VectorXd::Map(weights.data(), count(weights));
-  }
+  [[nodiscard]] Eigen::VectorXd times(const Eigen::MatrixXd& coefficients) const;
 
   int first = 0;
   std::array<double, spline_degree + 1> weights{};
@@ -62,17 +60,30 @@ inline double spline_abscissa(int coefficient, double from, double to, int size)
 }
 
 /// The same call with other knots and coefficients.
-inline Expr with_spline(const Expr& call, double from, double to, const std::vector<Expr>& coefficients) {
+Expr with_spline(const Expr& call, double from, double to, const std::vector<Expr>& coefficients);
+
+/// The same function of another argument.
+Expr called_with(const Expr& spline, const Expr& argument);
+
+#ifdef DDSINDY_DEFINE_EQUATIONS
+
+DDSINDY_INLINE Eigen::VectorXd SplineBasis::times(const Eigen::MatrixXd& coefficients) const {
+  return coefficients.middleRows(first, count(weights)).transpose() *
+         Eigen::VectorXd::Map(weights.data(), count(weights));
+}
+
+DDSINDY_INLINE Expr with_spline(const Expr& call, double from, double to, const std::vector<Expr>& coefficients) {
   std::vector<Expr> args{call->args[0], number(from), number(to)};
   args.insert(args.end(), coefficients.begin(), coefficients.end());
   return finish({.op = Op::spline, .name = call->name, .args = std::move(args)});
 }
 
-/// The same function of another argument.
-inline Expr called_with(const Expr& spline, const Expr& argument) {
+DDSINDY_INLINE Expr called_with(const Expr& spline, const Expr& argument) {
   Node node = *spline;
   node.args[0] = argument;
   return finish(std::move(node));
 }
+
+#endif
 
 }  // namespace ddsindy::detail

@@ -9,6 +9,7 @@
 
 #include "ddsindy/core/error.hpp"
 #include "ddsindy/core/function_ref.hpp"
+#include "ddsindy/core/numeric.hpp"
 #include "ddsindy/equations/node.hpp"
 #include "ddsindy/equations/noise_kind.hpp"
 
@@ -52,28 +53,10 @@ namespace detail {
 /// The latest version of saved models. This release reads every version up to it.
 inline constexpr int format_version = 2;
 
-inline void check_range(const Unknown& unknown, const std::string& place) {
-  const std::string subject = place + ": the range of '" + unknown.name + "' ";
-  if (!std::isfinite(unknown.upper - unknown.lower)) throw Error(subject + "must be finite");
-  if (unknown.lower > unknown.upper) throw Error(subject + "is empty: put the lower end first");
-  if (unknown.whole && (unknown.lower != std::floor(unknown.lower) || unknown.upper != std::floor(unknown.upper))) {
-    throw Error(subject + "must have whole ends; a real unknown is written 'in [lower, upper]'");
-  }
-}
+void check_range(const Unknown& unknown, const std::string& place);
 
 /// The sum of the terms, as a balanced tree when they are many, so that recursion stays shallow.
-inline Expr sum_of(const std::vector<Expr>& terms) {
-  if (terms.size() > 64) {
-    const auto middle = terms.begin() + count(terms) / 2;
-    return binary(Op::add, sum_of({terms.begin(), middle}), sum_of({middle, terms.end()}));
-  }
-  Expr sum = terms.empty() ? number(0) : terms[0];
-  for (int i = 1; i < count(terms); ++i) {
-    const Expr& term = terms[i];
-    sum = term->op == Op::negate ? binary(Op::subtract, sum, term->args[0]) : binary(Op::add, sum, term);
-  }
-  return sum;
-}
+Expr sum_of(const std::vector<Expr>& terms);
 
 /// The line of one state.
 struct Statement {
@@ -86,11 +69,7 @@ struct Statement {
   int order = 1;              ///< Of a differential equation.
   int position = -1;          ///< If this is the rate of a second-order state, that state's equation.
 
-  [[nodiscard]] std::vector<Expr> all_terms() const {
-    std::vector<Expr> all = terms;
-    all.insert(all.end(), fixed.begin(), fixed.end());
-    return all;
-  }
+  [[nodiscard]] std::vector<Expr> all_terms() const;
 };
 
 struct JumpStatement {
@@ -121,6 +100,14 @@ class Helpers;
 
 /// The contents of a text in the language. An unknown appears in the terms as the parameter with its index.
 struct Statements {
+  // These are long, and would otherwise be compiled into every layer.
+  Statements();
+  Statements(const Statements& other);
+  Statements(Statements&& other) noexcept;
+  Statements& operator=(const Statements& other);
+  Statements& operator=(Statements&& other) noexcept;
+  ~Statements();
+
   std::vector<Statement> equations{};
   std::vector<Unknown> unknowns{};
   std::map<std::string, Expr> history{};
@@ -136,12 +123,7 @@ struct Statements {
   std::shared_ptr<const Helpers> helpers{};  ///< Those that were written out and taken away, if any.
 
   /// The position of the state's equation; -1 if it has none.
-  [[nodiscard]] int equation_of(const std::string& state) const {
-    for (int e = 0; e < count(equations); ++e) {
-      if (equations[e].state == state) return e;
-    }
-    return -1;
-  }
+  [[nodiscard]] int equation_of(const std::string& state) const;
 
   /// How many unknowns come before the functions' coefficients.
   [[nodiscard]] int plain_unknowns() const {
@@ -149,42 +131,101 @@ struct Statements {
   }
 
   /// Each right-hand side with all its candidates, as one sum.
-  [[nodiscard]] std::vector<Expr> sides() const {
-    std::vector<Expr> all;
-    all.reserve(equations.size());
-    for (const Statement& equation : equations) all.push_back(sum_of(equation.all_terms()));
-    return all;
-  }
+  [[nodiscard]] std::vector<Expr> sides() const;
 
   /// Puts `change(node)` in the place of each node of the equations.
-  void rewrite_terms(FunctionRef<Expr(const Expr&)> change) {
-    for (Statement& equation : equations) {
-      for (Expr& term : equation.terms) term = rewrite(term, change);
-      for (Expr& term : equation.fixed) term = rewrite(term, change);
-    }
-  }
+  void rewrite_terms(FunctionRef<Expr(const Expr&)> change);
 
   /// The histories, starts and jumps.
-  [[nodiscard]] std::vector<Expr> conditions() const {
-    std::vector<Expr> all;
-    for (const auto* values : {&history, &start}) {
-      for (const auto& entry : *values) all.push_back(entry.second);
-    }
-    for (const JumpStatement& jump : jumps) all.push_back(jump.size);
-    return all;
-  }
+  [[nodiscard]] std::vector<Expr> conditions() const;
 
   /// The states in the order of their equations, then the inputs that the equations read.
-  [[nodiscard]] std::vector<std::string> columns() const {
-    std::vector<std::string> names;
-    names.reserve(equations.size());
-    for (const Statement& equation : equations) names.push_back(equation.state);
-    for (const Statement& equation : equations) {
-      for (const Expr& term : equation.all_terms()) collect_columns(term, names);
-    }
-    return names;
-  }
+  [[nodiscard]] std::vector<std::string> columns() const;
 };
 
 }  // namespace detail
+
+#ifdef DDSINDY_DEFINE_EQUATIONS
+
+namespace detail {
+
+DDSINDY_INLINE void check_range(const Unknown& unknown, const std::string& place) {
+  const std::string subject = place + ": the range of '" + unknown.name + "' ";
+  if (!std::isfinite(unknown.upper - unknown.lower)) throw Error(subject + "must be finite");
+  if (unknown.lower > unknown.upper) throw Error(subject + "is empty: put the lower end first");
+  if (unknown.whole && (unknown.lower != std::floor(unknown.lower) || unknown.upper != std::floor(unknown.upper))) {
+    throw Error(subject + "must have whole ends; a real unknown is written 'in [lower, upper]'");
+  }
+}
+
+DDSINDY_INLINE Expr sum_of(const std::vector<Expr>& terms) {
+  if (terms.size() > 64) {
+    const auto middle = terms.begin() + count(terms) / 2;
+    return binary(Op::add, sum_of({terms.begin(), middle}), sum_of({middle, terms.end()}));
+  }
+  Expr sum = terms.empty() ? number(0) : terms[0];
+  for (int i = 1; i < count(terms); ++i) {
+    const Expr& term = terms[i];
+    sum = term->op == Op::negate ? binary(Op::subtract, sum, term->args[0]) : binary(Op::add, sum, term);
+  }
+  return sum;
+}
+
+DDSINDY_INLINE std::vector<Expr> Statement::all_terms() const {
+  std::vector<Expr> all = terms;
+  all.insert(all.end(), fixed.begin(), fixed.end());
+  return all;
+}
+
+DDSINDY_INLINE int Statements::equation_of(const std::string& state) const {
+  for (int e = 0; e < count(equations); ++e) {
+    if (equations[e].state == state) return e;
+  }
+  return -1;
+}
+
+DDSINDY_INLINE std::vector<Expr> Statements::sides() const {
+  std::vector<Expr> all;
+  all.reserve(equations.size());
+  for (const Statement& equation : equations) all.push_back(sum_of(equation.all_terms()));
+  return all;
+}
+
+DDSINDY_INLINE void Statements::rewrite_terms(FunctionRef<Expr(const Expr&)> change) {
+  for (Statement& equation : equations) {
+    for (Expr& term : equation.terms) term = rewrite(term, change);
+    for (Expr& term : equation.fixed) term = rewrite(term, change);
+  }
+}
+
+DDSINDY_INLINE std::vector<Expr> Statements::conditions() const {
+  std::vector<Expr> all;
+  for (const auto* values : {&history, &start}) {
+    for (const auto& entry : *values) all.push_back(entry.second);
+  }
+  for (const JumpStatement& jump : jumps) all.push_back(jump.size);
+  return all;
+}
+
+DDSINDY_INLINE std::vector<std::string> Statements::columns() const {
+  std::vector<std::string> names;
+  names.reserve(equations.size());
+  for (const Statement& equation : equations) names.push_back(equation.state);
+  for (const Statement& equation : equations) {
+    for (const Expr& term : equation.all_terms()) collect_columns(term, names);
+  }
+  return names;
+}
+
+DDSINDY_INLINE Statements::Statements() = default;
+DDSINDY_INLINE Statements::Statements(const Statements& other) = default;
+DDSINDY_INLINE Statements::Statements(Statements&& other) noexcept = default;
+DDSINDY_INLINE Statements& Statements::operator=(const Statements& other) = default;
+DDSINDY_INLINE Statements& Statements::operator=(Statements&& other) noexcept = default;
+DDSINDY_INLINE Statements::~Statements() = default;
+
+}  // namespace detail
+
+#endif
+
 }  // namespace ddsindy

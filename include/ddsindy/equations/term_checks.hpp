@@ -3,17 +3,28 @@
 #include <cmath>
 #include <string>
 
+#include "ddsindy/core/config.hpp"
+#include "ddsindy/equations/node.hpp"
+
+#ifdef DDSINDY_DEFINE_EQUATIONS
 #include "ddsindy/core/error.hpp"
 #include "ddsindy/core/limits.hpp"
 #include "ddsindy/equations/printer.hpp"
 #include "ddsindy/equations/scalar.hpp"
+#endif
 
 namespace ddsindy::detail {
 
 inline constexpr const char* nested_memory = "int and lag do not nest: shift the window instead";
 
 /// Rejects a term that has no meaning, whatever the data.
-inline void check_term(const Expr& term, const std::string& place) {
+void check_term(const Expr& term, const std::string& place);
+
+void check_candidate_count(double candidates, const std::string& place);
+
+#ifdef DDSINDY_DEFINE_EQUATIONS
+
+DDSINDY_INLINE void check_term(const Expr& term, const std::string& place) {
   if (depends(term, uses::sigma)) {
     throw Error(place + ": sigma, gamma and lognormal have a meaning only inside int[lower, upper](...), but '" +
                 expression_text(term) + "' has one outside");
@@ -42,10 +53,12 @@ inline void check_term(const Expr& term, const std::string& place) {
   });
 }
 
-inline void check_candidate_count(double candidates, const std::string& place) {
+DDSINDY_INLINE void check_candidate_count(double candidates, const std::string& place) {
   if (candidates <= limits::candidates) return;
   throw Error(place + ": this stands for " + number_text(candidates, 6) + " candidates, past the limit of " +
               std::to_string(limits::candidates) + ": lower the degrees or use smaller sets");
 }
+
+#endif
 
 }  // namespace ddsindy::detail

@@ -1,13 +1,16 @@
 #pragma once
 
-#include <Eigen/Cholesky>
 #include <Eigen/Core>
 #include <algorithm>
 #include <optional>
 #include <vector>
 
-#include "ddsindy/estimation/multiple_shooting.hpp"
+#include "ddsindy/estimation/sensitivity.hpp"
 #include "ddsindy/solvers/criterion.hpp"
+
+#ifdef DDSINDY_DEFINE_ESTIMATION
+#include <Eigen/Cholesky>
+#endif
 
 namespace ddsindy::detail {
 
@@ -23,7 +26,18 @@ struct ParameterCovariance {
 };
 
 /// Ω x, where Ω is the correlation matrix of the residuals. Two recursions apply it in linear time.
-inline Eigen::VectorXd correlated(const Eigen::VectorXd& x, const Correlation& correlation) {
+Eigen::VectorXd correlated(const Eigen::VectorXd& x, const Correlation& correlation);
+
+/// What one of these residuals is worth beside an independent one, on average.
+double independent_share(const Series& residuals);
+
+/// The sandwich estimate, which allows for correlated residuals. `others` counts the fitted starts. With the `penalty`
+/// of Roughness it is the Bayesian covariance, whose bands allow for the bias of smoothing (Nychka, 1988).
+ParameterCovariance covariance_of(const Sensitivity& sensitivity, int others, const Eigen::MatrixXd& penalty = {});
+
+#ifdef DDSINDY_DEFINE_ESTIMATION
+
+DDSINDY_INLINE Eigen::VectorXd correlated(const Eigen::VectorXd& x, const Correlation& correlation) {
   Eigen::VectorXd smeared = x;
   double forward = 0;
   double backward = 0;
@@ -36,8 +50,7 @@ inline Eigen::VectorXd correlated(const Eigen::VectorXd& x, const Correlation& c
   return smeared;
 }
 
-/// What one of these residuals is worth beside an independent one, on average.
-inline double independent_share(const Series& residuals) {
+DDSINDY_INLINE double independent_share(const Series& residuals) {
   double worth = 0;
   double samples = 0;
   for (const Eigen::VectorXd& own : residuals) {
@@ -47,10 +60,8 @@ inline double independent_share(const Series& residuals) {
   return samples > 0 ? worth / samples : 1;
 }
 
-/// The sandwich estimate, which allows for correlated residuals. `others` counts the fitted starts. With the `penalty`
-/// of Roughness it is the Bayesian covariance, whose bands allow for the bias of smoothing (Nychka, 1988).
-inline ParameterCovariance covariance_of(const Sensitivity& sensitivity, int others,
-                                         const Eigen::MatrixXd& penalty = {}) {
+DDSINDY_INLINE ParameterCovariance covariance_of(const Sensitivity& sensitivity, int others,
+                                                 const Eigen::MatrixXd& penalty) {
   constexpr double independent = 1e-5;    // A hundred times the error of a derivative by differences.
   constexpr double least_freedom = 0.25;  // As a share of the samples.
   Linearisation local(sensitivity.jacobians[0].cols());
@@ -83,5 +94,7 @@ inline ParameterCovariance covariance_of(const Sensitivity& sensitivity, int oth
     result = {Eigen::MatrixXd(local.size(), 0), std::vector<char>(local.size())};
   return result;
 }
+
+#endif
 
 }  // namespace ddsindy::detail

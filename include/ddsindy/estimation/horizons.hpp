@@ -8,8 +8,11 @@
 #include <utility>
 #include <vector>
 
-#include "ddsindy/data/time_scales.hpp"
 #include "ddsindy/estimation/shooting_plan.hpp"
+
+#ifdef DDSINDY_DEFINE_ESTIMATION
+#include "ddsindy/data/time_scales.hpp"
+#endif
 
 namespace ddsindy::detail {
 
@@ -17,109 +20,24 @@ namespace ddsindy::detail {
 class Horizons {
  public:
   /// `reach` covers every candidate of every equation.
-  Horizons(const Problem& problem, const Reach& reach)
-      : problem_(&problem), reach_(reach), roughness_(input_roughness(problem, problem.training)) {
-    double decorrelation = 1e7;
-    int longest = 0;
-    double noise = infinity;
-    for (const Record& record : problem.training) {
-      const Track& clock = record.tracks[problem.observations[0].state];
-      longest = std::max(longest, clock.size());
-      for (const Observation& observation : problem.observations) {
-        const Track& track = record.tracks[observation.state];
-        if (track.spread == 0) continue;
-        decorrelation = std::min(
-            decorrelation, decorrelation_samples(track.curve.values()) * track.step() / std::max(clock.step(), 1e-300));
-        noise = std::min(
-            noise, track.noise.noisy && observation.deviations.empty()
-                       ? observation.noise->level(track) / (observation.noise->slope(track.magnitude) * track.magnitude)
-                       : 0);
-      }
-    }
-    tolerance_ = std::isfinite(noise) ? std::clamp(error_per_noise * noise, clean_tolerance, 1e-3) : clean_tolerance;
-    bool rough = false;
-    for (const std::vector<double>& run : roughness_)
-      rough = rough || is_rough(*std::max_element(run.begin(), run.end()), tolerance_);
-    const int memory = std::max(1, static_cast<int>(decorrelation));
-    selection_ = {.span = rough ? rough_span : std::max(selection_rows, selection_decorrelations * memory),
-                  .rows = selection_rows};
-    complete_ = longest < std::max(shortest_run, selection_rows / count(problem.training));
-    if (complete_) selection_.span = std::max(selection_.span, longest * count(problem.training));
-    const Layout unbroken = Segmenter(problem, reach, problem.training).layout(selection_);
-    probe_ = std::make_shared<const TermProbe>(problem, reach, unbroken);
-    const std::shared_ptr<const ShootingPlan> last = make(unbroken, tolerance_);
-    for (int length = std::max(shortest_segment, growth * memory);
-         2 * length < std::min(longest, selection_.span) && can_be_cut(*last); length *= growth) {
-      lengths_.push_back(length);
-      plans_.push_back(at(size(), tolerance_));
-    }
-    lengths_.push_back(unlimited);
-    plans_.push_back(last);
-    first_stretch_ = std::max(shortest_segment, growth * memory);
-  }
+  Horizons(const Problem& problem, const Reach& reach);
 
   /// Ever longer first parts of runs that cannot be restarted. A fit of one begins near that of the one before, where
   /// an oscillation is still in phase.
-  [[nodiscard]] std::vector<std::shared_ptr<const ShootingPlan>> stretches() const {
-    constexpr int samples_per_unknown = 3;
-    std::vector<std::shared_ptr<const ShootingPlan>> all;
-    const int runs = count(problem_->training);
-    const int samples = std::min(selection_.span / runs, problem_->track_of(0).size());
-    for (int length = std::max(first_stretch_, samples_per_unknown * (problem_->statements.plain_unknowns() +
-                                                                      count(problem_->functions())));
-         !problem_->restartable && 3 * length < 2 * samples; length *= 2)
-      all.push_back(make(cut({.span = length * runs, .rows = selection_.rows}), tolerance_));
-    return all;
-  }
+  [[nodiscard]] std::vector<std::shared_ptr<const ShootingPlan>> stretches() const;
 
   /// The shortest horizon alone, as forecasts from many measured starts. With process noise, the score of one set of
   /// segments depends on where its cuts happen to fall, and a fitted start would hide the model's error.
-  [[nodiscard]] Horizons forecasts() const {
-    constexpr int most_repeats = 8;  // Closer starts would repeat each other.
-    Horizons one = *this;
-    one.lengths_.resize(1);
-    const int repeats = size() > 1 ? std::min(most_repeats, lengths_[0]) : 1;
-    Layout layout = cut({lengths_[0], selection_.span, selection_.rows / repeats, repeats});
-    for (int o = 0; o < count(layout.times); ++o) layout.pin_starts(o, problem_->observations[o].state);
-    one.plans_ = {make(std::move(layout), tolerance_)};
-    return one;
-  }
+  [[nodiscard]] Horizons forecasts() const;
 
   /// These horizons after one shorter one. A state may wander: its rate changes far sooner than its level. Its cycle
   /// then tells nothing of how long a simulation can follow it. If none does, the horizon is halved if asked, for
   /// strong chaos.
-  [[nodiscard]] std::optional<Horizons> shortened(bool halved) const {
-    int length = halved && size() > 1 && lengths_[0] >= 2 * shortest_segment ? lengths_[0] / 2 : unlimited;
-    for (int o = 0; o < count(problem_->observations); ++o) {
-      std::vector<double> rates = problem_->track_of(o).curve.values();
-      if (count(rates) < 2 * shortest_segment || problem_->track_of(o).spread == 0) continue;
-      std::adjacent_difference(rates.begin(), rates.end(), rates.begin());
-      rates.erase(rates.begin());
-      length = std::min(length, std::max(shortest_segment, growth * decorrelation_samples(rates)));
-    }
-    if (2.0 * length > std::min(lengths_[0], problem_->track_of(0).size()) || !can_be_cut(*plans_[0])) return {};
-    Horizons more = *this;
-    more.lengths_.insert(more.lengths_.begin(), length);
-    more.plans_.insert(more.plans_.begin(), more.at(0, tolerance_));
-    return more;
-  }
+  [[nodiscard]] std::optional<Horizons> shortened(bool halved) const;
 
   /// Forecasts of one step from every sample, with the past read from the samples up to it and no later one.
   /// `records` gets that past.
-  [[nodiscard]] std::shared_ptr<const ShootingPlan> one_step(std::vector<Record>& records) const {
-    records = problem_->training;
-    for (Record& record : records) {
-      for (const Observation& observation : problem_->observations) {
-        Track& track = record.tracks[observation.state];
-        track.curve = Interpolant(track.times(), track.samples);
-        track.points = std::min(track.points, 2);
-      }
-    }
-    Layout layout =
-        Segmenter(*problem_, reach_, records).layout({.horizon = 2, .span = selection_rows / 2, .repeats = 2});
-    for (int o = 0; o < count(layout.times); ++o) layout.pin_starts(o, problem_->observations[o].state);
-    return make(std::move(layout), tolerance_);
-  }
+  [[nodiscard]] std::shared_ptr<const ShootingPlan> one_step(std::vector<Record>& records) const;
 
   void replace(int level, std::shared_ptr<const ShootingPlan> plan) { plans_[level] = std::move(plan); }
 
@@ -137,11 +55,7 @@ class Horizons {
 
   /// A plan over all the training samples, with the segments of this level, or as one piece.
   [[nodiscard]] std::shared_ptr<ShootingPlan> all_samples(int level, bool unbroken, double tolerance,
-                                                          const std::vector<double>& autocorrelations) const {
-    const int horizon =
-        std::min(lengths_[level], std::max(shortest_segment, selection_.span / count(problem_->training)));
-    return make(cut({.horizon = unbroken || problem_->conditional ? unlimited : horizon}), tolerance, autocorrelations);
-  }
+                                                          const std::vector<double>& autocorrelations) const;
 
  private:
   /// Each horizon is so many times the last. The first is so many decorrelation times, about one cycle, so that a short
@@ -163,15 +77,7 @@ class Horizons {
   }
 
   [[nodiscard]] std::shared_ptr<ShootingPlan> make(Layout layout, double tolerance,
-                                                   const std::vector<double>& autocorrelations = {}) const {
-    for (int o = 0; o < count(autocorrelations); ++o) {
-      if (autocorrelations[o] > 0) layout.pin_starts(o, problem_->observations[o].state);
-    }
-    auto plan = std::make_shared<ShootingPlan>(*problem_, std::move(layout), reach_, roughness_, tolerance);
-    plan->likelihood.autocorrelations = autocorrelations;
-    plan->probe = probe_;
-    return plan;
-  }
+                                                   const std::vector<double>& autocorrelations = {}) const;
 
   const Problem* problem_;
   Reach reach_;
@@ -184,5 +90,122 @@ class Horizons {
   std::vector<int> lengths_;
   std::vector<std::shared_ptr<const ShootingPlan>> plans_;
 };
+
+#ifdef DDSINDY_DEFINE_ESTIMATION
+
+DDSINDY_INLINE Horizons::Horizons(const Problem& problem, const Reach& reach)
+    : problem_(&problem), reach_(reach), roughness_(input_roughness(problem, problem.training)) {
+  double decorrelation = 1e7;
+  int longest = 0;
+  double noise = infinity;
+  for (const Record& record : problem.training) {
+    const Track& clock = record.tracks[problem.observations[0].state];
+    longest = std::max(longest, clock.size());
+    for (const Observation& observation : problem.observations) {
+      const Track& track = record.tracks[observation.state];
+      if (track.spread == 0) continue;
+      decorrelation = std::min(
+          decorrelation, decorrelation_samples(track.curve.values()) * track.step() / std::max(clock.step(), 1e-300));
+      noise = std::min(
+          noise, track.noise.noisy && observation.deviations.empty()
+                     ? observation.noise->level(track) / (observation.noise->slope(track.magnitude) * track.magnitude)
+                     : 0);
+    }
+  }
+  tolerance_ = std::isfinite(noise) ? std::clamp(error_per_noise * noise, clean_tolerance, 1e-3) : clean_tolerance;
+  bool rough = false;
+  for (const std::vector<double>& run : roughness_)
+    rough = rough || is_rough(*std::max_element(run.begin(), run.end()), tolerance_);
+  const int memory = std::max(1, static_cast<int>(decorrelation));
+  selection_ = {.span = rough ? rough_span : std::max(selection_rows, selection_decorrelations * memory),
+                .rows = selection_rows};
+  complete_ = longest < std::max(shortest_run, selection_rows / count(problem.training));
+  if (complete_) selection_.span = std::max(selection_.span, longest * count(problem.training));
+  const Layout unbroken = Segmenter(problem, reach, problem.training).layout(selection_);
+  probe_ = std::make_shared<const TermProbe>(problem, reach, unbroken);
+  const std::shared_ptr<const ShootingPlan> last = make(unbroken, tolerance_);
+  for (int length = std::max(shortest_segment, growth * memory);
+       2 * length < std::min(longest, selection_.span) && can_be_cut(*last); length *= growth) {
+    lengths_.push_back(length);
+    plans_.push_back(at(size(), tolerance_));
+  }
+  lengths_.push_back(unlimited);
+  plans_.push_back(last);
+  first_stretch_ = std::max(shortest_segment, growth * memory);
+}
+
+DDSINDY_INLINE std::vector<std::shared_ptr<const ShootingPlan>> Horizons::stretches() const {
+  constexpr int samples_per_unknown = 3;
+  std::vector<std::shared_ptr<const ShootingPlan>> all;
+  const int runs = count(problem_->training);
+  const int samples = std::min(selection_.span / runs, problem_->track_of(0).size());
+  for (int length = std::max(first_stretch_, samples_per_unknown * (problem_->statements.plain_unknowns() +
+                                                                    count(problem_->functions())));
+       !problem_->restartable && 3 * length < 2 * samples; length *= 2)
+    all.push_back(make(cut({.span = length * runs, .rows = selection_.rows}), tolerance_));
+  return all;
+}
+
+DDSINDY_INLINE Horizons Horizons::forecasts() const {
+  constexpr int most_repeats = 8;  // Closer starts would repeat each other.
+  Horizons one = *this;
+  one.lengths_.resize(1);
+  const int repeats = size() > 1 ? std::min(most_repeats, lengths_[0]) : 1;
+  Layout layout = cut({lengths_[0], selection_.span, selection_.rows / repeats, repeats});
+  for (int o = 0; o < count(layout.times); ++o) layout.pin_starts(o, problem_->observations[o].state);
+  one.plans_ = {make(std::move(layout), tolerance_)};
+  return one;
+}
+
+DDSINDY_INLINE std::optional<Horizons> Horizons::shortened(bool halved) const {
+  int length = halved && size() > 1 && lengths_[0] >= 2 * shortest_segment ? lengths_[0] / 2 : unlimited;
+  for (int o = 0; o < count(problem_->observations); ++o) {
+    std::vector<double> rates = problem_->track_of(o).curve.values();
+    if (count(rates) < 2 * shortest_segment || problem_->track_of(o).spread == 0) continue;
+    std::adjacent_difference(rates.begin(), rates.end(), rates.begin());
+    rates.erase(rates.begin());
+    length = std::min(length, std::max(shortest_segment, growth * decorrelation_samples(rates)));
+  }
+  if (2.0 * length > std::min(lengths_[0], problem_->track_of(0).size()) || !can_be_cut(*plans_[0])) return {};
+  Horizons more = *this;
+  more.lengths_.insert(more.lengths_.begin(), length);
+  more.plans_.insert(more.plans_.begin(), more.at(0, tolerance_));
+  return more;
+}
+
+DDSINDY_INLINE std::shared_ptr<const ShootingPlan> Horizons::one_step(std::vector<Record>& records) const {
+  records = problem_->training;
+  for (Record& record : records) {
+    for (const Observation& observation : problem_->observations) {
+      Track& track = record.tracks[observation.state];
+      track.curve = Interpolant(track.times(), track.samples);
+      track.points = std::min(track.points, 2);
+    }
+  }
+  Layout layout =
+      Segmenter(*problem_, reach_, records).layout({.horizon = 2, .span = selection_rows / 2, .repeats = 2});
+  for (int o = 0; o < count(layout.times); ++o) layout.pin_starts(o, problem_->observations[o].state);
+  return make(std::move(layout), tolerance_);
+}
+
+DDSINDY_INLINE std::shared_ptr<ShootingPlan> Horizons::all_samples(int level, bool unbroken, double tolerance,
+                                                                   const std::vector<double>& autocorrelations) const {
+  const int horizon =
+      std::min(lengths_[level], std::max(shortest_segment, selection_.span / count(problem_->training)));
+  return make(cut({.horizon = unbroken || problem_->conditional ? unlimited : horizon}), tolerance, autocorrelations);
+}
+
+DDSINDY_INLINE std::shared_ptr<ShootingPlan> Horizons::make(Layout layout, double tolerance,
+                                                            const std::vector<double>& autocorrelations) const {
+  for (int o = 0; o < count(autocorrelations); ++o) {
+    if (autocorrelations[o] > 0) layout.pin_starts(o, problem_->observations[o].state);
+  }
+  auto plan = std::make_shared<ShootingPlan>(*problem_, std::move(layout), reach_, roughness_, tolerance);
+  plan->likelihood.autocorrelations = autocorrelations;
+  plan->probe = probe_;
+  return plan;
+}
+
+#endif
 
 }  // namespace ddsindy::detail

@@ -5,10 +5,43 @@
 #include <utility>
 #include <vector>
 
+#include "ddsindy/estimation/shooting_plan.hpp"
+
+#ifdef DDSINDY_DEFINE_ESTIMATION
 #include "ddsindy/estimation/predictor.hpp"
+#include "ddsindy/problem/unknowns.hpp"
 #include "ddsindy/solvers/criterion.hpp"
+#endif
 
 namespace ddsindy::detail {
+
+/// Per degree of freedom.
+double residual_variance(const Hypothesis& hypothesis, const ShootingPlan& on, int o);
+
+/// Whether nothing but noise is left.
+bool at_noise(const Hypothesis& hypothesis, const ShootingPlan& on, const std::vector<double>& floors);
+
+/// The residuals of the model in which nothing happens: each segment stays at its mean.
+Eigen::VectorXd null_residuals(const ShootingPlan& on, int o);
+
+/// Whether the simulation keeps in phase with the data, so that least squares can do the rest.
+bool in_phase(const Hypothesis& hypothesis, const ShootingPlan& on, int o);
+
+bool in_phase(const Hypothesis& hypothesis, const ShootingPlan& on);
+
+/// Whether the misfit of a differential state dwarfs the noise on its samples, as it does when its dynamics are noisy.
+bool has_process_noise(const Hypothesis& hypothesis, const ShootingPlan& on, int o);
+
+bool has_process_noise(const Hypothesis& hypothesis, const ShootingPlan& on);
+
+/// Process noise lingers in the residuals. With these correlations a fit weighs what is new in each residual
+/// (generalised least squares), so that one long excursion does not count as many errors.
+std::vector<double> autocorrelations_of(const Hypothesis& hypothesis, const ShootingPlan& on);
+
+/// The most that a small change of the segments' starts grows in the simulation, in units of each state's scale.
+double amplification(const Hypothesis& hypothesis, const ShootingPlan& on);
+
+#ifdef DDSINDY_DEFINE_ESTIMATION
 
 // How a simulation's residuals compare with the noise on the samples.
 
@@ -20,14 +53,12 @@ inline double noise_variance(const ShootingPlan& on, int o) {
   return square(most);
 }
 
-/// Per degree of freedom.
-inline double residual_variance(const Hypothesis& hypothesis, const ShootingPlan& on, int o) {
+DDSINDY_INLINE double residual_variance(const Hypothesis& hypothesis, const ShootingPlan& on, int o) {
   const int fitted = hypothesis.equations[on.state_of(o)].size() + on.layout.fitted_starts(on.state_of(o));
   return hypothesis.residuals[o].squaredNorm() / std::max(1, count(hypothesis.residuals[o]) - fitted);
 }
 
-/// Whether nothing but noise is left.
-inline bool at_noise(const Hypothesis& hypothesis, const ShootingPlan& on, const std::vector<double>& floors) {
+DDSINDY_INLINE bool at_noise(const Hypothesis& hypothesis, const ShootingPlan& on, const std::vector<double>& floors) {
   constexpr double slack = 1.5;  // A noise variance from a median of a few hundred differences can be this far off.
   for (int o = 0; o < on.observations(); ++o) {
     const double mean_square = hypothesis.residuals[o].squaredNorm() / count(hypothesis.residuals[o]);
@@ -36,8 +67,7 @@ inline bool at_noise(const Hypothesis& hypothesis, const ShootingPlan& on, const
   return true;
 }
 
-/// The residuals of the model in which nothing happens: each segment stays at its mean.
-inline Eigen::VectorXd null_residuals(const ShootingPlan& on, int o) {
+DDSINDY_INLINE Eigen::VectorXd null_residuals(const ShootingPlan& on, int o) {
   Series means = on.layout.values;
   for (int k = 0; k < count(on.layout.segments) * count(means); ++k) {
     const Segment& segment = on.layout.segments[k / count(means)];
@@ -48,38 +78,34 @@ inline Eigen::VectorXd null_residuals(const ShootingPlan& on, int o) {
   return on.likelihood.residuals(on.layout, std::move(means))[o];
 }
 
-/// Whether the simulation keeps in phase with the data, so that least squares can do the rest.
-inline bool in_phase(const Hypothesis& hypothesis, const ShootingPlan& on, int o) {
+DDSINDY_INLINE bool in_phase(const Hypothesis& hypothesis, const ShootingPlan& on, int o) {
   constexpr double unexplained = 0.25;  // What a sine leaves when its phase is off by a twelfth of a cycle.
   return hypothesis.residuals[o].squaredNorm() <=
          unexplained * null_residuals(on, o).squaredNorm() +
              (noise_variance(on, o) + on.likelihood.floors[o]) * count(on.layout.times[o]);
 }
 
-inline bool in_phase(const Hypothesis& hypothesis, const ShootingPlan& on) {
+DDSINDY_INLINE bool in_phase(const Hypothesis& hypothesis, const ShootingPlan& on) {
   for (int o = 0; o < on.observations() && hypothesis.simulated(); ++o) {
     if (!in_phase(hypothesis, on, o)) return false;
   }
   return hypothesis.simulated();
 }
 
-/// Whether the misfit of a differential state dwarfs the noise on its samples, as it does when its dynamics are noisy.
-inline bool has_process_noise(const Hypothesis& hypothesis, const ShootingPlan& on, int o) {
+DDSINDY_INLINE bool has_process_noise(const Hypothesis& hypothesis, const ShootingPlan& on, int o) {
   constexpr double variance_ratio = 4;  // Twice the noise level: far beyond the error of that level's estimate.
   return on.problem->restartable && on.problem->differential(on.state_of(o)) && on.problem->track_of(o).noise.noisy &&
          residual_variance(hypothesis, on, o) > variance_ratio * noise_variance(on, o);
 }
 
-inline bool has_process_noise(const Hypothesis& hypothesis, const ShootingPlan& on) {
+DDSINDY_INLINE bool has_process_noise(const Hypothesis& hypothesis, const ShootingPlan& on) {
   for (int o = 0; o < on.observations(); ++o) {
     if (has_process_noise(hypothesis, on, o)) return true;
   }
   return false;
 }
 
-/// Process noise lingers in the residuals. With these correlations a fit weighs what is new in each residual
-/// (generalised least squares), so that one long excursion does not count as many errors.
-inline std::vector<double> autocorrelations_of(const Hypothesis& hypothesis, const ShootingPlan& on) {
+DDSINDY_INLINE std::vector<double> autocorrelations_of(const Hypothesis& hypothesis, const ShootingPlan& on) {
   std::vector<double> correlations(on.observations());
   for (int o = 0; o < count(correlations); ++o) {
     if (!has_process_noise(hypothesis, on, o)) continue;
@@ -89,8 +115,7 @@ inline std::vector<double> autocorrelations_of(const Hypothesis& hypothesis, con
   return correlations;
 }
 
-/// The most that a small change of the segments' starts grows in the simulation, in units of each state's scale.
-inline double amplification(const Hypothesis& hypothesis, const ShootingPlan& on) {
+DDSINDY_INLINE double amplification(const Hypothesis& hypothesis, const ShootingPlan& on) {
   constexpr double nudge = 10 * difference_share;
   Hypothesis moved = hypothesis.unsimulated();
   // Relative to a small start, so that plain exponential growth does not count.
@@ -106,5 +131,7 @@ inline double amplification(const Hypothesis& hypothesis, const ShootingPlan& on
     most = std::max(most, (after[o] - before[o]).lpNorm<Eigen::Infinity>() / (nudge * on.problem->track_of(o).scale()));
   return most;
 }
+
+#endif
 
 }  // namespace ddsindy::detail

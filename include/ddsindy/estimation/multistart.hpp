@@ -8,15 +8,42 @@
 #include <vector>
 
 #include "ddsindy/estimation/horizons.hpp"
-#include "ddsindy/estimation/multiple_shooting.hpp"
 #include "ddsindy/optimize/space_filling.hpp"
+
+#ifdef DDSINDY_DEFINE_ESTIMATION
+#include "ddsindy/estimation/multiple_shooting.hpp"
 #include "ddsindy/solvers/criterion.hpp"
+#endif
 
 namespace ddsindy::detail {
 
 /// Copies of the hypothesis with some unknowns at the next points of a space-filling sequence. Functions are flat.
-inline std::vector<Hypothesis> scattered(const Hypothesis& frame, const std::vector<int>& free, SpaceFilling& points,
-                                         int size) {
+std::vector<Hypothesis> scattered(const Hypothesis& frame, const std::vector<int>& free, SpaceFilling& points,
+                                  int size);
+
+/// Fits each start for so many iterations, and returns at most `kept` of them, best first.
+std::vector<Hypothesis> best_fitted(const ShootingPlan& plan, std::vector<Hypothesis> starts, int iterations, int kept);
+
+/// Fits the starts to ever longer stretches, and last to the plan.
+std::vector<Hypothesis> continued(const ShootingPlan& plan,
+                                  const std::vector<std::shared_ptr<const ShootingPlan>>& stretches,
+                                  std::vector<Hypothesis> starts);
+
+/// Fits a hypothesis from the ranges of its unknowns alone, by successive halving: many space-filling starts are
+/// simulated, the better ones are fitted briefly, and the best of those in full. Returns the optima, best first.
+///
+/// Runs that cannot be restarted have narrow basins, and no regression to point to them. They get further rounds for as
+/// long as those find something better, and every other round begins on a short first stretch.
+std::vector<Hypothesis> multistart(const Horizons& horizons, const Hypothesis& frame, int level = 0);
+
+/// Each run has optima of its own. This fits all runs from the same few starts, with the shared numbers held, and
+/// keeps the best for each.
+Hypothesis best_for_each_run(const ShootingPlan& plan, Hypothesis best);
+
+#ifdef DDSINDY_DEFINE_ESTIMATION
+
+DDSINDY_INLINE std::vector<Hypothesis> scattered(const Hypothesis& frame, const std::vector<int>& free,
+                                                 SpaceFilling& points, int size) {
   const Problem& problem = *frame.equations[0].candidates->problem;
   std::vector<Hypothesis> starts(std::max(1, size), frame.unsimulated());
   for (Hypothesis& start : starts) {
@@ -36,9 +63,8 @@ inline double cost_with_freedom(const ShootingPlan& plan, const Hypothesis& hypo
   return plan.likelihood.cost(hypothesis.residuals) + 2 * hypothesis.freedom();
 }
 
-/// Fits each start for so many iterations, and returns at most `kept` of them, best first.
-inline std::vector<Hypothesis> best_fitted(const ShootingPlan& plan, std::vector<Hypothesis> starts, int iterations,
-                                           int kept) {
+DDSINDY_INLINE std::vector<Hypothesis> best_fitted(const ShootingPlan& plan, std::vector<Hypothesis> starts,
+                                                   int iterations, int kept) {
   std::vector<double> costs(starts.size(), infinity);
   plan.problem->workers.for_each(count(starts), [&](int k) {
     if (k > 0 && iterations > 0 && plan.problem->monitor.should_stop()) return;
@@ -52,21 +78,15 @@ inline std::vector<Hypothesis> best_fitted(const ShootingPlan& plan, std::vector
   return best;
 }
 
-/// Fits the starts to ever longer stretches, and last to the plan.
-inline std::vector<Hypothesis> continued(const ShootingPlan& plan,
-                                         const std::vector<std::shared_ptr<const ShootingPlan>>& stretches,
-                                         std::vector<Hypothesis> starts) {
+DDSINDY_INLINE std::vector<Hypothesis> continued(const ShootingPlan& plan,
+                                                 const std::vector<std::shared_ptr<const ShootingPlan>>& stretches,
+                                                 std::vector<Hypothesis> starts) {
   for (const auto& stretch : stretches)
     starts = best_fitted(*stretch, std::move(starts), 2 * trial_iterations, unlimited);
   return best_fitted(plan, std::move(starts), full_iterations, unlimited);
 }
 
-/// Fits a hypothesis from the ranges of its unknowns alone, by successive halving: many space-filling starts are
-/// simulated, the better ones are fitted briefly, and the best of those in full. Returns the optima, best first.
-///
-/// Runs that cannot be restarted have narrow basins, and no regression to point to them. They get further rounds for as
-/// long as those find something better, and every other round begins on a short first stretch.
-inline std::vector<Hypothesis> multistart(const Horizons& horizons, const Hypothesis& frame, int level = 0) {
+DDSINDY_INLINE std::vector<Hypothesis> multistart(const Horizons& horizons, const Hypothesis& frame, int level) {
   constexpr int survival = 4;  // One in so many goes on to the next stage.
   // Of the starts for each unknown. Many samples make each start costly, and chance optima rare.
   constexpr int most_starts = 32;
@@ -109,9 +129,7 @@ inline std::vector<Hypothesis> multistart(const Horizons& horizons, const Hypoth
   return optima;
 }
 
-/// Each run has optima of its own. This fits all runs from the same few starts, with the shared numbers held, and
-/// keeps the best for each.
-inline Hypothesis best_for_each_run(const ShootingPlan& plan, Hypothesis best) {
+DDSINDY_INLINE Hypothesis best_for_each_run(const ShootingPlan& plan, Hypothesis best) {
   constexpr int starts_per_unknown = 4;
   const std::vector<int> free = Variables(best, true).per_run();
   Random random(plan.problem->options.seed);
@@ -124,5 +142,7 @@ inline Hypothesis best_for_each_run(const ShootingPlan& plan, Hypothesis best) {
   for (const Hypothesis& other : starts) keep_better_runs(plan, best, other);
   return best;
 }
+
+#endif
 
 }  // namespace ddsindy::detail

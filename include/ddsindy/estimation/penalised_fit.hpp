@@ -14,88 +14,24 @@ namespace ddsindy::detail {
 class Roughness {
  public:
   /// The variables are `offset` others and then these unknowns.
-  Roughness(const Problem& problem, const std::vector<int>& unknowns, int offset)
-      : variables_(offset + count(unknowns)) {
-    for (const UnknownFunction& function : problem.functions()) {
-      const auto at = std::find(unknowns.begin(), unknowns.end(), function.first);
-      blocks_.push_back({offset + static_cast<int>(at - unknowns.begin()), at == unknowns.end() ? 0 : function.size});
-    }
-  }
+  Roughness(const Problem& problem, const std::vector<int>& unknowns, int offset);
   Roughness(const Problem& problem, const Variables& variables)
       : Roughness(problem, variables.unknowns(), variables.coefficients()) {}
 
   [[nodiscard]] bool empty() const { return blocks_.empty(); }
 
   /// P, for the penalty |P x|².
-  [[nodiscard]] Eigen::MatrixXd rows(const std::vector<Smoothness>& smoothness) const {
-    Eigen::MatrixXd all = Eigen::MatrixXd::Zero(variables_, variables_);
-    for (int f = 0; f < count(smoothness); ++f) {
-      const double root = std::sqrt(smoothness[f].weight);
-      for (int j = blocks_[f].first; j + 2 < blocks_[f].first + blocks_[f].size; ++j)
-        all.block(j, j, 1, 3) << root, -2 * root, root;
-    }
-    return all;
-  }
+  [[nodiscard]] Eigen::MatrixXd rows(const std::vector<Smoothness>& smoothness) const;
 
   /// The linearisation at x with the penalty in it.
   [[nodiscard]] Linearisation added(Linearisation local, const Eigen::VectorXd& x,
-                                    const std::vector<Smoothness>& smoothness) const {
-    if (smoothness.empty()) return local;
-    const Eigen::MatrixXd penalty = rows(smoothness);
-    local.add(penalty, -penalty * x);
-    return local;
-  }
+                                    const std::vector<Smoothness>& smoothness) const;
 
   /// The weights under which the linearised data are most likely, with the coefficients integrated out (REML; Wood,
   /// 2011). Each residual counts as `share` of an independent one. Variables on their bounds stay there: else a line
   /// that leaves the range would seem to fit.
   [[nodiscard]] std::vector<Smoothness> chosen(const Linearisation& data, const Eigen::VectorXd& x,
-                                               const Bounds& bounds, double share) const {
-    // Around the weight at which data and penalty pull alike on one coefficient: from no smoothing to a line.
-    constexpr double fewest_decades = -9;
-    constexpr double most_decades = 6;
-    constexpr int refinements = 6;
-    constexpr double ridge = 1e-7;   // Keeps the determinant finite where the data leave a variable open.
-    constexpr double pinning = 1e4;  // Its square outweighs the heaviest penalty.
-    Linearisation base(variables_);
-    base.add(data.jacobian(), data.residuals(), std::sqrt(share));
-    const Eigen::VectorXd lengths = base.jacobian().colwise().norm();
-    Eigen::VectorXd floors = (lengths.array() > 0).select(ridge * lengths, ridge * lengths.maxCoeff() + 1e-100);
-    for (const Block& block : blocks_) {
-      for (int j = block.first; j < block.first + block.size; ++j) {
-        if (x[j] <= bounds.lower[j] || x[j] >= bounds.upper[j])
-          floors[j] = pinning * lengths.segment(block.first, block.size).norm() + 1e-100;
-      }
-    }
-    base.add(floors.asDiagonal(), Eigen::VectorXd::Zero(variables_));
-    std::vector<Smoothness> best(blocks_.size());
-    std::vector<double> even(blocks_.size(), 1);
-    for (int f = 0; f < count(blocks_); ++f) {
-      if (blocks_[f].size > 0)
-        even[f] = lengths.segment(blocks_[f].first, blocks_[f].size).squaredNorm() / blocks_[f].size + 1e-100;
-      best[f].weight = even[f];
-    }
-    for (int k = 0; k < (count(blocks_) > 1 ? 2 * count(blocks_) : 1); ++k) {
-      const int f = k % count(blocks_);
-      double centre = 0;
-      double least = infinity;
-      const auto consider = [&](double decades) {
-        best[f].weight = even[f] * std::pow(10.0, std::clamp(decades, fewest_decades, most_decades));
-        if (const double loss = marginal_loss(base, x, best); loss < least) {
-          least = loss;
-          centre = decades;
-        }
-      };
-      for (int decades = static_cast<int>(most_decades); decades >= fewest_decades; --decades) consider(decades);
-      for (int level = 1; level <= refinements; ++level) {
-        for (const double decades : {centre - std::exp2(-level), centre + std::exp2(-level)}) consider(decades);
-      }
-      consider(centre);
-    }
-    count_freedom(added(base, x, best), best);
-    for (Smoothness& own : best) own.weight /= share;
-    return best;
-  }
+                                               const Bounds& bounds, double share) const;
 
  private:
   struct Block {
@@ -104,21 +40,10 @@ class Roughness {
   };
 
   [[nodiscard]] double marginal_loss(const Linearisation& data, const Eigen::VectorXd& x,
-                                     const std::vector<Smoothness>& smoothness) const {
-    const Linearisation both = added(data, x, smoothness);
-    double loss = both.unexplained() + 2 * both.jacobian().diagonal().array().abs().log().sum();
-    for (int f = 0; f < count(blocks_); ++f) loss -= std::max(0, blocks_[f].size - 2) * std::log(smoothness[f].weight);
-    return loss;
-  }
+                                     const std::vector<Smoothness>& smoothness) const;
 
   /// What the penalty does not decide is left to the data.
-  void count_freedom(const Linearisation& both, std::vector<Smoothness>& smoothness) const {
-    const Eigen::MatrixXd decided = rows(smoothness) * InverseCurvature(both.jacobian(), epsilon).root;
-    for (int f = 0; f < count(blocks_); ++f) {
-      if (blocks_[f].size > 0)
-        smoothness[f].freedom = blocks_[f].size - decided.middleRows(blocks_[f].first, blocks_[f].size).squaredNorm();
-    }
-  }
+  void count_freedom(const Linearisation& both, std::vector<Smoothness>& smoothness) const;
 
   int variables_;
   std::vector<Block> blocks_;
@@ -132,20 +57,7 @@ class PenalisedLeastSquares final : public LeastSquaresProblem {
 
   /// As `descend`, but it returns the smoothness; none if no step was asked for or possible. See Roughness for `share`.
   std::vector<Smoothness> minimise(Eigen::VectorXd& x, const Bounds& bounds, const DescentSettings& settings,
-                                   double share = 1) {
-    DescentSettings one = settings;
-    one.iterations = 0;
-    if (!std::isfinite(descend(*this, x, bounds, one))) return {};
-    one.iterations = 1;
-    for (int iteration = 0; iteration < settings.iterations; ++iteration) {
-      const Linearisation data = misfit_.linearise();
-      smoothness_ = roughness_.chosen(data, x, bounds, share);
-      local_ = roughness_.added(data, x, smoothness_);
-      const double before = cost(x, 0);
-      if (!(before - descend(*this, x, bounds, one) > settings.tolerance)) break;
-    }
-    return smoothness_;
-  }
+                                   double share = 1);
 
   double cost(const Eigen::VectorXd& x, double own_share) override {
     return misfit_.cost(x, own_share) + (smoothness_.empty() ? 0 : (roughness_.rows(smoothness_) * x).squaredNorm());
@@ -159,5 +71,115 @@ class PenalisedLeastSquares final : public LeastSquaresProblem {
   std::vector<Smoothness> smoothness_;
   Linearisation local_;
 };
+
+#ifdef DDSINDY_DEFINE_ESTIMATION
+
+DDSINDY_INLINE Roughness::Roughness(const Problem& problem, const std::vector<int>& unknowns, int offset)
+    : variables_(offset + count(unknowns)) {
+  for (const UnknownFunction& function : problem.functions()) {
+    const auto at = std::find(unknowns.begin(), unknowns.end(), function.first);
+    blocks_.push_back({offset + static_cast<int>(at - unknowns.begin()), at == unknowns.end() ? 0 : function.size});
+  }
+}
+
+DDSINDY_INLINE Eigen::MatrixXd Roughness::rows(const std::vector<Smoothness>& smoothness) const {
+  Eigen::MatrixXd all = Eigen::MatrixXd::Zero(variables_, variables_);
+  for (int f = 0; f < count(smoothness); ++f) {
+    const double root = std::sqrt(smoothness[f].weight);
+    for (int j = blocks_[f].first; j + 2 < blocks_[f].first + blocks_[f].size; ++j)
+      all.block(j, j, 1, 3) << root, -2 * root, root;
+  }
+  return all;
+}
+
+DDSINDY_INLINE Linearisation Roughness::added(Linearisation local, const Eigen::VectorXd& x,
+                                              const std::vector<Smoothness>& smoothness) const {
+  if (smoothness.empty()) return local;
+  const Eigen::MatrixXd penalty = rows(smoothness);
+  local.add(penalty, -penalty * x);
+  return local;
+}
+
+DDSINDY_INLINE std::vector<Smoothness> Roughness::chosen(const Linearisation& data, const Eigen::VectorXd& x,
+                                                         const Bounds& bounds, double share) const {
+  // Around the weight at which data and penalty pull alike on one coefficient: from no smoothing to a line.
+  constexpr double fewest_decades = -9;
+  constexpr double most_decades = 6;
+  constexpr int refinements = 6;
+  constexpr double ridge = 1e-7;   // Keeps the determinant finite where the data leave a variable open.
+  constexpr double pinning = 1e4;  // Its square outweighs the heaviest penalty.
+  Linearisation base(variables_);
+  base.add(data.jacobian(), data.residuals(), std::sqrt(share));
+  const Eigen::VectorXd lengths = base.jacobian().colwise().norm();
+  Eigen::VectorXd floors = (lengths.array() > 0).select(ridge * lengths, ridge * lengths.maxCoeff() + 1e-100);
+  for (const Block& block : blocks_) {
+    for (int j = block.first; j < block.first + block.size; ++j) {
+      if (x[j] <= bounds.lower[j] || x[j] >= bounds.upper[j])
+        floors[j] = pinning * lengths.segment(block.first, block.size).norm() + 1e-100;
+    }
+  }
+  base.add(floors.asDiagonal(), Eigen::VectorXd::Zero(variables_));
+  std::vector<Smoothness> best(blocks_.size());
+  std::vector<double> even(blocks_.size(), 1);
+  for (int f = 0; f < count(blocks_); ++f) {
+    if (blocks_[f].size > 0)
+      even[f] = lengths.segment(blocks_[f].first, blocks_[f].size).squaredNorm() / blocks_[f].size + 1e-100;
+    best[f].weight = even[f];
+  }
+  for (int k = 0; k < (count(blocks_) > 1 ? 2 * count(blocks_) : 1); ++k) {
+    const int f = k % count(blocks_);
+    double centre = 0;
+    double least = infinity;
+    const auto consider = [&](double decades) {
+      best[f].weight = even[f] * std::pow(10.0, std::clamp(decades, fewest_decades, most_decades));
+      if (const double loss = marginal_loss(base, x, best); loss < least) {
+        least = loss;
+        centre = decades;
+      }
+    };
+    for (int decades = static_cast<int>(most_decades); decades >= fewest_decades; --decades) consider(decades);
+    for (int level = 1; level <= refinements; ++level) {
+      for (const double decades : {centre - std::exp2(-level), centre + std::exp2(-level)}) consider(decades);
+    }
+    consider(centre);
+  }
+  count_freedom(added(base, x, best), best);
+  for (Smoothness& own : best) own.weight /= share;
+  return best;
+}
+
+DDSINDY_INLINE double Roughness::marginal_loss(const Linearisation& data, const Eigen::VectorXd& x,
+                                               const std::vector<Smoothness>& smoothness) const {
+  const Linearisation both = added(data, x, smoothness);
+  double loss = both.unexplained() + 2 * both.jacobian().diagonal().array().abs().log().sum();
+  for (int f = 0; f < count(blocks_); ++f) loss -= std::max(0, blocks_[f].size - 2) * std::log(smoothness[f].weight);
+  return loss;
+}
+
+DDSINDY_INLINE void Roughness::count_freedom(const Linearisation& both, std::vector<Smoothness>& smoothness) const {
+  const Eigen::MatrixXd decided = rows(smoothness) * InverseCurvature(both.jacobian(), epsilon).root;
+  for (int f = 0; f < count(blocks_); ++f) {
+    if (blocks_[f].size > 0)
+      smoothness[f].freedom = blocks_[f].size - decided.middleRows(blocks_[f].first, blocks_[f].size).squaredNorm();
+  }
+}
+
+DDSINDY_INLINE std::vector<Smoothness> PenalisedLeastSquares::minimise(Eigen::VectorXd& x, const Bounds& bounds,
+                                                                       const DescentSettings& settings, double share) {
+  DescentSettings one = settings;
+  one.iterations = 0;
+  if (!std::isfinite(descend(*this, x, bounds, one))) return {};
+  one.iterations = 1;
+  for (int iteration = 0; iteration < settings.iterations; ++iteration) {
+    const Linearisation data = misfit_.linearise();
+    smoothness_ = roughness_.chosen(data, x, bounds, share);
+    local_ = roughness_.added(data, x, smoothness_);
+    const double before = cost(x, 0);
+    if (!(before - descend(*this, x, bounds, one) > settings.tolerance)) break;
+  }
+  return smoothness_;
+}
+
+#endif
 
 }  // namespace ddsindy::detail

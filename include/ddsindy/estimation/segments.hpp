@@ -9,6 +9,12 @@
 
 #include "ddsindy/problem/hypothesis.hpp"
 
+#ifdef DDSINDY_DEFINE_ESTIMATION
+#include "ddsindy/equations/scalar.hpp"
+#include "ddsindy/library/conditions.hpp"
+#include "ddsindy/table/dates.hpp"
+#endif
+
 namespace ddsindy::detail {
 
 /// A stretch of one run that one simulation covers. Its past comes from the data, and its start may be fitted.
@@ -22,17 +28,9 @@ struct Segment {
   std::vector<Expr> given{};  ///< Each state's start, if unknowns give it. Else null.
 
   /// Its part of every observation's series as one vector.
-  [[nodiscard]] Eigen::VectorXd gathered(const Series& series) const {
-    Eigen::VectorXd all(std::accumulate(size.begin(), size.end(), 0));
-    for (int o = 0, at = 0; o < count(series); at += size[o++])
-      all.segment(at, size[o]) = series[o].segment(first[o], size[o]);
-    return all;
-  }
+  [[nodiscard]] Eigen::VectorXd gathered(const Series& series) const;
 
-  void scatter(const Eigen::VectorXd& all, Series& series) const {
-    for (int o = 0, at = 0; o < count(series); at += size[o++])
-      series[o].segment(first[o], size[o]) = all.segment(at, size[o]);
-  }
+  void scatter(const Eigen::VectorXd& all, Series& series) const;
 };
 
 /// The samples that a simulation is compared with, cut into segments for multiple shooting.
@@ -44,50 +42,19 @@ struct Layout {
   Eigen::MatrixXd starts{};  ///< From the data, for each segment and state.
   int repeats = 1;           ///< How often each sample appears.
 
-  [[nodiscard]] int samples() const {
-    int total = 0;
-    for (const std::vector<double>& own : times) total += count(own);
-    return total;
-  }
+  [[nodiscard]] int samples() const;
 
-  [[nodiscard]] int fitted_starts(int state) const {
-    return static_cast<int>(
-        std::count_if(segments.begin(), segments.end(), [&](const Segment& s) { return s.free[state] != 0; }));
-  }
+  [[nodiscard]] int fitted_starts(int state) const;
 
-  [[nodiscard]] double horizon() const {
-    double longest = 0;
-    for (const Segment& segment : segments) longest = std::max(longest, segment.to - segment.from);
-    return longest;
-  }
+  [[nodiscard]] double horizon() const;
 
   /// Starts a state from its samples. Errors that come from the dynamics grow from nothing, so each start is then known
   /// better from its sample than from a fit.
-  void pin_starts(int observation, int state) {
-    for (int k = 0; k < count(segments); ++k) {
-      if (std::exchange(segments[k].free[state], 0) == 0) continue;
-      const int first = segments[k].first[observation];
-      if (times[observation][first] == segments[k].from) starts(k, state) = values[observation][first];
-    }
-  }
+  void pin_starts(int observation, int state);
 };
 
 /// The hypothesis with its starts carried over to another layout, where segments begin at the same time.
-inline Hypothesis carried(const Hypothesis& hypothesis, const Layout& from, const Layout& to) {
-  Hypothesis moved = hypothesis.unsimulated();
-  moved.starts = to.starts;
-  if (hypothesis.starts.rows() != from.starts.rows()) return moved;
-  for (int k = 0, old = 0; k < count(to.segments); ++k) {
-    const Segment& segment = to.segments[k];
-    const auto key = [](const Segment& of) { return std::pair(of.run, of.from); };
-    while (old < count(from.segments) && key(from.segments[old]) < key(segment)) ++old;
-    if (old == count(from.segments) || key(from.segments[old]) != key(segment)) continue;
-    for (int s = 0; s < moved.starts.cols(); ++s) {
-      if (segment.free[s] != 0) moved.starts(k, s) = hypothesis.starts(old, s);
-    }
-  }
-  return moved;
-}
+Hypothesis carried(const Hypothesis& hypothesis, const Layout& from, const Layout& to);
 
 /// Fewer samples of a run are never thinned.
 inline constexpr int shortest_run = 32;
@@ -105,54 +72,9 @@ struct LayoutSettings {
 class Segmenter {
  public:
   /// `reach` covers every candidate of every equation.
-  Segmenter(const Problem& problem, Reach reach, const std::vector<Record>& records)
-      : problem_(problem), records_(records), past_(std::move(reach)), inputs_(past_) {
-    for (int s = 0; s < problem.states(); ++s) {
-      if (past_.columns[s].used() || problem.differential(s)) past_.columns[s].include({0, 0});
-      inputs_.columns[s] = {};
-    }
-  }
+  Segmenter(const Problem& problem, Reach reach, const std::vector<Record>& records);
 
-  [[nodiscard]] Layout layout(const LayoutSettings& settings) const {
-    Layout result{.records = &records_, .times = std::vector<std::vector<double>>(problem_.observations.size())};
-    result.repeats = settings.repeats;
-    std::vector<std::vector<double>> values(problem_.observations.size());
-
-    const int span = std::max(problem_.restartable ? shortest_segment : 2, settings.span / count(records_));
-    for (int run = 0; run < count(records_); ++run) {
-      const Record& record = records_[run];
-      const std::vector<double>& t = record.tracks[problem_.observations[0].state].times();
-      const int stride = 1 + std::min(span, count(t)) / std::max(shortest_run, settings.rows / count(records_));
-      if (!problem_.restartable) {
-        add_segment(from_beginning(run, span), true, stride, result, values);
-        continue;
-      }
-      for (int first = 0, left = span; first < count(t) && left > 0; ++first) {
-        if (!can_start(record, t[first])) continue;
-        int last = first;
-        while (last + 1 < count(t) && last - first < left && inputs_.known(record, t[last], t[last + 1]) &&
-               !inputs_.meets_gap(record, t[last], t[last + 1])) {
-          ++last;
-        }
-        for (int repeat = 0; repeat < settings.repeats && last > first; ++repeat) {
-          int shifted = first + static_cast<int>(static_cast<long>(std::min(settings.horizon, last - first)) * repeat /
-                                                 settings.repeats);
-          while (shifted < last && !can_start(record, t[shifted])) ++shifted;
-          if (shifted > first) cut(run, {first, shifted}, settings.horizon, stride, result, values);
-          if (shifted < last) cut(run, {shifted, last}, settings.horizon, stride, result, values);
-        }
-        left -= last - first;
-        first = last;
-      }
-    }
-    for (const std::vector<double>& own : values)
-      result.values.emplace_back(Eigen::VectorXd::Map(own.data(), count(own)));
-    result.starts.resize(count(result.segments), problem_.states());
-    for (int k = 0; k < count(result.segments); ++k) {
-      for (int s = 0; s < problem_.states(); ++s) result.starts(k, s) = first_value(result.segments[k], s);
-    }
-    return result;
-  }
+  [[nodiscard]] Layout layout(const LayoutSettings& settings) const;
 
  private:
   [[nodiscard]] bool can_start(const Record& record, double time) const {
@@ -161,108 +83,225 @@ class Segmenter {
   }
 
   /// The first case of an outbreak came from outside, so nothing predicts it.
-  [[nodiscard]] bool has_case_before(const Record& record, double time) const {
-    return std::any_of(record.tracks.begin(), record.tracks.begin() + problem_.states(), [&](const Track& track) {
-      const auto first =
-          std::find_if(track.samples.begin(), track.samples.end(), [](double cases) { return cases > 0; });
-      return first != track.samples.end() && track.times()[first - track.samples.begin()] < time - track.slack;
-    });
-  }
+  [[nodiscard]] bool has_case_before(const Record& record, double time) const;
 
   /// The one segment of a run that cannot be restarted, over at most `span` samples.
-  [[nodiscard]] Segment from_beginning(int run, int span) const {
-    const Record& record = records_[run];
-    const double from = problem_.beginnings[run] - record.origin;
-    Segment segment{run, from, from};
-    for (const Observation& observation : problem_.observations) {
-      const Track& track = record.tracks[observation.state];
-      if (track.size() > 0) segment.to = std::max(segment.to, track.times().back());
-    }
-    const std::vector<double>& t = record.tracks[problem_.observations[0].state].times();
-    if (const auto first = std::lower_bound(t.begin(), t.end(), from); t.end() - first > span) segment.to = first[span];
-    for (int c = problem_.states(); c < count(record.tracks); ++c) {
-      const Ages& ages = inputs_.columns[c];
-      const Track& track = record.tracks[c];
-      const double until = segment.to - ages.youngest;
-      if (!ages.used() || (until <= track.last() + track.slack && !track.has_gap(from - ages.oldest, until))) continue;
-      throw Error("the input '" + track.name + "' has a long gap, or ends before " +
-                  time_text(record.origin + until, problem_.data.dated) +
-                  ", and hidden states or jumps need one unbroken simulation: fill it in, or split the run");
-    }
-    return segment;
-  }
+  [[nodiscard]] Segment from_beginning(int run, int span) const;
 
   /// Divides the samples from stretch.first to stretch.second into segments of nearly equal length.
   void cut(int run, std::pair<int, int> stretch, int horizon, int stride, Layout& result,
-           std::vector<std::vector<double>>& values) const {
-    const Record& record = records_[run];
-    const std::vector<double>& t = record.tracks[problem_.observations[0].state].times();
-    const auto [first, last] = stretch;
-    const int pieces = std::max(1, static_cast<int>(std::lround(static_cast<double>(last - first) / horizon)));
-    for (int piece = 1, begin = first; begin < last; ++piece) {
-      int end = first + static_cast<int>(static_cast<long>(last - first) * piece / pieces);
-      if (end <= begin + 1 && piece < pieces) continue;
-      while (end < last && !can_start(record, t[end])) ++end;
-      add_segment({run, t[begin], t[end]}, end == last, stride, result, values);
-      begin = end;
-    }
-  }
+           std::vector<std::vector<double>>& values) const;
 
   /// With its samples. One at its very end belongs to the next segment, unless it is the `last`.
   void add_segment(Segment segment, bool last, int stride, Layout& result,
-                   std::vector<std::vector<double>>& values) const {
-    const Record& record = records_[segment.run];
-    for (int o = 0; o < count(values); ++o) {
-      const Track& track = record.tracks[problem_.observations[o].state];
-      const std::vector<double>& own = track.times();
-      if (values[o].empty()) {
-        result.times[o].reserve(own.size() / stride + 1);
-        values[o].reserve(own.size() / stride + 1);
-      }
-      segment.first.push_back(count(values[o]));
-      const double from = problem_.conditional ? segment.from + 2 * track.slack : segment.from - track.slack;
-      const double until = last ? segment.to + track.slack : segment.to - track.slack;
-      for (auto i = std::lower_bound(own.begin(), own.end(), from) - own.begin(); i < track.size() && own[i] <= until;
-           ++i) {
-        if (i % stride != 0 || (track.map && problem_.restartable && !can_start(record, own[i]))) continue;
-        result.times[o].push_back(own[i]);
-        values[o].push_back(track.samples[i]);
-      }
-      segment.size.push_back(count(values[o]) - segment.first.back());
-    }
-    result.segments.push_back(std::move(segment));
-  }
+                   std::vector<std::vector<double>>& values) const;
 
   /// Also marks the start as free, unless the formula gives it or the samples go on from the history without a jump.
-  double first_value(Segment& segment, int state) const {
-    constexpr double clear_jump = 4;  // Noise levels.
-    const Record& record = records_[segment.run];
-    const Track& track = record.tracks[state];
-    const double measured = Reader(track)(segment.from);
-    segment.free.push_back(0);
-    segment.given.emplace_back();
-    if (!problem_.differential(state)) return measured;
-    const bool opening = segment.from <= track.first() + track.slack;
-    const Statements& statements = problem_.statements;
-    const Run& run = problem_.data.runs[segment.run];
-    Expr given = opening || !problem_.restartable ? start_of(statements, track.name, run, record.origin + segment.from)
-                                                  : nullptr;
-    if (const Expr past = opening && !given ? past_of(statements, track.name, run, {}) : nullptr) {
-      const double allowed = track.noise.noisy ? clear_jump * track.noise.level : 1e-12 * track.magnitude;
-      if (!problem_.restartable || depends(past, uses::parameter) || track.size() == 0 ||
-          std::abs(track.history(segment.from) - track.samples[0]) <= allowed)
-        given = past;
-    }
-    if (given && !depends(given, uses::parameter)) return value_of(given, {}, record.origin + segment.from);
-    segment.given.back() = given;
-    segment.free.back() = !given && segment.size[std::max(0, problem_.observation_of(state))] > 1 ? 1 : 0;
-    return measured;
-  }
+  double first_value(Segment& segment, int state) const;
 
   const Problem& problem_;
   const std::vector<Record>& records_;
   Reach past_;
   Reach inputs_;
 };
+
+#ifdef DDSINDY_DEFINE_ESTIMATION
+
+DDSINDY_INLINE Eigen::VectorXd Segment::gathered(const Series& series) const {
+  Eigen::VectorXd all(std::accumulate(size.begin(), size.end(), 0));
+  for (int o = 0, at = 0; o < count(series); at += size[o++])
+    all.segment(at, size[o]) = series[o].segment(first[o], size[o]);
+  return all;
+}
+
+DDSINDY_INLINE void Segment::scatter(const Eigen::VectorXd& all, Series& series) const {
+  for (int o = 0, at = 0; o < count(series); at += size[o++])
+    series[o].segment(first[o], size[o]) = all.segment(at, size[o]);
+}
+
+DDSINDY_INLINE int Layout::samples() const {
+  int total = 0;
+  for (const std::vector<double>& own : times) total += count(own);
+  return total;
+}
+
+DDSINDY_INLINE int Layout::fitted_starts(int state) const {
+  return static_cast<int>(
+      std::count_if(segments.begin(), segments.end(), [&](const Segment& s) { return s.free[state] != 0; }));
+}
+
+DDSINDY_INLINE double Layout::horizon() const {
+  double longest = 0;
+  for (const Segment& segment : segments) longest = std::max(longest, segment.to - segment.from);
+  return longest;
+}
+
+DDSINDY_INLINE void Layout::pin_starts(int observation, int state) {
+  for (int k = 0; k < count(segments); ++k) {
+    if (std::exchange(segments[k].free[state], 0) == 0) continue;
+    const int first = segments[k].first[observation];
+    if (times[observation][first] == segments[k].from) starts(k, state) = values[observation][first];
+  }
+}
+
+DDSINDY_INLINE Hypothesis carried(const Hypothesis& hypothesis, const Layout& from, const Layout& to) {
+  Hypothesis moved = hypothesis.unsimulated();
+  moved.starts = to.starts;
+  if (hypothesis.starts.rows() != from.starts.rows()) return moved;
+  for (int k = 0, old = 0; k < count(to.segments); ++k) {
+    const Segment& segment = to.segments[k];
+    const auto key = [](const Segment& of) { return std::pair(of.run, of.from); };
+    while (old < count(from.segments) && key(from.segments[old]) < key(segment)) ++old;
+    if (old == count(from.segments) || key(from.segments[old]) != key(segment)) continue;
+    for (int s = 0; s < moved.starts.cols(); ++s) {
+      if (segment.free[s] != 0) moved.starts(k, s) = hypothesis.starts(old, s);
+    }
+  }
+  return moved;
+}
+
+DDSINDY_INLINE Segmenter::Segmenter(const Problem& problem, Reach reach, const std::vector<Record>& records)
+    : problem_(problem), records_(records), past_(std::move(reach)), inputs_(past_) {
+  for (int s = 0; s < problem.states(); ++s) {
+    if (past_.columns[s].used() || problem.differential(s)) past_.columns[s].include({0, 0});
+    inputs_.columns[s] = {};
+  }
+}
+
+DDSINDY_INLINE Layout Segmenter::layout(const LayoutSettings& settings) const {
+  Layout result{.records = &records_, .times = std::vector<std::vector<double>>(problem_.observations.size())};
+  result.repeats = settings.repeats;
+  std::vector<std::vector<double>> values(problem_.observations.size());
+
+  const int span = std::max(problem_.restartable ? shortest_segment : 2, settings.span / count(records_));
+  for (int run = 0; run < count(records_); ++run) {
+    const Record& record = records_[run];
+    const std::vector<double>& t = record.tracks[problem_.observations[0].state].times();
+    const int stride = 1 + std::min(span, count(t)) / std::max(shortest_run, settings.rows / count(records_));
+    if (!problem_.restartable) {
+      add_segment(from_beginning(run, span), true, stride, result, values);
+      continue;
+    }
+    for (int first = 0, left = span; first < count(t) && left > 0; ++first) {
+      if (!can_start(record, t[first])) continue;
+      int last = first;
+      while (last + 1 < count(t) && last - first < left && inputs_.known(record, t[last], t[last + 1]) &&
+             !inputs_.meets_gap(record, t[last], t[last + 1])) {
+        ++last;
+      }
+      for (int repeat = 0; repeat < settings.repeats && last > first; ++repeat) {
+        int shifted = first + static_cast<int>(static_cast<long>(std::min(settings.horizon, last - first)) * repeat /
+                                               settings.repeats);
+        while (shifted < last && !can_start(record, t[shifted])) ++shifted;
+        if (shifted > first) cut(run, {first, shifted}, settings.horizon, stride, result, values);
+        if (shifted < last) cut(run, {shifted, last}, settings.horizon, stride, result, values);
+      }
+      left -= last - first;
+      first = last;
+    }
+  }
+  for (const std::vector<double>& own : values)
+    result.values.emplace_back(Eigen::VectorXd::Map(own.data(), count(own)));
+  result.starts.resize(count(result.segments), problem_.states());
+  for (int k = 0; k < count(result.segments); ++k) {
+    for (int s = 0; s < problem_.states(); ++s) result.starts(k, s) = first_value(result.segments[k], s);
+  }
+  return result;
+}
+
+DDSINDY_INLINE bool Segmenter::has_case_before(const Record& record, double time) const {
+  return std::any_of(record.tracks.begin(), record.tracks.begin() + problem_.states(), [&](const Track& track) {
+    const auto first = std::find_if(track.samples.begin(), track.samples.end(), [](double cases) { return cases > 0; });
+    return first != track.samples.end() && track.times()[first - track.samples.begin()] < time - track.slack;
+  });
+}
+
+DDSINDY_INLINE Segment Segmenter::from_beginning(int run, int span) const {
+  const Record& record = records_[run];
+  const double from = problem_.beginnings[run] - record.origin;
+  Segment segment{run, from, from};
+  for (const Observation& observation : problem_.observations) {
+    const Track& track = record.tracks[observation.state];
+    if (track.size() > 0) segment.to = std::max(segment.to, track.times().back());
+  }
+  const std::vector<double>& t = record.tracks[problem_.observations[0].state].times();
+  if (const auto first = std::lower_bound(t.begin(), t.end(), from); t.end() - first > span) segment.to = first[span];
+  for (int c = problem_.states(); c < count(record.tracks); ++c) {
+    const Ages& ages = inputs_.columns[c];
+    const Track& track = record.tracks[c];
+    const double until = segment.to - ages.youngest;
+    if (!ages.used() || (until <= track.last() + track.slack && !track.has_gap(from - ages.oldest, until))) continue;
+    throw Error("the input '" + track.name + "' has a long gap, or ends before " +
+                time_text(record.origin + until, problem_.data.dated) +
+                ", and hidden states or jumps need one unbroken simulation: fill it in, or split the run");
+  }
+  return segment;
+}
+
+DDSINDY_INLINE void Segmenter::cut(int run, std::pair<int, int> stretch, int horizon, int stride, Layout& result,
+                                   std::vector<std::vector<double>>& values) const {
+  const Record& record = records_[run];
+  const std::vector<double>& t = record.tracks[problem_.observations[0].state].times();
+  const auto [first, last] = stretch;
+  const int pieces = std::max(1, static_cast<int>(std::lround(static_cast<double>(last - first) / horizon)));
+  for (int piece = 1, begin = first; begin < last; ++piece) {
+    int end = first + static_cast<int>(static_cast<long>(last - first) * piece / pieces);
+    if (end <= begin + 1 && piece < pieces) continue;
+    while (end < last && !can_start(record, t[end])) ++end;
+    add_segment({run, t[begin], t[end]}, end == last, stride, result, values);
+    begin = end;
+  }
+}
+
+DDSINDY_INLINE void Segmenter::add_segment(Segment segment, bool last, int stride, Layout& result,
+                                           std::vector<std::vector<double>>& values) const {
+  const Record& record = records_[segment.run];
+  for (int o = 0; o < count(values); ++o) {
+    const Track& track = record.tracks[problem_.observations[o].state];
+    const std::vector<double>& own = track.times();
+    if (values[o].empty()) {
+      result.times[o].reserve(own.size() / stride + 1);
+      values[o].reserve(own.size() / stride + 1);
+    }
+    segment.first.push_back(count(values[o]));
+    const double from = problem_.conditional ? segment.from + 2 * track.slack : segment.from - track.slack;
+    const double until = last ? segment.to + track.slack : segment.to - track.slack;
+    for (auto i = std::lower_bound(own.begin(), own.end(), from) - own.begin(); i < track.size() && own[i] <= until;
+         ++i) {
+      if (i % stride != 0 || (track.map && problem_.restartable && !can_start(record, own[i]))) continue;
+      result.times[o].push_back(own[i]);
+      values[o].push_back(track.samples[i]);
+    }
+    segment.size.push_back(count(values[o]) - segment.first.back());
+  }
+  result.segments.push_back(std::move(segment));
+}
+
+DDSINDY_INLINE double Segmenter::first_value(Segment& segment, int state) const {
+  constexpr double clear_jump = 4;  // Noise levels.
+  const Record& record = records_[segment.run];
+  const Track& track = record.tracks[state];
+  const double measured = Reader(track)(segment.from);
+  segment.free.push_back(0);
+  segment.given.emplace_back();
+  if (!problem_.differential(state)) return measured;
+  const bool opening = segment.from <= track.first() + track.slack;
+  const Statements& statements = problem_.statements;
+  const Run& run = problem_.data.runs[segment.run];
+  Expr given =
+      opening || !problem_.restartable ? start_of(statements, track.name, run, record.origin + segment.from) : nullptr;
+  if (const Expr past = opening && !given ? past_of(statements, track.name, run, {}) : nullptr) {
+    const double allowed = track.noise.noisy ? clear_jump * track.noise.level : 1e-12 * track.magnitude;
+    if (!problem_.restartable || depends(past, uses::parameter) || track.size() == 0 ||
+        std::abs(track.history(segment.from) - track.samples[0]) <= allowed)
+      given = past;
+  }
+  if (given && !depends(given, uses::parameter)) return value_of(given, {}, record.origin + segment.from);
+  segment.given.back() = given;
+  segment.free.back() = !given && segment.size[std::max(0, problem_.observation_of(state))] > 1 ? 1 : 0;
+  return measured;
+}
+
+#endif
 
 }  // namespace ddsindy::detail

@@ -8,6 +8,10 @@
 
 #include "ddsindy/estimation/shooting_plan.hpp"
 
+#ifdef DDSINDY_DEFINE_ESTIMATION
+#include "ddsindy/problem/unknowns.hpp"
+#endif
+
 namespace ddsindy::detail {
 
 /// How the residuals depend on the variables, in units of their own size, once the local numbers have adapted: each
@@ -35,95 +39,107 @@ struct Sensitivity {
   Eigen::MatrixXd start_errors{};  ///< Of each start, if all else were known.
 
   /// Leaves only the columns of the variables. `unknowns` are the present values.
-  void eliminate(const ShootingPlan& plan, const Eigen::VectorXd& unknowns, int variables) {
-    const std::vector<Segment>& segments = plan.layout.segments;
-    const int states = plan.problem->states();
-    starts.assign(segments.size(), {});
-    start_errors.setZero(count(segments), states);
-    for (int k = 0; k < count(segments); ++k) {
-      if (std::none_of(segments[k].free.begin(), segments[k].free.end(), [](char free) { return free != 0; })) continue;
-      Eigen::MatrixXd rows = gathered(segments[k], variables + count(per_run) + states);
-      start_errors.row(k) = unit_scales(rows.middleCols(variables + count(per_run), states));
-      starts[k] = projected(segments[k], std::move(rows), states);
-    }
-    runs.assign(per_run.empty() ? 0 : plan.settings.size(), {});
-    for (int k = 0; k < count(segments) && !per_run.empty();) {
-      Segment whole = segments[k];
-      while (++k < count(segments) && segments[k].run == whole.run) {
-        for (int o = 0; o < count(whole.size); ++o) whole.size[o] += segments[k].size[o];
-      }
-      Eigen::MatrixXd rows = gathered(whole, variables + count(per_run));
-      for (int p = 0; p < count(per_run); ++p) {
-        const Unknown& range = plan.problem->unknowns()[per_run[p]];
-        const double value = unknowns[plan.problem->slot(per_run[p], whole.run)];
-        const double pull = rows.col(variables + p).dot(rows.col(rows.cols() - 1));
-        if ((value <= range.lower && pull <= 0) || (value >= range.upper && pull >= 0))
-          rows.col(variables + p).setZero();
-      }
-      runs[whole.run] = projected(whole, std::move(rows), count(per_run));
-    }
-    for (Eigen::MatrixXd& jacobian : jacobians) jacobian.conservativeResize(Eigen::NoChange, variables);
-  }
+  void eliminate(const ShootingPlan& plan, const Eigen::VectorXd& unknowns, int variables);
 
   /// Moves the local numbers as a step of the variables asks, and by the share `own` of their own best move. Each run's
   /// unknowns also move by its column of `deviations`, in independent standard errors.
   void move(const ShootingPlan& plan, const Eigen::VectorXd& step, double own, Hypothesis& hypothesis,
-            const Eigen::MatrixXd& deviations = {}) const {
-    constexpr double trusted = 0.25;  // Of an unknown's range. These steps have no damping.
-    const Problem& problem = *plan.problem;
-    Eigen::VectorXd all(step.size() + count(per_run));
-    all.head(step.size()) = step;
-    for (int k = 0, run = -1; k < count(starts); ++k) {
-      if (const int next = plan.layout.segments[k].run; !per_run.empty() && std::exchange(run, next) != next) {
-        Eigen::VectorXd wanted = runs[run].move(step, own);
-        if (deviations.size() > 0) wanted += runs[run].root * deviations.col(run);
-        for (int p = 0; p < count(per_run); ++p) {
-          const Unknown& range = problem.unknowns()[per_run[p]];
-          double& value = hypothesis.unknowns[problem.slot(per_run[p], run)];
-          const double position = position_of(range, value);
-          const double moved =
-              std::clamp(value + wanted[p], value_at(range, position - trusted), value_at(range, position + trusted));
-          all[step.size() + p] = moved - value;
-          value = moved;
-        }
-      }
-      if (starts[k].moves.size() > 0) hypothesis.starts.row(k) += starts[k].move(all, own).transpose();
-    }
-  }
+            const Eigen::MatrixXd& deviations = {}) const;
 
  private:
   /// The segment's rows of the first columns, and then of the residuals.
-  [[nodiscard]] Eigen::MatrixXd gathered(const Segment& segment, int columns) const {
-    Eigen::MatrixXd rows(std::accumulate(segment.size.begin(), segment.size.end(), 0), columns + 1);
-    for (int o = 0, at = 0; o < count(jacobians); at += segment.size[o++])
-      rows.block(at, 0, segment.size[o], columns) = jacobians[o].block(segment.first[o], 0, segment.size[o], columns);
-    rows.col(columns) = segment.gathered(residuals);
-    return rows;
-  }
+  [[nodiscard]] Eigen::MatrixXd gathered(const Segment& segment, int columns) const;
 
   /// Projects the last `local` columns of the gathered Jacobian out of the segment's other columns and residuals.
-  Block projected(const Segment& segment, Eigen::MatrixXd rows, int local) {
-    constexpr double independent = 1e-6;  // Derivatives by differences tell nothing finer.
-    const Eigen::Index size = rows.cols() - 1 - local;
-    const Eigen::MatrixXd own = rows.middleCols(size, local);
-    rows.col(size) = rows.col(size + local);
-    rows.conservativeResize(Eigen::NoChange, size + 1);
-    Block block{Eigen::MatrixXd::Zero(local, size + 1), Eigen::MatrixXd::Zero(local, local), std::vector<char>(local)};
-    if (rows.rows() == 0) return block;
-    const InverseCurvature inverse(own, independent);
-    block.moves = inverse.root * ((own * inverse.root).transpose() * rows);
-    block.root.leftCols(inverse.root.cols()) = inverse.root;
-    block.determined = inverse.determined;
-    rows.noalias() -= own * block.moves;
-    segment.scatter(rows.col(size), residuals);
-    for (int o = 0, at = 0; o < count(jacobians); at += segment.size[o++])
-      jacobians[o].block(segment.first[o], 0, segment.size[o], size) = rows.block(at, 0, segment.size[o], size);
-    return block;
-  }
+  Block projected(const Segment& segment, Eigen::MatrixXd rows, int local);
 };
 
 /// Takes over each run's own numbers from `other` where that fits the run better. The two share all other numbers.
-inline void keep_better_runs(const ShootingPlan& plan, Hypothesis& best, const Hypothesis& other) {
+void keep_better_runs(const ShootingPlan& plan, Hypothesis& best, const Hypothesis& other);
+
+#ifdef DDSINDY_DEFINE_ESTIMATION
+
+DDSINDY_INLINE void Sensitivity::eliminate(const ShootingPlan& plan, const Eigen::VectorXd& unknowns, int variables) {
+  const std::vector<Segment>& segments = plan.layout.segments;
+  const int states = plan.problem->states();
+  starts.assign(segments.size(), {});
+  start_errors.setZero(count(segments), states);
+  for (int k = 0; k < count(segments); ++k) {
+    if (std::none_of(segments[k].free.begin(), segments[k].free.end(), [](char free) { return free != 0; })) continue;
+    Eigen::MatrixXd rows = gathered(segments[k], variables + count(per_run) + states);
+    start_errors.row(k) = unit_scales(rows.middleCols(variables + count(per_run), states));
+    starts[k] = projected(segments[k], std::move(rows), states);
+  }
+  runs.assign(per_run.empty() ? 0 : plan.settings.size(), {});
+  for (int k = 0; k < count(segments) && !per_run.empty();) {
+    Segment whole = segments[k];
+    while (++k < count(segments) && segments[k].run == whole.run) {
+      for (int o = 0; o < count(whole.size); ++o) whole.size[o] += segments[k].size[o];
+    }
+    Eigen::MatrixXd rows = gathered(whole, variables + count(per_run));
+    for (int p = 0; p < count(per_run); ++p) {
+      const Unknown& range = plan.problem->unknowns()[per_run[p]];
+      const double value = unknowns[plan.problem->slot(per_run[p], whole.run)];
+      const double pull = rows.col(variables + p).dot(rows.col(rows.cols() - 1));
+      if ((value <= range.lower && pull <= 0) || (value >= range.upper && pull >= 0)) rows.col(variables + p).setZero();
+    }
+    runs[whole.run] = projected(whole, std::move(rows), count(per_run));
+  }
+  for (Eigen::MatrixXd& jacobian : jacobians) jacobian.conservativeResize(Eigen::NoChange, variables);
+}
+
+DDSINDY_INLINE void Sensitivity::move(const ShootingPlan& plan, const Eigen::VectorXd& step, double own,
+                                      Hypothesis& hypothesis, const Eigen::MatrixXd& deviations) const {
+  constexpr double trusted = 0.25;  // Of an unknown's range. These steps have no damping.
+  const Problem& problem = *plan.problem;
+  Eigen::VectorXd all(step.size() + count(per_run));
+  all.head(step.size()) = step;
+  for (int k = 0, run = -1; k < count(starts); ++k) {
+    if (const int next = plan.layout.segments[k].run; !per_run.empty() && std::exchange(run, next) != next) {
+      Eigen::VectorXd wanted = runs[run].move(step, own);
+      if (deviations.size() > 0) wanted += runs[run].root * deviations.col(run);
+      for (int p = 0; p < count(per_run); ++p) {
+        const Unknown& range = problem.unknowns()[per_run[p]];
+        double& value = hypothesis.unknowns[problem.slot(per_run[p], run)];
+        const double position = position_of(range, value);
+        const double moved =
+            std::clamp(value + wanted[p], value_at(range, position - trusted), value_at(range, position + trusted));
+        all[step.size() + p] = moved - value;
+        value = moved;
+      }
+    }
+    if (starts[k].moves.size() > 0) hypothesis.starts.row(k) += starts[k].move(all, own).transpose();
+  }
+}
+
+DDSINDY_INLINE Eigen::MatrixXd Sensitivity::gathered(const Segment& segment, int columns) const {
+  Eigen::MatrixXd rows(std::accumulate(segment.size.begin(), segment.size.end(), 0), columns + 1);
+  for (int o = 0, at = 0; o < count(jacobians); at += segment.size[o++])
+    rows.block(at, 0, segment.size[o], columns) = jacobians[o].block(segment.first[o], 0, segment.size[o], columns);
+  rows.col(columns) = segment.gathered(residuals);
+  return rows;
+}
+
+DDSINDY_INLINE Sensitivity::Block Sensitivity::projected(const Segment& segment, Eigen::MatrixXd rows, int local) {
+  constexpr double independent = 1e-6;  // Derivatives by differences tell nothing finer.
+  const Eigen::Index size = rows.cols() - 1 - local;
+  const Eigen::MatrixXd own = rows.middleCols(size, local);
+  rows.col(size) = rows.col(size + local);
+  rows.conservativeResize(Eigen::NoChange, size + 1);
+  Block block{Eigen::MatrixXd::Zero(local, size + 1), Eigen::MatrixXd::Zero(local, local), std::vector<char>(local)};
+  if (rows.rows() == 0) return block;
+  const InverseCurvature inverse(own, independent);
+  block.moves = inverse.root * ((own * inverse.root).transpose() * rows);
+  block.root.leftCols(inverse.root.cols()) = inverse.root;
+  block.determined = inverse.determined;
+  rows.noalias() -= own * block.moves;
+  segment.scatter(rows.col(size), residuals);
+  for (int o = 0, at = 0; o < count(jacobians); at += segment.size[o++])
+    jacobians[o].block(segment.first[o], 0, segment.size[o], size) = rows.block(at, 0, segment.size[o], size);
+  return block;
+}
+
+DDSINDY_INLINE void keep_better_runs(const ShootingPlan& plan, Hypothesis& best, const Hypothesis& other) {
   if (!best.simulated()) best = other;
   if (!other.simulated()) return;
   std::vector<double> gains(plan.settings.size());
@@ -146,5 +162,7 @@ inline void keep_better_runs(const ShootingPlan& plan, Hypothesis& best, const H
     }
   }
 }
+
+#endif
 
 }  // namespace ddsindy::detail

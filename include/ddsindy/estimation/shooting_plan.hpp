@@ -7,7 +7,7 @@
 
 #include "ddsindy/estimation/likelihood.hpp"
 #include "ddsindy/estimation/term_probe.hpp"
-#include "ddsindy/simulate/simulator.hpp"
+#include "ddsindy/simulate/simulator_settings.hpp"
 
 namespace ddsindy::detail {
 
@@ -15,49 +15,14 @@ namespace ddsindy::detail {
 inline constexpr double clean_tolerance = 1e-7;
 
 /// The roughness of each input of each run. That of a state plays no part.
-inline std::vector<std::vector<double>> input_roughness(const Problem& problem, const std::vector<Record>& records) {
-  std::vector<std::vector<double>> roughness;
-  roughness.reserve(records.size());
-  for (const Record& record : records) roughness.push_back(roughness_of(record, problem.states()));
-  return roughness;
-}
+std::vector<std::vector<double>> input_roughness(const Problem& problem, const std::vector<Record>& records);
 
 /// Which samples to simulate, how accurately, and how to weigh what the simulation misses.
 struct ShootingPlan {
   /// `roughness` is that of each track of each run. `reach` covers every candidate. Maps and counts that renew
   /// themselves predict each sample from the samples before it, unless they are to run `free`.
   ShootingPlan(const Problem& owner, Layout samples, const Reach& reach,
-               const std::vector<std::vector<double>>& roughness, double accuracy, bool free = false)
-      : problem(&owner), layout(std::move(samples)), tolerance(accuracy), stepwise(owner.conditional && !free) {
-    constexpr double blow_up = 100;  // Times the largest sample.
-    const std::vector<Record>& records = *layout.records;
-    for (int run = 0; run < count(records); ++run) {
-      settings.push_back(simulator_settings(records[run], roughness[run], tolerance, 1));
-      settings.back().growth = blow_up;
-    }
-    for (const Observation& observation : owner.observations) {
-      double size = 0;
-      for (const Record& record : records)
-        size = std::max({size, record.tracks[observation.state].magnitude, record.tracks[observation.state].scale()});
-      likelihood.noise.push_back(observation.noise);
-      likelihood.deviations.push_back(deviations_of(count(likelihood.floors)));
-      const double deviation = likelihood.deviations.back().size() > 0 ? likelihood.deviations.back().minCoeff() : 1;
-      likelihood.floors.push_back(square(tolerance * size * observation.noise->slope(size) / deviation));
-      for (SimulatorSettings& own : settings)
-        own.floor_share = std::min(own.floor_share, observation.noise->resolution() / size);
-    }
-    bool forward = owner.all_observed() && owner.condition_unknowns.empty();
-    for (int s = 0; s < owner.states(); ++s)
-      forward = forward && !owner.differential(s) && (!reach.columns[s].used() || (records[0].tracks[s].map && !free));
-    for (int k = 0; k < count(layout.segments) * observations() && forward; ++k) {
-      const Segment& segment = layout.segments[k / observations()];
-      const int o = k % observations();
-      const auto first = layout.times[o].begin() + segment.first[o];
-      samplings.push_back(std::make_shared<const Sampling>(
-          records[segment.run], std::vector<double>(first, first + segment.size[o]), reach,
-          SamplingSettings{.points = tolerance < 1e-6 ? 6 : 3, .negligible = 1e-3 * tolerance}, owner.workers));
-    }
-  }
+               const std::vector<std::vector<double>>& roughness, double accuracy, bool free = false);
 
   [[nodiscard]] int observations() const { return count(layout.times); }
   [[nodiscard]] int state_of(int observation) const { return problem->observations[observation].state; }
@@ -75,17 +40,64 @@ struct ShootingPlan {
   std::vector<std::shared_ptr<const Sampling>> samplings;
 
  private:
-  [[nodiscard]] Eigen::VectorXd deviations_of(int o) const {
-    const std::vector<Track>& known = problem->observations[o].deviations;
-    Eigen::VectorXd deviations(known.empty() ? 0 : count(layout.times[o]));
-    for (int k = 0; k < count(layout.segments) && !known.empty(); ++k) {
-      const Segment& segment = layout.segments[k];
-      Reader read(known[segment.run]);
-      for (int i = segment.first[o]; i < segment.first[o] + segment.size[o]; ++i)
-        deviations[i] = read(layout.times[o][i]);
-    }
-    return deviations;
-  }
+  [[nodiscard]] Eigen::VectorXd deviations_of(int o) const;
 };
+
+#ifdef DDSINDY_DEFINE_ESTIMATION
+
+DDSINDY_INLINE std::vector<std::vector<double>> input_roughness(const Problem& problem,
+                                                                const std::vector<Record>& records) {
+  std::vector<std::vector<double>> roughness;
+  roughness.reserve(records.size());
+  for (const Record& record : records) roughness.push_back(roughness_of(record, problem.states()));
+  return roughness;
+}
+
+DDSINDY_INLINE ShootingPlan::ShootingPlan(const Problem& owner, Layout samples, const Reach& reach,
+                                          const std::vector<std::vector<double>>& roughness, double accuracy, bool free)
+    : problem(&owner), layout(std::move(samples)), tolerance(accuracy), stepwise(owner.conditional && !free) {
+  constexpr double blow_up = 100;  // Times the largest sample.
+  const std::vector<Record>& records = *layout.records;
+  for (int run = 0; run < count(records); ++run) {
+    settings.push_back(simulator_settings(records[run], roughness[run], tolerance, 1));
+    settings.back().growth = blow_up;
+  }
+  for (const Observation& observation : owner.observations) {
+    double size = 0;
+    for (const Record& record : records)
+      size = std::max({size, record.tracks[observation.state].magnitude, record.tracks[observation.state].scale()});
+    likelihood.noise.push_back(observation.noise);
+    likelihood.deviations.push_back(deviations_of(count(likelihood.floors)));
+    const double deviation = likelihood.deviations.back().size() > 0 ? likelihood.deviations.back().minCoeff() : 1;
+    likelihood.floors.push_back(square(tolerance * size * observation.noise->slope(size) / deviation));
+    for (SimulatorSettings& own : settings)
+      own.floor_share = std::min(own.floor_share, observation.noise->resolution() / size);
+  }
+  bool forward = owner.all_observed() && owner.condition_unknowns.empty();
+  for (int s = 0; s < owner.states(); ++s)
+    forward = forward && !owner.differential(s) && (!reach.columns[s].used() || (records[0].tracks[s].map && !free));
+  for (int k = 0; k < count(layout.segments) * observations() && forward; ++k) {
+    const Segment& segment = layout.segments[k / observations()];
+    const int o = k % observations();
+    const auto first = layout.times[o].begin() + segment.first[o];
+    samplings.push_back(std::make_shared<const Sampling>(
+        records[segment.run], std::vector<double>(first, first + segment.size[o]), reach,
+        SamplingSettings{.points = tolerance < 1e-6 ? 6 : 3, .negligible = 1e-3 * tolerance}, owner.workers));
+  }
+}
+
+DDSINDY_INLINE Eigen::VectorXd ShootingPlan::deviations_of(int o) const {
+  const std::vector<Track>& known = problem->observations[o].deviations;
+  Eigen::VectorXd deviations(known.empty() ? 0 : count(layout.times[o]));
+  for (int k = 0; k < count(layout.segments) && !known.empty(); ++k) {
+    const Segment& segment = layout.segments[k];
+    Reader read(known[segment.run]);
+    for (int i = segment.first[o]; i < segment.first[o] + segment.size[o]; ++i)
+      deviations[i] = read(layout.times[o][i]);
+  }
+  return deviations;
+}
+
+#endif
 
 }  // namespace ddsindy::detail

@@ -9,10 +9,47 @@
 #include <vector>
 
 #include "ddsindy/core/function_ref.hpp"
+#include "ddsindy/equations/scalar.hpp"
+#include "ddsindy/estimation/shooting_plan.hpp"
+
+#ifdef DDSINDY_DEFINE_ESTIMATION
 #include "ddsindy/core/random.hpp"
 #include "ddsindy/estimation/misfit.hpp"
+#include "ddsindy/solvers/pivoted_qr.hpp"
+#endif
 
 namespace ddsindy::detail {
+
+/// How the predictions move for each of some random errors of the past. The sum of their outer products estimates the
+/// covariance. `view` turns predictions into what is compared. None if the past is exact or plays no part.
+std::vector<Series> past_responses(const ShootingPlan& plan, const Hypothesis& hypothesis,
+                                   FunctionRef<Series(Series)> view);
+
+/// The standard deviation of each observation's residuals, and never 0.
+std::vector<double> residual_sizes(const Hypothesis& hypothesis, const ShootingPlan& on);
+
+/// The plan with its residuals whitened for the errors of the past, as they affect this hypothesis. Null if they do
+/// not matter. `sizes` are those of the residuals.
+std::shared_ptr<const ShootingPlan> with_uncertain_past(const ShootingPlan& plan, const Hypothesis& hypothesis,
+                                                        const std::vector<double>& sizes);
+
+/// Moves simulations as if they had begun from the past that best explains the training samples.
+class PastCorrection {
+ public:
+  /// `weights` are one over the noise for training samples, and 0 for the others.
+  PastCorrection(const std::vector<Series>& responses, Series weights);
+
+  void apply(const Series& samples, Series& values) const;
+
+  /// The variance that the doubt left about the past adds to each value.
+  [[nodiscard]] Eigen::VectorXd variances(int o) const { return directions_[o].rowwise().squaredNorm(); }
+
+ private:
+  Series weights_;
+  std::vector<Eigen::MatrixXd> directions_;  ///< For each observation: independent ones, given the samples.
+};
+
+#ifdef DDSINDY_DEFINE_ESTIMATION
 
 // Where no history is given, a simulation starts from smoothed samples, whose errors it carries along: on a cycle, for
 // ever. Fitting the parameters to make up for them would bias the fit and shrink its error bars. So the past counts as
@@ -32,10 +69,8 @@ inline std::vector<double> smoothed_noise(const Track& track, double level, Rand
   return noise;
 }
 
-/// How the predictions move for each of some random errors of the past. The sum of their outer products estimates the
-/// covariance. `view` turns predictions into what is compared. None if the past is exact or plays no part.
-inline std::vector<Series> past_responses(const ShootingPlan& plan, const Hypothesis& hypothesis,
-                                          FunctionRef<Series(Series)> view) {
+DDSINDY_INLINE std::vector<Series> past_responses(const ShootingPlan& plan, const Hypothesis& hypothesis,
+                                                  FunctionRef<Series(Series)> view) {
   constexpr int draws = 24;      // A smoothed past has few degrees of freedom that matter.
   constexpr double share = 0.1;  // Of the noise: small enough to be linear, and large beside the simulator's error.
   constexpr int long_series = 50'000;  // The past then weighs nothing, and copies of the data would cost much.
@@ -82,17 +117,15 @@ inline std::vector<Series> past_responses(const ShootingPlan& plan, const Hypoth
   return responses;
 }
 
-/// The standard deviation of each observation's residuals, and never 0.
-inline std::vector<double> residual_sizes(const Hypothesis& hypothesis, const ShootingPlan& on) {
+DDSINDY_INLINE std::vector<double> residual_sizes(const Hypothesis& hypothesis, const ShootingPlan& on) {
   std::vector<double> sizes = on.likelihood.floors;
   for (int o = 0; o < count(sizes); ++o) sizes[o] = std::sqrt(sizes[o] + residual_variance(hypothesis, on, o));
   return sizes;
 }
 
-/// The plan with its residuals whitened for the errors of the past, as they affect this hypothesis. Null if they do
-/// not matter. `sizes` are those of the residuals.
-inline std::shared_ptr<const ShootingPlan> with_uncertain_past(const ShootingPlan& plan, const Hypothesis& hypothesis,
-                                                               const std::vector<double>& sizes) {
+DDSINDY_INLINE std::shared_ptr<const ShootingPlan> with_uncertain_past(const ShootingPlan& plan,
+                                                                       const Hypothesis& hypothesis,
+                                                                       const std::vector<double>& sizes) {
   // In variances of one sample: what one direction must add to be kept, and what all together must.
   constexpr double least_direction = 1e-3;
   constexpr double least_total = 0.2;
@@ -120,40 +153,31 @@ inline std::shared_ptr<const ShootingPlan> with_uncertain_past(const ShootingPla
   return total > least_total ? result : nullptr;
 }
 
-/// Moves simulations as if they had begun from the past that best explains the training samples.
-class PastCorrection {
- public:
-  /// `weights` are one over the noise for training samples, and 0 for the others.
-  PastCorrection(const std::vector<Series>& responses, Series weights) : weights_(std::move(weights)) {
-    // The responses' shares have a standard normal prior, whose rows come first.
-    const int size = count(responses);
-    Linearisation posterior(size);
-    posterior.add(Eigen::MatrixXd::Identity(size, size), Eigen::VectorXd::Zero(size));
-    for (int o = 0; o < count(weights_); ++o) {
-      Eigen::MatrixXd& own = directions_.emplace_back(weights_[o].size(), size);
-      for (int k = 0; k < size; ++k) own.col(k) = responses[k][o];
-      posterior.add(weights_[o].asDiagonal() * own, Eigen::VectorXd::Zero(own.rows()));
-    }
-    const Eigen::MatrixXd root = PivotedQr(posterior.jacobian()).inverse_factor();
-    for (Eigen::MatrixXd& own : directions_) own = own * root;
+DDSINDY_INLINE PastCorrection::PastCorrection(const std::vector<Series>& responses, Series weights)
+    : weights_(std::move(weights)) {
+  // The responses' shares have a standard normal prior, whose rows come first.
+  const int size = count(responses);
+  Linearisation posterior(size);
+  posterior.add(Eigen::MatrixXd::Identity(size, size), Eigen::VectorXd::Zero(size));
+  for (int o = 0; o < count(weights_); ++o) {
+    Eigen::MatrixXd& own = directions_.emplace_back(weights_[o].size(), size);
+    for (int k = 0; k < size; ++k) own.col(k) = responses[k][o];
+    posterior.add(weights_[o].asDiagonal() * own, Eigen::VectorXd::Zero(own.rows()));
   }
+  const Eigen::MatrixXd root = PivotedQr(posterior.jacobian()).inverse_factor();
+  for (Eigen::MatrixXd& own : directions_) own = own * root;
+}
 
-  void apply(const Series& samples, Series& values) const {
-    Eigen::VectorXd shares = Eigen::VectorXd::Zero(directions_[0].cols());
-    for (int o = 0; o < count(values); ++o) {
-      const Eigen::VectorXd pulls =
-          (weights_[o].array() > 0).select(weights_[o].array().square() * (samples[o] - values[o]).array(), 0);
-      shares += directions_[o].transpose() * pulls;
-    }
-    for (int o = 0; o < count(values) && shares.allFinite(); ++o) values[o] += directions_[o] * shares;
+DDSINDY_INLINE void PastCorrection::apply(const Series& samples, Series& values) const {
+  Eigen::VectorXd shares = Eigen::VectorXd::Zero(directions_[0].cols());
+  for (int o = 0; o < count(values); ++o) {
+    const Eigen::VectorXd pulls =
+        (weights_[o].array() > 0).select(weights_[o].array().square() * (samples[o] - values[o]).array(), 0);
+    shares += directions_[o].transpose() * pulls;
   }
+  for (int o = 0; o < count(values) && shares.allFinite(); ++o) values[o] += directions_[o] * shares;
+}
 
-  /// The variance that the doubt left about the past adds to each value.
-  [[nodiscard]] Eigen::VectorXd variances(int o) const { return directions_[o].rowwise().squaredNorm(); }
-
- private:
-  Series weights_;
-  std::vector<Eigen::MatrixXd> directions_;  ///< For each observation: independent ones, given the samples.
-};
+#endif
 
 }  // namespace ddsindy::detail

@@ -36,26 +36,10 @@ struct Forecast {
   std::string time_name = "t";
   bool dated = false;
 
-  [[nodiscard]] const StateForecast& state(std::string_view name) const {
-    for (const StateForecast& own : states) {
-      if (own.name == name) return own;
-    }
-    throw OptionError("the forecast has no state '" + std::string(name) + "': their names are in Forecast::states");
-  }
+  [[nodiscard]] const StateForecast& state(std::string_view name) const;
 
   /// As a table, with the columns x, x_lower and x_upper for each state x.
-  [[nodiscard]] Dataset data() const {
-    std::vector<Signal> signals;
-    for (const StateForecast& own : states) {
-      signals.emplace_back(own.name, times, own.centre);
-      signals.emplace_back(own.name + "_lower", times, own.lower);
-      signals.emplace_back(own.name + "_upper", times, own.upper);
-    }
-    Dataset table(std::move(signals));
-    table.time_name = time_name;
-    table.dated = dated;
-    return table;
-  }
+  [[nodiscard]] Dataset data() const;
 };
 
 namespace detail {
@@ -64,4 +48,29 @@ namespace detail {
 using SampleLosses = std::map<std::pair<std::string, double>, double>;
 
 }  // namespace detail
+
+#ifdef DDSINDY_DEFINE_FORECAST
+
+DDSINDY_INLINE const StateForecast& Forecast::state(std::string_view name) const {
+  for (const StateForecast& own : states) {
+    if (own.name == name) return own;
+  }
+  throw OptionError("the forecast has no state '" + std::string(name) + "': their names are in Forecast::states");
+}
+
+DDSINDY_INLINE Dataset Forecast::data() const {
+  std::vector<Signal> signals;
+  for (const StateForecast& own : states) {
+    signals.emplace_back(own.name, times, own.centre);
+    signals.emplace_back(own.name + "_lower", times, own.lower);
+    signals.emplace_back(own.name + "_upper", times, own.upper);
+  }
+  Dataset table(std::move(signals));
+  table.time_name = time_name;
+  table.dated = dated;
+  return table;
+}
+
+#endif
+
 }  // namespace ddsindy

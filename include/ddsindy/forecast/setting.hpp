@@ -10,12 +10,15 @@
 
 #include "ddsindy/forecast/doubt.hpp"
 #include "ddsindy/forecast/forecast_types.hpp"
+#include "ddsindy/library/conditions.hpp"
 #include "ddsindy/library/extents.hpp"
 #include "ddsindy/library/record.hpp"
+#include "ddsindy/library/regressible.hpp"
 #include "ddsindy/problem/noise_model.hpp"
 #include "ddsindy/problem/preparation.hpp"
 #include "ddsindy/simulate/bound_model.hpp"
 #include "ddsindy/simulate/map_iteration.hpp"
+#include "ddsindy/table/dates.hpp"
 
 namespace ddsindy::detail {
 

@@ -6,8 +6,10 @@
 #include <string>
 #include <vector>
 
+#include "ddsindy/estimation/misfit.hpp"
 #include "ddsindy/identify/fit.hpp"
 #include "ddsindy/selection/leaderboard.hpp"
+#include "ddsindy/table/dates.hpp"
 
 namespace ddsindy::detail {
 

@@ -1,12 +1,11 @@
 #pragma once
 
 #include "ddsindy/analysis/kernels.hpp"
-#include "ddsindy/core/config.hpp"
 #include "ddsindy/discovery/discover_options.hpp"
 #include "ddsindy/identify/fit.hpp"
 #include "ddsindy/library/builders.hpp"
 
-#ifdef DDSINDY_DEFINE_FITS
+#ifdef DDSINDY_DEFINE_IDENTIFY
 #include "ddsindy/identify/discovery_plan.hpp"
 #endif
 
@@ -15,12 +14,14 @@ namespace ddsindy {
 /// Finds the equations with no formula, by fitting built-in families of memory and ranking their simulations.
 ///
 /// With inputs it also tries each state as a plain response to their past, and returns the form that simulates better.
-DDSINDY_API Fit discover(const Dataset& data, const DiscoverOptions& options);
+Fit discover(const Dataset& data, const DiscoverOptions& options);
 
-#ifdef DDSINDY_DEFINE_FITS
-DDSINDY_API Fit discover(const Dataset& data, const DiscoverOptions& options) {
+#ifdef DDSINDY_DEFINE_IDENTIFY
+
+DDSINDY_INLINE Fit discover(const Dataset& data, const DiscoverOptions& options) {
   return detail::DiscoveryPlan(data, options).run();
 }
+
 #endif
 
 }  // namespace ddsindy

@@ -9,9 +9,11 @@
 #include <utility>
 #include <vector>
 
+#include "ddsindy/analysis/kernels.hpp"
 #include "ddsindy/core/function_ref.hpp"
 #include "ddsindy/discovery/other_forms.hpp"
 #include "ddsindy/discovery/series_scales.hpp"
+#include "ddsindy/equations/parse.hpp"
 #include "ddsindy/identify/comparison.hpp"
 #include "ddsindy/identify/equation_kinds.hpp"
 #include "ddsindy/identify/formula_fit.hpp"

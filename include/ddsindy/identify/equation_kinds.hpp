@@ -95,7 +95,8 @@ inline bool is_slow_response(const Dataset& data, const std::vector<std::string>
 /// The equations without their terms, and all columns with the states first.
 inline std::pair<Statements, std::vector<std::string>> discovery_frame(const Dataset& data,
                                                                        const DiscoverOptions& options) {
-  Statements frame{.steps = named_columns(options.steps, data, "steps")};
+  Statements frame;
+  frame.steps = named_columns(options.steps, data, "steps");
   std::vector<std::string> inputs = frame.steps;
   for (const std::string& name : named_columns(options.inputs, data, "inputs")) add_once(inputs, name);
   const std::vector<std::string> renewal = named_columns(options.renewal, data, "renewal");

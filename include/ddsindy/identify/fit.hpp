@@ -120,12 +120,18 @@ struct Fit {
   std::vector<FunctionEstimate> functions{};  ///< In the order of their ranges in the formula.
 
   /// The estimate of the unknown of that name.
-  [[nodiscard]] const Estimate& unknown(std::string_view name) const {
-    for (const Estimate& estimate : unknowns) {
-      if (estimate.name == name) return estimate;
-    }
-    throw OptionError("the fit has no unknown '" + std::string(name) + "': its names are in Fit::unknowns");
-  }
+  [[nodiscard]] const Estimate& unknown(std::string_view name) const;
 };
+
+#ifdef DDSINDY_DEFINE_IDENTIFY
+
+DDSINDY_INLINE const Estimate& Fit::unknown(std::string_view name) const {
+  for (const Estimate& estimate : unknowns) {
+    if (estimate.name == name) return estimate;
+  }
+  throw OptionError("the fit has no unknown '" + std::string(name) + "': its names are in Fit::unknowns");
+}
+
+#endif
 
 }  // namespace ddsindy

@@ -10,11 +10,13 @@
 #include <utility>
 #include <vector>
 
+#include "ddsindy/core/random.hpp"
 #include "ddsindy/estimation/covariance.hpp"
 #include "ddsindy/identify/fitted_numbers.hpp"
 #include "ddsindy/identify/function_estimates.hpp"
 #include "ddsindy/identify/validation.hpp"
 #include "ddsindy/identify/warnings.hpp"
+#include "ddsindy/library/binding.hpp"
 #include "ddsindy/selection/final_fit.hpp"
 #include "ddsindy/selection/model_space.hpp"
 

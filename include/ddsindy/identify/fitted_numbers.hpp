@@ -10,6 +10,7 @@
 #include <Eigen/QR>
 
 #include "ddsindy/core/decimal.hpp"
+#include "ddsindy/equations/scalar.hpp"
 #include "ddsindy/problem/hypothesis.hpp"
 #include "ddsindy/solvers/linear_fit.hpp"
 

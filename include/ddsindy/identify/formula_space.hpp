@@ -11,9 +11,14 @@
 #include <utility>
 #include <vector>
 
+#include "ddsindy/library/regressible.hpp"
+#include "ddsindy/problem/method.hpp"
+#include "ddsindy/problem/unknowns.hpp"
+#include "ddsindy/regression/polish.hpp"
 #include "ddsindy/regression/proposer.hpp"
 #include "ddsindy/regression/published_search.hpp"
 #include "ddsindy/regression/screening.hpp"
+#include "ddsindy/regression/shortlist.hpp"
 #include "ddsindy/selection/model_space.hpp"
 
 namespace ddsindy::detail {

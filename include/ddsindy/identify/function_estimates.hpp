@@ -6,6 +6,7 @@
 #include <string>
 #include <vector>
 
+#include "ddsindy/equations/spline.hpp"
 #include "ddsindy/estimation/covariance.hpp"
 #include "ddsindy/identify/fit.hpp"
 

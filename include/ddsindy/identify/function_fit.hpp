@@ -10,6 +10,7 @@
 
 #include "ddsindy/identify/pipeline.hpp"
 #include "ddsindy/identify/simulation_space.hpp"
+#include "ddsindy/problem/function_bases.hpp"
 
 namespace ddsindy::detail {
 

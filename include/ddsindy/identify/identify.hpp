@@ -2,27 +2,26 @@
 
 #include <string_view>
 
-#include "ddsindy/core/config.hpp"
 #include "ddsindy/identify/fit.hpp"
 #include "ddsindy/library/builders.hpp"
 #include "ddsindy/problem/method.hpp"
 #include "ddsindy/problem/options.hpp"
 #include "ddsindy/sindy/distributed_sindy.hpp"
 
-#ifdef DDSINDY_DEFINE_FITS
+#ifdef DDSINDY_DEFINE_IDENTIFY
 #include "ddsindy/identify/formula_fit.hpp"
 #endif
 
 namespace ddsindy {
 namespace detail {
 
-DDSINDY_API Fit fit_formula(const Dataset& data, const Formula& formula, const Quadrature& quadrature,
-                            const Selection& selection, const FitOptions& options);
+Fit fit_formula(const Dataset& data, const Formula& formula, const Quadrature& quadrature, const Selection& selection,
+                const FitOptions& options);
 
 }  // namespace detail
 
 /// Chooses among the formula's candidates and finds its unknowns, with the default rule and solver.
-DDSINDY_API Fit identify(const Dataset& data, const Formula& formula, const FitOptions& options = {});
+Fit identify(const Dataset& data, const Formula& formula, const FitOptions& options = {});
 
 inline Fit identify(const Dataset& data, std::string_view formula, const FitOptions& options = {}) {
   return identify(data, Formula(formula), options);
@@ -31,8 +30,8 @@ inline Fit identify(const Dataset& data, std::string_view formula, const FitOpti
 template <QuadratureRule Rule, CandidateLibrary Library>
 template <SparseSolver Solver>
 Fit DistributedSindy<Rule, Library>::fit(const Dataset& data, const Solver& solver, const FitOptions& options) const {
-  return detail::fit_formula(data, library_.candidates(data), detail::quadrature_of(rule_), detail::selection_of(solver),
-                             options);
+  return detail::fit_formula(data, library_.candidates(data), detail::quadrature_of(rule_),
+                             detail::selection_of(solver), options);
 }
 
 template <QuadratureRule Rule, CandidateLibrary Library>
@@ -40,14 +39,14 @@ Fit DistributedSindy<Rule, Library>::fit(const Dataset& data, const FitOptions& 
   return fit(data, BestSubset{}, options);
 }
 
-#ifdef DDSINDY_DEFINE_FITS
+#ifdef DDSINDY_DEFINE_IDENTIFY
 
-DDSINDY_API Fit detail::fit_formula(const Dataset& data, const Formula& formula, const Quadrature& quadrature,
-                                    const Selection& selection, const FitOptions& options) {
+DDSINDY_INLINE Fit detail::fit_formula(const Dataset& data, const Formula& formula, const Quadrature& quadrature,
+                                       const Selection& selection, const FitOptions& options) {
   return fit_written(data, statements_of(formula), quadrature, selection, options);
 }
 
-DDSINDY_API Fit identify(const Dataset& data, const Formula& formula, const FitOptions& options) {
+DDSINDY_INLINE Fit identify(const Dataset& data, const Formula& formula, const FitOptions& options) {
   return detail::fit_formula(data, formula, {}, detail::selection_of(BestSubset{}), options);
 }
 

@@ -9,6 +9,7 @@
 
 #include "ddsindy/identify/fit.hpp"
 #include "ddsindy/problem/problem.hpp"
+#include "ddsindy/table/dates.hpp"
 
 namespace ddsindy::detail {
 

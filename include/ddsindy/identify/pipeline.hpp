@@ -7,6 +7,7 @@
 #include <utility>
 #include <vector>
 
+#include "ddsindy/estimation/multistart.hpp"
 #include "ddsindy/identify/adequacy.hpp"
 #include "ddsindy/identify/diagnosis.hpp"
 #include "ddsindy/identify/fit_builder.hpp"

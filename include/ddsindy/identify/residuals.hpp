@@ -10,6 +10,7 @@
 #include "ddsindy/estimation/multiple_shooting.hpp"
 #include "ddsindy/identify/fit.hpp"
 #include "ddsindy/library/residuals.hpp"
+#include "ddsindy/problem/unknowns.hpp"
 #include "ddsindy/regression/pool.hpp"
 
 namespace ddsindy::detail {
@@ -27,8 +28,8 @@ inline void add_residuals(const Problem& problem, const Hypothesis& hypothesis, 
   const SparseEquation& equation = hypothesis.equations[state];
   Residuals found = residuals_of(problem, state, equation.candidates->reach, [&](const Regression& regression) {
     const Pool pool(*equation.candidates, regression, regression);
-    Eigen::VectorXd own =
-        residuals_of(regression.target(), pool.design(regression, equation.support)(hypothesis.unknowns), equation.coefficients);
+    Eigen::VectorXd own = residuals_of(
+        regression.target(), pool.design(regression, equation.support)(hypothesis.unknowns), equation.coefficients);
     if (!pool.fixed.empty()) own -= regression.design({sum_of(pool.fixed)})(hypothesis.unknowns);
     return own;
   });

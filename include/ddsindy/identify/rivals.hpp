@@ -8,8 +8,10 @@
 #include <string>
 #include <vector>
 
+#include "ddsindy/equations/scalar.hpp"
 #include "ddsindy/identify/equivalence.hpp"
 #include "ddsindy/identify/fit.hpp"
+#include "ddsindy/problem/unknowns.hpp"
 #include "ddsindy/selection/bootstrap.hpp"
 #include "ddsindy/selection/model_space.hpp"
 

@@ -4,11 +4,10 @@
 #include <utility>
 #include <vector>
 
-#include "ddsindy/core/config.hpp"
 #include "ddsindy/identify/identify.hpp"
 #include "ddsindy/problem/parameters.hpp"
 
-#ifdef DDSINDY_DEFINE_FITS
+#ifdef DDSINDY_DEFINE_IDENTIFY
 #include "ddsindy/identify/generated_formulas.hpp"
 #endif
 
@@ -23,15 +22,8 @@ concept ModelMaker = requires(const Make& make, const Parameters& parameters, co
 
 namespace detail {
 
-DDSINDY_API Fit fit_generated(const Dataset& data, const std::vector<Unknown>& unknowns, const ModelSource& source,
-                              const Selection& selection, const FitOptions& options);
-
-#ifdef DDSINDY_DEFINE_FITS
-DDSINDY_API Fit fit_generated(const Dataset& data, const std::vector<Unknown>& unknowns, const ModelSource& source,
-                              const Selection& selection, const FitOptions& options) {
-  return GeneratedFormulas(data, unknowns, source).fit(selection, options);
-}
-#endif
+Fit fit_generated(const Dataset& data, const std::vector<Unknown>& unknowns, const ModelSource& source,
+                  const Selection& selection, const FitOptions& options);
 
 }  // namespace detail
 
@@ -53,5 +45,18 @@ Fit search(const Dataset& data, const std::vector<Unknown>& unknowns, const Make
            const FitOptions& options = {}) {
   return search(data, unknowns, make, BestSubset{}, options);
 }
+
+#ifdef DDSINDY_DEFINE_IDENTIFY
+
+namespace detail {
+
+DDSINDY_INLINE Fit fit_generated(const Dataset& data, const std::vector<Unknown>& unknowns, const ModelSource& source,
+                                 const Selection& selection, const FitOptions& options) {
+  return GeneratedFormulas(data, unknowns, source).fit(selection, options);
+}
+
+}  // namespace detail
+
+#endif
 
 }  // namespace ddsindy

@@ -5,7 +5,9 @@
 #include <string>
 #include <vector>
 
+#include "ddsindy/equations/scalar.hpp"
 #include "ddsindy/identify/residuals.hpp"
+#include "ddsindy/library/conditions.hpp"
 
 namespace ddsindy::detail {
 

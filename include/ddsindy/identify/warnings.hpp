@@ -5,9 +5,12 @@
 #include <string>
 #include <vector>
 
+#include "ddsindy/equations/scalar.hpp"
 #include "ddsindy/identify/fit.hpp"
+#include "ddsindy/library/kernel.hpp"
 #include "ddsindy/problem/hypothesis.hpp"
 #include "ddsindy/problem/score.hpp"
+#include "ddsindy/problem/unknowns.hpp"
 
 namespace ddsindy::detail {
 

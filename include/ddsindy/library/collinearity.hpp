@@ -9,18 +9,37 @@
 #include <string>
 #include <vector>
 
+#include "ddsindy/core/config.hpp"
 #include "ddsindy/core/function_ref.hpp"
+#include "ddsindy/equations/node.hpp"
+
+#ifdef DDSINDY_DEFINE_LIBRARY
+#include "ddsindy/core/dense.hpp"
+#include "ddsindy/core/numeric.hpp"
 #include "ddsindy/equations/monomials.hpp"
 #include "ddsindy/equations/printer.hpp"
 #include "ddsindy/solvers/gram.hpp"
+#endif
 
 namespace ddsindy::detail {
 
 /// Names the first term whose column is not finite. There must be one.
-inline std::string not_finite_text(const std::vector<Expr>& terms, const Eigen::MatrixXd& library, bool has_unknowns) {
+std::string not_finite_text(const std::vector<Expr>& terms, const Eigen::MatrixXd& library, bool has_unknowns);
+
+/// Drops the candidates that vanish or repeat a simpler one, and returns the indices of the others.
+/// `libraries` are their matrix at one or two values of the unknowns. Adds a warning where only these data make two
+/// candidates the same.
+std::vector<int> distinct_candidates(const std::string& state, const std::vector<Expr>& terms,
+                                     const std::vector<Eigen::MatrixXd>& libraries, FunctionRef<bool(int)> has_unknowns,
+                                     std::vector<std::string>& warnings);
+
+#ifdef DDSINDY_DEFINE_LIBRARY
+
+DDSINDY_INLINE std::string not_finite_text(const std::vector<Expr>& terms, const Eigen::MatrixXd& library,
+                                           bool has_unknowns) {
   int term = 0;
   while (largest_size(&library(0, term), library.rows()) >= 0) ++term;
-  return "'" + expression_text(terms[term], 6) + "' is not finite on the data" +
+  return '\'' + expression_text(terms[term], 6) + "' is not finite on the data" +
          (has_unknowns ? ", whatever values of the unknowns were tried" : "") +
          ": look for a log, a root or a division out of its domain, an overflow, or a window that is empty or "
          "reaches into the future";
@@ -43,11 +62,10 @@ inline bool parallel(const Eigen::MatrixXd& library, const Eigen::MatrixXd& gram
   return (first - first.dot(second) * second).norm() <= 1e-10;
 }
 
-/// Drops the candidates that vanish or repeat a simpler one, and returns the indices of the others.
-/// `libraries` are their matrix at one or two values of the unknowns. Adds a warning where only these data make two candidates the same.
-inline std::vector<int> distinct_candidates(const std::string& state, const std::vector<Expr>& terms,
-                                            const std::vector<Eigen::MatrixXd>& libraries,
-                                            FunctionRef<bool(int)> has_unknowns, std::vector<std::string>& warnings) {
+DDSINDY_INLINE std::vector<int> distinct_candidates(const std::string& state, const std::vector<Expr>& terms,
+                                                    const std::vector<Eigen::MatrixXd>& libraries,
+                                                    FunctionRef<bool(int)> has_unknowns,
+                                                    std::vector<std::string>& warnings) {
   std::vector<Eigen::MatrixXd> grams;
   grams.reserve(libraries.size());
   for (const Eigen::MatrixXd& library : libraries)
@@ -72,12 +90,14 @@ inline std::vector<int> distinct_candidates(const std::string& state, const std:
   if (!twins.empty()) {
     const int more = count(twins) - 3;
     twins.resize(std::min(3, count(twins)));
-    warnings.push_back("candidates for '" + state + "' are collinear on these data: " +
-                       join(twins, ", ") + (more > 0 ? " and " + std::to_string(more) + " more" : "") +
+    warnings.push_back("candidates for '" + state + "' are collinear on these data: " + join(twins, ", ") +
+                       (more > 0 ? " and " + std::to_string(more) + " more" : "") +
                        ". The second of each pair was kept; only other data can tell them apart");
   }
   std::sort(kept.begin(), kept.end());
   return kept;
 }
+
+#endif
 
 }  // namespace ddsindy::detail

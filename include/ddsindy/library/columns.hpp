@@ -5,12 +5,23 @@
 #include <vector>
 
 #include "ddsindy/data/dataset.hpp"
+
+#ifdef DDSINDY_DEFINE_LIBRARY
 #include "ddsindy/equations/printer.hpp"
+#endif
 
 namespace ddsindy::detail {
 
 /// The data's columns without their measured rates.
-inline std::vector<std::string> value_columns(const Dataset& data) {
+std::vector<std::string> value_columns(const Dataset& data);
+
+/// The columns that an option names, spelt as the data do.
+std::vector<std::string> named_columns(const std::vector<std::string>& names, const Dataset& data,
+                                       const std::string& option);
+
+#ifdef DDSINDY_DEFINE_LIBRARY
+
+DDSINDY_INLINE std::vector<std::string> value_columns(const Dataset& data) {
   const std::vector<std::string> all = data.columns();
   std::vector<std::string> columns;
   for (const std::string& name : all) {
@@ -22,9 +33,8 @@ inline std::vector<std::string> value_columns(const Dataset& data) {
   return columns;
 }
 
-/// The columns that an option names, spelt as the data do.
-inline std::vector<std::string> named_columns(const std::vector<std::string>& names, const Dataset& data,
-                                              const std::string& option) {
+DDSINDY_INLINE std::vector<std::string> named_columns(const std::vector<std::string>& names, const Dataset& data,
+                                                      const std::string& option) {
   const std::vector<std::string> columns = data.columns();
   std::vector<std::string> found;
   for (const std::string& name : names) {
@@ -43,5 +53,7 @@ inline std::string name_list(std::vector<std::string> names) {
   for (std::string& name : names) name = name_text(name);
   return join(names, ", ");
 }
+
+#endif
 
 }  // namespace ddsindy::detail

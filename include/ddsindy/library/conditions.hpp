@@ -8,27 +8,53 @@
 #include <vector>
 
 #include "ddsindy/data/track.hpp"
-#include "ddsindy/equations/scalar.hpp"
 #include "ddsindy/equations/statements.hpp"
+
+#ifdef DDSINDY_DEFINE_LIBRARY
+#include "ddsindy/equations/scalar.hpp"
+#endif
 
 namespace ddsindy::detail {
 
 // The starts, pasts and jumps of the states in one run.
 
 /// The earliest time of any column; infinity if there are no samples.
-inline double first_time(const Run& run) {
+double first_time(const Run& run);
+
+bool never_changes(const Signal& signal);
+
+/// `e` with the time, and each input's last sample until then, or else its first. The states stay.
+Expr at_time(const Expr& e, const Statements& statements, const Run& run, double time);
+
+/// The state's `start` in numbers and unknowns; null if it has none.
+inline Expr start_of(const Statements& statements, const std::string& state, const Run& run, double time) {
+  const auto given = statements.start.find(state);
+  return given == statements.start.end() ? nullptr : at_time(given->second, statements, run, time);
+}
+
+/// The column's history or, if the run is simulated from its `beginning`, its start. Null if it has neither.
+Expr past_of(const Statements& statements, const std::string& name, const Run& run, std::optional<double> beginning);
+
+/// `e` with each state as a parameter: they come after the first `offset`.
+Expr states_as_parameters(const Expr& e, const std::vector<std::string>& states, int offset);
+
+/// In the order of their times, which count from `origin`.
+std::vector<Dose> doses_of(const Statements& statements, const Run& run, double origin);
+
+#ifdef DDSINDY_DEFINE_LIBRARY
+
+DDSINDY_INLINE double first_time(const Run& run) {
   double first = infinity;
   for (const Signal& signal : run.signals) first = signal.size() > 0 ? std::min(first, signal.times().front()) : first;
   return first;
 }
 
-inline bool never_changes(const Signal& signal) {
+DDSINDY_INLINE bool never_changes(const Signal& signal) {
   return std::adjacent_find(signal.values().begin(), signal.values().end(), std::not_equal_to()) ==
          signal.values().end();
 }
 
-/// `e` with the time, and each input's last sample until then, or else its first. The states stay.
-inline Expr at_time(const Expr& e, const Statements& statements, const Run& run, double time) {
+DDSINDY_INLINE Expr at_time(const Expr& e, const Statements& statements, const Run& run, double time) {
   return rewrite(e, [&](const Expr& node) {
     if (node->op == Op::time) return number(time);
     if (node->op != Op::column || statements.equation_of(node->name) >= 0) return node;
@@ -42,21 +68,13 @@ inline Expr at_time(const Expr& e, const Statements& statements, const Run& run,
   });
 }
 
-/// The state's `start` in numbers and unknowns; null if it has none.
-inline Expr start_of(const Statements& statements, const std::string& state, const Run& run, double time) {
-  const auto given = statements.start.find(state);
-  return given == statements.start.end() ? nullptr : at_time(given->second, statements, run, time);
-}
-
-/// The column's history or, if the run is simulated from its `beginning`, its start. Null if it has neither.
-inline Expr past_of(const Statements& statements, const std::string& name, const Run& run,
-                    std::optional<double> beginning) {
+DDSINDY_INLINE Expr past_of(const Statements& statements, const std::string& name, const Run& run,
+                            std::optional<double> beginning) {
   if (const auto given = statements.history.find(name); given != statements.history.end()) return given->second;
   return beginning ? start_of(statements, name, run, *beginning) : nullptr;
 }
 
-/// `e` with each state as a parameter: they come after the first `offset`.
-inline Expr states_as_parameters(const Expr& e, const std::vector<std::string>& states, int offset) {
+DDSINDY_INLINE Expr states_as_parameters(const Expr& e, const std::vector<std::string>& states, int offset) {
   return rewrite(e, [&](const Expr& node) {
     if (node->op != Op::column) return node;
     return parameter(offset + static_cast<int>(std::find(states.begin(), states.end(), node->name) - states.begin()));
@@ -77,8 +95,7 @@ inline const Signal* dose_input(const JumpStatement& jump, const Statements& sta
   return run.find(names.at(0));
 }
 
-/// In the order of their times, which count from `origin`.
-inline std::vector<Dose> doses_of(const Statements& statements, const Run& run, double origin) {
+DDSINDY_INLINE std::vector<Dose> doses_of(const Statements& statements, const Run& run, double origin) {
   std::vector<Dose> doses;
   const int unknowns = count(statements.unknowns);
   for (const JumpStatement& jump : statements.jumps) {
@@ -98,5 +115,7 @@ inline std::vector<Dose> doses_of(const Statements& statements, const Run& run, 
   std::stable_sort(doses.begin(), doses.end(), [](const Dose& a, const Dose& b) { return a.time < b.time; });
   return doses;
 }
+
+#endif
 
 }  // namespace ddsindy::detail

@@ -3,7 +3,11 @@
 #include <optional>
 #include <string>
 
+#include "ddsindy/core/config.hpp"
+
+#ifdef DDSINDY_DEFINE_LIBRARY
 #include "ddsindy/core/text.hpp"
+#endif
 
 namespace ddsindy {
 
@@ -16,10 +20,21 @@ struct Errors {
 namespace detail {
 
 /// "training / validation".
-inline std::string errors_text(const Errors& errors) {
+std::string errors_text(const Errors& errors);
+
+}  // namespace detail
+
+#ifdef DDSINDY_DEFINE_LIBRARY
+
+namespace detail {
+
+DDSINDY_INLINE std::string errors_text(const Errors& errors) {
   return (errors.train ? number_text(*errors.train, 3) : "none") + " / " +
          (errors.validation ? number_text(*errors.validation, 3) : "none");
 }
 
 }  // namespace detail
+
+#endif
+
 }  // namespace ddsindy

@@ -6,8 +6,12 @@
 
 #include "ddsindy/core/function_ref.hpp"
 #include "ddsindy/equations/program.hpp"
+#include "ddsindy/quadrature/rule.hpp"
+
+#ifdef DDSINDY_DEFINE_LIBRARY
 #include "ddsindy/library/features.hpp"
 #include "ddsindy/quadrature/panels.hpp"
+#endif
 
 namespace ddsindy::detail {
 
@@ -15,8 +19,33 @@ namespace ddsindy::detail {
 using PastReader = FunctionRef<double(int column, double sigma)>;
 
 /// Puts sigma, the time and the columns into the registers, and runs the tape.
-inline void run_at(const BoundTape& body, Registers& registers, const Pack& sigma, double time,
-                   PastReader read) {
+void run_at(const BoundTape& body, Registers& registers, const Pack& sigma, double time, PastReader read);
+
+/// Runs the tape at nodes `first` .. `first + 7`. Returns the nodes' weights, which are 0 beyond the last node.
+Pack run_at_nodes(const BoundTape& body, Registers& registers, const Nodes& nodes, int first, double time,
+                  PastReader read);
+
+/// The quadrature sum of an integrand that does not separate.
+double general_integral(const BoundTape& body, Registers& registers, const Nodes& nodes, double time, PastReader read);
+
+/// The ascending `cuts`, between which the columns are smooth, with those added that the integrand's switches need
+/// within `part` of its window.
+std::vector<double> with_switch_cuts(const BoundTape& body, Registers& registers, Window part, std::vector<double> cuts,
+                                     double time, PastReader read);
+
+/// Nodes over `part` of a window for such an integrand. The panels end at `cuts`, are no wider than 1/32 of the
+/// window, and shrink toward sigma = 0, where kernels are often singular.
+Nodes general_nodes(Window window, Window part, std::vector<double> cuts, int points);
+
+/// The integral over a window that varies. The columns are smooth between the ascending `cuts`. If those span the
+/// window, an integrand with no weight needs no finer panels.
+double moving_integral(const BoundTape& body, Registers& registers, Window window, std::vector<double> cuts,
+                       double time, PastReader read, int points);
+
+#ifdef DDSINDY_DEFINE_LIBRARY
+
+DDSINDY_INLINE void run_at(const BoundTape& body, Registers& registers, const Pack& sigma, double time,
+                           PastReader read) {
   if (body.sigma >= 0) registers[body.sigma] = sigma;
   if (body.time >= 0) registers[body.time].setConstant(time);
   for (const BoundTape::Read& column : body.columns) {
@@ -25,9 +54,8 @@ inline void run_at(const BoundTape& body, Registers& registers, const Pack& sigm
   body.tape.run(registers);
 }
 
-/// Runs the tape at nodes `first` .. `first + 7`. Returns the nodes' weights, which are 0 beyond the last node.
-inline Pack run_at_nodes(const BoundTape& body, Registers& registers, const Nodes& nodes, int first, double time,
-                         PastReader read) {
+DDSINDY_INLINE Pack run_at_nodes(const BoundTape& body, Registers& registers, const Nodes& nodes, int first,
+                                 double time, PastReader read) {
   Pack sigma;
   Pack weights;
   for (int i = 0; i < lanes; ++i) {
@@ -39,9 +67,8 @@ inline Pack run_at_nodes(const BoundTape& body, Registers& registers, const Node
   return weights;
 }
 
-/// The quadrature sum of an integrand that does not separate.
-inline double general_integral(const BoundTape& body, Registers& registers, const Nodes& nodes, double time,
-                               PastReader read) {
+DDSINDY_INLINE double general_integral(const BoundTape& body, Registers& registers, const Nodes& nodes, double time,
+                                       PastReader read) {
   double sum = 0;
   for (int first = 0; first < count(nodes.points); first += lanes) {
     const Pack weights = run_at_nodes(body, registers, nodes, first, time, read);
@@ -50,10 +77,8 @@ inline double general_integral(const BoundTape& body, Registers& registers, cons
   return sum;
 }
 
-/// The ascending `cuts`, between which the columns are smooth, with those added that the integrand's switches need
-/// within `part` of its window.
-inline std::vector<double> with_switch_cuts(const BoundTape& body, Registers& registers, Window part,
-                                            std::vector<double> cuts, double time, PastReader read) {
+DDSINDY_INLINE std::vector<double> with_switch_cuts(const BoundTape& body, Registers& registers, Window part,
+                                                    std::vector<double> cuts, double time, PastReader read) {
   if (body.tape.switches().empty()) return cuts;
   FeatureCuts search(body.tape, registers);
   const auto run = [&](const Pack& sigma) { run_at(body, registers, sigma, time, read); };
@@ -66,9 +91,7 @@ inline std::vector<double> with_switch_cuts(const BoundTape& body, Registers& re
   return cuts;
 }
 
-/// Nodes over `part` of a window for such an integrand. The panels end at `cuts`, are no wider than 1/32 of the
-/// window, and shrink toward sigma = 0, where kernels are often singular.
-inline Nodes general_nodes(Window window, Window part, std::vector<double> cuts, int points) {
+DDSINDY_INLINE Nodes general_nodes(Window window, Window part, std::vector<double> cuts, int points) {
   const double width = (window.upper - window.lower) / 32;
   for (int k = 1; k < 32; ++k) cuts.push_back(window.lower + k * width);
   for (int k = 1; k <= 10 && window.upper == 0; ++k) cuts.push_back(-width * std::pow(3, -k));
@@ -76,10 +99,8 @@ inline Nodes general_nodes(Window window, Window part, std::vector<double> cuts,
   return Panels(points).nodes({std::max(window.lower, part.lower), std::min(window.upper, part.upper)}, cuts);
 }
 
-/// The integral over a window that varies. The columns are smooth between the ascending `cuts`. If those span the
-/// window, an integrand with no weight needs no finer panels.
-inline double moving_integral(const BoundTape& body, Registers& registers, Window window, std::vector<double> cuts,
-                              double time, PastReader read, int points) {
+DDSINDY_INLINE double moving_integral(const BoundTape& body, Registers& registers, Window window,
+                                      std::vector<double> cuts, double time, PastReader read, int points) {
   if (!(window.lower < window.upper)) return window.lower == window.upper ? 0 : not_a_number;
   const bool spanned = body.sigma < 0 && !cuts.empty() && cuts.front() <= window.lower;
   cuts = with_switch_cuts(body, registers, window, std::move(cuts), time, read);
@@ -88,5 +109,7 @@ inline double moving_integral(const BoundTape& body, Registers& registers, Windo
       spanned ? Panels(points).nodes(window, cuts) : general_nodes(window, window, std::move(cuts), points);
   return general_integral(body, registers, nodes, time, read);
 }
+
+#endif
 
 }  // namespace ddsindy::detail

@@ -6,13 +6,28 @@
 #include <vector>
 
 #include "ddsindy/data/track.hpp"
-#include "ddsindy/equations/scalar.hpp"
 #include "ddsindy/equations/statements.hpp"
+
+#ifdef DDSINDY_DEFINE_LIBRARY
+#include "ddsindy/equations/scalar.hpp"
+#endif
 
 namespace ddsindy::detail {
 
 /// The longest step of which each delay is a whole number; 0 if there is none, or no delay is positive.
-inline double common_step(const std::vector<double>& delays) {
+double common_step(const std::vector<double>& delays);
+
+/// How many times all right-hand sides must be evaluated before each has the present values of the states that it
+/// reads; 0 if those form a loop. The columns begin with the states.
+int evaluation_passes(const std::vector<Expr>& sides, const std::vector<std::string>& columns);
+
+/// For each state, how it is sampled if it is a map: its equation reads only maps and plain functions of the inputs,
+/// through lags that are whole numbers of its sample step. Samples after `last` do not count.
+std::vector<MapSettings> find_maps(const Statements& statements, const Run& run, double last);
+
+#ifdef DDSINDY_DEFINE_LIBRARY
+
+DDSINDY_INLINE double common_step(const std::vector<double>& delays) {
   constexpr int most_parts = 1'000;  // Of the shortest delay: enough for daily steps and a lag of years.
   constexpr double rounding = 1e-9;  // Delays that are only near such a ratio give another equation.
   double shortest = infinity;
@@ -25,9 +40,7 @@ inline double common_step(const std::vector<double>& delays) {
   return 0;
 }
 
-/// How many times all right-hand sides must be evaluated before each has the present values of the states that it
-/// reads; 0 if those form a loop. The columns begin with the states.
-inline int evaluation_passes(const std::vector<Expr>& sides, const std::vector<std::string>& columns) {
+DDSINDY_INLINE int evaluation_passes(const std::vector<Expr>& sides, const std::vector<std::string>& columns) {
   std::vector<char> known(sides.size());
   for (int passes = 1; passes <= count(sides); ++passes) {
     const std::vector<char> before = known;
@@ -73,9 +86,7 @@ struct StateReads {
   }
 };
 
-/// For each state, how it is sampled if it is a map: its equation reads only maps and plain functions of the inputs,
-/// through lags that are whole numbers of its sample step. Samples after `last` do not count.
-inline std::vector<MapSettings> find_maps(const Statements& statements, const Run& run, double last) {
+DDSINDY_INLINE std::vector<MapSettings> find_maps(const Statements& statements, const Run& run, double last) {
   const int states = count(statements.equations);
   std::vector<MapSettings> maps(states);
   const auto renewal = [](const Statement& equation) { return equation.kind == EquationKind::renewal; };
@@ -116,5 +127,7 @@ inline std::vector<MapSettings> find_maps(const Statements& statements, const Ru
   }
   return maps;
 }
+
+#endif
 
 }  // namespace ddsindy::detail

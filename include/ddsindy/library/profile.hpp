@@ -5,6 +5,8 @@
 #include <cmath>
 #include <vector>
 
+#include "ddsindy/core/numeric.hpp"
+#include "ddsindy/equations/tape.hpp"
 #include "ddsindy/library/legendre.hpp"
 
 namespace ddsindy::detail {
@@ -43,37 +45,13 @@ class Profile {
   }
 
   /// A lower bound on the size, which may be negative.
-  [[nodiscard]] double clearance() const {
-    double size = std::abs(powers_[0]);
-    for (int k = 1; k < lanes; ++k) size -= std::abs(powers_[k]);
-    return size;
-  }
+  [[nodiscard]] double clearance() const;
 
   /// 0, the turning points and 1. Between them the polynomial is monotone.
-  [[nodiscard]] std::vector<double> extremes() const {
-    constexpr int intervals = 32;  // Several to each of the at most six turning points.
-    Profile slope = *this;
-    for (int k = 0; k < lanes; ++k) slope.powers_[k] = k + 1 < lanes ? (k + 1) * powers_[k + 1] : 0;
-    std::vector<double> points{0};
-    const bool monotone = slope.clearance() >= 0;
-    for (int i = 0; i < intervals && !monotone; ++i) {
-      const double from = static_cast<double>(i) / intervals;
-      const double to = from + 1.0 / intervals;
-      if ((slope(from) < 0) != (slope(to) < 0)) points.push_back(slope.crossing(0, from, to));
-    }
-    points.push_back(1);
-    return points;
-  }
+  [[nodiscard]] std::vector<double> extremes() const;
 
   /// Where it passes `level` between two points on either side of that level, by bisection to the last bit.
-  [[nodiscard]] double crossing(double level, double from, double to) const {
-    const bool rises = (*this)(from) < level;
-    while (to - from > epsilon * std::max(1.0, to)) {
-      const double middle = (from + to) / 2;
-      (((*this)(middle) < level) == rises ? from : to) = middle;
-    }
-    return to;
-  }
+  [[nodiscard]] double crossing(double level, double from, double to) const;
 
  private:
   std::array<double, lanes> powers_{};
@@ -89,7 +67,47 @@ struct SignChange {
 };
 
 /// `noise` is the error of the values. A root is to be located to about `tolerance` of the panel.
-inline SignChange sign_change(const Pack& values, double noise, double tolerance) {
+SignChange sign_change(const Pack& values, double noise, double tolerance);
+
+/// The sum of the sizes of the terms of a switch's argument, to which its error is proportional.
+double term_sizes(const Tape::Switch& a_switch, const Registers& registers);
+
+/// The rounding error of a switch's argument over a panel, which lies `remoteness` of its widths from time 0.
+double rounding_noise(const Tape::Switch& a_switch, const Registers& registers, double remoteness);
+
+#ifdef DDSINDY_DEFINE_LIBRARY
+
+DDSINDY_INLINE double Profile::clearance() const {
+  double size = std::abs(powers_[0]);
+  for (int k = 1; k < lanes; ++k) size -= std::abs(powers_[k]);
+  return size;
+}
+
+DDSINDY_INLINE std::vector<double> Profile::extremes() const {
+  constexpr int intervals = 32;  // Several to each of the at most six turning points.
+  Profile slope = *this;
+  for (int k = 0; k < lanes; ++k) slope.powers_[k] = k + 1 < lanes ? (k + 1) * powers_[k + 1] : 0;
+  std::vector<double> points{0};
+  const bool monotone = slope.clearance() >= 0;
+  for (int i = 0; i < intervals && !monotone; ++i) {
+    const double from = static_cast<double>(i) / intervals;
+    const double to = from + 1.0 / intervals;
+    if ((slope(from) < 0) != (slope(to) < 0)) points.push_back(slope.crossing(0, from, to));
+  }
+  points.push_back(1);
+  return points;
+}
+
+DDSINDY_INLINE double Profile::crossing(double level, double from, double to) const {
+  const bool rises = (*this)(from) < level;
+  while (to - from > epsilon * std::max(1.0, to)) {
+    const double middle = (from + to) / 2;
+    (((*this)(middle) < level) == rises ? from : to) = middle;
+  }
+  return to;
+}
+
+DDSINDY_INLINE SignChange sign_change(const Pack& values, double noise, double tolerance) {
   // The tail overstates the polynomial's error by about this factor, and keeps this far from a root that it rules out.
   constexpr double safety = 10;
   if (!values.allFinite()) return {};
@@ -112,18 +130,18 @@ inline SignChange sign_change(const Pack& values, double noise, double tolerance
   return change;
 }
 
-/// The sum of the sizes of the terms of a switch's argument, to which its error is proportional.
-inline double term_sizes(const Tape::Switch& a_switch, const Registers& registers) {
+DDSINDY_INLINE double term_sizes(const Tape::Switch& a_switch, const Registers& registers) {
   double sum = 0;
   for (const int term : a_switch.terms) sum += registers[term].abs().maxCoeff();
   return sum;
 }
 
-/// The rounding error of a switch's argument over a panel, which lies `remoteness` of its widths from time 0.
-inline double rounding_noise(const Tape::Switch& a_switch, const Registers& registers, double remoteness) {
+DDSINDY_INLINE double rounding_noise(const Tape::Switch& a_switch, const Registers& registers, double remoteness) {
   constexpr double rounding = 64 * epsilon;  // Of a value, once it is extrapolated from the nodes to the panel's ends.
   const Pack& values = registers[a_switch.argument];
   return rounding * (term_sizes(a_switch, registers) + remoteness * (values.maxCoeff() - values.minCoeff()));
 }
+
+#endif
 
 }  // namespace ddsindy::detail

@@ -7,8 +7,12 @@
 #include <vector>
 
 #include "ddsindy/data/track.hpp"
-#include "ddsindy/equations/program.hpp"
 #include "ddsindy/equations/statements.hpp"
+
+#ifdef DDSINDY_DEFINE_LIBRARY
+#include "ddsindy/equations/program.hpp"
+#include "ddsindy/equations/scalar.hpp"
+#endif
 
 namespace ddsindy::detail {
 
@@ -18,10 +22,7 @@ struct Ages {
   double youngest = infinity;
 
   [[nodiscard]] bool used() const { return oldest >= youngest; }
-  void include(const Ages& other) {
-    oldest = std::max(oldest, other.oldest);
-    youngest = std::min(youngest, other.youngest);
-  }
+  void include(const Ages& other);
 };
 
 /// What some terms read of each column, for any values of the unknowns.
@@ -32,37 +33,58 @@ struct Reach {
 
   explicit Reach(int size = 0) : columns(size), integrated(size) {}
 
-  void include(const Reach& other) {
-    for (int c = 0; c < count(columns); ++c) {
-      columns[c].include(other.columns[c]);
-      integrated[c] = std::max(integrated[c], other.integrated[c]);
-    }
-    window = std::max(window, other.window);
-  }
+  void include(const Reach& other);
 
-  [[nodiscard]] double oldest() const {
-    double age = 0;
-    for (const Ages& ages : columns) age = std::max(age, ages.oldest);
-    return age;
-  }
+  [[nodiscard]] double oldest() const;
 
   /// Whether every column has samples or a history wherever it is read for the times from `from` to `to`.
-  [[nodiscard]] bool known(const Record& record, double from, double to) const {
-    for (int c = 0; c < count(columns); ++c) {
-      const Ages& ages = columns[c];
-      if (ages.used() && !record.tracks[c].reaches(from - ages.oldest, to - ages.youngest)) return false;
-    }
-    return true;
-  }
+  [[nodiscard]] bool known(const Record& record, double from, double to) const;
 
-  [[nodiscard]] bool meets_gap(const Record& record, double from, double to) const {
-    for (int c = 0; c < count(columns); ++c) {
-      const Ages& ages = columns[c];
-      if (ages.used() && record.tracks[c].has_gap(from - ages.oldest, to - ages.youngest)) return true;
-    }
-    return false;
-  }
+  [[nodiscard]] bool meets_gap(const Record& record, double from, double to) const;
 };
+
+/// The ages that a lag or an integral reads. One that varies may read the present, and always counts as a memory.
+Ages ages_within(const Expr& memory, const std::vector<Unknown>& unknowns);
+
+Reach reach_of(const std::vector<Expr>& terms, const std::vector<std::string>& names,
+               const std::vector<Unknown>& unknowns = {});
+
+#ifdef DDSINDY_DEFINE_LIBRARY
+
+DDSINDY_INLINE void Ages::include(const Ages& other) {
+  oldest = std::max(oldest, other.oldest);
+  youngest = std::min(youngest, other.youngest);
+}
+
+DDSINDY_INLINE void Reach::include(const Reach& other) {
+  for (int c = 0; c < count(columns); ++c) {
+    columns[c].include(other.columns[c]);
+    integrated[c] = std::max(integrated[c], other.integrated[c]);
+  }
+  window = std::max(window, other.window);
+}
+
+DDSINDY_INLINE double Reach::oldest() const {
+  double age = 0;
+  for (const Ages& ages : columns) age = std::max(age, ages.oldest);
+  return age;
+}
+
+DDSINDY_INLINE bool Reach::known(const Record& record, double from, double to) const {
+  for (int c = 0; c < count(columns); ++c) {
+    const Ages& ages = columns[c];
+    if (ages.used() && !record.tracks[c].reaches(from - ages.oldest, to - ages.youngest)) return false;
+  }
+  return true;
+}
+
+DDSINDY_INLINE bool Reach::meets_gap(const Record& record, double from, double to) const {
+  for (int c = 0; c < count(columns); ++c) {
+    const Ages& ages = columns[c];
+    if (ages.used() && record.tracks[c].has_gap(from - ages.oldest, to - ages.youngest)) return true;
+  }
+  return false;
+}
 
 /// The least and greatest values of `sign * bound` at the corners of the unknowns' ranges, kept from being negative.
 inline Ages ages_of(const Expr& bound, double sign, const std::vector<Unknown>& unknowns) {
@@ -81,8 +103,7 @@ inline Ages ages_of(const Expr& bound, double sign, const std::vector<Unknown>& 
   return ages;
 }
 
-/// The ages that a lag or an integral reads. One that varies may read the present, and always counts as a memory.
-inline Ages ages_within(const Expr& memory, const std::vector<Unknown>& unknowns) {
+DDSINDY_INLINE Ages ages_within(const Expr& memory, const std::vector<Unknown>& unknowns) {
   if (has_varying_delay(memory)) return {std::max(memory->oldest, std::numeric_limits<double>::min()), 0};
   if (memory->op == Op::lag) return ages_of(memory->args[1], 1, unknowns);
   Ages window = ages_of(memory->args[1], -1, unknowns);
@@ -107,11 +128,13 @@ inline void extend_reach(const Expr& e, const Ages& ages, bool integrated, const
     extend_reach(e->args[k], ages, integrated, names, unknowns, reach);
 }
 
-inline Reach reach_of(const std::vector<Expr>& terms, const std::vector<std::string>& names,
-                      const std::vector<Unknown>& unknowns = {}) {
+DDSINDY_INLINE Reach reach_of(const std::vector<Expr>& terms, const std::vector<std::string>& names,
+                              const std::vector<Unknown>& unknowns) {
   Reach reach(count(names));
   for (const Expr& term : terms) extend_reach(term, {0, 0}, false, names, unknowns, reach);
   return reach;
 }
+
+#endif
 
 }  // namespace ddsindy::detail

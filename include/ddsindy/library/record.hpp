@@ -8,10 +8,14 @@
 #include <vector>
 
 #include "ddsindy/data/track.hpp"
+#include "ddsindy/equations/statements.hpp"
+
+#ifdef DDSINDY_DEFINE_LIBRARY
 #include "ddsindy/equations/program.hpp"
 #include "ddsindy/library/conditions.hpp"
 #include "ddsindy/library/features.hpp"
 #include "ddsindy/library/maps.hpp"
+#endif
 
 namespace ddsindy::detail {
 
@@ -26,7 +30,20 @@ struct RecordSettings {
 };
 
 /// `value` is an expression in the time, which the track counts from `origin`.
-inline void set_history(Track& track, const Expr& value, double origin) {
+void set_history(Track& track, const Expr& value, double origin);
+
+inline NoiseShape shape_of(NoiseKind kind) {
+  if (is_count(kind)) return NoiseShape::counts;
+  return kind == NoiseKind::lognormal ? NoiseShape::proportional : NoiseShape::even;
+}
+
+/// The tracks of `columns`, which begin with the states. A column that the run lacks gets a track with no samples.
+Record make_record(const Statements& statements, const std::vector<std::string>& columns, const Run& run,
+                   const RecordSettings& settings);
+
+#ifdef DDSINDY_DEFINE_LIBRARY
+
+DDSINDY_INLINE void set_history(Track& track, const Expr& value, double origin) {
   track.history = [value, origin](double t) { return value_of(value, {}, origin + t); };
   const BoundTape history({value}, {});
   if (!history.tape.watched()) return;
@@ -44,11 +61,6 @@ inline void set_history(Track& track, const Expr& value, double origin) {
   };
 }
 
-inline NoiseShape shape_of(NoiseKind kind) {
-  if (is_count(kind)) return NoiseShape::counts;
-  return kind == NoiseKind::lognormal ? NoiseShape::proportional : NoiseShape::even;
-}
-
 /// The rate of a second-order state, from the curve through its samples.
 inline Track rate_track(const Track& position, const TrackSettings& how) {
   if (position.size() < 3) return {};
@@ -62,9 +74,8 @@ inline Track rate_track(const Track& position, const TrackSettings& how) {
   return rate;
 }
 
-/// The tracks of `columns`, which begin with the states. A column that the run lacks gets a track with no samples.
-inline Record make_record(const Statements& statements, const std::vector<std::string>& columns, const Run& run,
-                          const RecordSettings& settings) {
+DDSINDY_INLINE Record make_record(const Statements& statements, const std::vector<std::string>& columns, const Run& run,
+                                  const RecordSettings& settings) {
   Record record;
   record.origin = settings.origin;
   const std::vector<MapSettings> maps = find_maps(statements, run, settings.last);
@@ -97,5 +108,7 @@ inline Record make_record(const Statements& statements, const std::vector<std::s
   record.doses = doses_of(statements, run, settings.origin);
   return record;
 }
+
+#endif
 
 }  // namespace ddsindy::detail

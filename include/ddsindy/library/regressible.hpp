@@ -7,13 +7,39 @@
 #include <string>
 #include <vector>
 
+#include "ddsindy/data/dataset.hpp"
+#include "ddsindy/equations/statements.hpp"
+
+#ifdef DDSINDY_DEFINE_LIBRARY
 #include "ddsindy/equations/printer.hpp"
 #include "ddsindy/library/binding.hpp"
 #include "ddsindy/library/extents.hpp"
+#endif
 
 namespace ddsindy::detail {
 
-inline void check_names(const Statements& statements, const Dataset& data) {
+void check_names(const Statements& statements, const Dataset& data);
+
+/// What the statements hold that only a simulation can fit. Empty if a regression can fit them.
+std::string beyond_regression(const Statements& statements);
+
+/// The statements of a formula with the names that the data use, for a regression alone.
+Statements bind_to_data(const Statements& statements, const Dataset& data);
+
+/// An equation as written is one term, and a renewal state's present value is no candidate.
+std::vector<Expr> candidates_of(const Statement& equation);
+
+/// The same, which must leave a choice.
+std::vector<Expr> required_candidates(const Statement& equation);
+
+/// Whether the states are counts that renew themselves, as the cases of an outbreak do. Chance then drives the
+/// dynamics, so each count is predicted from those before it. That holds if their noise is stated as counts' and they
+/// have no history but 0, or if with a history of 0 and no input a simulation could give nothing.
+bool renews_by_chance(const Statements& statements, const Dataset& data);
+
+#ifdef DDSINDY_DEFINE_LIBRARY
+
+DDSINDY_INLINE void check_names(const Statements& statements, const Dataset& data) {
   if (data.runs.empty()) throw Error("there are no data to fit: give at least one run");
   if (!statements.runs.empty())
     throw Error("the formula has the values of runs: replace its 'run' lines by a range such as 'k in [0, 1] per run'");
@@ -24,8 +50,7 @@ inline void check_names(const Statements& statements, const Dataset& data) {
   }
 }
 
-/// What the statements hold that only a simulation can fit. Empty if a regression can fit them.
-inline std::string beyond_regression(const Statements& statements) {
+DDSINDY_INLINE std::string beyond_regression(const Statements& statements) {
   const auto per_run = [](const Unknown& unknown) { return unknown.per_run; };
   const auto fixed = [](const Statement& equation) { return !equation.fixed.empty(); };
   if (std::any_of(statements.unknowns.begin(), statements.unknowns.end(), per_run)) return "an unknown per run";
@@ -36,8 +61,7 @@ inline std::string beyond_regression(const Statements& statements) {
   return parameters_of(statements.conditions()).empty() ? "" : "an unknown start or history";
 }
 
-/// The statements of a formula with the names that the data use, for a regression alone.
-inline Statements bind_to_data(const Statements& statements, const Dataset& data) {
+DDSINDY_INLINE Statements bind_to_data(const Statements& statements, const Dataset& data) {
   check_names(statements, data);
   std::string beyond = beyond_regression(statements);
   for (const Statement& equation : statements.equations) beyond = equation.order == 2 ? "a second derivative" : beyond;
@@ -47,8 +71,7 @@ inline Statements bind_to_data(const Statements& statements, const Dataset& data
   return bound;
 }
 
-/// An equation as written is one term, and a renewal state's present value is no candidate.
-inline std::vector<Expr> candidates_of(const Statement& equation) {
+DDSINDY_INLINE std::vector<Expr> candidates_of(const Statement& equation) {
   if (equation.as_written) return {sum_of(equation.terms)};
   std::vector<Expr> terms = equation.terms;
   if (equation.kind == EquationKind::renewal)
@@ -56,8 +79,7 @@ inline std::vector<Expr> candidates_of(const Statement& equation) {
   return terms;
 }
 
-/// The same, which must leave a choice.
-inline std::vector<Expr> required_candidates(const Statement& equation) {
+DDSINDY_INLINE std::vector<Expr> required_candidates(const Statement& equation) {
   std::vector<Expr> terms = candidates_of(equation);
   if (terms.empty()) {
     throw Error(equation.place + ": '" + equation.state +
@@ -67,10 +89,7 @@ inline std::vector<Expr> required_candidates(const Statement& equation) {
   return terms;
 }
 
-/// Whether the states are counts that renew themselves, as the cases of an outbreak do. Chance then drives the
-/// dynamics, so each count is predicted from those before it. That holds if their noise is stated as counts' and they
-/// have no history but 0, or if with a history of 0 and no input a simulation could give nothing.
-inline bool renews_by_chance(const Statements& statements, const Dataset& data) {
+DDSINDY_INLINE bool renews_by_chance(const Statements& statements, const Dataset& data) {
   bool remembers = false;
   for (const Statement& equation : statements.equations) {
     const auto noise = statements.noise.find(equation.state);
@@ -92,5 +111,7 @@ inline bool renews_by_chance(const Statements& statements, const Dataset& data) 
   }
   return remembers;
 }
+
+#endif
 
 }  // namespace ddsindy::detail

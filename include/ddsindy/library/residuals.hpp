@@ -27,10 +27,7 @@ class ErrorSums {
       squares += square(error);
       size += 1;
     }
-    [[nodiscard]] std::optional<double> root_mean() const {
-      if (size == 0 || !std::isfinite(squares)) return {};
-      return std::sqrt(squares / size);
-    }
+    [[nodiscard]] std::optional<double> root_mean() const;
   };
   Sum train_;
   Sum validation_;
@@ -46,8 +43,18 @@ struct Residuals {
 };
 
 /// `on_rows` gives the residuals of a regression. A long series comes to it in stretches.
-inline Residuals residuals_of(const RegressionProblem& problem, int state, const Reach& reach,
-                              FunctionRef<Eigen::VectorXd(const Regression&)> on_rows) {
+Residuals residuals_of(const RegressionProblem& problem, int state, const Reach& reach,
+                       FunctionRef<Eigen::VectorXd(const Regression&)> on_rows);
+
+#ifdef DDSINDY_DEFINE_LIBRARY
+
+DDSINDY_INLINE std::optional<double> ErrorSums::Sum::root_mean() const {
+  if (size == 0 || !std::isfinite(squares)) return {};
+  return std::sqrt(squares / size);
+}
+
+DDSINDY_INLINE Residuals residuals_of(const RegressionProblem& problem, int state, const Reach& reach,
+                                      FunctionRef<Eigen::VectorXd(const Regression&)> on_rows) {
   constexpr int long_series = 20'000;    // Dense samples need fewer points in each panel.
   constexpr int stretch_rows = 120'000;  // The library of so many rows at a time takes some 20 MB.
   const RowPlans plans(problem, state, reach, problem.whole());
@@ -80,5 +87,7 @@ inline Residuals residuals_of(const RegressionProblem& problem, int state, const
   found.errors = sums.errors();
   return found;
 }
+
+#endif
 
 }  // namespace ddsindy::detail

@@ -5,10 +5,9 @@
 #include <utility>
 #include <vector>
 
-#include "ddsindy/core/config.hpp"
 #include "ddsindy/optimize/box.hpp"
 
-#ifdef DDSINDY_DEFINE_ALGEBRA
+#ifdef DDSINDY_DEFINE_OPTIMIZE
 #include "ddsindy/optimize/expected_improvement.hpp"
 #include "ddsindy/optimize/search_log.hpp"
 #include "ddsindy/optimize/space_filling.hpp"
@@ -18,12 +17,13 @@ namespace ddsindy::detail {
 
 /// Minimises over the unit cube in few calls, each at the point where a Gaussian process of the costs so far expects
 /// the greatest improvement. The path has at least one iteration, and its cost is infinite if no point was feasible.
-DDSINDY_API SearchPath bayesian_search(int dimensions, const BatchCost& cost, const BayesianSettings& settings,
-                                       const KeepSearching& keep_searching = {});
+SearchPath bayesian_search(int dimensions, const BatchCost& cost, const BayesianSettings& settings,
+                           const KeepSearching& keep_searching = {});
 
-#ifdef DDSINDY_DEFINE_ALGEBRA
-DDSINDY_API SearchPath bayesian_search(int dimensions, const BatchCost& cost, const BayesianSettings& settings,
-                                       const KeepSearching& keep_searching) {
+#ifdef DDSINDY_DEFINE_OPTIMIZE
+
+DDSINDY_INLINE SearchPath bayesian_search(int dimensions, const BatchCost& cost, const BayesianSettings& settings,
+                                          const KeepSearching& keep_searching) {
   require_option(dimensions >= 0 && dimensions <= 1000, "a search takes from 0 to the limit of 1000 unknowns");
   require_option(settings.first_points >= 0, "the search's first_points must be 0 or more");
   SearchLog log(cost, keep_searching,
@@ -48,6 +48,7 @@ DDSINDY_API SearchPath bayesian_search(int dimensions, const BatchCost& cost, co
   }
   return log.path();
 }
+
 #endif
 
 }  // namespace ddsindy::detail

@@ -7,29 +7,21 @@
 #include <vector>
 
 #include "ddsindy/core/numeric.hpp"
-#include "ddsindy/solvers/pivoted_qr.hpp"
 #include "ddsindy/solvers/scaled_system.hpp"
+
+#ifdef DDSINDY_DEFINE_OPTIMIZE
+#include "ddsindy/solvers/pivoted_qr.hpp"
+#endif
 
 namespace ddsindy::detail {
 
 /// One over the length of each column, or 0 for a column that vanishes.
-inline Eigen::VectorXd unit_scales(const Eigen::MatrixXd& matrix) {
-  Eigen::VectorXd scales = matrix.colwise().norm();
-  for (double& scale : scales) scale = scale > 1e-150 ? 1 / scale : 0;
-  return scales;
-}
+Eigen::VectorXd unit_scales(const Eigen::MatrixXd& matrix);
 
 /// (JᵀJ)⁻¹ from a pivoted QR factorisation of J with unit columns, so that neither units nor collinearity harm it.
 struct InverseCurvature {
   /// A column within `tolerance` of the span of the others counts as dependent, and is held still.
-  InverseCurvature(const Eigen::MatrixXd& jacobian, double tolerance) {
-    const Eigen::VectorXd scales = unit_scales(jacobian);
-    const PivotedQr qr(jacobian * scales.asDiagonal(), tolerance);
-    root = scales.asDiagonal() * qr.inverse_factor();
-    const Eigen::MatrixXd flat = qr.null_space();
-    for (Eigen::Index j = 0; j < flat.rows(); ++j)
-      determined.push_back(flat.size() == 0 || flat.row(j).norm() < std::sqrt(tolerance) ? 1 : 0);
-  }
+  InverseCurvature(const Eigen::MatrixXd& jacobian, double tolerance);
 
   Eigen::MatrixXd root;          ///< The inverse is root rootᵀ, and J root has orthonormal columns.
   std::vector<char> determined;  ///< False for a variable whose effect the others can imitate.
@@ -38,7 +30,7 @@ struct InverseCurvature {
 /// Near x, the cost at x + step is cost - |residuals|² + |residuals - jacobian step|² - spare.
 class Linearisation {
  public:
-  explicit Linearisation(Eigen::Index variables = 0) : triangle_(Eigen::MatrixXd::Zero(variables + 1, variables + 1)) {}
+  explicit Linearisation(Eigen::Index variables = 0);
 
   /// Adds residuals that fall by `jacobian` with each variable, both times `weight`.
   void add(const Eigen::MatrixXd& jacobian, const Eigen::VectorXd& residuals, double weight = 1) {
@@ -54,10 +46,7 @@ class Linearisation {
   [[nodiscard]] double unexplained() const { return square(triangle_(size(), size())); }
 
   /// By how much the step lowers the cost.
-  [[nodiscard]] double gain(const Eigen::VectorXd& step) const {
-    const Eigen::VectorXd explained = jacobian() * step;
-    return explained.dot(2 * residuals() - explained) + spare;
-  }
+  [[nodiscard]] double gain(const Eigen::VectorXd& step) const;
 
   double spare = 0;  ///< What variables that the problem keeps to itself would gain.
 
@@ -95,6 +84,34 @@ struct DescentSettings {
   double samples = 1;        ///< The N of a cost N log(sum of squares).
 };
 
+/// Levenberg-Marquardt within bounds, from x. Returns the cost at the final x, which the problem has accepted.
+double descend(LeastSquaresProblem& problem, Eigen::VectorXd& x, const Bounds& bounds, const DescentSettings& settings);
+
+#ifdef DDSINDY_DEFINE_OPTIMIZE
+
+DDSINDY_INLINE Eigen::VectorXd unit_scales(const Eigen::MatrixXd& matrix) {
+  Eigen::VectorXd scales = matrix.colwise().norm();
+  for (double& scale : scales) scale = scale > 1e-150 ? 1 / scale : 0;
+  return scales;
+}
+
+DDSINDY_INLINE InverseCurvature::InverseCurvature(const Eigen::MatrixXd& jacobian, double tolerance) {
+  const Eigen::VectorXd scales = unit_scales(jacobian);
+  const PivotedQr qr(jacobian * scales.asDiagonal(), tolerance);
+  root = scales.asDiagonal() * qr.inverse_factor();
+  const Eigen::MatrixXd flat = qr.null_space();
+  for (Eigen::Index j = 0; j < flat.rows(); ++j)
+    determined.push_back(flat.size() == 0 || flat.row(j).norm() < std::sqrt(tolerance) ? 1 : 0);
+}
+
+DDSINDY_INLINE Linearisation::Linearisation(Eigen::Index variables)
+    : triangle_(Eigen::MatrixXd::Zero(variables + 1, variables + 1)) {}
+
+DDSINDY_INLINE double Linearisation::gain(const Eigen::VectorXd& step) const {
+  const Eigen::VectorXd explained = jacobian() * step;
+  return explained.dot(2 * residuals() - explained) + spare;
+}
+
 /// Derivatives by differences have about seven digits, so flatter directions than this are not to be trusted.
 inline constexpr double least_damping = 1e-10;
 
@@ -131,9 +148,8 @@ inline Eigen::VectorXd bounded_step(const Linearisation& local, const Eigen::Vec
   }
 }
 
-/// Levenberg-Marquardt within bounds, from x. Returns the cost at the final x, which the problem has accepted.
-inline double descend(LeastSquaresProblem& problem, Eigen::VectorXd& x, const Bounds& bounds,
-                      const DescentSettings& settings) {
+DDSINDY_INLINE double descend(LeastSquaresProblem& problem, Eigen::VectorXd& x, const Bounds& bounds,
+                              const DescentSettings& settings) {
   constexpr int attempts = 10;       // Each halves the step at least, so the last is a thousandth of the first.
   constexpr double good_gain = 0.3;  // Of the predicted one: Marquardt's test for less damping.
   constexpr double optimism = 3;     // A curved valley goes on falling for a few times what one step predicts.
@@ -170,5 +186,7 @@ inline double descend(LeastSquaresProblem& problem, Eigen::VectorXd& x, const Bo
   }
   return cost;
 }
+
+#endif
 
 }  // namespace ddsindy::detail

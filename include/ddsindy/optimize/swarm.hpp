@@ -5,12 +5,15 @@
 #include <cstdint>
 #include <vector>
 
+#include "ddsindy/optimize/box.hpp"
+
+#ifdef DDSINDY_DEFINE_OPTIMIZE
 #include "ddsindy/core/error.hpp"
 #include "ddsindy/core/numeric.hpp"
 #include "ddsindy/core/random.hpp"
-#include "ddsindy/optimize/box.hpp"
 #include "ddsindy/optimize/search_log.hpp"
 #include "ddsindy/optimize/space_filling.hpp"
+#endif
 
 namespace ddsindy::detail {
 
@@ -22,6 +25,13 @@ struct SwarmSettings {
   double tolerance = 1e-3;  ///< An iteration has stalled if it lowers the best cost by no more than this.
   std::uint64_t seed = 0;
 };
+
+/// Minimises over the unit cube. The path has at least one iteration, and its cost is infinite if no point was
+/// feasible.
+SearchPath swarm_search(int dimensions, const BatchCost& cost, const SwarmSettings& settings,
+                        const KeepSearching& keep_searching = {});
+
+#ifdef DDSINDY_DEFINE_OPTIMIZE
 
 struct Particle {
   Eigen::VectorXd position{};
@@ -56,10 +66,8 @@ inline const Particle& guide_for(const Particle& particle, const std::vector<Par
   return *guide;
 }
 
-/// Minimises over the unit cube. The path has at least one iteration, and its cost is infinite if no point was
-/// feasible.
-inline SearchPath swarm_search(int dimensions, const BatchCost& cost, const SwarmSettings& settings,
-                               const KeepSearching& keep_searching = {}) {
+DDSINDY_INLINE SearchPath swarm_search(int dimensions, const BatchCost& cost, const SwarmSettings& settings,
+                                       const KeepSearching& keep_searching) {
   require_option(dimensions >= 0 && dimensions <= 1000, "a search takes from 0 to the limit of 1000 unknowns");
   require_option(settings.particles >= 2 && settings.particles <= 100'000,
                  "the number of particles must be from 2 to the limit of 100000");
@@ -100,5 +108,7 @@ inline SearchPath swarm_search(int dimensions, const BatchCost& cost, const Swar
   }
   return log.path();
 }
+
+#endif
 
 }  // namespace ddsindy::detail

@@ -8,8 +8,12 @@
 #include <utility>
 #include <vector>
 
-#include "ddsindy/library/kernel.hpp"
+#include "ddsindy/equations/program.hpp"
 #include "ddsindy/problem/problem.hpp"
+
+#ifdef DDSINDY_DEFINE_PROBLEM
+#include "ddsindy/library/kernel.hpp"
+#endif
 
 namespace ddsindy::detail {
 
@@ -17,19 +21,10 @@ namespace ddsindy::detail {
 using Support = std::vector<int>;
 
 /// The support without the term `out` and with the term `in`. Either may be -1.
-inline Support exchanged(Support support, int out, int in) {
-  std::erase(support, out);
-  if (in >= 0) support.insert(std::lower_bound(support.begin(), support.end(), in), in);
-  return support;
-}
+Support exchanged(Support support, int out, int in);
 
 /// A term that is not there is 0.
-inline std::vector<Expr> pick(const std::vector<Expr>& from, const Support& support) {
-  std::vector<Expr> picked;
-  picked.reserve(support.size());
-  for (const int j : support) picked.push_back(j < count(from) ? from[j] : number(0));
-  return picked;
-}
+std::vector<Expr> pick(const std::vector<Expr>& from, const Support& support);
 
 /// Candidates that a user's callable made for some values of the unknowns.
 struct Variant {
@@ -62,25 +57,11 @@ struct Candidates {
   }
 
   /// The unknowns that these terms depend on.
-  [[nodiscard]] std::vector<int> unknowns_of(const Support& support) const {
-    std::vector<Expr> all = pick(terms, support);
-    all.insert(all.end(), fixed.begin(), fixed.end());
-    return problem->movable(vary ? indices(count(problem->unknowns())) : parameters_of(all));
-  }
+  [[nodiscard]] std::vector<int> unknowns_of(const Support& support) const;
 };
 
 /// The candidates that an equation states.
-inline Candidates stated_candidates(const Problem& problem, int state) {
-  const Statement& equation = problem.statements.equations[state];
-  Candidates own{.problem = &problem,
-                 .state = state,
-                 .terms = required_candidates(equation),
-                 .as_written = equation.as_written,
-                 .fixed = equation.fixed};
-  own.reach = reach_of(own.terms, problem.columns, problem.unknowns());
-  own.reach.include(reach_of(own.fixed, problem.columns, problem.unknowns()));
-  return own;
-}
+Candidates stated_candidates(const Problem& problem, int state);
 
 /// One right-hand side: some of the candidates, with their coefficients.
 struct SparseEquation {
@@ -94,52 +75,21 @@ struct SparseEquation {
   [[nodiscard]] int state() const { return candidates->state; }
   [[nodiscard]] std::vector<Expr> terms() const { return pick(candidates->terms, support); }
   /// With the fixed ones.
-  [[nodiscard]] std::vector<Expr> all_terms() const {
-    std::vector<Expr> all = candidates->fixed;
-    for (const int j : support) all.push_back(candidates->terms[j]);
-    return all;
-  }
+  [[nodiscard]] std::vector<Expr> all_terms() const;
   [[nodiscard]] std::vector<int> used_unknowns() const { return candidates->unknowns_of(support); }
 };
 
 /// The longest of the mean delays that depend on unknowns; 0 if there is none.
-inline double unknown_delay_of(const Program& program, const Eigen::VectorXd& unknowns) {
-  constexpr double negligible = 1e-3;  // Of a kernel's weight, for so rough a mean.
-  double age = 0;
-  for (const Program::Lag& lag : program.lags) {
-    if (depends(lag.delay, uses::parameter)) age = std::max(age, value_of(lag.delay, unknowns));
-  }
-  for (const Program::Group& group : program.groups) {
-    if (group.parameters.empty()) continue;
-    Kernel kernel(group, unknowns, negligible);
-    if (kernel.valid()) age = std::max(age, kernel.mean_age(0));
-  }
-  return age;
-}
+double unknown_delay_of(const Program& program, const Eigen::VectorXd& unknowns);
 
 /// The order of magnitude of that delay: 0 near `oldest`, and 1 more for each factor by which it is shorter.
-inline int delay_class_of(const Program& program, const Eigen::VectorXd& unknowns, double oldest) {
-  constexpr double class_ratio = 2.2;  // A little over an octave, so that a delay and its double differ in class.
-  const double age = unknown_delay_of(program, unknowns);
-  return age > 0 ? static_cast<int>(std::floor(std::log(std::max(1.0, oldest / age)) / std::log(class_ratio))) : 0;
-}
+int delay_class_of(const Program& program, const Eigen::VectorXd& unknowns, double oldest);
 
-inline void classify_delay(SparseEquation& equation, const Eigen::VectorXd& unknowns) {
-  const Candidates& candidates = *equation.candidates;
-  if (candidates.vary || equation.used_unknowns().empty()) return;
-  const Program program(equation.terms(), candidates.problem->columns);
-  equation.delay_class = delay_class_of(program, unknowns, candidates.reach.oldest());
-}
+void classify_delay(SparseEquation& equation, const Eigen::VectorXd& unknowns);
 
 /// The largest difference between two values of the unknowns in `used`, as a share of each range.
-inline double distance_between(const Problem& problem, const std::vector<int>& used, const Eigen::VectorXd& a,
-                               const Eigen::VectorXd& b) {
-  double most = 0;
-  for (const int u : used)
-    most =
-        std::max(most, std::abs(position_of(problem.unknowns()[u], a[u]) - position_of(problem.unknowns()[u], b[u])));
-  return most;
-}
+double distance_between(const Problem& problem, const std::vector<int>& used, const Eigen::VectorXd& a,
+                        const Eigen::VectorXd& b);
 
 /// The unknowns that least squares may move. A whole one moves as if it were real, where the terms allow that.
 template <std::derived_from<SparseEquation> Side>
@@ -157,5 +107,82 @@ std::vector<int> free_unknowns(const std::vector<Side>& equations, bool whole_to
   }
   return free;
 }
+
+#ifdef DDSINDY_DEFINE_PROBLEM
+
+DDSINDY_INLINE Support exchanged(Support support, int out, int in) {
+  std::erase(support, out);
+  if (in >= 0) support.insert(std::lower_bound(support.begin(), support.end(), in), in);
+  return support;
+}
+
+DDSINDY_INLINE std::vector<Expr> pick(const std::vector<Expr>& from, const Support& support) {
+  std::vector<Expr> picked;
+  picked.reserve(support.size());
+  for (const int j : support) picked.push_back(j < count(from) ? from[j] : number(0));
+  return picked;
+}
+
+DDSINDY_INLINE std::vector<int> Candidates::unknowns_of(const Support& support) const {
+  std::vector<Expr> all = pick(terms, support);
+  all.insert(all.end(), fixed.begin(), fixed.end());
+  return problem->movable(vary ? indices(count(problem->unknowns())) : parameters_of(all));
+}
+
+DDSINDY_INLINE Candidates stated_candidates(const Problem& problem, int state) {
+  const Statement& equation = problem.statements.equations[state];
+  Candidates own{.problem = &problem,
+                 .state = state,
+                 .terms = required_candidates(equation),
+                 .as_written = equation.as_written,
+                 .fixed = equation.fixed};
+  own.reach = reach_of(own.terms, problem.columns, problem.unknowns());
+  own.reach.include(reach_of(own.fixed, problem.columns, problem.unknowns()));
+  return own;
+}
+
+DDSINDY_INLINE std::vector<Expr> SparseEquation::all_terms() const {
+  std::vector<Expr> all = candidates->fixed;
+  for (const int j : support) all.push_back(candidates->terms[j]);
+  return all;
+}
+
+DDSINDY_INLINE double unknown_delay_of(const Program& program, const Eigen::VectorXd& unknowns) {
+  constexpr double negligible = 1e-3;  // Of a kernel's weight, for so rough a mean.
+  double age = 0;
+  for (const Program::Lag& lag : program.lags) {
+    if (depends(lag.delay, uses::parameter)) age = std::max(age, value_of(lag.delay, unknowns));
+  }
+  for (const Program::Group& group : program.groups) {
+    if (group.parameters.empty()) continue;
+    Kernel kernel(group, unknowns, negligible);
+    if (kernel.valid()) age = std::max(age, kernel.mean_age(0));
+  }
+  return age;
+}
+
+DDSINDY_INLINE int delay_class_of(const Program& program, const Eigen::VectorXd& unknowns, double oldest) {
+  constexpr double class_ratio = 2.2;  // A little over an octave, so that a delay and its double differ in class.
+  const double age = unknown_delay_of(program, unknowns);
+  return age > 0 ? static_cast<int>(std::floor(std::log(std::max(1.0, oldest / age)) / std::log(class_ratio))) : 0;
+}
+
+DDSINDY_INLINE void classify_delay(SparseEquation& equation, const Eigen::VectorXd& unknowns) {
+  const Candidates& candidates = *equation.candidates;
+  if (candidates.vary || equation.used_unknowns().empty()) return;
+  const Program program(equation.terms(), candidates.problem->columns);
+  equation.delay_class = delay_class_of(program, unknowns, candidates.reach.oldest());
+}
+
+DDSINDY_INLINE double distance_between(const Problem& problem, const std::vector<int>& used, const Eigen::VectorXd& a,
+                                       const Eigen::VectorXd& b) {
+  double most = 0;
+  for (const int u : used)
+    most =
+        std::max(most, std::abs(position_of(problem.unknowns()[u], a[u]) - position_of(problem.unknowns()[u], b[u])));
+  return most;
+}
+
+#endif
 
 }  // namespace ddsindy::detail

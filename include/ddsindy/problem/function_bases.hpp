@@ -6,14 +6,24 @@
 #include <utility>
 #include <vector>
 
+#include "ddsindy/equations/statements.hpp"
+
+#ifdef DDSINDY_DEFINE_PROBLEM
 #include "ddsindy/equations/lowering.hpp"
-#include "ddsindy/equations/printer.hpp"
 #include "ddsindy/equations/spline.hpp"
+#endif
 
 namespace ddsindy::detail {
 
 /// Gives each unknown function the knots and the size that it has in `functions`, with new unknowns as coefficients.
-inline void set_bases(Statements& statements, std::vector<UnknownFunction> functions) {
+void set_bases(Statements& statements, std::vector<UnknownFunction> functions);
+
+/// Makes the unknown functions part of the unknowns, with the least basis. A fit then gives them their knots.
+void admit_functions(Statements& statements);
+
+#ifdef DDSINDY_DEFINE_PROBLEM
+
+DDSINDY_INLINE void set_bases(Statements& statements, std::vector<UnknownFunction> functions) {
   statements.unknowns.resize(statements.plain_unknowns());
   for (UnknownFunction& function : functions) {
     function.first = count(statements.unknowns);
@@ -67,8 +77,7 @@ inline void fix_scale(Statements& statements, const UnknownFunction& function) {
   equation.as_written = true;
 }
 
-/// Makes the unknown functions part of the unknowns, with the least basis. A fit then gives them their knots.
-inline void admit_functions(Statements& statements) {
+DDSINDY_INLINE void admit_functions(Statements& statements) {
   std::vector<UnknownFunction> functions = statements.functions;
   for (UnknownFunction& function : functions) {
     fix_scale(statements, function);
@@ -76,5 +85,7 @@ inline void admit_functions(Statements& statements) {
   }
   if (!functions.empty()) set_bases(statements, std::move(functions));
 }
+
+#endif
 
 }  // namespace ddsindy::detail

@@ -11,6 +11,10 @@
 #include "ddsindy/optimize/least_squares.hpp"
 #include "ddsindy/problem/candidates.hpp"
 
+#ifdef DDSINDY_DEFINE_PROBLEM
+#include "ddsindy/core/limits.hpp"
+#endif
+
 namespace ddsindy::detail {
 
 /// One vector for each observation.
@@ -35,46 +39,20 @@ struct Hypothesis {
   [[nodiscard]] Hypothesis unsimulated() const { return {equations, unknowns, starts, {}, infinity, smoothness}; }
 
   /// The effective degrees of freedom of all unknown functions.
-  [[nodiscard]] double freedom() const {
-    double sum = 0;
-    for (const Smoothness& own : smoothness) sum += own.freedom;
-    return sum;
-  }
+  [[nodiscard]] double freedom() const;
 
-  [[nodiscard]] int term_count() const {
-    int size = 0;
-    for (const SparseEquation& equation : equations) size += equation.size();
-    return size;
-  }
+  [[nodiscard]] int term_count() const;
 
   /// With this right-hand side, and those of the values that it uses.
-  [[nodiscard]] Hypothesis with(const SparseEquation& equation, const Eigen::VectorXd& values) const {
-    Hypothesis changed = unsimulated();
-    changed.equations[equation.state()] = equation;
-    changed.equations[equation.state()].implausible = false;
-    for (const int u : equation.used_unknowns()) changed.unknowns[u] = values[u];
-    return changed;
-  }
+  [[nodiscard]] Hypothesis with(const SparseEquation& equation, const Eigen::VectorXd& values) const;
 };
 
-inline bool same_terms(const Hypothesis& a, const Hypothesis& b) {
-  return std::equal(a.equations.begin(), a.equations.end(), b.equations.begin(),
-                    [](const SparseEquation& p, const SparseEquation& q) {
-                      return std::equal(
-                          p.support.begin(), p.support.end(), q.support.begin(), q.support.end(),
-                          [&](int i, int j) { return same(p.candidates->terms[i], q.candidates->terms[j]); });
-                    });
-}
+bool same_terms(const Hypothesis& a, const Hypothesis& b);
 
 /// The numbers that a fit moves: first the coefficients, equation by equation, then some unknowns.
 class Variables {
  public:
-  Variables(const Hypothesis& hypothesis, bool whole_too) {
-    for (const int u : free_unknowns(hypothesis.equations, whole_too))
-      (hypothesis.equations[0].candidates->problem->unknowns()[u].per_run ? per_run_ : unknowns_).push_back(u);
-    for (const SparseEquation& equation : hypothesis.equations)
-      offsets_.push_back(offsets_.back() + (equation.candidates->as_written ? 0 : equation.size()));
-  }
+  Variables(const Hypothesis& hypothesis, bool whole_too);
 
   [[nodiscard]] int size() const { return coefficients() + count(unknowns_); }
   [[nodiscard]] int coefficients() const { return offsets_.back(); }
@@ -84,28 +62,11 @@ class Variables {
   /// The per-run unknowns that a fit moves too. They are no variables: each run fits its own.
   [[nodiscard]] const std::vector<int>& per_run() const { return per_run_; }
 
-  [[nodiscard]] Eigen::VectorXd read(const Hypothesis& hypothesis) const {
-    Eigen::VectorXd x(size());
-    for (int e = 0; e < count(hypothesis.equations); ++e)
-      x.segment(offsets_[e], length(e)) = hypothesis.equations[e].coefficients.head(length(e));
-    for (int k = 0; k < count(unknowns_); ++k) x[coefficients() + k] = hypothesis.unknowns[unknowns_[k]];
-    return x;
-  }
+  [[nodiscard]] Eigen::VectorXd read(const Hypothesis& hypothesis) const;
 
-  void write(const Eigen::VectorXd& x, Hypothesis& hypothesis) const {
-    for (int e = 0; e < count(hypothesis.equations); ++e)
-      hypothesis.equations[e].coefficients.head(length(e)) = x.segment(offsets_[e], length(e));
-    for (int k = 0; k < count(unknowns_); ++k) hypothesis.unknowns[unknowns_[k]] = x[coefficients() + k];
-  }
+  void write(const Eigen::VectorXd& x, Hypothesis& hypothesis) const;
 
-  [[nodiscard]] Bounds bounds(const Problem& problem) const {
-    Bounds limits{Eigen::VectorXd::Constant(size(), -infinity), Eigen::VectorXd::Constant(size(), infinity)};
-    for (int k = 0; k < count(unknowns_); ++k) {
-      limits.lower[coefficients() + k] = problem.unknowns()[unknowns_[k]].lower;
-      limits.upper[coefficients() + k] = problem.unknowns()[unknowns_[k]].upper;
-    }
-    return limits;
-  }
+  [[nodiscard]] Bounds bounds(const Problem& problem) const;
 
  private:
   [[nodiscard]] int length(int equation) const { return offsets_[equation + 1] - offsets_[equation]; }
@@ -116,7 +77,78 @@ class Variables {
 };
 
 /// The expression as a model has it, with values for all unknowns but the per-run ones.
-inline Expr settled(const Problem& problem, Expr e, const Eigen::VectorXd& unknowns) {
+Expr settled(const Problem& problem, Expr e, const Eigen::VectorXd& unknowns);
+
+/// Of first order, with the helpers last.
+Model model_of(const Problem& problem, const Hypothesis& hypothesis);
+
+/// Makes the whole unknowns whole. `refit` fits everything else from the given values, which it updates, and returns
+/// the cost. Each unknown walks from its nearest whole value while that helps. `refit` sees the result last.
+void make_whole(const Problem& problem, const std::vector<int>& used, Eigen::VectorXd& unknowns,
+                FunctionRef<double(Eigen::VectorXd&)> refit, bool relaxed);
+
+#ifdef DDSINDY_DEFINE_PROBLEM
+
+DDSINDY_INLINE double Hypothesis::freedom() const {
+  double sum = 0;
+  for (const Smoothness& own : smoothness) sum += own.freedom;
+  return sum;
+}
+
+DDSINDY_INLINE int Hypothesis::term_count() const {
+  int size = 0;
+  for (const SparseEquation& equation : equations) size += equation.size();
+  return size;
+}
+
+DDSINDY_INLINE Hypothesis Hypothesis::with(const SparseEquation& equation, const Eigen::VectorXd& values) const {
+  Hypothesis changed = unsimulated();
+  changed.equations[equation.state()] = equation;
+  changed.equations[equation.state()].implausible = false;
+  for (const int u : equation.used_unknowns()) changed.unknowns[u] = values[u];
+  return changed;
+}
+
+DDSINDY_INLINE bool same_terms(const Hypothesis& a, const Hypothesis& b) {
+  return std::equal(a.equations.begin(), a.equations.end(), b.equations.begin(),
+                    [](const SparseEquation& p, const SparseEquation& q) {
+                      return std::equal(
+                          p.support.begin(), p.support.end(), q.support.begin(), q.support.end(),
+                          [&](int i, int j) { return same(p.candidates->terms[i], q.candidates->terms[j]); });
+                    });
+}
+
+DDSINDY_INLINE Variables::Variables(const Hypothesis& hypothesis, bool whole_too) {
+  for (const int u : free_unknowns(hypothesis.equations, whole_too))
+    (hypothesis.equations[0].candidates->problem->unknowns()[u].per_run ? per_run_ : unknowns_).push_back(u);
+  for (const SparseEquation& equation : hypothesis.equations)
+    offsets_.push_back(offsets_.back() + (equation.candidates->as_written ? 0 : equation.size()));
+}
+
+DDSINDY_INLINE Eigen::VectorXd Variables::read(const Hypothesis& hypothesis) const {
+  Eigen::VectorXd x(size());
+  for (int e = 0; e < count(hypothesis.equations); ++e)
+    x.segment(offsets_[e], length(e)) = hypothesis.equations[e].coefficients.head(length(e));
+  for (int k = 0; k < count(unknowns_); ++k) x[coefficients() + k] = hypothesis.unknowns[unknowns_[k]];
+  return x;
+}
+
+DDSINDY_INLINE void Variables::write(const Eigen::VectorXd& x, Hypothesis& hypothesis) const {
+  for (int e = 0; e < count(hypothesis.equations); ++e)
+    hypothesis.equations[e].coefficients.head(length(e)) = x.segment(offsets_[e], length(e));
+  for (int k = 0; k < count(unknowns_); ++k) hypothesis.unknowns[unknowns_[k]] = x[coefficients() + k];
+}
+
+DDSINDY_INLINE Bounds Variables::bounds(const Problem& problem) const {
+  Bounds limits{Eigen::VectorXd::Constant(size(), -infinity), Eigen::VectorXd::Constant(size(), infinity)};
+  for (int k = 0; k < count(unknowns_); ++k) {
+    limits.lower[coefficients() + k] = problem.unknowns()[unknowns_[k]].lower;
+    limits.upper[coefficients() + k] = problem.unknowns()[unknowns_[k]].upper;
+  }
+  return limits;
+}
+
+DDSINDY_INLINE Expr settled(const Problem& problem, Expr e, const Eigen::VectorXd& unknowns) {
   // A saved model that is fitted again has a coefficient of 1 before each right-hand side.
   e = rewrite(e, [](const Expr& node) {
     return node->op == Op::multiply && is_number(node->args[0], 1) ? node->args[1] : node;
@@ -129,8 +161,7 @@ inline Expr settled(const Problem& problem, Expr e, const Eigen::VectorXd& unkno
   }));
 }
 
-/// Of first order, with the helpers last.
-inline Model model_of(const Problem& problem, const Hypothesis& hypothesis) {
+DDSINDY_INLINE Model model_of(const Problem& problem, const Hypothesis& hypothesis) {
   const auto filled = [&](const Expr& e) { return settled(problem, problem.as_written(e), hypothesis.unknowns); };
   Model model = model_frame(problem.statements, filled);
   for (const SparseEquation& side : hypothesis.equations) {
@@ -153,10 +184,8 @@ inline Model model_of(const Problem& problem, const Hypothesis& hypothesis) {
   return model;
 }
 
-/// Makes the whole unknowns whole. `refit` fits everything else from the given values, which it updates, and returns
-/// the cost. Each unknown walks from its nearest whole value while that helps. `refit` sees the result last.
-inline void make_whole(const Problem& problem, const std::vector<int>& used, Eigen::VectorXd& unknowns,
-                       FunctionRef<double(Eigen::VectorXd&)> refit, bool relaxed) {
+DDSINDY_INLINE void make_whole(const Problem& problem, const std::vector<int>& used, Eigen::VectorXd& unknowns,
+                               FunctionRef<double(Eigen::VectorXd&)> refit, bool relaxed) {
   constexpr double clear_rounding = 0.2;  // A real optimum this close to a whole value needs no look at the other side.
   const Eigen::VectorXd real = unknowns;
   std::vector<int> whole;
@@ -181,5 +210,7 @@ inline void make_whole(const Problem& problem, const std::vector<int>& used, Eig
   }
   refit(unknowns);
 }
+
+#endif
 
 }  // namespace ddsindy::detail

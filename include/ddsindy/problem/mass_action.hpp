@@ -9,7 +9,21 @@
 namespace ddsindy::detail {
 
 /// Of a polynomial in the present columns. It is not finite for any other term.
-inline double present_degree(const Expr& e) {
+double present_degree(const Expr& e);
+
+/// The mass-action terms of one equation. There are none unless its state is an amount.
+struct Balance {
+  explicit Balance(const SparseEquation& equation);
+
+  std::vector<Expr> gains;
+  std::vector<Expr> losses;
+  /// Losses that would go on when nothing is left. No network of flows has any (Hárs and Tóth, 1981).
+  std::vector<Expr> cross_effects;
+};
+
+#ifdef DDSINDY_DEFINE_PROBLEM
+
+DDSINDY_INLINE double present_degree(const Expr& e) {
   if (!depends(e, uses::varying)) return 0;
   switch (e->op) {
     case Op::column: return 1;
@@ -30,23 +44,17 @@ inline bool is_mass_action(const Expr& term, const Problem& problem) {
   return !columns.empty() && std::all_of(columns.begin(), columns.end(), is_amount);
 }
 
-/// The mass-action terms of one equation. There are none unless its state is an amount.
-struct Balance {
-  explicit Balance(const SparseEquation& equation) {
-    const Problem& problem = *equation.candidates->problem;
-    const std::string& state = problem.columns[equation.state()];
-    for (int k = 0; k < count(equation.coefficients) && contains(problem.amounts, state); ++k) {
-      const Expr& term = equation.candidates->terms[equation.support[k]];
-      if (!is_mass_action(term, problem)) continue;
-      if (equation.coefficients[k] > 0) gains.push_back(term);
-      if (equation.coefficients[k] < 0) (uses_present(term, state) ? losses : cross_effects).push_back(term);
-    }
+DDSINDY_INLINE Balance::Balance(const SparseEquation& equation) {
+  const Problem& problem = *equation.candidates->problem;
+  const std::string& state = problem.columns[equation.state()];
+  for (int k = 0; k < count(equation.coefficients) && contains(problem.amounts, state); ++k) {
+    const Expr& term = equation.candidates->terms[equation.support[k]];
+    if (!is_mass_action(term, problem)) continue;
+    if (equation.coefficients[k] > 0) gains.push_back(term);
+    if (equation.coefficients[k] < 0) (uses_present(term, state) ? losses : cross_effects).push_back(term);
   }
+}
 
-  std::vector<Expr> gains;
-  std::vector<Expr> losses;
-  /// Losses that would go on when nothing is left. No network of flows has any (Hárs and Tóth, 1981).
-  std::vector<Expr> cross_effects;
-};
+#endif
 
 }  // namespace ddsindy::detail

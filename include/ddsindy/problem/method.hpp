@@ -4,7 +4,7 @@
 #include <concepts>
 #include <functional>
 
-#include "ddsindy/equations/formula.hpp"
+#include "ddsindy/equations/candidate_terms.hpp"
 #include "ddsindy/problem/parameters.hpp"
 #include "ddsindy/quadrature/any_rule.hpp"
 #include "ddsindy/solvers/best_subset.hpp"

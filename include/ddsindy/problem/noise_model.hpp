@@ -10,7 +10,10 @@
 
 #include "ddsindy/data/track.hpp"
 #include "ddsindy/equations/noise_kind.hpp"
+
+#ifdef DDSINDY_DEFINE_PROBLEM
 #include "ddsindy/equations/scalar.hpp"
+#endif
 
 namespace ddsindy::detail {
 
@@ -43,18 +46,10 @@ class NoiseModel {
   }
 
   /// -2 log likelihood in full, so that kinds can be compared.
-  [[nodiscard]] virtual double log_loss(const Eigen::VectorXd& samples, const Eigen::VectorXd& predictions) const {
-    double sum = 0;
-    for (Eigen::Index i = 0; i < samples.size(); ++i) sum += square(residual(samples[i], predictions[i]));
-    return count(samples) * (1 + std::log(2 * std::numbers::pi * sum / count(samples)));
-  }
+  [[nodiscard]] virtual double log_loss(const Eigen::VectorXd& samples, const Eigen::VectorXd& predictions) const;
 
   /// How much a residual changes with the prediction, near this value.
-  [[nodiscard]] double slope(double value) const {
-    constexpr double step = 1e-3;
-    const double size = resolution() < infinity ? std::max(value, resolution()) : 1;
-    return (stabilised(size * (1 + step)) - stabilised(size)) / (size * step);
-  }
+  [[nodiscard]] double slope(double value) const;
 
  protected:
   /// The prediction, or a smooth positive stand-in for one far below the resolution, so that a fit can climb out.
@@ -74,6 +69,24 @@ class NormalNoise final : public NoiseModel {
  private:
   bool known_;
 };
+
+/// The noise of this kind, with its shape from these predictions.
+std::shared_ptr<const NoiseModel> make_noise(NoiseKind kind, const Eigen::VectorXd& samples,
+                                             const Eigen::VectorXd& predictions);
+
+#ifdef DDSINDY_DEFINE_PROBLEM
+
+DDSINDY_INLINE double NoiseModel::log_loss(const Eigen::VectorXd& samples, const Eigen::VectorXd& predictions) const {
+  double sum = 0;
+  for (Eigen::Index i = 0; i < samples.size(); ++i) sum += square(residual(samples[i], predictions[i]));
+  return count(samples) * (1 + std::log(2 * std::numbers::pi * sum / count(samples)));
+}
+
+DDSINDY_INLINE double NoiseModel::slope(double value) const {
+  constexpr double step = 1e-3;
+  const double size = resolution() < infinity ? std::max(value, resolution()) : 1;
+  return (stabilised(size * (1 + step)) - stabilised(size)) / (size * step);
+}
 
 /// The prediction is the median.
 class LognormalNoise final : public NoiseModel {
@@ -187,9 +200,8 @@ class CountNoise final : public NoiseModel {
   std::optional<double> size_;
 };
 
-/// The noise of this kind, with its shape from these predictions.
-inline std::shared_ptr<const NoiseModel> make_noise(NoiseKind kind, const Eigen::VectorXd& samples,
-                                                    const Eigen::VectorXd& predictions) {
+DDSINDY_INLINE std::shared_ptr<const NoiseModel> make_noise(NoiseKind kind, const Eigen::VectorXd& samples,
+                                                            const Eigen::VectorXd& predictions) {
   switch (kind) {
     case NoiseKind::lognormal: return std::make_shared<const LognormalNoise>(samples.minCoeff());
     case NoiseKind::student: return StudentNoise().calibrated(samples, predictions);
@@ -198,5 +210,7 @@ inline std::shared_ptr<const NoiseModel> make_noise(NoiseKind kind, const Eigen:
     default: return std::make_shared<const NormalNoise>();
   }
 }
+
+#endif
 
 }  // namespace ddsindy::detail

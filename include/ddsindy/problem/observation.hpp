@@ -8,10 +8,12 @@
 #include <string>
 #include <vector>
 
-#include "ddsindy/equations/printer.hpp"
-#include "ddsindy/equations/program.hpp"
 #include "ddsindy/equations/statements.hpp"
 #include "ddsindy/problem/noise_model.hpp"
+
+#ifdef DDSINDY_DEFINE_PROBLEM
+#include "ddsindy/equations/printer.hpp"
+#endif
 
 namespace ddsindy::detail {
 
@@ -22,6 +24,12 @@ struct Observation {
   std::shared_ptr<const NoiseModel> noise = std::make_shared<const NormalNoise>();
   std::vector<Track> deviations{};  ///< If they are known: for each run, at the times of the samples.
 };
+
+/// With no model yet, the shape of the noise comes from how each sample misses the mean of its neighbours.
+Observation observation_of_state(int state, const Statements& statements, const Dataset& data,
+                                 const std::vector<Record>& records);
+
+#ifdef DDSINDY_DEFINE_PROBLEM
 
 /// The stated standard deviation at each sample of the state. Each column in it needs a sample there, or only one in
 /// all.
@@ -44,9 +52,8 @@ inline Track known_deviations(const NoiseStatement& stated, const Signal& state,
   return make_track({state.name(), state.times(), deviations}, nullptr, {.origin = origin, .steps = true});
 }
 
-/// With no model yet, the shape of the noise comes from how each sample misses the mean of its neighbours.
-inline Observation observation_of_state(int state, const Statements& statements, const Dataset& data,
-                                        const std::vector<Record>& records) {
+DDSINDY_INLINE Observation observation_of_state(int state, const Statements& statements, const Dataset& data,
+                                                const std::vector<Record>& records) {
   const std::string& name = statements.equations[state].state;
   if (!statements.noise.contains(name)) return {state};
   const NoiseStatement& stated = statements.noise.at(name);
@@ -68,5 +75,7 @@ inline Observation observation_of_state(int state, const Statements& statements,
                                  Eigen::VectorXd::Map(neighbours.data(), count(samples)));
   return observation;
 }
+
+#endif
 
 }  // namespace ddsindy::detail

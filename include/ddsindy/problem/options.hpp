@@ -63,7 +63,11 @@ inline RegressionOptions regression_options(const FitOptions& options) {
 }  // namespace detail
 
 /// Throws the OptionError that a fit would, before any data are read.
-inline void validate(const FitOptions& options) {
+void validate(const FitOptions& options);
+
+#ifdef DDSINDY_DEFINE_PROBLEM
+
+DDSINDY_INLINE void validate(const FitOptions& options) {
   using detail::require_option;
   detail::check_train(options.train);
   require_option(options.bootstrap >= 0 && options.bootstrap <= 100'000,
@@ -73,5 +77,7 @@ inline void validate(const FitOptions& options) {
   require_option(options.search.max_calls >= 0 && options.search.max_calls <= 1'000'000,
                  "max_calls must be from 1 to the limit of 1000000, or 0 to choose");
 }
+
+#endif
 
 }  // namespace ddsindy

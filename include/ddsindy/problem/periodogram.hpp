@@ -12,6 +12,11 @@
 
 namespace ddsindy::detail {
 
+/// If the unknown sets the frequency of a sine or cosine of the time, its values at the periodogram's highest peaks.
+std::vector<double> frequency_hints(const Problem& problem, int unknown);
+
+#ifdef DDSINDY_DEFINE_PROBLEM
+
 /// Of each run. They make a peak sharp enough for least squares to climb.
 inline constexpr int periodogram_samples = 2000;
 
@@ -32,8 +37,7 @@ inline double periodogram(const Problem& problem, int state, double frequency) {
   return power;
 }
 
-/// If the unknown sets the frequency of a sine or cosine of the time, its values at the periodogram's highest peaks.
-inline std::vector<double> frequency_hints(const Problem& problem, int unknown) {
+DDSINDY_INLINE std::vector<double> frequency_hints(const Problem& problem, int unknown) {
   constexpr int peaks = 3;
   constexpr double points_per_peak = 4;
   constexpr int most_points = 20'000;
@@ -81,5 +85,7 @@ inline std::vector<double> frequency_hints(const Problem& problem, int unknown) 
   }
   return hints;
 }
+
+#endif
 
 }  // namespace ddsindy::detail

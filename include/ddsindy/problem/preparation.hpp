@@ -7,6 +7,10 @@
 #include <utility>
 #include <vector>
 
+#include "ddsindy/data/dataset.hpp"
+#include "ddsindy/equations/statements.hpp"
+
+#ifdef DDSINDY_DEFINE_PROBLEM
 #include "ddsindy/equations/lowering.hpp"
 #include "ddsindy/equations/printer.hpp"
 #include "ddsindy/library/binding.hpp"
@@ -16,8 +20,29 @@
 #include "ddsindy/library/regressible.hpp"
 #include "ddsindy/problem/function_bases.hpp"
 #include "ddsindy/table/dates.hpp"
+#endif
 
 namespace ddsindy::detail {
+
+/// A formula's statements bound to the data, of first order, and with their helpers written out.
+struct PreparedFormula {
+  PreparedFormula(const Statements& written, const Dataset& data);
+
+  Statements statements;
+  std::vector<std::string> order;  ///< The states as the formula lists them.
+  std::vector<std::string> warnings;
+
+ private:
+  [[nodiscard]] bool is_used(const std::string& name) const;
+};
+
+/// Whether a simulation can start from the data at any time. If not, each run is simulated from its beginning.
+bool is_restartable(const Statements& statements, const Dataset& data);
+
+/// When the simulation of a run begins: at the stated time, or as soon as all that it reads of the data is known.
+double beginning_of(const Statements& statements, const std::vector<std::string>& columns, const Run& run, bool dated);
+
+#ifdef DDSINDY_DEFINE_PROBLEM
 
 // From a formula as the user wrote it to the statements that a fit works on.
 
@@ -47,51 +72,41 @@ inline void check_hidden(const Statements& statements, const Dataset& data) {
     refuse(statements.equations[0], "add an equation for a column. Hidden states with memory need a start or history");
 }
 
-/// A formula's statements bound to the data, of first order, and with their helpers written out.
-struct PreparedFormula {
-  PreparedFormula(const Statements& written, const Dataset& data) {
-    check_names(written, data);
-    std::vector<std::string> states;
-    for (const Statement& equation : written.equations) states.push_back(equation.state);
-    statements = bind_names(written, data, states);
-    for (const Statement& equation : statements.equations) order.push_back(equation.state);
-    const std::vector<std::string> hidden = hidden_states(statements, data);
-    for (const std::string& name : hidden) {
-      if (statements.noise.contains(name)) {
-        throw Error(statements.noise.at(name).place + ": '" + name + "' is not a column, so it has no noise." +
-                    suggestion(name, data.columns()) + " Correct the name, or remove this statement");
-      }
-      if (!is_used(name) && !statements.start.contains(name) && !statements.history.contains(name)) {
-        warnings.push_back("'" + name + "' is not a column, and no equation uses it." +
-                           suggestion(name, data.columns()) +
-                           " It is only computed: correct the name if it is measured");
-      }
+DDSINDY_INLINE PreparedFormula::PreparedFormula(const Statements& written, const Dataset& data) {
+  check_names(written, data);
+  std::vector<std::string> states;
+  for (const Statement& equation : written.equations) states.push_back(equation.state);
+  statements = bind_names(written, data, states);
+  for (const Statement& equation : statements.equations) order.push_back(equation.state);
+  const std::vector<std::string> hidden = hidden_states(statements, data);
+  for (const std::string& name : hidden) {
+    if (statements.noise.contains(name)) {
+      throw Error(statements.noise.at(name).place + ": '" + name + "' is not a column, so it has no noise." +
+                  suggestion(name, data.columns()) + " Correct the name, or remove this statement");
     }
-    if (hidden.size() < order.size()) {
-      statements.helpers = std::make_shared<const Helpers>(statements, hidden);
-      statements.helpers->remove_from(statements);
+    if (!is_used(name) && !statements.start.contains(name) && !statements.history.contains(name)) {
+      warnings.push_back("'" + name + "' is not a column, and no equation uses it." + suggestion(name, data.columns()) +
+                         " It is only computed: correct the name if it is measured");
     }
-    statements = first_order(std::move(statements));
-    admit_functions(statements);
-    check_hidden(statements, data);
-    measure_delays(statements, data.runs);
   }
-
-  Statements statements;
-  std::vector<std::string> order;  ///< The states as the formula lists them.
-  std::vector<std::string> warnings;
-
- private:
-  [[nodiscard]] bool is_used(const std::string& name) const {
-    std::vector<std::string> used;
-    for (const Statement& equation : statements.equations) collect_columns(sum_of(equation.all_terms()), used);
-    for (const JumpStatement& jump : statements.jumps) collect_columns(jump.size, used);
-    return contains(used, name);
+  if (hidden.size() < order.size()) {
+    statements.helpers = std::make_shared<const Helpers>(statements, hidden);
+    statements.helpers->remove_from(statements);
   }
-};
+  statements = first_order(std::move(statements));
+  admit_functions(statements);
+  check_hidden(statements, data);
+  measure_delays(statements, data.runs);
+}
 
-/// Whether a simulation can start from the data at any time. If not, each run is simulated from its beginning.
-inline bool is_restartable(const Statements& statements, const Dataset& data) {
+DDSINDY_INLINE bool PreparedFormula::is_used(const std::string& name) const {
+  std::vector<std::string> used;
+  for (const Statement& equation : statements.equations) collect_columns(sum_of(equation.all_terms()), used);
+  for (const JumpStatement& jump : statements.jumps) collect_columns(jump.size, used);
+  return contains(used, name);
+}
+
+DDSINDY_INLINE bool is_restartable(const Statements& statements, const Dataset& data) {
   const std::vector<std::string> hidden = hidden_states(statements, data);
   const auto measured_rate = [&](const std::string& name) {
     const int position = statements.equations[statements.equation_of(name)].position;
@@ -100,9 +115,8 @@ inline bool is_restartable(const Statements& statements, const Dataset& data) {
   return statements.jumps.empty() && !statements.start_time && std::all_of(hidden.begin(), hidden.end(), measured_rate);
 }
 
-/// When the simulation of a run begins: at the stated time, or as soon as all that it reads of the data is known.
-inline double beginning_of(const Statements& statements, const std::vector<std::string>& columns, const Run& run,
-                           bool dated) {
+DDSINDY_INLINE double beginning_of(const Statements& statements, const std::vector<std::string>& columns,
+                                   const Run& run, bool dated) {
   const Reach reach = reach_of(statements.sides(), columns, statements.unknowns);
   double beginning = statements.start_time.value_or(first_time(run));
   for (int c = 0; c < count(columns); ++c) {
@@ -122,5 +136,7 @@ inline double beginning_of(const Statements& statements, const std::vector<std::
   }
   return beginning;
 }
+
+#endif
 
 }  // namespace ddsindy::detail

@@ -10,15 +10,16 @@
 #include <utility>
 #include <vector>
 
-#include "ddsindy/data/cross_fitting.hpp"
-#include "ddsindy/library/record.hpp"
+#include "ddsindy/equations/lowering.hpp"
 #include "ddsindy/library/regression_problem.hpp"
-#include "ddsindy/library/sampling.hpp"
-#include "ddsindy/problem/method.hpp"
 #include "ddsindy/problem/observation.hpp"
 #include "ddsindy/problem/options.hpp"
+
+#ifdef DDSINDY_DEFINE_PROBLEM
+#include "ddsindy/data/cross_fitting.hpp"
 #include "ddsindy/problem/preparation.hpp"
 #include "ddsindy/problem/unknowns.hpp"
+#endif
 
 namespace ddsindy::detail {
 
@@ -26,29 +27,7 @@ namespace ddsindy::detail {
 struct Problem final : RegressionProblem {
   /// `equations` must be bound to the data. `names` are the columns to prepare, states first.
   Problem(const Dataset& dataset, Statements equations, std::vector<std::string> names, Quadrature how,
-          FitOptions chosen)
-      : RegressionProblem(dataset, std::move(equations), std::move(names), std::move(how), regression_options(chosen),
-                          chosen.noise),
-        options(std::move(chosen)),
-        monitor(options.progress, options.time_budget) {
-    validate(options);
-    const std::vector<std::string> measured = data.columns();
-    for (int s = 0; s < states(); ++s) {
-      if (contains(measured, columns[s])) observations.push_back({s});
-    }
-    restartable = is_restartable(statements, data);
-    for (int u = 0; u < count(unknowns()); ++u) {
-      if (unknowns()[u].per_run) per_run.push_back(u);
-    }
-    condition_unknowns = movable(parameters_of(statements.conditions()));
-    for (int run = 0; run < count(data.runs) && !restartable; ++run)
-      beginnings.push_back(beginning_of(statements, columns, data.runs[run], data.dated));
-    prepare_runs(beginnings, middle().head(count(unknowns())));
-    for (Observation& observation : observations)
-      observation = observation_of_state(observation.state, statements, data, training);
-    if (options.target != Target::derivative && options.derivative == Derivative::automatic && restartable)
-      crossed_ = crossed_records(training, states());
-  }
+          FitOptions chosen);
 
   [[nodiscard]] double noise_slope(int state, double value) const override {
     const int observation = observation_of(state);
@@ -56,11 +35,7 @@ struct Problem final : RegressionProblem {
   }
 
   /// The position of the state among the observations; -1 if it is hidden.
-  [[nodiscard]] int observation_of(int state) const {
-    const auto at =
-        std::find_if(observations.begin(), observations.end(), [&](const Observation& o) { return o.state == state; });
-    return at == observations.end() ? -1 : static_cast<int>(at - observations.begin());
-  }
+  [[nodiscard]] int observation_of(int state) const;
   [[nodiscard]] bool all_observed() const { return count(observations) == states(); }
   /// The observation's training samples in the first run.
   [[nodiscard]] const Track& track_of(int observation) const {
@@ -69,12 +44,7 @@ struct Problem final : RegressionProblem {
   [[nodiscard]] const std::vector<Unknown>& unknowns() const { return statements.unknowns; }
   [[nodiscard]] const std::vector<UnknownFunction>& functions() const { return statements.functions; }
   /// The function of which the unknown is a coefficient; null if it is a plain one.
-  [[nodiscard]] const UnknownFunction* function_of(int u) const {
-    for (const UnknownFunction& function : functions()) {
-      if (u >= function.first && u < function.first + function.size) return &function;
-    }
-    return nullptr;
-  }
+  [[nodiscard]] const UnknownFunction* function_of(int u) const;
   [[nodiscard]] std::vector<Helpers::Helper> helpers() const {
     return statements.helpers ? statements.helpers->list() : std::vector<Helpers::Helper>();
   }
@@ -83,18 +53,11 @@ struct Problem final : RegressionProblem {
   }
 
   /// The records on which to search for subsets of candidates with this reach.
-  [[nodiscard]] const std::vector<Record>& for_subsets(const Reach& reach) const {
-    const bool remembers = std::any_of(reach.columns.begin(), reach.columns.begin() + states(),
-                                       [](const Ages& ages) { return ages.oldest > 0; });
-    return remembers && !crossed_.empty() ? crossed_ : training;
-  }
+  [[nodiscard]] const std::vector<Record>& for_subsets(const Reach& reach) const;
 
   /// The values of the unknowns come first in their order, and then those of each run. This is the place of a per-run
   /// unknown's value in one run. In its own place it has only the value that all runs began with.
-  [[nodiscard]] int slot(int u, int run) const {
-    return count(unknowns()) + run * count(per_run) +
-           static_cast<int>(std::lower_bound(per_run.begin(), per_run.end(), u) - per_run.begin());
-  }
+  [[nodiscard]] int slot(int u, int run) const;
 
   /// How many numbers the unknown stands for. A function counts by its Smoothness instead.
   [[nodiscard]] int values_of(int u) const {
@@ -103,74 +66,35 @@ struct Problem final : RegressionProblem {
   }
 
   /// The step for a derivative by differences. A coefficient's must show above the tails that a Kernel leaves out.
-  [[nodiscard]] double step_of(int u, const Eigen::VectorXd& values) const {
-    constexpr double share = 100 * difference_share;
-    const UnknownFunction* function = function_of(u);
-    if (function == nullptr) return difference_step(unknowns()[u], values[u]);
-    const double width = function->range.upper - function->range.lower;
-    const double size = values.segment(function->first, function->size).cwiseAbs().maxCoeff();
-    return share * (size > 0 ? std::min(size, width) : width);
-  }
+  [[nodiscard]] double step_of(int u, const Eigen::VectorXd& values) const;
 
   /// The unknowns that a search must try values of: the plain ones, and the first coefficient of each function.
-  [[nodiscard]] std::vector<int> searched(std::vector<int> indices) const {
-    std::erase_if(indices, [&](int u) { return function_of(u) != nullptr && function_of(u)->first != u; });
-    return indices;
-  }
+  [[nodiscard]] std::vector<int> searched(std::vector<int> indices) const;
 
   /// Gives every run the value that each per-run unknown has in its own place.
-  [[nodiscard]] Eigen::VectorXd spread_over_runs(Eigen::VectorXd values) const {
-    for (int run = 0; run < count(data.runs); ++run) {
-      for (const int u : per_run) values[slot(u, run)] = values[u];
-    }
-    return values;
-  }
+  [[nodiscard]] Eigen::VectorXd spread_over_runs(Eigen::VectorXd values) const;
 
   /// Every unknown in the middle of its range.
-  [[nodiscard]] Eigen::VectorXd middle() const {
-    Eigen::VectorXd values(count(unknowns()) + count(per_run) * count(data.runs));
-    for (int u = 0; u < count(unknowns()); ++u) values[u] = value_at(unknowns()[u], 0.5);
-    return spread_over_runs(std::move(values));
-  }
+  [[nodiscard]] Eigen::VectorXd middle() const;
 
   /// The value that a search tries at this position from 0 to 1. Most positions go to the unknown's hints, if it has
   /// any.
-  [[nodiscard]] double trial_value(int u, double position) const {
-    constexpr double hinted = 0.75;
-    if (!hints.contains(u)) return searched_value(unknowns()[u], position);
-    const std::vector<double>& own = hints.at(u);
-    return position < hinted ? own[static_cast<int>(position / hinted * count(own))]
-                             : searched_value(unknowns()[u], (position - hinted) / (1 - hinted));
-  }
+  [[nodiscard]] double trial_value(int u, double position) const;
 
   /// Discovery adds unknowns as it goes. These are the values so far, and the middle of each newer range.
-  [[nodiscard]] Eigen::VectorXd completed(const Eigen::VectorXd& values) const {
-    if (values.size() >= count(unknowns())) return values;
-    Eigen::VectorXd all = middle();
-    all.head(values.size()) = values;
-    return all;
-  }
+  [[nodiscard]] Eigen::VectorXd completed(const Eigen::VectorXd& values) const;
 
   /// Whether discovery has simulated so much that it must settle for what it has. Unlike a time budget this is the same
   /// on every machine, as long as it is asked between parallel loops and not within them.
   [[nodiscard]] bool is_spent() const { return exploring && work > work_limit(); }
 
   /// Makes sure that half of the work is still allowed.
-  void renew_work() {
-    ran_out = ran_out || is_spent();
-    work = std::min(work.load(), work_limit() / 2);
-  }
+  void renew_work();
 
-  [[nodiscard]] std::int64_t work_limit() const {
-    constexpr std::int64_t per_state = 100'000'000;  // Of the order of ten seconds.
-    return per_state * std::min(states(), 2);
-  }
+  [[nodiscard]] std::int64_t work_limit() const;
 
   /// Those of the indices whose unknowns have room to move.
-  [[nodiscard]] std::vector<int> movable(std::vector<int> indices) const {
-    std::erase_if(indices, [&](int u) { return unknowns()[u].lower == unknowns()[u].upper; });
-    return indices;
-  }
+  [[nodiscard]] std::vector<int> movable(std::vector<int> indices) const;
 
   FitOptions options;
   mutable Monitor monitor;
@@ -178,7 +102,7 @@ struct Problem final : RegressionProblem {
   bool ran_out = false;                        ///< The work was spent before it was renewed.
   std::vector<Observation> observations;
   std::map<int, std::vector<double>>
-      hints;  ///< Likely values of unknowns whose basins are too narrow to find by chance.
+      hints;                            ///< Likely values of unknowns whose basins are too narrow to find by chance.
   bool restartable = true;              ///< See is_restartable.
   bool exploring = false;               ///< Whether the candidates are those of discovery.
   std::vector<std::string> amounts;     ///< In discovery: differential states, never negative and no levels.
@@ -189,5 +113,115 @@ struct Problem final : RegressionProblem {
  private:
   std::vector<Record> crossed_;
 };
+
+#ifdef DDSINDY_DEFINE_PROBLEM
+
+DDSINDY_INLINE Problem::Problem(const Dataset& dataset, Statements equations, std::vector<std::string> names,
+                                Quadrature how, FitOptions chosen)
+    : RegressionProblem(dataset, std::move(equations), std::move(names), std::move(how), regression_options(chosen),
+                        chosen.noise),
+      options(std::move(chosen)),
+      monitor(options.progress, options.time_budget) {
+  validate(options);
+  const std::vector<std::string> measured = data.columns();
+  for (int s = 0; s < states(); ++s) {
+    if (contains(measured, columns[s])) observations.push_back({s});
+  }
+  restartable = is_restartable(statements, data);
+  for (int u = 0; u < count(unknowns()); ++u) {
+    if (unknowns()[u].per_run) per_run.push_back(u);
+  }
+  condition_unknowns = movable(parameters_of(statements.conditions()));
+  for (int run = 0; run < count(data.runs) && !restartable; ++run)
+    beginnings.push_back(beginning_of(statements, columns, data.runs[run], data.dated));
+  prepare_runs(beginnings, middle().head(count(unknowns())));
+  for (Observation& observation : observations)
+    observation = observation_of_state(observation.state, statements, data, training);
+  if (options.target != Target::derivative && options.derivative == Derivative::automatic && restartable)
+    crossed_ = crossed_records(training, states());
+}
+
+DDSINDY_INLINE int Problem::observation_of(int state) const {
+  const auto at =
+      std::find_if(observations.begin(), observations.end(), [&](const Observation& o) { return o.state == state; });
+  return at == observations.end() ? -1 : static_cast<int>(at - observations.begin());
+}
+
+DDSINDY_INLINE const UnknownFunction* Problem::function_of(int u) const {
+  for (const UnknownFunction& function : functions()) {
+    if (u >= function.first && u < function.first + function.size) return &function;
+  }
+  return nullptr;
+}
+
+DDSINDY_INLINE const std::vector<Record>& Problem::for_subsets(const Reach& reach) const {
+  const bool remembers = std::any_of(reach.columns.begin(), reach.columns.begin() + states(),
+                                     [](const Ages& ages) { return ages.oldest > 0; });
+  return remembers && !crossed_.empty() ? crossed_ : training;
+}
+
+DDSINDY_INLINE int Problem::slot(int u, int run) const {
+  return count(unknowns()) + run * count(per_run) +
+         static_cast<int>(std::lower_bound(per_run.begin(), per_run.end(), u) - per_run.begin());
+}
+
+DDSINDY_INLINE double Problem::step_of(int u, const Eigen::VectorXd& values) const {
+  constexpr double share = 100 * difference_share;
+  const UnknownFunction* function = function_of(u);
+  if (function == nullptr) return difference_step(unknowns()[u], values[u]);
+  const double width = function->range.upper - function->range.lower;
+  const double size = values.segment(function->first, function->size).cwiseAbs().maxCoeff();
+  return share * (size > 0 ? std::min(size, width) : width);
+}
+
+DDSINDY_INLINE std::vector<int> Problem::searched(std::vector<int> indices) const {
+  std::erase_if(indices, [&](int u) { return function_of(u) != nullptr && function_of(u)->first != u; });
+  return indices;
+}
+
+DDSINDY_INLINE Eigen::VectorXd Problem::spread_over_runs(Eigen::VectorXd values) const {
+  for (int run = 0; run < count(data.runs); ++run) {
+    for (const int u : per_run) values[slot(u, run)] = values[u];
+  }
+  return values;
+}
+
+DDSINDY_INLINE Eigen::VectorXd Problem::middle() const {
+  Eigen::VectorXd values(count(unknowns()) + count(per_run) * count(data.runs));
+  for (int u = 0; u < count(unknowns()); ++u) values[u] = value_at(unknowns()[u], 0.5);
+  return spread_over_runs(std::move(values));
+}
+
+DDSINDY_INLINE double Problem::trial_value(int u, double position) const {
+  constexpr double hinted = 0.75;
+  if (!hints.contains(u)) return searched_value(unknowns()[u], position);
+  const std::vector<double>& own = hints.at(u);
+  return position < hinted ? own[static_cast<int>(position / hinted * count(own))]
+                           : searched_value(unknowns()[u], (position - hinted) / (1 - hinted));
+}
+
+DDSINDY_INLINE Eigen::VectorXd Problem::completed(const Eigen::VectorXd& values) const {
+  if (values.size() >= count(unknowns())) return values;
+  Eigen::VectorXd all = middle();
+  all.head(values.size()) = values;
+  return all;
+}
+
+DDSINDY_INLINE void Problem::renew_work() {
+  ran_out = ran_out || is_spent();
+  work = std::min(work.load(), work_limit() / 2);
+}
+
+DDSINDY_INLINE std::int64_t Problem::work_limit() const {
+  constexpr std::int64_t per_state = 100'000'000;  // Of the order of ten seconds.
+  return per_state * std::min(states(), 2);
+}
+
+DDSINDY_INLINE std::vector<int> Problem::movable(std::vector<int> indices) const {
+  std::erase_if(indices, [&](int u) { return unknowns()[u].lower == unknowns()[u].upper; });
+  return indices;
+}
+
+#endif
 
 }  // namespace ddsindy::detail

@@ -20,55 +20,14 @@ inline constexpr double undecided_score = 6;
 /// out the error of the solver that made the data.
 inline constexpr double floor_margin = 10;
 
-/// Whether the operation takes the data beyond a polynomial.
-inline bool is_nonpolynomial(const Expr& node) {
-  if (node->args.empty() || node->op == Op::lag || node->op == Op::integral) return false;
-  if (node->op == Op::power) return node->args[1]->op != Op::number;
-  return node->op != Op::add && node->op != Op::subtract && node->op != Op::multiply && node->op != Op::negate &&
-         depends(node->args.back(), uses::data);
-}
-
 /// The price of being half as likely beforehand.
 inline constexpr double halved_odds = 2 * std::numbers::ln2;
 
 /// What it costs to name one of the candidates, beside fitting its coefficient.
-inline double choice_price(const Candidates& candidates, const Expr& term) {
-  constexpr double per_operation = 0.1;  // Ties go to the simpler term. This stays far below any real evidence.
-  // Nobody chose discovery's polynomials. Each degree is half as likely as the last, since it extrapolates worse.
-  const double degree = candidates.problem->exploring ? present_degree(term) : 0;
-  return Criterion{}.term_price(count(candidates.terms)) + (per_operation * complexity(term)) +
-         (degree > 1 && degree < infinity ? halved_odds * (degree - 1) : 0);
-}
+double choice_price(const Candidates& candidates, const Expr& term);
 
 /// What a right-hand side costs in the score, whatever its fit.
-inline double price_of(const SparseEquation& equation, const Criterion& criterion) {
-  // On a periodic orbit, ties go to the shortest delay. This stays far below any real evidence.
-  constexpr double per_delay_class = 0.2;
-  constexpr int delay_classes = 8;
-  const Candidates& candidates = *equation.candidates;
-  int unknowns = 0;
-  for (const int u : equation.used_unknowns()) unknowns += candidates.problem->values_of(u);
-  double price = unknowns * criterion.unknown_price();
-  if (unknowns > 0) {
-    price += 2 * std::log(candidates.alternatives);
-    price -= per_delay_class * std::min(equation.delay_class, delay_classes);
-  }
-  if (candidates.as_written) return price;
-  bool polynomial = true;
-  for (const int j : equation.support) {
-    const Expr& term = candidates.terms[j];
-    if (candidates.needs_constant && is_number(term, 1)) continue;
-    price += criterion.term_price(1) + choice_price(candidates, term);
-    polynomial = polynomial && !(candidates.form_price > 0 && any_node(term, &is_nonpolynomial));
-  }
-  if (!polynomial) price += candidates.form_price;
-  price += halved_odds * count(Balance(equation).cross_effects);
-  // A prior against an equation that is implausible: it must halve the sum of squares, or have overwhelming
-  // evidence.
-  constexpr double overwhelming = 50;
-  if (equation.implausible) price += std::min(overwhelming, criterion.samples * std::numbers::ln2);
-  return price;
-}
+double price_of(const SparseEquation& equation, const Criterion& criterion);
 
 /// A term that one amount loses and another gains is a flow. As often as not, such a gain is chosen among the system's
 /// losses, and not among all candidates. This is what that saves.
@@ -107,5 +66,54 @@ double price_of(const std::vector<Side>& equations, const std::vector<Criterion>
   }
   return total;
 }
+
+#ifdef DDSINDY_DEFINE_PROBLEM
+
+/// Whether the operation takes the data beyond a polynomial.
+inline bool is_nonpolynomial(const Expr& node) {
+  if (node->args.empty() || node->op == Op::lag || node->op == Op::integral) return false;
+  if (node->op == Op::power) return node->args[1]->op != Op::number;
+  return node->op != Op::add && node->op != Op::subtract && node->op != Op::multiply && node->op != Op::negate &&
+         depends(node->args.back(), uses::data);
+}
+
+DDSINDY_INLINE double choice_price(const Candidates& candidates, const Expr& term) {
+  constexpr double per_operation = 0.1;  // Ties go to the simpler term. This stays far below any real evidence.
+  // Nobody chose discovery's polynomials. Each degree is half as likely as the last, since it extrapolates worse.
+  const double degree = candidates.problem->exploring ? present_degree(term) : 0;
+  return Criterion{}.term_price(count(candidates.terms)) + (per_operation * complexity(term)) +
+         (degree > 1 && degree < infinity ? halved_odds * (degree - 1) : 0);
+}
+
+DDSINDY_INLINE double price_of(const SparseEquation& equation, const Criterion& criterion) {
+  // On a periodic orbit, ties go to the shortest delay. This stays far below any real evidence.
+  constexpr double per_delay_class = 0.2;
+  constexpr int delay_classes = 8;
+  const Candidates& candidates = *equation.candidates;
+  int unknowns = 0;
+  for (const int u : equation.used_unknowns()) unknowns += candidates.problem->values_of(u);
+  double price = unknowns * criterion.unknown_price();
+  if (unknowns > 0) {
+    price += 2 * std::log(candidates.alternatives);
+    price -= per_delay_class * std::min(equation.delay_class, delay_classes);
+  }
+  if (candidates.as_written) return price;
+  bool polynomial = true;
+  for (const int j : equation.support) {
+    const Expr& term = candidates.terms[j];
+    if (candidates.needs_constant && is_number(term, 1)) continue;
+    price += criterion.term_price(1) + choice_price(candidates, term);
+    polynomial = polynomial && !(candidates.form_price > 0 && any_node(term, &is_nonpolynomial));
+  }
+  if (!polynomial) price += candidates.form_price;
+  price += halved_odds * count(Balance(equation).cross_effects);
+  // A prior against an equation that is implausible: it must halve the sum of squares, or have overwhelming
+  // evidence.
+  constexpr double overwhelming = 50;
+  if (equation.implausible) price += std::min(overwhelming, criterion.samples * std::numbers::ln2);
+  return price;
+}
+
+#endif
 
 }  // namespace ddsindy::detail

@@ -9,39 +9,19 @@
 
 namespace ddsindy::detail {
 
-/// Ranges that span more than a factor of 8 are searched by their logarithm.
-inline bool logarithmic(const Unknown& unknown) { return unknown.lower > 0 && unknown.upper > 8 * unknown.lower; }
-
 /// The value at `position` from 0 to 1 in the range.
-inline double value_at(const Unknown& unknown, double position) {
-  if (position <= 0 || position >= 1) return position <= 0 ? unknown.lower : unknown.upper;
-  return logarithmic(unknown) ? unknown.lower * std::pow(unknown.upper / unknown.lower, position)
-                              : unknown.lower + position * (unknown.upper - unknown.lower);
-}
+double value_at(const Unknown& unknown, double position);
 
 /// As value_at, but a whole unknown is whole, and each of its values has an equal share of the positions.
-inline double searched_value(const Unknown& unknown, double position) {
-  return unknown.whole ? std::round(value_at({{}, unknown.lower - 0.499, unknown.upper + 0.499}, position))
-                       : value_at(unknown, position);
-}
+double searched_value(const Unknown& unknown, double position);
 
-inline double position_of(const Unknown& unknown, double value) {
-  if (unknown.lower == unknown.upper) return 0;
-  return logarithmic(unknown) ? std::log(value / unknown.lower) / std::log(unknown.upper / unknown.lower)
-                              : (value - unknown.lower) / (unknown.upper - unknown.lower);
-}
+double position_of(const Unknown& unknown, double value);
 
 /// The relative step of a derivative by differences: about the root of the precision of a converged simulation.
 inline constexpr double difference_share = 1e-7;
 
 /// A step for a derivative by differences that stays within the range, and well above rounding.
-inline double difference_step(const Unknown& unknown, double value) {
-  const double width = unknown.upper - unknown.lower;
-  const double size =
-      difference_share * (logarithmic(unknown) ? value : std::min(width, std::max(std::abs(value), 0.01 * width)));
-  const double step = std::max(size, std::min(width / 4, 1e4 * epsilon * std::abs(value)));
-  return value + step <= unknown.upper ? step : -step;
-}
+double difference_step(const Unknown& unknown, double value);
 
 /// What an unknown does, read from where it stands in a term and never from its name.
 enum class Role : std::uint8_t {
@@ -57,7 +37,39 @@ enum class Role : std::uint8_t {
 };
 
 /// The first role that the unknown has in the terms.
-inline Role role_of(int unknown, const std::vector<Expr>& terms) {
+Role role_of(int unknown, const std::vector<Expr>& terms);
+
+#ifdef DDSINDY_DEFINE_PROBLEM
+
+/// Ranges that span more than a factor of 8 are searched by their logarithm.
+inline bool logarithmic(const Unknown& unknown) { return unknown.lower > 0 && unknown.upper > 8 * unknown.lower; }
+
+DDSINDY_INLINE double value_at(const Unknown& unknown, double position) {
+  if (position <= 0 || position >= 1) return position <= 0 ? unknown.lower : unknown.upper;
+  return logarithmic(unknown) ? unknown.lower * std::pow(unknown.upper / unknown.lower, position)
+                              : unknown.lower + position * (unknown.upper - unknown.lower);
+}
+
+DDSINDY_INLINE double searched_value(const Unknown& unknown, double position) {
+  return unknown.whole ? std::round(value_at({{}, unknown.lower - 0.499, unknown.upper + 0.499}, position))
+                       : value_at(unknown, position);
+}
+
+DDSINDY_INLINE double position_of(const Unknown& unknown, double value) {
+  if (unknown.lower == unknown.upper) return 0;
+  return logarithmic(unknown) ? std::log(value / unknown.lower) / std::log(unknown.upper / unknown.lower)
+                              : (value - unknown.lower) / (unknown.upper - unknown.lower);
+}
+
+DDSINDY_INLINE double difference_step(const Unknown& unknown, double value) {
+  const double width = unknown.upper - unknown.lower;
+  const double size =
+      difference_share * (logarithmic(unknown) ? value : std::min(width, std::max(std::abs(value), 0.01 * width)));
+  const double step = std::max(size, std::min(width / 4, 1e4 * epsilon * std::abs(value)));
+  return value + step <= unknown.upper ? step : -step;
+}
+
+DDSINDY_INLINE Role role_of(int unknown, const std::vector<Expr>& terms) {
   Role role = Role::other;
   const auto claim = [&](const Expr& place, Role meaning) {
     if (role == Role::other && place->op == Op::parameter && place->index == unknown) role = meaning;
@@ -77,5 +89,7 @@ inline Role role_of(int unknown, const std::vector<Expr>& terms) {
   }
   return role;
 }
+
+#endif
 
 }  // namespace ddsindy::detail

@@ -23,7 +23,22 @@ concept WrapsPanels = requires(const Rule& rule) {
 
 /// A wrapper that does not say so, but returns the nodes of a Panels untouched, is that Panels too. As a global rule it
 /// would have one panel for the whole window, and be far less accurate.
-inline Quadrature unwrapped(GlobalRule rule) {
+Quadrature unwrapped(GlobalRule rule);
+
+template <QuadratureRule Rule>
+Quadrature quadrature_of(const Rule& rule) {
+  if constexpr (std::same_as<Rule, Panels>) {
+    return {.points = rule.points()};
+  } else if constexpr (WrapsPanels<Rule>) {
+    return quadrature_of<Panels>(rule.panels());
+  } else {
+    return unwrapped([rule](Window window) -> Nodes { return rule.nodes(window); });
+  }
+}
+
+#ifdef DDSINDY_DEFINE_QUADRATURE
+
+DDSINDY_INLINE Quadrature unwrapped(GlobalRule rule) {
   try {
     const Nodes nodes = rule(identifying_window);
     for (int points = 0; points <= max_panel_points; ++points) {
@@ -36,15 +51,6 @@ inline Quadrature unwrapped(GlobalRule rule) {
   return {.rule = std::move(rule)};
 }
 
-template <QuadratureRule Rule>
-Quadrature quadrature_of(const Rule& rule) {
-  if constexpr (std::same_as<Rule, Panels>) {
-    return {.points = rule.points()};
-  } else if constexpr (WrapsPanels<Rule>) {
-    return quadrature_of<Panels>(rule.panels());
-  } else {
-    return unwrapped([rule](Window window) -> Nodes { return rule.nodes(window); });
-  }
-}
+#endif
 
 }  // namespace ddsindy::detail

@@ -6,10 +6,20 @@
 #include <numbers>
 #include <vector>
 
-#include "ddsindy/core/error.hpp"
+#include "ddsindy/core/config.hpp"
 #include "ddsindy/quadrature/rule.hpp"
 
+#ifdef DDSINDY_DEFINE_QUADRATURE
+#include "ddsindy/core/error.hpp"
+#endif
+
 namespace ddsindy::detail {
+
+/// The Gauss-Legendre rule of n points on [0, 1], ascending. Exact up to degree 2 n - 1.
+/// Each rule is computed when it is first asked for, from whichever thread.
+const Nodes& gauss_legendre(int n);
+
+#ifdef DDSINDY_DEFINE_QUADRATURE
 
 inline constexpr int max_gauss_points = 32;
 
@@ -37,14 +47,14 @@ inline Nodes compute_gauss_legendre(int n) {
   return nodes;
 }
 
-/// The Gauss-Legendre rule of n points on [0, 1], ascending. Exact up to degree 2 n - 1.
-/// Each rule is computed when it is first asked for, from whichever thread.
-inline const Nodes& gauss_legendre(int n) {
+DDSINDY_INLINE const Nodes& gauss_legendre(int n) {
   require_option(n >= 1 && n <= max_gauss_points, "the number of Gauss points must be from 1 to the limit of 32");
   static std::array<std::once_flag, max_gauss_points> computed;
   static std::array<Nodes, max_gauss_points> rules;
   std::call_once(computed[n - 1], [n] { rules[n - 1] = compute_gauss_legendre(n); });
   return rules[n - 1];
 }
+
+#endif
 
 }  // namespace ddsindy::detail

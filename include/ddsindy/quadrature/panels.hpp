@@ -4,8 +4,11 @@
 #include <span>
 
 #include "ddsindy/core/error.hpp"
-#include "ddsindy/quadrature/gauss.hpp"
 #include "ddsindy/quadrature/rule.hpp"
+
+#ifdef DDSINDY_DEFINE_QUADRATURE
+#include "ddsindy/quadrature/gauss.hpp"
+#endif
 
 namespace ddsindy {
 
@@ -26,39 +29,47 @@ class Panels {
   /// The number of points is chosen from the length of the series.
   Panels() = default;
   /// So many Gauss points in each panel.
-  explicit Panels(int points) : points_(points) {
-    detail::require_option(points >= 1 && points <= detail::max_panel_points,
-                           "the panels rule takes from 1 to the limit of 8 nodes in each panel");
-  }
+  explicit Panels(int points);
 
   /// 0 if the choice is left to the fit.
   [[nodiscard]] int points() const { return points_; }
 
   /// The nodes when the window is cut at these ascending points. A fit cuts it at every sample.
-  [[nodiscard]] Nodes nodes(Window window, std::span<const double> cuts = {}) const {
-    const Nodes& gauss = detail::gauss_legendre(points_ > 0 ? points_ : 4);
-    Nodes all;
-    double from = window.lower;
-    const auto add_panel = [&](double to) {
-      for (std::size_t k = 0; k < gauss.points.size(); ++k) {
-        all.points.push_back(from + (to - from) * gauss.points[k]);
-        all.weights.push_back((to - from) * gauss.weights[k]);
-      }
-      from = to;
-    };
-    for (const double cut : cuts) {
-      if (cut > from && cut < window.upper) add_panel(cut);
-    }
-    if (window.upper > from) add_panel(window.upper);
-    if (window.lower == detail::identifying_window.lower && window.upper == detail::identifying_window.upper) {
-      all.points.resize(all.points.size() + points_ + 1);
-      all.weights.resize(all.points.size());
-    }
-    return all;
-  }
+  [[nodiscard]] Nodes nodes(Window window, std::span<const double> cuts = {}) const;
 
  private:
   int points_ = 0;
 };
+
+#ifdef DDSINDY_DEFINE_QUADRATURE
+
+DDSINDY_INLINE Panels::Panels(int points) : points_(points) {
+  detail::require_option(points >= 1 && points <= detail::max_panel_points,
+                         "the panels rule takes from 1 to the limit of 8 nodes in each panel");
+}
+
+DDSINDY_INLINE Nodes Panels::nodes(Window window, std::span<const double> cuts) const {
+  const Nodes& gauss = detail::gauss_legendre(points_ > 0 ? points_ : 4);
+  Nodes all;
+  double from = window.lower;
+  const auto add_panel = [&](double to) {
+    for (std::size_t k = 0; k < gauss.points.size(); ++k) {
+      all.points.push_back(from + (to - from) * gauss.points[k]);
+      all.weights.push_back((to - from) * gauss.weights[k]);
+    }
+    from = to;
+  };
+  for (const double cut : cuts) {
+    if (cut > from && cut < window.upper) add_panel(cut);
+  }
+  if (window.upper > from) add_panel(window.upper);
+  if (window.lower == detail::identifying_window.lower && window.upper == detail::identifying_window.upper) {
+    all.points.resize(all.points.size() + points_ + 1);
+    all.weights.resize(all.points.size());
+  }
+  return all;
+}
+
+#endif
 
 }  // namespace ddsindy

@@ -6,9 +6,12 @@
 #include <functional>
 #include <vector>
 
+#include "ddsindy/problem/problem.hpp"
+
+#ifdef DDSINDY_DEFINE_REGRESSION
 #include "ddsindy/optimize/bayesian.hpp"
 #include "ddsindy/optimize/swarm.hpp"
-#include "ddsindy/problem/problem.hpp"
+#endif
 
 namespace ddsindy::detail {
 
@@ -29,8 +32,13 @@ struct ExplorationSettings {
 };
 
 /// Algorithm 2 of the paper: a swarm, or Bayesian optimisation, over the unknowns in `used`.
-inline Exploration explore(const Problem& problem, const Eigen::VectorXd& middle, const std::vector<int>& used,
-                           const UnknownsCost& costs, const ExplorationSettings& settings) {
+Exploration explore(const Problem& problem, const Eigen::VectorXd& middle, const std::vector<int>& used,
+                    const UnknownsCost& costs, const ExplorationSettings& settings);
+
+#ifdef DDSINDY_DEFINE_REGRESSION
+
+DDSINDY_INLINE Exploration explore(const Problem& problem, const Eigen::VectorXd& middle, const std::vector<int>& used,
+                                   const UnknownsCost& costs, const ExplorationSettings& settings) {
   constexpr int bayesian_calls = 150;  // Beyond this its Gaussian process costs more than the regressions.
   constexpr int long_patience = 15;    // For a user who has asked for a number of calls.
   const auto values_at = [&](const Eigen::VectorXd& point) {
@@ -81,5 +89,7 @@ inline Exploration explore(const Problem& problem, const Eigen::VectorXd& middle
   }
   return result;
 }
+
+#endif
 
 }  // namespace ddsindy::detail

@@ -5,16 +5,26 @@
 #include <cmath>
 #include <vector>
 
-#include "ddsindy/optimize/least_squares.hpp"
 #include "ddsindy/regression/pool.hpp"
-#include "ddsindy/solvers/subset_search.hpp"
+
+#ifdef DDSINDY_DEFINE_REGRESSION
+#include "ddsindy/optimize/least_squares.hpp"
+#include "ddsindy/solvers/gram.hpp"
+#endif
 
 namespace ddsindy::detail {
 
 /// The supports in which one term gives way to one of the `each` candidates most like it. Other values of the
 /// unknowns can turn such a candidate into the better one, which no search at fixed values would see.
-inline std::vector<Support> likely_swaps(const Pool& pool, const Support& support, const Eigen::VectorXd& unknowns,
-                                         int each) {
+std::vector<Support> likely_swaps(const Pool& pool, const Support& support, const Eigen::VectorXd& unknowns, int each);
+
+/// The support together with the `more` candidates that best explain what its regression leaves.
+Support widened(const Pool& pool, const Support& support, const Eigen::VectorXd& unknowns, int more);
+
+#ifdef DDSINDY_DEFINE_REGRESSION
+
+DDSINDY_INLINE std::vector<Support> likely_swaps(const Pool& pool, const Support& support,
+                                                 const Eigen::VectorXd& unknowns, int each) {
   Eigen::MatrixXd library = pool.design(*pool.quick, pool.everything())(unknowns);
   if (!all_finite(library)) return {};
   const Eigen::MatrixXd gram = scaled_gram(library, pool.quick->target());
@@ -34,8 +44,7 @@ inline std::vector<Support> likely_swaps(const Pool& pool, const Support& suppor
   return swaps;
 }
 
-/// The support together with the `more` candidates that best explain what its regression leaves.
-inline Support widened(const Pool& pool, const Support& support, const Eigen::VectorXd& unknowns, int more) {
+DDSINDY_INLINE Support widened(const Pool& pool, const Support& support, const Eigen::VectorXd& unknowns, int more) {
   constexpr double independent = 3e-6;  // The part of a unit column that lies outside the span of the support.
   if (count(pool.terms) <= count(support) + more) return pool.everything();
   Eigen::MatrixXd library = pool.design(*pool.quick, pool.everything())(unknowns);
@@ -56,5 +65,7 @@ inline Support widened(const Pool& pool, const Support& support, const Eigen::Ve
   }
   return wide;
 }
+
+#endif
 
 }  // namespace ddsindy::detail

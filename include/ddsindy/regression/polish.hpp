@@ -9,7 +9,12 @@
 
 #include "ddsindy/optimize/least_squares.hpp"
 #include "ddsindy/regression/pool.hpp"
-#include "ddsindy/solvers/best_subset.hpp"
+#include "ddsindy/solvers/criterion.hpp"
+
+#ifdef DDSINDY_DEFINE_REGRESSION
+#include "ddsindy/problem/unknowns.hpp"
+#include "ddsindy/solvers/linear_fit.hpp"
+#endif
 
 namespace ddsindy::detail {
 
@@ -18,73 +23,16 @@ namespace ddsindy::detail {
 class Projection final : public LeastSquaresProblem {
  public:
   /// The proposals share `unknowns`, of which those in `free` move.
-  Projection(std::vector<Proposal>& proposals, Eigen::VectorXd unknowns, std::vector<int> free, bool quick)
-      : proposals_(proposals),
-        problem_(*proposals[0].candidates->problem),
-        unknowns_(std::move(unknowns)),
-        free_(std::move(free)) {
-    for (const Proposal& proposal : proposals) {
-      regressions_.push_back(quick ? proposal.pool().quick : proposal.pool().exact);
-      designs_.push_back(proposal.pool().design(*regressions_.back(), proposal.support));
-    }
-  }
+  Projection(std::vector<Proposal>& proposals, Eigen::VectorXd unknowns, std::vector<int> free, bool quick);
 
-  double cost(const Eigen::VectorXd& x, double /*own_share*/) override {
-    trial_unknowns_ = unknowns_;
-    for (int k = 0; k < count(free_); ++k) {
-      const Unknown& unknown = problem_.unknowns()[free_[k]];
-      if (x[k] != position_of(unknown, unknowns_[free_[k]])) trial_unknowns_[free_[k]] = value_at(unknown, x[k]);
-    }
-    trial_.clear();
-    double total = 0;
-    for (int e = 0; e < count(proposals_); ++e) {
-      trial_.push_back(solve(e, trial_unknowns_));
-      if (trial_.back().residuals.size() == 0) return infinity;
-      total += regressions_[e]->size() * std::log(variance(e, trial_.back()));
-    }
-    return total;
-  }
+  double cost(const Eigen::VectorXd& x, double /*own_share*/) override;
 
-  void accept() override {
-    unknowns_ = trial_unknowns_;
-    current_ = trial_;
-    for (int e = 0; e < count(proposals_); ++e) {
-      proposals_[e].unknowns = unknowns_;
-      proposals_[e].coefficients = current_[e].coefficients;
-      proposals_[e].sum_of_squares = current_[e].residuals.squaredNorm();
-    }
-  }
+  void accept() override;
 
-  Linearisation linearise() override {
-    Linearisation local(count(free_));
-    for (int e = 0; e < count(proposals_); ++e) {
-      Eigen::MatrixXd jacobian = Eigen::MatrixXd::Zero(regressions_[e]->size(), count(free_));
-      for (int k = 0; k < count(free_); ++k) {
-        const Unknown& unknown = problem_.unknowns()[free_[k]];
-        Eigen::VectorXd moved = unknowns_;
-        moved[free_[k]] += difference_step(unknown, moved[free_[k]]);
-        const Solved solved = solve(e, moved);
-        const double step = position_of(unknown, moved[free_[k]]) - position_of(unknown, unknowns_[free_[k]]);
-        if (solved.residuals.size() > 0) jacobian.col(k) = (current_[e].residuals - solved.residuals) / step;
-      }
-      local.add(jacobian, current_[e].residuals, 1 / std::sqrt(variance(e, current_[e])));
-    }
-    return local;
-  }
+  Linearisation linearise() override;
 
   /// Returns the cost, and leaves the result in the proposals.
-  double run(int iterations, double precision) {
-    Eigen::VectorXd x(count(free_));
-    for (int k = 0; k < count(free_); ++k) x[k] = position_of(problem_.unknowns()[free_[k]], unknowns_[free_[k]]);
-    double rows = 0;
-    for (const Regression* regression : regressions_) rows += regression->size();
-    for (Proposal& proposal : proposals_) proposal.sum_of_squares = infinity;
-    const double total =
-        descend(*this, x, {Eigen::VectorXd::Zero(x.size()), Eigen::VectorXd::Ones(x.size())},
-                {.iterations = free_.empty() ? 0 : iterations, .tolerance = precision * rows, .samples = rows});
-    for (int e = 0; e < count(current_); ++e) proposals_[e].samples = effective_samples(current_[e].residuals);
-    return total;
-  }
+  double run(int iterations, double precision);
 
   [[nodiscard]] const Eigen::VectorXd& residuals(int equation) const { return current_[equation].residuals; }
 
@@ -94,15 +42,7 @@ class Projection final : public LeastSquaresProblem {
     Eigen::VectorXd residuals{};  ///< Empty if a term is not finite.
   };
 
-  [[nodiscard]] Solved solve(int e, const Eigen::VectorXd& unknowns) const {
-    const Eigen::MatrixXd library = designs_[e](unknowns);
-    if (!(library.norm() < 1e150)) return {};
-    const Eigen::VectorXd& target = regressions_[e]->target();
-    Solved solved{Eigen::VectorXd::Ones(library.cols())};
-    if (!proposals_[e].pool().as_written && library.cols() > 0) solved.coefficients = least_squares(library, target);
-    if (all_finite(solved.coefficients)) solved.residuals = target - library * solved.coefficients;
-    return solved;
-  }
+  [[nodiscard]] Solved solve(int e, const Eigen::VectorXd& unknowns) const;
 
   [[nodiscard]] double variance(int e, const Solved& solved) const {
     const double least = 1e-4 * rounding_floor * regressions_[e]->target().squaredNorm() + 1e-300;
@@ -121,7 +61,96 @@ class Projection final : public LeastSquaresProblem {
 };
 
 /// Fits the proposal on one of its pool's regressions, from where its unknowns are. Returns the residuals, if finite.
-inline Eigen::VectorXd project(Proposal& proposal, bool quick, int iterations) {
+Eigen::VectorXd project(Proposal& proposal, bool quick, int iterations);
+
+/// Enough for variable projection to converge from within a basin.
+inline constexpr int polish_iterations = 25;
+
+/// The proposal fitted on the exact regression. Its floor is how far its residuals move when every polynomial loses
+/// two degrees.
+Proposal polished(Proposal proposal, int iterations = polish_iterations);
+
+#ifdef DDSINDY_DEFINE_REGRESSION
+
+DDSINDY_INLINE Projection::Projection(std::vector<Proposal>& proposals, Eigen::VectorXd unknowns, std::vector<int> free,
+                                      bool quick)
+    : proposals_(proposals),
+      problem_(*proposals[0].candidates->problem),
+      unknowns_(std::move(unknowns)),
+      free_(std::move(free)) {
+  for (const Proposal& proposal : proposals) {
+    regressions_.push_back(quick ? proposal.pool().quick : proposal.pool().exact);
+    designs_.push_back(proposal.pool().design(*regressions_.back(), proposal.support));
+  }
+}
+
+DDSINDY_INLINE double Projection::cost(const Eigen::VectorXd& x, double /*own_share*/) {
+  trial_unknowns_ = unknowns_;
+  for (int k = 0; k < count(free_); ++k) {
+    const Unknown& unknown = problem_.unknowns()[free_[k]];
+    if (x[k] != position_of(unknown, unknowns_[free_[k]])) trial_unknowns_[free_[k]] = value_at(unknown, x[k]);
+  }
+  trial_.clear();
+  double total = 0;
+  for (int e = 0; e < count(proposals_); ++e) {
+    trial_.push_back(solve(e, trial_unknowns_));
+    if (trial_.back().residuals.size() == 0) return infinity;
+    total += regressions_[e]->size() * std::log(variance(e, trial_.back()));
+  }
+  return total;
+}
+
+DDSINDY_INLINE void Projection::accept() {
+  unknowns_ = trial_unknowns_;
+  current_ = trial_;
+  for (int e = 0; e < count(proposals_); ++e) {
+    proposals_[e].unknowns = unknowns_;
+    proposals_[e].coefficients = current_[e].coefficients;
+    proposals_[e].sum_of_squares = current_[e].residuals.squaredNorm();
+  }
+}
+
+DDSINDY_INLINE Linearisation Projection::linearise() {
+  Linearisation local(count(free_));
+  for (int e = 0; e < count(proposals_); ++e) {
+    Eigen::MatrixXd jacobian = Eigen::MatrixXd::Zero(regressions_[e]->size(), count(free_));
+    for (int k = 0; k < count(free_); ++k) {
+      const Unknown& unknown = problem_.unknowns()[free_[k]];
+      Eigen::VectorXd moved = unknowns_;
+      moved[free_[k]] += difference_step(unknown, moved[free_[k]]);
+      const Solved solved = solve(e, moved);
+      const double step = position_of(unknown, moved[free_[k]]) - position_of(unknown, unknowns_[free_[k]]);
+      if (solved.residuals.size() > 0) jacobian.col(k) = (current_[e].residuals - solved.residuals) / step;
+    }
+    local.add(jacobian, current_[e].residuals, 1 / std::sqrt(variance(e, current_[e])));
+  }
+  return local;
+}
+
+DDSINDY_INLINE double Projection::run(int iterations, double precision) {
+  Eigen::VectorXd x(count(free_));
+  for (int k = 0; k < count(free_); ++k) x[k] = position_of(problem_.unknowns()[free_[k]], unknowns_[free_[k]]);
+  double rows = 0;
+  for (const Regression* regression : regressions_) rows += regression->size();
+  for (Proposal& proposal : proposals_) proposal.sum_of_squares = infinity;
+  const double total =
+      descend(*this, x, {Eigen::VectorXd::Zero(x.size()), Eigen::VectorXd::Ones(x.size())},
+              {.iterations = free_.empty() ? 0 : iterations, .tolerance = precision * rows, .samples = rows});
+  for (int e = 0; e < count(current_); ++e) proposals_[e].samples = effective_samples(current_[e].residuals);
+  return total;
+}
+
+DDSINDY_INLINE Projection::Solved Projection::solve(int e, const Eigen::VectorXd& unknowns) const {
+  const Eigen::MatrixXd library = designs_[e](unknowns);
+  if (!(library.norm() < 1e150)) return {};
+  const Eigen::VectorXd& target = regressions_[e]->target();
+  Solved solved{Eigen::VectorXd::Ones(library.cols())};
+  if (!proposals_[e].pool().as_written && library.cols() > 0) solved.coefficients = least_squares(library, target);
+  if (all_finite(solved.coefficients)) solved.residuals = target - library * solved.coefficients;
+  return solved;
+}
+
+DDSINDY_INLINE Eigen::VectorXd project(Proposal& proposal, bool quick, int iterations) {
   // Of the cost for each row. The quick regression only sorts starts, and simulation finishes what the exact one
   // begins.
   const double precision = quick ? 5e-3 : 2e-3;
@@ -137,12 +166,7 @@ inline Eigen::VectorXd project(Proposal& proposal, bool quick, int iterations) {
   return finite ? projection.residuals(0) : Eigen::VectorXd();
 }
 
-/// Enough for variable projection to converge from within a basin.
-inline constexpr int polish_iterations = 25;
-
-/// The proposal fitted on the exact regression. Its floor is how far its residuals move when every polynomial loses
-/// two degrees.
-inline Proposal polished(Proposal proposal, int iterations = polish_iterations) {
+DDSINDY_INLINE Proposal polished(Proposal proposal, int iterations) {
   constexpr int rows_per_number = 8;  // With fewer, the quick regression would lead astray.
   const Pool& pool = proposal.pool();
   const int unknowns = count(proposal.used_unknowns());
@@ -155,5 +179,7 @@ inline Proposal polished(Proposal proposal, int iterations = polish_iterations) 
   proposal.floor = (std::isfinite(moved) ? moved : 0) + rounding_floor * pool.exact->target().squaredNorm();
   return proposal;
 }
+
+#endif
 
 }  // namespace ddsindy::detail

@@ -6,7 +6,11 @@
 #include <vector>
 
 #include "ddsindy/library/regression.hpp"
+#include "ddsindy/problem/candidates.hpp"
+
+#ifdef DDSINDY_DEFINE_REGRESSION
 #include "ddsindy/problem/score.hpp"
+#endif
 
 namespace ddsindy::detail {
 
@@ -23,19 +27,9 @@ struct Pool : Candidates {
   bool frozen = false;                       ///< The polish leaves them there too, and only simulation moves them.
 
   /// Where the unknowns are before a search.
-  [[nodiscard]] Eigen::VectorXd middle() const {
-    Eigen::VectorXd values = problem->middle();
-    for (const auto& [u, value] : held) values[u] = value;
-    return values;
-  }
+  [[nodiscard]] Eigen::VectorXd middle() const;
 
-  [[nodiscard]] Design design(const Regression& regression, const Support& support, bool coarser = false) const {
-    if (!vary) return regression.design(pick(terms, support), coarser);
-    return [this, &regression, support, coarser](const Eigen::VectorXd& unknowns) {
-      const Variant variant = vary(unknowns);
-      return regression.design(pick(variant.terms, support), coarser, variant.rule)({});
-    };
-  }
+  [[nodiscard]] Design design(const Regression& regression, const Support& support, bool coarser = false) const;
 };
 
 /// Null if there is no regression behind the equation.
@@ -66,7 +60,28 @@ struct Proposal : SparseEquation {
 };
 
 /// The proposals in the order of a member, without those for which it is not finite.
-inline std::vector<Proposal> sorted_by(double Proposal::*key, std::vector<Proposal> proposals) {
+std::vector<Proposal> sorted_by(double Proposal::*key, std::vector<Proposal> proposals);
+
+/// Scores proposals for the same rows, and sorts them. Those that are not finite go.
+void rank_proposals(std::vector<Proposal>& proposals);
+
+#ifdef DDSINDY_DEFINE_REGRESSION
+
+DDSINDY_INLINE Eigen::VectorXd Pool::middle() const {
+  Eigen::VectorXd values = problem->middle();
+  for (const auto& [u, value] : held) values[u] = value;
+  return values;
+}
+
+DDSINDY_INLINE Design Pool::design(const Regression& regression, const Support& support, bool coarser) const {
+  if (!vary) return regression.design(pick(terms, support), coarser);
+  return [this, &regression, support, coarser](const Eigen::VectorXd& unknowns) {
+    const Variant variant = vary(unknowns);
+    return regression.design(pick(variant.terms, support), coarser, variant.rule)({});
+  };
+}
+
+DDSINDY_INLINE std::vector<Proposal> sorted_by(double Proposal::*key, std::vector<Proposal> proposals) {
   std::erase_if(proposals, [&](const Proposal& proposal) { return !std::isfinite(proposal.*key); });
   std::vector<double> keys;
   keys.reserve(proposals.size());
@@ -77,8 +92,7 @@ inline std::vector<Proposal> sorted_by(double Proposal::*key, std::vector<Propos
   return sorted;
 }
 
-/// Scores proposals for the same rows, and sorts them. Those that are not finite go.
-inline void rank_proposals(std::vector<Proposal>& proposals) {
+DDSINDY_INLINE void rank_proposals(std::vector<Proposal>& proposals) {
   // A floor this far above the closest fit, or this near the target itself, comes from terms that cancel, and says
   // nothing of the data.
   constexpr double inflated_floor = 100;
@@ -107,5 +121,7 @@ inline void rank_proposals(std::vector<Proposal>& proposals) {
     proposal.score = criterion.misfit(proposal.sum_of_squares) + price_of(proposal, criterion);
   proposals = sorted_by(&Proposal::score, std::move(proposals));
 }
+
+#endif
 
 }  // namespace ddsindy::detail

@@ -6,15 +6,26 @@
 #include <string>
 #include <vector>
 
-#include "ddsindy/core/random.hpp"
 #include "ddsindy/library/collinearity.hpp"
 #include "ddsindy/regression/pool.hpp"
-#include "ddsindy/solvers/subset_search.hpp"
+
+#ifdef DDSINDY_DEFINE_REGRESSION
+#include "ddsindy/core/random.hpp"
+#include "ddsindy/problem/unknowns.hpp"
+#endif
 
 namespace ddsindy::detail {
 
 /// The library at up to two random values of the unknowns where it is finite. If there are none, `fault` says why.
-inline std::vector<Eigen::MatrixXd> sample_libraries(const Pool& pool, std::string& fault) {
+std::vector<Eigen::MatrixXd> sample_libraries(const Pool& pool, std::string& fault);
+
+/// Of a pool's terms.
+Support distinct_candidates(const Pool& pool, const std::vector<Eigen::MatrixXd>& libraries,
+                            std::vector<std::string>& warnings);
+
+#ifdef DDSINDY_DEFINE_REGRESSION
+
+DDSINDY_INLINE std::vector<Eigen::MatrixXd> sample_libraries(const Pool& pool, std::string& fault) {
   constexpr int attempts = 200;  // The first tenth keep away from the ends of the ranges, where terms degenerate.
   const Problem& problem = *pool.problem;
   const std::vector<int> used = pool.unknowns_of(pool.everything());
@@ -38,11 +49,12 @@ inline std::vector<Eigen::MatrixXd> sample_libraries(const Pool& pool, std::stri
   return libraries;
 }
 
-/// Of a pool's terms.
-inline Support distinct_candidates(const Pool& pool, const std::vector<Eigen::MatrixXd>& libraries,
-                                   std::vector<std::string>& warnings) {
+DDSINDY_INLINE Support distinct_candidates(const Pool& pool, const std::vector<Eigen::MatrixXd>& libraries,
+                                           std::vector<std::string>& warnings) {
   const auto has_unknowns = [&](int j) { return !pool.unknowns_of({j}).empty(); };
   return distinct_candidates(pool.problem->columns[pool.state], pool.terms, libraries, has_unknowns, warnings);
 }
+
+#endif
 
 }  // namespace ddsindy::detail

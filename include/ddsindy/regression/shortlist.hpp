@@ -11,15 +11,32 @@
 namespace ddsindy::detail {
 
 /// The candidate that is the state's own present value; -1 if there is none.
-inline int decay_term(const Candidates& candidates) {
+int decay_term(const Candidates& candidates);
+
+/// Whether it is a relaxation, x' = -a x + b f: the state follows one drive.
+bool is_relaxation(const Proposal& proposal);
+
+/// The proposals that go on to the next, costlier stage: a stratified sample of the ranked ones.
+///
+/// A regression ranks like models well and unlike ones badly. A short memory imitates the derivative, and under noise
+/// an extra term does. So only the leaders get their places by rank. The other places go in turns to the best of each
+/// stratum: of each size and class of delay, and among relaxations of each class and of each drive.
+std::vector<Proposal> shortlist(const std::vector<Proposal>& ranked, int places);
+
+/// The shortlist of each equation for simulation. Under noise a regression errs toward too many terms, so a proposal
+/// far larger than its winner is none.
+std::vector<Proposal> challengers_from(std::vector<std::vector<Proposal>> ranked, int places);
+
+#ifdef DDSINDY_DEFINE_REGRESSION
+
+DDSINDY_INLINE int decay_term(const Candidates& candidates) {
   const Expr state = column(candidates.problem->columns[candidates.state]);
   const auto at = std::find_if(candidates.terms.begin(), candidates.terms.end(),
                                [&](const Expr& term) { return same(term, state); });
   return at == candidates.terms.end() ? -1 : static_cast<int>(at - candidates.terms.begin());
 }
 
-/// Whether it is a relaxation, x' = -a x + b f: the state follows one drive.
-inline bool is_relaxation(const Proposal& proposal) {
+DDSINDY_INLINE bool is_relaxation(const Proposal& proposal) {
   if (proposal.size() != 2) return false;
   const int decay = decay_term(proposal.pool());
   const auto decays = [&](int k) {
@@ -28,12 +45,7 @@ inline bool is_relaxation(const Proposal& proposal) {
   return decays(0) || decays(1);
 }
 
-/// The proposals that go on to the next, costlier stage: a stratified sample of the ranked ones.
-///
-/// A regression ranks like models well and unlike ones badly. A short memory imitates the derivative, and under noise
-/// an extra term does. So only the leaders get their places by rank. The other places go in turns to the best of each
-/// stratum: of each size and class of delay, and among relaxations of each class and of each drive.
-inline std::vector<Proposal> shortlist(const std::vector<Proposal>& ranked, int places) {
+DDSINDY_INLINE std::vector<Proposal> shortlist(const std::vector<Proposal>& ranked, int places) {
   constexpr int places_per_leader = 4;
   constexpr int any = -1;
   std::map<std::tuple<int, int, const Candidates*, Support>, int> turns_taken;
@@ -58,9 +70,7 @@ inline std::vector<Proposal> shortlist(const std::vector<Proposal>& ranked, int 
   return chosen;
 }
 
-/// The shortlist of each equation for simulation. Under noise a regression errs toward too many terms, so a proposal
-/// far larger than its winner is none.
-inline std::vector<Proposal> challengers_from(std::vector<std::vector<Proposal>> ranked, int places) {
+DDSINDY_INLINE std::vector<Proposal> challengers_from(std::vector<std::vector<Proposal>> ranked, int places) {
   std::vector<Proposal> challengers;
   for (std::vector<Proposal>& own : ranked) {
     const int largest = own.empty() ? 0 : std::max(3, own[0].size() + 1);
@@ -69,5 +79,7 @@ inline std::vector<Proposal> challengers_from(std::vector<std::vector<Proposal>>
   }
   return challengers;
 }
+
+#endif
 
 }  // namespace ddsindy::detail

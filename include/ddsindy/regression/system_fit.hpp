@@ -6,7 +6,12 @@
 #include <vector>
 
 #include "ddsindy/problem/hypothesis.hpp"
+#include "ddsindy/regression/pool.hpp"
+
+#ifdef DDSINDY_DEFINE_REGRESSION
+#include "ddsindy/equations/factoring.hpp"
 #include "ddsindy/regression/polish.hpp"
+#endif
 
 namespace ddsindy::detail {
 
@@ -24,30 +29,40 @@ struct SystemFit {
   [[nodiscard]] Hypothesis hypothesis() const { return {{equations.begin(), equations.end()}, unknowns}; }
 
   /// Polishes the equations together, and returns the cost.
-  double polish(bool whole_too, int iterations) {
-    constexpr double precision = 1e-5;  // Of the cost for each row: these may be the final numbers.
-    const double cost =
-        Projection(equations, unknowns, free_unknowns(equations, whole_too), false).run(iterations, precision);
-    if (std::isfinite(cost)) unknowns = equations[0].unknowns;
-    return cost;
-  }
+  double polish(bool whole_too, int iterations);
 
   /// Ends a fit by regression alone: makes the whole unknowns whole, and polishes the others.
-  void round_unknowns(int iterations) {
-    std::vector<int> used;
-    for (const Proposal& equation : equations) {
-      for (const int u : equation.used_unknowns()) used = exchanged(used, u, u);
-    }
-    Eigen::VectorXd rounded = unknowns;
-    const auto refit = [&](Eigen::VectorXd& values) {
-      unknowns = values;
-      const double cost = polish(false, iterations);
-      values = unknowns;
-      return cost;
-    };
-    make_whole(*equations[0].candidates->problem, used, rounded, refit, !equations[0].candidates->vary);
-  }
+  void round_unknowns(int iterations);
 };
+
+/// One system from the ranked proposals of each equation. Where equations share unknowns, each in turn sets them for
+/// the others, and the system that fits best after a joint polish wins.
+SystemFit reconcile(const Problem& problem, const std::vector<std::vector<Proposal>>& proposals, int iterations);
+
+#ifdef DDSINDY_DEFINE_REGRESSION
+
+DDSINDY_INLINE double SystemFit::polish(bool whole_too, int iterations) {
+  constexpr double precision = 1e-5;  // Of the cost for each row: these may be the final numbers.
+  const double cost =
+      Projection(equations, unknowns, free_unknowns(equations, whole_too), false).run(iterations, precision);
+  if (std::isfinite(cost)) unknowns = equations[0].unknowns;
+  return cost;
+}
+
+DDSINDY_INLINE void SystemFit::round_unknowns(int iterations) {
+  std::vector<int> used;
+  for (const Proposal& equation : equations) {
+    for (const int u : equation.used_unknowns()) used = exchanged(used, u, u);
+  }
+  Eigen::VectorXd rounded = unknowns;
+  const auto refit = [&](Eigen::VectorXd& values) {
+    unknowns = values;
+    const double cost = polish(false, iterations);
+    values = unknowns;
+    return cost;
+  };
+  make_whole(*equations[0].candidates->problem, used, rounded, refit, !equations[0].candidates->vary);
+}
 
 /// The best right-hand side of an equation when the unknowns of `lead` are set by it.
 inline Proposal best_given(const std::vector<Proposal>& proposals, const Proposal& lead) {
@@ -61,10 +76,8 @@ inline Proposal best_given(const std::vector<Proposal>& proposals, const Proposa
   return refitted.empty() ? proposals[0] : refitted[0];
 }
 
-/// One system from the ranked proposals of each equation. Where equations share unknowns, each in turn sets them for
-/// the others, and the system that fits best after a joint polish wins.
-inline SystemFit reconcile(const Problem& problem, const std::vector<std::vector<Proposal>>& proposals,
-                           int iterations) {
+DDSINDY_INLINE SystemFit reconcile(const Problem& problem, const std::vector<std::vector<Proposal>>& proposals,
+                                   int iterations) {
   SystemFit separate{std::vector<Proposal>(problem.states()), problem.middle()};
   std::vector<Criterion> criteria;
   int uses = 0;
@@ -95,5 +108,7 @@ inline SystemFit reconcile(const Problem& problem, const std::vector<std::vector
     throw Error("no values of the shared unknowns suit all equations: check their ranges");
   return systems[best];
 }
+
+#endif
 
 }  // namespace ddsindy::detail

@@ -5,12 +5,25 @@
 #include <string_view>
 #include <vector>
 
-#include "ddsindy/core/config.hpp"
 #include "ddsindy/core/file.hpp"
 #include "ddsindy/report/plots.hpp"
+
+#ifdef DDSINDY_DEFINE_REPORT
 #include "ddsindy/report/tables.hpp"
+#endif
 
 namespace ddsindy {
+
+/// One self-contained page, with no script and no use of the network. `data` are those that were fitted.
+std::string to_html(const Fit& fit, const Dataset& data);
+
+/// Writes the page whole or not at all.
+inline void write_report(const Fit& fit, const Dataset& data, const std::filesystem::path& path) {
+  detail::write_file(path, to_html(fit, data));
+}
+
+#ifdef DDSINDY_DEFINE_REPORT
+
 namespace detail {
 
 /// The policy forbids every script and every request, whatever the page may come to hold.
@@ -105,11 +118,7 @@ inline std::string page_lead(const Fit& fit, const Dataset& data) {
 
 }  // namespace detail
 
-/// One self-contained page, with no script and no use of the network. `data` are those that were fitted.
-DDSINDY_API std::string to_html(const Fit& fit, const Dataset& data);
-
-#ifdef DDSINDY_DEFINE_REPORTS
-DDSINDY_API std::string to_html(const Fit& fit, const Dataset& data) {
+DDSINDY_INLINE std::string to_html(const Fit& fit, const Dataset& data) {
   using namespace detail;
   FitPlots figures(fit, data, runs_on_page);
   std::vector<std::string> states;
@@ -151,11 +160,7 @@ DDSINDY_API std::string to_html(const Fit& fit, const Dataset& data) {
                        fit.formula.empty() ? "" : filled("<pre id=\"formula\">@</pre>\n", {xml_text(fit.formula)}));
   return page + "</body>\n</html>\n";
 }
-#endif
 
-/// Writes the page whole or not at all.
-inline void write_report(const Fit& fit, const Dataset& data, const std::filesystem::path& path) {
-  detail::write_file(path, to_html(fit, data));
-}
+#endif
 
 }  // namespace ddsindy

@@ -8,9 +8,19 @@
 #include <string_view>
 
 #include "ddsindy/equations/formula.hpp"
+#include "ddsindy/equations/model.hpp"
+
+#ifdef DDSINDY_DEFINE_REPORT
 #include "ddsindy/report/typesetter.hpp"
+#endif
 
 namespace ddsindy {
+
+/// The equations as an `aligned` block of amsmath, to be put in a display. Long ones break between terms.
+std::string to_latex(const Model& model);
+
+#ifdef DDSINDY_DEFINE_REPORT
+
 namespace detail {
 
 /// What stands for a Greek letter in mathematics. Empty for any other character.
@@ -94,8 +104,7 @@ inline constexpr Notation latex_notation{.escape = latex_text,
 
 }  // namespace detail
 
-/// The equations as an `aligned` block of amsmath, to be put in a display. Long ones break between terms.
-inline std::string to_latex(const Model& model) {
+DDSINDY_INLINE std::string to_latex(const Model& model) {
   // A term is about as wide in print as its text in the language is long.
   constexpr std::size_t line_length = 56;
   const detail::Typesetter typesetter(detail::latex_notation);
@@ -116,5 +125,7 @@ inline std::string to_latex(const Model& model) {
   }
   return text + "\n\\end{aligned}\n";
 }
+
+#endif
 
 }  // namespace ddsindy

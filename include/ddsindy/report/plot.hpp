@@ -9,12 +9,14 @@
 #include <string_view>
 #include <vector>
 
-#include "ddsindy/core/config.hpp"
 #include "ddsindy/core/error.hpp"
 #include "ddsindy/core/file.hpp"
+
+#ifdef DDSINDY_DEFINE_REPORT
 #include "ddsindy/data/interpolant.hpp"
 #include "ddsindy/report/axis.hpp"
 #include "ddsindy/report/paths.hpp"
+#endif
 
 namespace ddsindy {
 
@@ -53,6 +55,14 @@ struct Plot {
   int width = 640;   ///< In pixels.
   int height = 360;  ///< In pixels. A legend of several rows adds to it.
 };
+
+/// The plot as an SVG image, for a file or for a page.
+std::string to_svg(const Plot& plot);
+
+/// Writes the SVG image whole or not at all.
+inline void save(const Plot& plot, const std::filesystem::path& path) { detail::write_file(path, to_svg(plot)); }
+
+#ifdef DDSINDY_DEFINE_REPORT
 
 namespace detail {
 
@@ -346,14 +356,8 @@ class Figure {
 
 }  // namespace detail
 
-/// The plot as an SVG image, for a file or for a page.
-DDSINDY_API std::string to_svg(const Plot& plot);
+DDSINDY_INLINE std::string to_svg(const Plot& plot) { return detail::Figure(plot).svg(); }
 
-#ifdef DDSINDY_DEFINE_REPORTS
-DDSINDY_API std::string to_svg(const Plot& plot) { return detail::Figure(plot).svg(); }
 #endif
-
-/// Writes the SVG image whole or not at all.
-inline void save(const Plot& plot, const std::filesystem::path& path) { detail::write_file(path, to_svg(plot)); }
 
 }  // namespace ddsindy

@@ -10,12 +10,42 @@
 #include <vector>
 
 #include "ddsindy/analysis/kernels.hpp"
-#include "ddsindy/core/config.hpp"
+#include "ddsindy/forecast/forecast.hpp"
 #include "ddsindy/identify/fit.hpp"
-#include "ddsindy/report/function_plots.hpp"
 #include "ddsindy/report/plot.hpp"
 
+#ifdef DDSINDY_DEFINE_REPORT
+#include "ddsindy/report/function_plots.hpp"
+#endif
+
 namespace ddsindy {
+namespace detail {
+
+/// The plots of a fit by subject, for its first `runs` runs.
+struct FitPlots {
+  std::vector<Plot> simulations;
+  std::vector<Plot> forecasts;
+  std::vector<Plot> functions;
+  std::vector<Plot> kernels;
+  std::vector<std::string> remarks;  ///< On the forecasts.
+  std::vector<Plot> residuals;
+  std::vector<Plot> sizes;
+  std::vector<Plot> search;
+
+  FitPlots(const Fit& fit, const Dataset& data, int runs);
+
+  std::array<std::vector<Plot>*, 7> groups() {
+    return {&simulations, &forecasts, &functions, &kernels, &residuals, &sizes, &search};
+  }
+};
+
+}  // namespace detail
+
+/// Every plot that the fit has the contents for. `data` are those that were fitted.
+std::vector<Plot> plots(const Fit& fit, const Dataset& data);
+
+#ifdef DDSINDY_DEFINE_REPORT
+
 namespace detail {
 
 /// Whether the values are positive and span orders of magnitude.
@@ -108,59 +138,39 @@ inline std::optional<Forecast> validation_forecast(const Fit& fit, const Dataset
   }
 }
 
-/// The plots of a fit by subject, for its first `runs` runs.
-struct FitPlots {
-  std::vector<Plot> simulations;
-  std::vector<Plot> forecasts;
-  std::vector<Plot> functions;
-  std::vector<Plot> kernels;
-  std::vector<std::string> remarks;  ///< On the forecasts.
-  std::vector<Plot> residuals;
-  std::vector<Plot> sizes;
-  std::vector<Plot> search;
-
-  FitPlots(const Fit& fit, const Dataset& data, int runs) {
-    if (!fit.runs.empty() && fit.runs.size() != data.runs.size()) {
-      throw OptionError("the fit has " + std::to_string(fit.runs.size()) + " runs and the data have " +
-                        std::to_string(data.runs.size()) + ": pass the data that were fitted");
-    }
-    for (int run = 0; run < std::min(runs, count(data.runs)); ++run) {
-      const std::optional<Forecast> ahead = validation_forecast(fit, data, run, remarks);
-      for (const Equation& equation : fit.model.equations) {
-        const StatePlots state(fit, data, run, equation);
-        state.add_simulation(simulations);
-        if (ahead) state.add_forecast(ahead->times, ahead->state(equation.state), forecasts);
-        state.add_residuals(residuals);
-      }
-    }
-    std::stable_partition(simulations.begin(), simulations.end(),
-                          [](const Plot& plot) { return !plot.name.starts_with("hidden"); });
-    add_function_plots(fit, data, false, functions);
-    add_function_plots(fit, data, true, kernels);
-    add_kernel_plots(fit, data, kernels);
-    add_size_plots(fit, sizes);
-    add_search_plots(fit, search);
-    std::set<std::string> taken;
-    for (std::vector<Plot>* group : groups()) {
-      for (Plot& plot : *group) {
-        const std::string stem = plot.name;
-        for (int n = 2; !taken.insert(plot.name).second; ++n) plot.name = stem + '-' + std::to_string(n);
-      }
+DDSINDY_INLINE FitPlots::FitPlots(const Fit& fit, const Dataset& data, int runs) {
+  if (!fit.runs.empty() && fit.runs.size() != data.runs.size()) {
+    throw OptionError("the fit has " + std::to_string(fit.runs.size()) + " runs and the data have " +
+                      std::to_string(data.runs.size()) + ": pass the data that were fitted");
+  }
+  for (int run = 0; run < std::min(runs, count(data.runs)); ++run) {
+    const std::optional<Forecast> ahead = validation_forecast(fit, data, run, remarks);
+    for (const Equation& equation : fit.model.equations) {
+      const StatePlots state(fit, data, run, equation);
+      state.add_simulation(simulations);
+      if (ahead) state.add_forecast(ahead->times, ahead->state(equation.state), forecasts);
+      state.add_residuals(residuals);
     }
   }
-
-  std::array<std::vector<Plot>*, 7> groups() {
-    return {&simulations, &forecasts, &functions, &kernels, &residuals, &sizes, &search};
+  std::stable_partition(simulations.begin(), simulations.end(),
+                        [](const Plot& plot) { return !plot.name.starts_with("hidden"); });
+  add_function_plots(fit, data, false, functions);
+  add_function_plots(fit, data, true, kernels);
+  add_kernel_plots(fit, data, kernels);
+  add_size_plots(fit, sizes);
+  add_search_plots(fit, search);
+  std::set<std::string> taken;
+  for (std::vector<Plot>* group : groups()) {
+    for (Plot& plot : *group) {
+      const std::string stem = plot.name;
+      for (int n = 2; !taken.insert(plot.name).second; ++n) plot.name = stem + '-' + std::to_string(n);
+    }
   }
-};
+}
 
 }  // namespace detail
 
-/// Every plot that the fit has the contents for. `data` are those that were fitted.
-DDSINDY_API std::vector<Plot> plots(const Fit& fit, const Dataset& data);
-
-#ifdef DDSINDY_DEFINE_REPORTS
-DDSINDY_API std::vector<Plot> plots(const Fit& fit, const Dataset& data) {
+DDSINDY_INLINE std::vector<Plot> plots(const Fit& fit, const Dataset& data) {
   detail::FitPlots grouped(fit, data, detail::count(data.runs));
   std::vector<Plot> all;
   for (std::vector<Plot>* group : grouped.groups()) {
@@ -168,6 +178,7 @@ DDSINDY_API std::vector<Plot> plots(const Fit& fit, const Dataset& data) {
   }
   return all;
 }
+
 #endif
 
 }  // namespace ddsindy

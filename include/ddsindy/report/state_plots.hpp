@@ -8,6 +8,7 @@
 #include <utility>
 #include <vector>
 
+#include "ddsindy/core/dense.hpp"
 #include "ddsindy/data/track.hpp"
 #include "ddsindy/forecast/forecast.hpp"
 #include "ddsindy/identify/fit.hpp"

@@ -10,11 +10,20 @@
 
 #include "ddsindy/analysis/equilibria.hpp"
 #include "ddsindy/analysis/kernels.hpp"
-#include "ddsindy/core/config.hpp"
 #include "ddsindy/identify/fit.hpp"
+
+#ifdef DDSINDY_DEFINE_REPORT
 #include "ddsindy/table/dates.hpp"
+#endif
 
 namespace ddsindy {
+
+/// The fit as plain text: the equations, their numbers and errors, the memory, the equilibria and the rivals.
+/// The warnings are not in it.
+std::string summary(const Fit& fit, const Dataset& data);
+
+#ifdef DDSINDY_DEFINE_REPORT
+
 namespace detail {
 
 /// A heading and its indented lines, or nothing if there are none.
@@ -141,12 +150,7 @@ inline std::string summary_of_dynamics(const Model& model, const Dataset& data) 
 
 }  // namespace detail
 
-/// The fit as plain text: the equations, their numbers and errors, the memory, the equilibria and the rivals.
-/// The warnings are not in it.
-DDSINDY_API std::string summary(const Fit& fit, const Dataset& data);
-
-#ifdef DDSINDY_DEFINE_REPORTS
-DDSINDY_API std::string summary(const Fit& fit, const Dataset& data) {
+DDSINDY_INLINE std::string summary(const Fit& fit, const Dataset& data) {
   std::string text;
   for (const Equation& equation : fit.model.equations) text += to_text(equation) + '\n';
   for (const Jump& jump : fit.model.jumps)
@@ -164,6 +168,7 @@ DDSINDY_API std::string summary(const Fit& fit, const Dataset& data) {
   }
   return text + detail::summary_section("Formula, to edit and fit again:", lines);
 }
+
 #endif
 
 }  // namespace ddsindy

@@ -6,15 +6,23 @@
 #include <cstdint>
 #include <vector>
 
-#include "ddsindy/core/random.hpp"
 #include "ddsindy/selection/simulation_score.hpp"
+
+#ifdef DDSINDY_DEFINE_SELECTION
+#include "ddsindy/core/random.hpp"
+#endif
 
 namespace ddsindy::detail {
 
 /// For each of the ranked hypotheses, the share of moving-block resamples of the residuals in which it scores best.
 /// The hypotheses are not fitted again: the method of resampled log-likelihoods.
-inline std::vector<double> bootstrap_wins(const std::vector<Hypothesis>& ranked, const SimulationScore& score,
-                                          int resamples, std::uint64_t seed) {
+std::vector<double> bootstrap_wins(const std::vector<Hypothesis>& ranked, const SimulationScore& score, int resamples,
+                                   std::uint64_t seed);
+
+#ifdef DDSINDY_DEFINE_SELECTION
+
+DDSINDY_INLINE std::vector<double> bootstrap_wins(const std::vector<Hypothesis>& ranked, const SimulationScore& score,
+                                                  int resamples, std::uint64_t seed) {
   constexpr double hopeless = 100;  // No resample makes up so large a difference of scores.
   const int observations = count(ranked[0].residuals);
   // A block spans three correlation times, and at least the usual cube root of the samples.
@@ -50,5 +58,7 @@ inline std::vector<double> bootstrap_wins(const std::vector<Hypothesis>& ranked,
   for (double& share : wins) share /= resamples;
   return wins;
 }
+
+#endif
 
 }  // namespace ddsindy::detail

@@ -8,10 +8,13 @@
 #include <vector>
 
 #include "ddsindy/estimation/horizons.hpp"
-#include "ddsindy/estimation/uncertain_past.hpp"
 #include "ddsindy/selection/moves.hpp"
-#include "ddsindy/selection/plausibility.hpp"
 #include "ddsindy/selection/simulation_score.hpp"
+
+#ifdef DDSINDY_DEFINE_SELECTION
+#include "ddsindy/estimation/uncertain_past.hpp"
+#include "ddsindy/selection/plausibility.hpp"
+#endif
 
 namespace ddsindy::detail {
 
@@ -22,69 +25,21 @@ class Leaderboard {
   Leaderboard(const Problem& problem, const Reach& reach) : problem_(problem), horizons_(problem, reach) {}
 
   /// Whether there are samples to compare a simulation with.
-  [[nodiscard]] bool usable() const {
-    const auto& times = horizons_[0].layout.times;
-    return std::all_of(times.begin(), times.end(), [](const std::vector<double>& own) { return own.size() >= 3; });
-  }
+  [[nodiscard]] bool usable() const;
 
   /// Fits a first hypothesis: unbroken if it follows the data so, and else on the shortest horizon. False if it cannot
   /// be simulated.
-  bool begin(const Hypothesis& pilot) {
-    if (!usable()) return false;
-    level_ = horizons_.size() - 1;
-    ranked_.clear();
-    MultipleShooting unbroken(plan(), pilot);
-    if (level_ > 0 && in_phase(unbroken.fit(0), plan())) {
-      restart(unbroken.fit(full_iterations));
-      if (at_noise(best(), plan(), floors_)) return true;
-    }
-    const Hypothesis fitted = MultipleShooting(horizons_[0], pilot).fit(full_iterations);
-    // Noise can put a segment's start outside the equation's domain.
-    if (!fitted.simulated() && !ranked_.empty()) return true;
-    level_ = 0;
-    ranked_.clear();
-    if (fitted.simulated()) restart(fitted);
-    return begin_shorter(pilot) || !ranked_.empty();
-  }
+  bool begin(const Hypothesis& pilot);
 
   /// Fits the entrants, and ranks them among the others.
-  void enter(const std::vector<Guesses>& entrants, int iterations = full_iterations) {
-    const SimulationScore score = this->score();
-    std::vector<Hypothesis> fitted(entrants.size());
-    // Even a search that was stopped tries a few, as the regression alone may prefer a short memory.
-    const int certain = ranked_.size() == 1 ? few_entrants : 0;
-    problem_.workers.for_each(count(entrants), [&](int k) {
-      if (k < certain || !problem_.monitor.should_stop())
-        fitted[k] = fit(entrants[k], iterations, score.cutoff(best(), entrants[k][0]));
-    });
-    for (Hypothesis& hypothesis : fitted) {
-      if (hypothesis.simulated()) ranked_.push_back(std::move(hypothesis));
-    }
-    rank();
-  }
+  void enter(const std::vector<Guesses>& entrants, int iterations = full_iterations);
 
   /// Moves on to a plan that suits the best hypothesis better. False if there is none.
   bool advance() { return lengthen() || allow_for_past(); }
 
   /// Starts over on Horizons::forecasts if even the best hypothesis leaves process noise in every differential state,
   /// and holds over no longer horizon.
-  bool turn_to_forecasts() {
-    bool wanted = level_ == 0 && horizons_.size() > 1 && !problem_.monitor.stopped() && !problem_.is_spent() &&
-                  has_process_noise(best(), plan());
-    for (int o = 0; o < plan().observations(); ++o)
-      wanted = wanted && (has_process_noise(best(), plan(), o) || !problem_.differential(plan().state_of(o)));
-    if (!wanted) return false;
-    Horizons forecasts = horizons_.forecasts();
-    for (const Hypothesis& hypothesis : ranked_) {
-      const Hypothesis fitted =
-          MultipleShooting(forecasts[0], {hypothesis.equations, hypothesis.unknowns}).fit(full_iterations);
-      if (!fitted.simulated()) continue;
-      horizons_ = std::move(forecasts);
-      restart(fitted);
-      return true;
-    }
-    return false;
-  }
+  bool turn_to_forecasts();
 
   /// Makes room for unknowns that were added to the problem.
   void extend_unknowns() {
@@ -107,148 +62,35 @@ class Leaderboard {
  private:
   /// Takes a shorter first horizon if the pilot fits it down to the noise: chaos spoilt the usual one, and no process
   /// noise. If it fits both so, the shorter is taken only if the usual one is too chaotic.
-  bool begin_shorter(const Hypothesis& pilot) {
-    const bool passable = !ranked_.empty() && at_noise(best(), plan(), floors_);
-    if (passable && !plan().noisy()) return false;
-    std::optional<Horizons> shorter = horizons_.shortened(problem_.exploring);
-    if (!shorter) return false;
-    const Hypothesis fitted = MultipleShooting((*shorter)[0], {pilot.equations, pilot.unknowns}).fit(full_iterations);
-    if (!fitted.simulated() || !at_noise(fitted, (*shorter)[0], (*shorter)[0].likelihood.floors)) return false;
-    if (passable && !too_chaotic(fitted, (*shorter)[0], best(), plan())) return false;
-    horizons_ = std::move(*shorter);
-    restart(fitted);
-    return true;
-  }
+  bool begin_shorter(const Hypothesis& pilot);
 
   /// From the best guess. One that is out of phase is first fitted on the shortest horizon.
-  [[nodiscard]] Hypothesis fit(const Guesses& guesses, int iterations, double cutoff) const {
-    std::unique_ptr<MultipleShooting> chosen;
-    const auto consider = [&](const Hypothesis& guess) {
-      auto shooting = std::make_unique<MultipleShooting>(plan(), guess);
-      if (shooting->present_cost() < (chosen ? chosen->present_cost() : infinity)) chosen = std::move(shooting);
-    };
-    for (const Hypothesis& guess : guesses) consider(guess);
-    if (level_ > 0 && iterations > 0 && !(chosen && in_phase(chosen->fit(0), plan()))) {
-      const Layout& brief = horizons_[0].layout;
-      const Hypothesis fitted =
-          MultipleShooting(horizons_[0], carried(guesses.back(), plan().layout, brief)).fit(2 * trial_iterations);
-      if (fitted.simulated()) consider(carried(fitted, brief, plan().layout));
-    }
-    return chosen ? chosen->fit(iterations, cutoff) : Hypothesis{};
-  }
+  [[nodiscard]] Hypothesis fit(const Guesses& guesses, int iterations, double cutoff) const;
 
   /// The floors: the simulator's tolerance, and how far the prediction moves when the data are read more coarsely.
-  [[nodiscard]] std::vector<double> floors_of(const Hypothesis& hypothesis) const {
-    std::vector<double> floors = plan().likelihood.floors;
-    const CompiledModel model(problem_, hypothesis);
-    const Series coarser = Predictor(plan(), model, true).residuals(hypothesis);
-    for (int o = 0; o < count(coarser); ++o) {
-      if (!problem_.track_of(o).noise.noisy)
-        floors[o] += (coarser[o] - hypothesis.residuals[o]).squaredNorm() / count(coarser[o]);
-    }
-    return floors;
-  }
+  [[nodiscard]] std::vector<double> floors_of(const Hypothesis& hypothesis) const;
 
-  void restart(const Hypothesis& hypothesis) {
-    ranked_ = {hypothesis};
-    ranked_[0].score = infinity;
-    rank();
-  }
+  void restart(const Hypothesis& hypothesis);
 
-  void rank() {
-    constexpr double same_optimum = 0.5;  // Fits from different guesses often end in the same place.
-    constexpr double same_basin = 0.1;    // Of the unknowns' ranges. Two rates that can swap score alike, and are two.
-    const int nearest = closest_of(ranked_, plan());
-    floors_ = floors_of(ranked_[nearest]);
-    const SimulationScore score(plan(), ranked_[nearest], floors_);
-    std::vector<double> keys;
-    for (Hypothesis& hypothesis : ranked_) {
-      for (SparseEquation& equation : hypothesis.equations) {
-        if (hypothesis.score == infinity) equation.implausible = is_implausible(equation, hypothesis.unknowns, plan());
-      }
-      keys.push_back(hypothesis.score = score(hypothesis));
-    }
-    std::vector<Hypothesis> sorted;
-    for (const int k : ranking(keys)) {
-      const auto twin = std::find_if(sorted.begin(), sorted.end(), [&](const Hypothesis& other) {
-        return ranked_[k].score < other.score + same_optimum && same_terms(other, ranked_[k]) &&
-               distance_between(problem_, Variables(other, true).unknowns(), other.unknowns, ranked_[k].unknowns) <
-                   same_basin;
-      });
-      if (k == nearest) closest_ = static_cast<int>(twin - sorted.begin());
-      if (twin == sorted.end()) sorted.push_back(std::move(ranked_[k]));
-    }
-    ranked_ = std::move(sorted);
-  }
+  void rank();
 
   /// Whether chaos makes the longer plan too nonlinear for least squares: errors grow far more on it, and by enough to
   /// turn the present misfit into the size of the signal. Fits there stall, and the luckiest would win.
   static bool too_chaotic(const Hypothesis& hypothesis, const ShootingPlan& on, const Hypothesis& longer,
-                          const ShootingPlan& next) {
-    constexpr double signal = 1;  // In standard deviations. Beyond it, errors were up to three times their estimates.
-    constexpr double exponential = 1.25;  // On a cycle, errors grow only as the horizon does.
-    double misfit = 0;
-    for (int o = 0; o < on.observations(); ++o)
-      misfit = std::max(misfit, std::sqrt(residual_variance(hypothesis, on, o) * count(on.layout.times[o]) /
-                                          null_residuals(next, o).squaredNorm()));
-    const double grown = amplification(longer, next);
-    const double linear = next.layout.horizon() / on.layout.horizon();
-    return grown * misfit > signal && grown > exponential * linear * amplification(hypothesis, on);
-  }
+                          const ShootingPlan& next);
 
   /// Whether the hypothesis fits the next plan about as well as the best one fits the present one.
-  [[nodiscard]] bool holds_on(const Hypothesis& longer, const ShootingPlan& next) const {
-    // Short segments absorb part of any correlated noise, so even the true model's variance grows a little.
-    constexpr double variance_growth = 1.3;
-    // A simulation that has lost the phase fits no worse for being longer still.
-    if (!in_phase(longer, next)) return false;
-    double growth = 0;
-    for (int o = 0; o < next.observations(); ++o)
-      growth += std::log((residual_variance(longer, next, o) + floors_[o]) /
-                         (residual_variance(best(), plan(), o) + floors_[o]));
-    return growth <= next.observations() * std::log(variance_growth);
-  }
+  [[nodiscard]] bool holds_on(const Hypothesis& longer, const ShootingPlan& next) const;
 
   /// Takes the longest horizon that the best hypothesis holds over. A chaotic system, or one with process noise, fits
   /// ever worse. True if the horizon grew.
-  bool lengthen() {
-    Hypothesis reached = best();
-    int level = level_;
-    for (; level + 1 < horizons_.size() && !problem_.monitor.should_stop(); ++level) {
-      const ShootingPlan& next = horizons_[level + 1];
-      const Hypothesis longer =
-          MultipleShooting(next, carried(reached, horizons_[level].layout, next.layout)).fit(full_iterations);
-      if (!holds_on(longer, next) || too_chaotic(reached, horizons_[level], longer, next)) break;
-      reached = longer;
-    }
-    if (level == level_) return false;
-    move_over(horizons_[std::exchange(level_, level)].layout, reached);
-    return true;
-  }
+  bool lengthen();
 
   /// Once the horizon is settled, weighs the residuals for the noise in the past. True if that changed the plan.
-  bool allow_for_past() {
-    if (plan().likelihood.allows_for_past() || has_process_noise(best(), plan()) || problem_.monitor.should_stop())
-      return false;
-    auto weighed = with_uncertain_past(plan(), best(), residual_sizes(best(), plan()));
-    if (!weighed) return false;
-    const Hypothesis fitted = MultipleShooting(*weighed, best()).fit(full_iterations);
-    if (!fitted.simulated()) return false;
-    horizons_.replace(level_, std::move(weighed));
-    move_over(plan().layout, fitted);
-    return true;
-  }
+  bool allow_for_past();
 
   /// Starts over on a new plan from `first`, which is fitted there, and the contenders of the old one.
-  void move_over(const Layout& old, const Hypothesis& first) {
-    std::vector<Guesses> entrants;
-    for (int k = 0; k < std::min(count(ranked_), few_entrants) && ranked_[k].score < best().score + contender_score;
-         ++k) {
-      if (!same_terms(ranked_[k], first)) entrants.push_back({carried(ranked_[k], old, plan().layout)});
-    }
-    restart(first);
-    enter(entrants);
-  }
+  void move_over(const Layout& old, const Hypothesis& first);
 
   const Problem& problem_;
   Horizons horizons_;
@@ -257,5 +99,199 @@ class Leaderboard {
   int closest_ = 0;
   std::vector<double> floors_;
 };
+
+#ifdef DDSINDY_DEFINE_SELECTION
+
+DDSINDY_INLINE bool Leaderboard::usable() const {
+  const auto& times = horizons_[0].layout.times;
+  return std::all_of(times.begin(), times.end(), [](const std::vector<double>& own) { return own.size() >= 3; });
+}
+
+DDSINDY_INLINE bool Leaderboard::begin(const Hypothesis& pilot) {
+  if (!usable()) return false;
+  level_ = horizons_.size() - 1;
+  ranked_.clear();
+  MultipleShooting unbroken(plan(), pilot);
+  if (level_ > 0 && in_phase(unbroken.fit(0), plan())) {
+    restart(unbroken.fit(full_iterations));
+    if (at_noise(best(), plan(), floors_)) return true;
+  }
+  const Hypothesis fitted = MultipleShooting(horizons_[0], pilot).fit(full_iterations);
+  // Noise can put a segment's start outside the equation's domain.
+  if (!fitted.simulated() && !ranked_.empty()) return true;
+  level_ = 0;
+  ranked_.clear();
+  if (fitted.simulated()) restart(fitted);
+  return begin_shorter(pilot) || !ranked_.empty();
+}
+
+DDSINDY_INLINE void Leaderboard::enter(const std::vector<Guesses>& entrants, int iterations) {
+  const SimulationScore score = this->score();
+  std::vector<Hypothesis> fitted(entrants.size());
+  // Even a search that was stopped tries a few, as the regression alone may prefer a short memory.
+  const int certain = ranked_.size() == 1 ? few_entrants : 0;
+  problem_.workers.for_each(count(entrants), [&](int k) {
+    if (k < certain || !problem_.monitor.should_stop())
+      fitted[k] = fit(entrants[k], iterations, score.cutoff(best(), entrants[k][0]));
+  });
+  for (Hypothesis& hypothesis : fitted) {
+    if (hypothesis.simulated()) ranked_.push_back(std::move(hypothesis));
+  }
+  rank();
+}
+
+DDSINDY_INLINE bool Leaderboard::turn_to_forecasts() {
+  bool wanted = level_ == 0 && horizons_.size() > 1 && !problem_.monitor.stopped() && !problem_.is_spent() &&
+                has_process_noise(best(), plan());
+  for (int o = 0; o < plan().observations(); ++o)
+    wanted = wanted && (has_process_noise(best(), plan(), o) || !problem_.differential(plan().state_of(o)));
+  if (!wanted) return false;
+  Horizons forecasts = horizons_.forecasts();
+  for (const Hypothesis& hypothesis : ranked_) {
+    const Hypothesis fitted =
+        MultipleShooting(forecasts[0], {hypothesis.equations, hypothesis.unknowns}).fit(full_iterations);
+    if (!fitted.simulated()) continue;
+    horizons_ = std::move(forecasts);
+    restart(fitted);
+    return true;
+  }
+  return false;
+}
+
+DDSINDY_INLINE bool Leaderboard::begin_shorter(const Hypothesis& pilot) {
+  const bool passable = !ranked_.empty() && at_noise(best(), plan(), floors_);
+  if (passable && !plan().noisy()) return false;
+  std::optional<Horizons> shorter = horizons_.shortened(problem_.exploring);
+  if (!shorter) return false;
+  const Hypothesis fitted = MultipleShooting((*shorter)[0], {pilot.equations, pilot.unknowns}).fit(full_iterations);
+  if (!fitted.simulated() || !at_noise(fitted, (*shorter)[0], (*shorter)[0].likelihood.floors)) return false;
+  if (passable && !too_chaotic(fitted, (*shorter)[0], best(), plan())) return false;
+  horizons_ = std::move(*shorter);
+  restart(fitted);
+  return true;
+}
+
+DDSINDY_INLINE Hypothesis Leaderboard::fit(const Guesses& guesses, int iterations, double cutoff) const {
+  std::unique_ptr<MultipleShooting> chosen;
+  const auto consider = [&](const Hypothesis& guess) {
+    auto shooting = std::make_unique<MultipleShooting>(plan(), guess);
+    if (shooting->present_cost() < (chosen ? chosen->present_cost() : infinity)) chosen = std::move(shooting);
+  };
+  for (const Hypothesis& guess : guesses) consider(guess);
+  if (level_ > 0 && iterations > 0 && !(chosen && in_phase(chosen->fit(0), plan()))) {
+    const Layout& brief = horizons_[0].layout;
+    const Hypothesis fitted =
+        MultipleShooting(horizons_[0], carried(guesses.back(), plan().layout, brief)).fit(2 * trial_iterations);
+    if (fitted.simulated()) consider(carried(fitted, brief, plan().layout));
+  }
+  return chosen ? chosen->fit(iterations, cutoff) : Hypothesis{};
+}
+
+DDSINDY_INLINE std::vector<double> Leaderboard::floors_of(const Hypothesis& hypothesis) const {
+  std::vector<double> floors = plan().likelihood.floors;
+  const CompiledModel model(problem_, hypothesis);
+  const Series coarser = Predictor(plan(), model, true).residuals(hypothesis);
+  for (int o = 0; o < count(coarser); ++o) {
+    if (!problem_.track_of(o).noise.noisy)
+      floors[o] += (coarser[o] - hypothesis.residuals[o]).squaredNorm() / count(coarser[o]);
+  }
+  return floors;
+}
+
+DDSINDY_INLINE void Leaderboard::restart(const Hypothesis& hypothesis) {
+  ranked_ = {hypothesis};
+  ranked_[0].score = infinity;
+  rank();
+}
+
+DDSINDY_INLINE void Leaderboard::rank() {
+  constexpr double same_optimum = 0.5;  // Fits from different guesses often end in the same place.
+  constexpr double same_basin = 0.1;    // Of the unknowns' ranges. Two rates that can swap score alike, and are two.
+  const int nearest = closest_of(ranked_, plan());
+  floors_ = floors_of(ranked_[nearest]);
+  const SimulationScore score(plan(), ranked_[nearest], floors_);
+  std::vector<double> keys;
+  for (Hypothesis& hypothesis : ranked_) {
+    for (SparseEquation& equation : hypothesis.equations) {
+      if (hypothesis.score == infinity) equation.implausible = is_implausible(equation, hypothesis.unknowns, plan());
+    }
+    keys.push_back(hypothesis.score = score(hypothesis));
+  }
+  std::vector<Hypothesis> sorted;
+  for (const int k : ranking(keys)) {
+    const auto twin = std::find_if(sorted.begin(), sorted.end(), [&](const Hypothesis& other) {
+      return ranked_[k].score < other.score + same_optimum && same_terms(other, ranked_[k]) &&
+             distance_between(problem_, Variables(other, true).unknowns(), other.unknowns, ranked_[k].unknowns) <
+                 same_basin;
+    });
+    if (k == nearest) closest_ = static_cast<int>(twin - sorted.begin());
+    if (twin == sorted.end()) sorted.push_back(std::move(ranked_[k]));
+  }
+  ranked_ = std::move(sorted);
+}
+
+DDSINDY_INLINE bool Leaderboard::too_chaotic(const Hypothesis& hypothesis, const ShootingPlan& on,
+                                             const Hypothesis& longer, const ShootingPlan& next) {
+  constexpr double signal = 1;  // In standard deviations. Beyond it, errors were up to three times their estimates.
+  constexpr double exponential = 1.25;  // On a cycle, errors grow only as the horizon does.
+  double misfit = 0;
+  for (int o = 0; o < on.observations(); ++o)
+    misfit = std::max(misfit, std::sqrt(residual_variance(hypothesis, on, o) * count(on.layout.times[o]) /
+                                        null_residuals(next, o).squaredNorm()));
+  const double grown = amplification(longer, next);
+  const double linear = next.layout.horizon() / on.layout.horizon();
+  return grown * misfit > signal && grown > exponential * linear * amplification(hypothesis, on);
+}
+
+DDSINDY_INLINE bool Leaderboard::holds_on(const Hypothesis& longer, const ShootingPlan& next) const {
+  // Short segments absorb part of any correlated noise, so even the true model's variance grows a little.
+  constexpr double variance_growth = 1.3;
+  // A simulation that has lost the phase fits no worse for being longer still.
+  if (!in_phase(longer, next)) return false;
+  double growth = 0;
+  for (int o = 0; o < next.observations(); ++o)
+    growth += std::log((residual_variance(longer, next, o) + floors_[o]) /
+                       (residual_variance(best(), plan(), o) + floors_[o]));
+  return growth <= next.observations() * std::log(variance_growth);
+}
+
+DDSINDY_INLINE bool Leaderboard::lengthen() {
+  Hypothesis reached = best();
+  int level = level_;
+  for (; level + 1 < horizons_.size() && !problem_.monitor.should_stop(); ++level) {
+    const ShootingPlan& next = horizons_[level + 1];
+    const Hypothesis longer =
+        MultipleShooting(next, carried(reached, horizons_[level].layout, next.layout)).fit(full_iterations);
+    if (!holds_on(longer, next) || too_chaotic(reached, horizons_[level], longer, next)) break;
+    reached = longer;
+  }
+  if (level == level_) return false;
+  move_over(horizons_[std::exchange(level_, level)].layout, reached);
+  return true;
+}
+
+DDSINDY_INLINE bool Leaderboard::allow_for_past() {
+  if (plan().likelihood.allows_for_past() || has_process_noise(best(), plan()) || problem_.monitor.should_stop())
+    return false;
+  auto weighed = with_uncertain_past(plan(), best(), residual_sizes(best(), plan()));
+  if (!weighed) return false;
+  const Hypothesis fitted = MultipleShooting(*weighed, best()).fit(full_iterations);
+  if (!fitted.simulated()) return false;
+  horizons_.replace(level_, std::move(weighed));
+  move_over(plan().layout, fitted);
+  return true;
+}
+
+DDSINDY_INLINE void Leaderboard::move_over(const Layout& old, const Hypothesis& first) {
+  std::vector<Guesses> entrants;
+  for (int k = 0; k < std::min(count(ranked_), few_entrants) && ranked_[k].score < best().score + contender_score;
+       ++k) {
+    if (!same_terms(ranked_[k], first)) entrants.push_back({carried(ranked_[k], old, plan().layout)});
+  }
+  restart(first);
+  enter(entrants);
+}
+
+#endif
 
 }  // namespace ddsindy::detail

@@ -5,10 +5,13 @@
 #include <utility>
 #include <vector>
 
-#include "ddsindy/estimation/multistart.hpp"
-#include "ddsindy/problem/periodogram.hpp"
 #include "ddsindy/regression/system_fit.hpp"
 #include "ddsindy/selection/stepwise_search.hpp"
+
+#ifdef DDSINDY_DEFINE_SELECTION
+#include "ddsindy/estimation/multistart.hpp"
+#include "ddsindy/problem/periodogram.hpp"
+#endif
 
 namespace ddsindy::detail {
 
@@ -22,14 +25,7 @@ class ModelSpace {
   /// Fills in the members below.
   virtual void propose() = 0;
   /// Fitted hypotheses to begin from, best first, if the regression has none that can be simulated.
-  [[nodiscard]] virtual std::vector<Hypothesis> starts(const Horizons& horizons) const {
-    Hypothesis bare = pilot;
-    for (SparseEquation& equation : bare.equations) {
-      if (!equation.candidates->as_written) equation = {equation.candidates};
-    }
-    const std::vector<Hypothesis> optima = multistart(horizons, bare);
-    return optima.empty() && horizons.size() > 1 ? multistart(horizons, bare, horizons.size() - 1) : optima;
-  }
+  [[nodiscard]] virtual std::vector<Hypothesis> starts(const Horizons& horizons) const;
   /// Proposes more, given what simulation has found.
   virtual void extend(StepwiseSearch& /*search*/) {}
   /// Gives `regression` its final numbers, where no simulation does.
@@ -51,31 +47,48 @@ class ModelSpace {
 
  protected:
   /// Finds likely values of a formula's unknowns, and warns of those that it does not use.
-  void examine_unknowns() {
-    std::vector<Expr> everything = problem.statements.conditions();
-    everything.push_back(sum_of(problem.statements.sides()));
-    const std::vector<int> used = parameters_of(everything);
-    for (int u = 0; u < problem.statements.plain_unknowns(); ++u) {
-      if (std::vector<double> hints = frequency_hints(problem, u); !hints.empty()) problem.hints[u] = std::move(hints);
-      if (std::binary_search(used.begin(), used.end(), u)) continue;
-      warnings.push_back("the unknown '" + problem.unknowns()[u].name +
-                         "' appears in no equation: use it, or remove its range");
-    }
-  }
+  void examine_unknowns();
 
   /// Fits the winner's terms from many starts, and searches on from what that finds.
-  static void restart_from_ranges(StepwiseSearch& search) {
-    Leaderboard& board = search.board();
-    std::vector<Guesses> entrants;
-    for (const Hypothesis& optimum : multistart(board.horizons(), {board.best().equations, board.best().unknowns}))
-      entrants.push_back({carried(optimum, board.horizons()[0].layout, board.plan().layout)});
-    board.enter(entrants);
-    search.run({});
-  }
+  static void restart_from_ranges(StepwiseSearch& search);
 
   ModelSpace(const Dataset& data, const Statements& statements, const std::vector<std::string>& columns,
              const Quadrature& quadrature, const FitOptions& options)
       : problem(data, statements, columns, quadrature, options), reach(count(columns)) {}
 };
+
+#ifdef DDSINDY_DEFINE_SELECTION
+
+DDSINDY_INLINE std::vector<Hypothesis> ModelSpace::starts(const Horizons& horizons) const {
+  Hypothesis bare = pilot;
+  for (SparseEquation& equation : bare.equations) {
+    if (!equation.candidates->as_written) equation = {equation.candidates};
+  }
+  const std::vector<Hypothesis> optima = multistart(horizons, bare);
+  return optima.empty() && horizons.size() > 1 ? multistart(horizons, bare, horizons.size() - 1) : optima;
+}
+
+DDSINDY_INLINE void ModelSpace::examine_unknowns() {
+  std::vector<Expr> everything = problem.statements.conditions();
+  everything.push_back(sum_of(problem.statements.sides()));
+  const std::vector<int> used = parameters_of(everything);
+  for (int u = 0; u < problem.statements.plain_unknowns(); ++u) {
+    if (std::vector<double> hints = frequency_hints(problem, u); !hints.empty()) problem.hints[u] = std::move(hints);
+    if (std::binary_search(used.begin(), used.end(), u)) continue;
+    warnings.push_back("the unknown '" + problem.unknowns()[u].name +
+                       "' appears in no equation: use it, or remove its range");
+  }
+}
+
+DDSINDY_INLINE void ModelSpace::restart_from_ranges(StepwiseSearch& search) {
+  Leaderboard& board = search.board();
+  std::vector<Guesses> entrants;
+  for (const Hypothesis& optimum : multistart(board.horizons(), {board.best().equations, board.best().unknowns}))
+    entrants.push_back({carried(optimum, board.horizons()[0].layout, board.plan().layout)});
+  board.enter(entrants);
+  search.run({});
+}
+
+#endif
 
 }  // namespace ddsindy::detail

@@ -5,16 +5,29 @@
 #include <cmath>
 #include <vector>
 
+#include "ddsindy/estimation/shooting_plan.hpp"
+
+#ifdef DDSINDY_DEFINE_SELECTION
 #include "ddsindy/estimation/misfit.hpp"
+#include "ddsindy/estimation/predictor.hpp"
 #include "ddsindy/problem/score.hpp"
+#endif
 
 namespace ddsindy::detail {
 
 /// The kind of noise under which these samples are most likely, given their predictions. `present` stays unless
 /// another is clearly better. Misses that come from the dynamics are `disturbances`: they are even or proportional, and
 /// tell nothing of how the samples were counted.
-inline NoiseKind likeliest_noise(const Eigen::VectorXd& samples, const Eigen::VectorXd& predictions, NoiseKind present,
-                                 bool disturbances = false) {
+NoiseKind likeliest_noise(const Eigen::VectorXd& samples, const Eigen::VectorXd& predictions, NoiseKind present,
+                          bool disturbances = false);
+
+/// For each observation. One keeps its kind if its samples show no noise.
+std::vector<NoiseKind> likeliest_noise(const ShootingPlan& plan, const Hypothesis& hypothesis);
+
+#ifdef DDSINDY_DEFINE_SELECTION
+
+DDSINDY_INLINE NoiseKind likeliest_noise(const Eigen::VectorXd& samples, const Eigen::VectorXd& predictions,
+                                         NoiseKind present, bool disturbances) {
   // Correlated residuals show their distribution less well.
   const double share = correlation_of(samples - predictions).worth();
   const double shape_price = std::log(count(samples));
@@ -33,8 +46,7 @@ inline NoiseKind likeliest_noise(const Eigen::VectorXd& samples, const Eigen::Ve
   return static_cast<NoiseKind>(ranking(scores).front());
 }
 
-/// For each observation. One keeps its kind if its samples show no noise.
-inline std::vector<NoiseKind> likeliest_noise(const ShootingPlan& plan, const Hypothesis& hypothesis) {
+DDSINDY_INLINE std::vector<NoiseKind> likeliest_noise(const ShootingPlan& plan, const Hypothesis& hypothesis) {
   const Problem& problem = *plan.problem;
   std::vector<NoiseKind> kinds;
   Series predictions;
@@ -69,5 +81,7 @@ inline std::vector<NoiseKind> likeliest_noise(const ShootingPlan& plan, const Hy
   }
   return kinds;
 }
+
+#endif
 
 }  // namespace ddsindy::detail

@@ -5,8 +5,12 @@
 #include <utility>
 #include <vector>
 
-#include "ddsindy/regression/shortlist.hpp"
+#include "ddsindy/regression/pool.hpp"
 #include "ddsindy/selection/leaderboard.hpp"
+
+#ifdef DDSINDY_DEFINE_SELECTION
+#include "ddsindy/regression/shortlist.hpp"
+#endif
 
 namespace ddsindy::detail {
 
@@ -20,33 +24,13 @@ class StepwiseSearch {
   [[nodiscard]] const Hypothesis& best() const { return board_.best(); }
 
   /// The board must have begun.
-  void run(const std::vector<Proposal>& challengers) {
-    do {
-      std::vector<Proposal> left = challengers;
-      for (int round = 0; round < problem_.states() && !left.empty() && !problem_.is_spent(); ++round)
-        left = challenge(left);
-      do {
-        descend();
-      } while (starts_over(board_.advance()));
-    } while (starts_over(board_.turn_to_forecasts()));
-  }
+  void run(const std::vector<Proposal>& challengers);
 
   /// Lets further hypotheses compete, and searches on if one wins. True if the best terms changed.
-  bool offer(std::vector<std::vector<Guesses>> found) {
-    const Hypothesis before{best().equations};
-    enter_new(std::move(found));
-    descend();
-    if (same_terms(best(), before)) return false;
-    run({});
-    return true;
-  }
+  bool offer(std::vector<std::vector<Guesses>> found);
 
  private:
-  void descend() {
-    constexpr int most_steps = 12;  // On one plan: enough to change every term of the largest equation.
-    for (int step = 0; step < most_steps && improve(); ++step)
-      problem_.monitor.report("refining", 1 - 0.5 / (step + 1));
-  }
+  void descend();
 
   bool starts_over(bool new_plan) {
     if (new_plan) expanded_.clear();
@@ -59,186 +43,230 @@ class StepwiseSearch {
 
   /// Whether these terms were fitted before. Fewer than the best has get a second try if they lost by far, since the
   /// first may have ended in a poor optimum.
-  [[nodiscard]] bool is_settled(const Hypothesis& guess) const {
-    return std::any_of(board_.ranked().begin(), board_.ranked().end(), [&](const Hypothesis& other) {
-      return same_terms(other, guess) &&
-             (guess.term_count() >= best().term_count() || other.score < best().score + contender_score);
-    });
-  }
+  [[nodiscard]] bool is_settled(const Hypothesis& guess) const;
 
   /// The challengers as entrants. Of many, only those that do best after a trial on the shortest horizon.
-  [[nodiscard]] std::vector<Guesses> preselected(const std::vector<Proposal>& challengers) const {
-    const int places = problem_.states() == 1 ? 10 : 7;  // For each equation.
-    std::vector<Guesses> entrants;
-    entrants.reserve(challengers.size());
-    for (const Proposal& proposal : challengers) entrants.push_back({best().with(proposal, proposal.unknowns)});
-    if (count(entrants) <= places * problem_.states() + 2) return entrants;
-    const ShootingPlan& brief = board_.horizons()[0];
-    const Layout& layout = board_.plan().layout;
-    const Hypothesis reference = MultipleShooting(brief, carried(best(), layout, brief.layout)).fit(1);
-    if (!reference.simulated()) return entrants;
-    std::vector<Hypothesis> results(entrants.size());
-    const auto try_out = [&](int k) {
-      if (k >= Leaderboard::few_entrants && problem_.monitor.should_stop()) return;
-      results[k] =
-          MultipleShooting(brief, reference.with(challengers[k], challengers[k].unknowns)).fit(trial_iterations);
-      for (SparseEquation& equation : results[k].equations)
-        equation.implausible = is_implausible(equation, results[k].unknowns, brief);
-      if (results[k].simulated()) entrants[k].push_back(carried(results[k], brief.layout, layout));
-    };
-    // Each batch takes every so many, so that all equations and families have had their turn when the work runs out.
-    constexpr int batch = 32;
-    const int batches = (count(entrants) + batch - 1) / batch;
-    for (int b = 0; b < batches && (b == 0 || !problem_.is_spent()); ++b)
-      problem_.workers.for_each((count(entrants) - b + batches - 1) / batches,
-                                [&](int k) { try_out(b + k * batches); });
-    results.push_back(reference);
-    const SimulationScore score(brief, results[closest_of(results, brief)], board_.floors());
-    std::vector<double> scores(entrants.size());
-    for (int k = 0; k < count(scores); ++k) scores[k] = score(results[k]);
-    std::vector<Guesses> kept;
-    std::vector<int> taken(problem_.states());
-    constexpr double same_score = 0.05;
-    double last = -infinity;
-    for (const int k : ranking(scores)) {
-      // Families overlap, and one model must not take several places.
-      const bool twin = std::abs(scores[k] - std::exchange(last, scores[k])) < same_score && problem_.exploring;
-      if (std::isfinite(scores[k]) && !twin && taken[challengers[k].state()]++ < places)
-        kept.push_back(std::move(entrants[k]));
-    }
-    return kept;
-  }
+  [[nodiscard]] std::vector<Guesses> preselected(const std::vector<Proposal>& challengers) const;
 
   /// An exact equation gives way only to one that is no larger, and about as exact in the regression.
-  void drop_hopeless(std::vector<Proposal>& challengers) const {
-    constexpr double same_start = 0.01;  // As a share of the unknowns' ranges.
-    constexpr double far_behind = 1e3;   // In sums of squares.
-    const SimulationScore score = board_.score();
-    std::vector<double> limits(problem_.states(), infinity);
-    for (const SparseEquation& holder : best().equations) {
-      if (!score.at_floor(best(), holder.state()) || pool_of(holder) == nullptr) continue;
-      const Proposal regressed = polished({*pool_of(holder), holder.support, best().unknowns}, 0);
-      limits[holder.state()] = far_behind * (regressed.sum_of_squares + regressed.floor);
-    }
-    std::erase_if(challengers, [&](const Proposal& proposal) {
-      const SparseEquation& holder = best().equations[proposal.state()];
-      const double limit = limits[proposal.state()];
-      return proposal.is_like(holder, best().unknowns, same_start) ||
-             (limit < infinity && (proposal.size() > holder.size() || proposal.sum_of_squares > limit));
-    });
-  }
+  void drop_hopeless(std::vector<Proposal>& challengers) const;
 
   /// Returns the challengers that deserve another try, now that another equation has changed.
-  std::vector<Proposal> challenge(std::vector<Proposal> challengers) {
-    const Hypothesis before = best();
-    drop_hopeless(challengers);
-    if (problem_.monitor.should_stop()) challengers = shortlist(challengers, Leaderboard::few_entrants);
-    problem_.monitor.report("refining", 0.1);
-    const std::vector<Guesses> entrants = preselected(challengers);
-    problem_.monitor.report("refining", 0.3);
-    board_.enter(entrants);
-
-    const double old_score = board_.score()(before);
-    std::vector<Proposal> again;
-    for (const Hypothesis& other : board_.ranked()) {
-      if (best().score > old_score - 1 || other.score > old_score + undecided_score) break;
-      for (const SparseEquation& old : before.equations) {
-        const auto changed = [&](const Hypothesis& in) {
-          return in.equations[old.state()].candidates != old.candidates ||
-                 in.equations[old.state()].support != old.support;
-        };
-        if (!changed(other) || changed(best())) continue;
-        Proposal& proposal = again.emplace_back();
-        static_cast<SparseEquation&>(proposal) = other.equations[old.state()];
-        proposal.unknowns = other.unknowns;
-        proposal.sum_of_squares = 0;
-      }
-    }
-    return again;
-  }
+  std::vector<Proposal> challenge(std::vector<Proposal> challengers);
 
   /// The best hypothesis, and the best of a few smaller sizes, if their neighbours have not been tried. A small model
   /// that is nearly right scores badly, but one swap may make it the winner.
-  std::vector<Hypothesis> leaders() {
-    constexpr int most_sizes = 4;
-    std::vector<Hypothesis> fresh;
-    std::vector<int> sizes;
-    bool exact = true;
-    for (int s = 0; s < problem_.states(); ++s) exact = exact && board_.score().at_floor(best(), s);
-    for (const Hypothesis& hypothesis : board_.ranked()) {
-      const int size = hypothesis.term_count();
-      if (!sizes.empty() && (exact || size >= sizes.back() || size <= problem_.states() || count(sizes) == most_sizes))
-        continue;
-      sizes.push_back(size);
-      if (among(expanded_, hypothesis)) continue;
-      fresh.push_back(hypothesis);
-      expanded_.push_back({hypothesis.equations});
-      if (problem_.states() > 1) break;
-    }
-    return fresh;
-  }
+  std::vector<Hypothesis> leaders();
 
   /// The neighbours of one equation of a hypothesis: by the linearised simulation, or by likeness of terms.
   [[nodiscard]] std::vector<Guesses> neighbours(const Hypothesis& from, int s, bool linearised,
-                                                const SimulationScore& score) const {
-    constexpr int screened = 24;  // Candidates for adding. Each costs a simulation.
-    constexpr int each = 3;       // Of each kind of move.
-    const SparseEquation& equation = from.equations[s];
-    const bool exact = score.at_floor(from, s);
-    std::vector<Guesses> found;
-    if (equation.candidates->as_written) return found;
-    if (linearised) {
-      // A term of an exact equation may go for as long as the equation stays exact.
-      const double price =
-          score.cost_per_score() * score.term_price(*equation.candidates) * std::clamp(score.slack(from, s), 1.0, 1e5);
-      found = Moves(board_.plan(), from, s, exact ? 0 : screened).best(price, problem_.states() == 1 ? each : each - 1);
-    } else if (const Pool* pool = pool_of(equation); pool != nullptr && !exact) {
-      for (const Support& support : likely_swaps(*pool, equation.support, from.unknowns, each)) {
-        Proposal swapped(*pool, support, from.unknowns);
-        if (among(board_.ranked(), from.with(swapped, from.unknowns))) continue;
-        swapped = polished(swapped, polish_iterations / 3);
-        if (std::isfinite(swapped.sum_of_squares)) found.push_back({from.with(swapped, swapped.unknowns)});
-      }
-    }
-    std::erase_if(
-        found, [&](const Guesses& guesses) { return guesses[0].equations[s].size() > equation.candidates->max_terms; });
-    return found;
-  }
+                                                const SimulationScore& score) const;
 
   /// One round of drops, additions and swaps. False if there was nothing left to try.
-  bool improve() {
-    if (problem_.monitor.should_stop() || problem_.is_spent()) return false;
-    const std::vector<Hypothesis> from = leaders();
-    const SimulationScore score = board_.score();
-    const int each = 2 * problem_.states();
-    std::vector<std::vector<Guesses>> found(each * from.size());
-    problem_.workers.for_each(count(found), [&](int task) {
-      found[task] = neighbours(from[task / each], task % each / 2, task % 2 == 0, score);
-    });
-    enter_new(std::move(found));
-    return !from.empty();
-  }
+  bool improve();
 
   /// Enters those that were not fitted before, with the guesses of twins joined.
-  void enter_new(std::vector<std::vector<Guesses>> found) {
-    std::vector<Guesses> entrants;
-    for (std::vector<Guesses>& some : found) {
-      for (Guesses& guesses : some) {
-        const auto twin = std::find_if(entrants.begin(), entrants.end(),
-                                       [&](const Guesses& other) { return same_terms(other[0], guesses[0]); });
-        if (twin != entrants.end()) {
-          twin->push_back(guesses[0]);
-        } else if (!is_settled(guesses[0])) {
-          entrants.push_back(std::move(guesses));
-        }
-      }
-    }
-    if (!entrants.empty()) board_.enter(entrants);
-  }
+  void enter_new(std::vector<std::vector<Guesses>> found);
 
   const Problem& problem_;
   Leaderboard board_;
   std::vector<Hypothesis> expanded_;  ///< Those whose neighbours have been tried on the present plan.
 };
+
+#ifdef DDSINDY_DEFINE_SELECTION
+
+DDSINDY_INLINE void StepwiseSearch::run(const std::vector<Proposal>& challengers) {
+  do {
+    std::vector<Proposal> left = challengers;
+    for (int round = 0; round < problem_.states() && !left.empty() && !problem_.is_spent(); ++round)
+      left = challenge(left);
+    do {
+      descend();
+    } while (starts_over(board_.advance()));
+  } while (starts_over(board_.turn_to_forecasts()));
+}
+
+DDSINDY_INLINE bool StepwiseSearch::offer(std::vector<std::vector<Guesses>> found) {
+  const Hypothesis before{best().equations};
+  enter_new(std::move(found));
+  descend();
+  if (same_terms(best(), before)) return false;
+  run({});
+  return true;
+}
+
+DDSINDY_INLINE void StepwiseSearch::descend() {
+  constexpr int most_steps = 12;  // On one plan: enough to change every term of the largest equation.
+  for (int step = 0; step < most_steps && improve(); ++step) problem_.monitor.report("refining", 1 - 0.5 / (step + 1));
+}
+
+DDSINDY_INLINE bool StepwiseSearch::is_settled(const Hypothesis& guess) const {
+  return std::any_of(board_.ranked().begin(), board_.ranked().end(), [&](const Hypothesis& other) {
+    return same_terms(other, guess) &&
+           (guess.term_count() >= best().term_count() || other.score < best().score + contender_score);
+  });
+}
+
+DDSINDY_INLINE std::vector<Guesses> StepwiseSearch::preselected(const std::vector<Proposal>& challengers) const {
+  const int places = problem_.states() == 1 ? 10 : 7;  // For each equation.
+  std::vector<Guesses> entrants;
+  entrants.reserve(challengers.size());
+  for (const Proposal& proposal : challengers) entrants.push_back({best().with(proposal, proposal.unknowns)});
+  if (count(entrants) <= places * problem_.states() + 2) return entrants;
+  const ShootingPlan& brief = board_.horizons()[0];
+  const Layout& layout = board_.plan().layout;
+  const Hypothesis reference = MultipleShooting(brief, carried(best(), layout, brief.layout)).fit(1);
+  if (!reference.simulated()) return entrants;
+  std::vector<Hypothesis> results(entrants.size());
+  const auto try_out = [&](int k) {
+    if (k >= Leaderboard::few_entrants && problem_.monitor.should_stop()) return;
+    results[k] = MultipleShooting(brief, reference.with(challengers[k], challengers[k].unknowns)).fit(trial_iterations);
+    for (SparseEquation& equation : results[k].equations)
+      equation.implausible = is_implausible(equation, results[k].unknowns, brief);
+    if (results[k].simulated()) entrants[k].push_back(carried(results[k], brief.layout, layout));
+  };
+  // Each batch takes every so many, so that all equations and families have had their turn when the work runs out.
+  constexpr int batch = 32;
+  const int batches = (count(entrants) + batch - 1) / batch;
+  for (int b = 0; b < batches && (b == 0 || !problem_.is_spent()); ++b)
+    problem_.workers.for_each((count(entrants) - b + batches - 1) / batches, [&](int k) { try_out(b + k * batches); });
+  results.push_back(reference);
+  const SimulationScore score(brief, results[closest_of(results, brief)], board_.floors());
+  std::vector<double> scores(entrants.size());
+  for (int k = 0; k < count(scores); ++k) scores[k] = score(results[k]);
+  std::vector<Guesses> kept;
+  std::vector<int> taken(problem_.states());
+  constexpr double same_score = 0.05;
+  double last = -infinity;
+  for (const int k : ranking(scores)) {
+    // Families overlap, and one model must not take several places.
+    const bool twin = std::abs(scores[k] - std::exchange(last, scores[k])) < same_score && problem_.exploring;
+    if (std::isfinite(scores[k]) && !twin && taken[challengers[k].state()]++ < places)
+      kept.push_back(std::move(entrants[k]));
+  }
+  return kept;
+}
+
+DDSINDY_INLINE void StepwiseSearch::drop_hopeless(std::vector<Proposal>& challengers) const {
+  constexpr double same_start = 0.01;  // As a share of the unknowns' ranges.
+  constexpr double far_behind = 1e3;   // In sums of squares.
+  const SimulationScore score = board_.score();
+  std::vector<double> limits(problem_.states(), infinity);
+  for (const SparseEquation& holder : best().equations) {
+    if (!score.at_floor(best(), holder.state()) || pool_of(holder) == nullptr) continue;
+    const Proposal regressed = polished({*pool_of(holder), holder.support, best().unknowns}, 0);
+    limits[holder.state()] = far_behind * (regressed.sum_of_squares + regressed.floor);
+  }
+  std::erase_if(challengers, [&](const Proposal& proposal) {
+    const SparseEquation& holder = best().equations[proposal.state()];
+    const double limit = limits[proposal.state()];
+    return proposal.is_like(holder, best().unknowns, same_start) ||
+           (limit < infinity && (proposal.size() > holder.size() || proposal.sum_of_squares > limit));
+  });
+}
+
+DDSINDY_INLINE std::vector<Proposal> StepwiseSearch::challenge(std::vector<Proposal> challengers) {
+  const Hypothesis before = best();
+  drop_hopeless(challengers);
+  if (problem_.monitor.should_stop()) challengers = shortlist(challengers, Leaderboard::few_entrants);
+  problem_.monitor.report("refining", 0.1);
+  const std::vector<Guesses> entrants = preselected(challengers);
+  problem_.monitor.report("refining", 0.3);
+  board_.enter(entrants);
+
+  const double old_score = board_.score()(before);
+  std::vector<Proposal> again;
+  for (const Hypothesis& other : board_.ranked()) {
+    if (best().score > old_score - 1 || other.score > old_score + undecided_score) break;
+    for (const SparseEquation& old : before.equations) {
+      const auto changed = [&](const Hypothesis& in) {
+        return in.equations[old.state()].candidates != old.candidates ||
+               in.equations[old.state()].support != old.support;
+      };
+      if (!changed(other) || changed(best())) continue;
+      Proposal& proposal = again.emplace_back();
+      static_cast<SparseEquation&>(proposal) = other.equations[old.state()];
+      proposal.unknowns = other.unknowns;
+      proposal.sum_of_squares = 0;
+    }
+  }
+  return again;
+}
+
+DDSINDY_INLINE std::vector<Hypothesis> StepwiseSearch::leaders() {
+  constexpr int most_sizes = 4;
+  std::vector<Hypothesis> fresh;
+  std::vector<int> sizes;
+  bool exact = true;
+  for (int s = 0; s < problem_.states(); ++s) exact = exact && board_.score().at_floor(best(), s);
+  for (const Hypothesis& hypothesis : board_.ranked()) {
+    const int size = hypothesis.term_count();
+    if (!sizes.empty() && (exact || size >= sizes.back() || size <= problem_.states() || count(sizes) == most_sizes))
+      continue;
+    sizes.push_back(size);
+    if (among(expanded_, hypothesis)) continue;
+    fresh.push_back(hypothesis);
+    expanded_.push_back({hypothesis.equations});
+    if (problem_.states() > 1) break;
+  }
+  return fresh;
+}
+
+DDSINDY_INLINE std::vector<Guesses> StepwiseSearch::neighbours(const Hypothesis& from, int s, bool linearised,
+                                                               const SimulationScore& score) const {
+  constexpr int screened = 24;  // Candidates for adding. Each costs a simulation.
+  constexpr int each = 3;       // Of each kind of move.
+  const SparseEquation& equation = from.equations[s];
+  const bool exact = score.at_floor(from, s);
+  std::vector<Guesses> found;
+  if (equation.candidates->as_written) return found;
+  if (linearised) {
+    // A term of an exact equation may go for as long as the equation stays exact.
+    const double price =
+        score.cost_per_score() * score.term_price(*equation.candidates) * std::clamp(score.slack(from, s), 1.0, 1e5);
+    found = Moves(board_.plan(), from, s, exact ? 0 : screened).best(price, problem_.states() == 1 ? each : each - 1);
+  } else if (const Pool* pool = pool_of(equation); pool != nullptr && !exact) {
+    for (const Support& support : likely_swaps(*pool, equation.support, from.unknowns, each)) {
+      Proposal swapped(*pool, support, from.unknowns);
+      if (among(board_.ranked(), from.with(swapped, from.unknowns))) continue;
+      swapped = polished(swapped, polish_iterations / 3);
+      if (std::isfinite(swapped.sum_of_squares)) found.push_back({from.with(swapped, swapped.unknowns)});
+    }
+  }
+  std::erase_if(
+      found, [&](const Guesses& guesses) { return guesses[0].equations[s].size() > equation.candidates->max_terms; });
+  return found;
+}
+
+DDSINDY_INLINE bool StepwiseSearch::improve() {
+  if (problem_.monitor.should_stop() || problem_.is_spent()) return false;
+  const std::vector<Hypothesis> from = leaders();
+  const SimulationScore score = board_.score();
+  const int each = 2 * problem_.states();
+  std::vector<std::vector<Guesses>> found(each * from.size());
+  problem_.workers.for_each(count(found), [&](int task) {
+    found[task] = neighbours(from[task / each], task % each / 2, task % 2 == 0, score);
+  });
+  enter_new(std::move(found));
+  return !from.empty();
+}
+
+DDSINDY_INLINE void StepwiseSearch::enter_new(std::vector<std::vector<Guesses>> found) {
+  std::vector<Guesses> entrants;
+  for (std::vector<Guesses>& some : found) {
+    for (Guesses& guesses : some) {
+      const auto twin = std::find_if(entrants.begin(), entrants.end(),
+                                     [&](const Guesses& other) { return same_terms(other[0], guesses[0]); });
+      if (twin != entrants.end()) {
+        twin->push_back(guesses[0]);
+      } else if (!is_settled(guesses[0])) {
+        entrants.push_back(std::move(guesses));
+      }
+    }
+  }
+  if (!entrants.empty()) board_.enter(entrants);
+}
+
+#endif
 
 }  // namespace ddsindy::detail

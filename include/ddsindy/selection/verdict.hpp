@@ -7,9 +7,17 @@
 #include <vector>
 
 #include "ddsindy/selection/leaderboard.hpp"
+
+#ifdef DDSINDY_DEFINE_SELECTION
 #include "ddsindy/solvers/linear_fit.hpp"
+#endif
 
 namespace ddsindy::detail {
+
+/// `fitted` is the board's winner with its final numbers.
+bool explains_data(const Leaderboard& board, const Hypothesis& fitted);
+
+#ifdef DDSINDY_DEFINE_SELECTION
 
 // Whether a model explains the data. The trivial models are white noise, the random walk, and the first-order
 // autoregressions between them. One test that rejects them for one state is enough.
@@ -88,8 +96,7 @@ inline bool follows_data(const Leaderboard& board, int o) {
   return best.simulated() && follows_data(plain, best, o);
 }
 
-/// `fitted` is the board's winner with its final numbers.
-inline bool explains_data(const Leaderboard& board, const Hypothesis& fitted) {
+DDSINDY_INLINE bool explains_data(const Leaderboard& board, const Hypothesis& fitted) {
   const ShootingPlan& plan = board.plan();
   const Problem& problem = *plan.problem;
   std::vector<int> varying;
@@ -113,5 +120,7 @@ inline bool explains_data(const Leaderboard& board, const Hypothesis& fitted) {
     return foresees_data(on, forecasts[o], o, critical_gain(fitted, on.state_of(o), !problem.all_observed()));
   });
 }
+
+#endif
 
 }  // namespace ddsindy::detail

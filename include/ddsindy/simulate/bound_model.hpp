@@ -8,44 +8,26 @@
 #include <vector>
 
 #include "ddsindy/data/track.hpp"
-#include "ddsindy/equations/lowering.hpp"
 #include "ddsindy/equations/model.hpp"
-#include "ddsindy/library/binding.hpp"
 #include "ddsindy/library/reach.hpp"
+
+#ifdef DDSINDY_DEFINE_SIMULATE
+#include "ddsindy/equations/lowering.hpp"
+#include "ddsindy/library/binding.hpp"
 #include "ddsindy/table/dates.hpp"
+#endif
 
 namespace ddsindy::detail {
 
 /// A model in one run of the data: with that run's values and names, of first order, and with its helpers written out.
 struct BoundModel {
   /// The data must outlive this. `index` is as SimulateOptions::run.
-  BoundModel(const Model& model, const Dataset& data, std::optional<int> index) : run(&chosen_run(data, index)) {
-    if (model.equations.empty()) throw Error("the model has no equation: add one such as x' = -x");
-    std::vector<std::string> own;
-    own.reserve(model.equations.size());
-    for (const Equation& equation : model.equations) own.push_back(equation.state);
-    for (const auto& entry : model.history) own.push_back(entry.first);
-    statements = bind_names(statements_of(for_run(model, run_of(model, data, index))), data, own);
-    const Helpers helpers(statements, hidden_states(statements, data));
-    statements = first_order(std::move(statements));
-    columns = statements.columns();
-    sides = statements.sides();
-    for (const Statement& equation : statements.equations) kinds.push_back(equation.kind);
-    reach = reach_of(sides, columns);
-  }
+  BoundModel(const Model& model, const Dataset& data, std::optional<int> index);
 
   [[nodiscard]] int states() const { return count(kinds); }
 
   /// Whether some state carries the past along and has no samples, so that only the beginning tells its value.
-  [[nodiscard]] bool has_unmeasured_memory() const {
-    for (int s = 0; s < states(); ++s) {
-      const int position = statements.equations[s].position;
-      const Signal* signal = run->find(columns[position >= 0 ? position : s]);
-      const bool remembers = kinds[s] == EquationKind::differential || reach.columns[s].oldest > 0;
-      if (remembers && (signal == nullptr || signal->size() == 0)) return true;
-    }
-    return false;
-  }
+  [[nodiscard]] bool has_unmeasured_memory() const;
 
   const Run* run;
   Statements statements;
@@ -55,31 +37,67 @@ struct BoundModel {
   Reach reach;
 
  private:
-  static const Run& chosen_run(const Dataset& data, std::optional<int> index) {
-    static const Run none;
-    if (data.runs.empty()) return none;
-    require_option(index || data.runs.size() == 1, "the data hold several runs: choose the one to continue with run");
-    require_option(index.value_or(0) >= 0 && index.value_or(0) < count(data.runs),
-                   "the data have no run of that number");
-    return data.runs[index.value_or(0)];
-  }
+  static const Run& chosen_run(const Dataset& data, std::optional<int> index);
 
   /// Which of the model's runs has the per-run values: that of the data's name, or without data that of the number.
-  [[nodiscard]] int run_of(const Model& model, const Dataset& data, std::optional<int> index) const {
-    if (model.runs.size() < 2) return 0;
-    for (int r = 0; r < count(model.runs) && !data.runs.empty(); ++r) {
-      if (model.runs[r].run == saved_run_name(run->name, index.value_or(0))) return r;
-    }
-    if (!data.runs.empty())
-      throw Error("the model has no values for the run '" + run->name + "': fit it to this run, or add a 'run' line");
-    require_option(index.has_value(), "the model has values for several runs: choose one with run");
-    return index.value_or(0);
-  }
+  [[nodiscard]] int run_of(const Model& model, const Dataset& data, std::optional<int> index) const;
 };
 
 /// Refuses a column that is not known over the `stretch`, which counts from `origin`.
-inline void require_known(const Track& track, std::pair<double, double> stretch, bool state, double origin,
-                          bool dated) {
+void require_known(const Track& track, std::pair<double, double> stretch, bool state, double origin, bool dated);
+
+/// The times of an output, in equal steps and not past `until`.
+std::vector<double> even_times(double from, double until, double step, double most_rows);
+
+#ifdef DDSINDY_DEFINE_SIMULATE
+
+DDSINDY_INLINE BoundModel::BoundModel(const Model& model, const Dataset& data, std::optional<int> index)
+    : run(&chosen_run(data, index)) {
+  if (model.equations.empty()) throw Error("the model has no equation: add one such as x' = -x");
+  std::vector<std::string> own;
+  own.reserve(model.equations.size());
+  for (const Equation& equation : model.equations) own.push_back(equation.state);
+  for (const auto& entry : model.history) own.push_back(entry.first);
+  statements = bind_names(statements_of(for_run(model, run_of(model, data, index))), data, own);
+  const Helpers helpers(statements, hidden_states(statements, data));
+  statements = first_order(std::move(statements));
+  columns = statements.columns();
+  sides = statements.sides();
+  for (const Statement& equation : statements.equations) kinds.push_back(equation.kind);
+  reach = reach_of(sides, columns);
+}
+
+DDSINDY_INLINE bool BoundModel::has_unmeasured_memory() const {
+  for (int s = 0; s < states(); ++s) {
+    const int position = statements.equations[s].position;
+    const Signal* signal = run->find(columns[position >= 0 ? position : s]);
+    const bool remembers = kinds[s] == EquationKind::differential || reach.columns[s].oldest > 0;
+    if (remembers && (signal == nullptr || signal->size() == 0)) return true;
+  }
+  return false;
+}
+
+DDSINDY_INLINE const Run& BoundModel::chosen_run(const Dataset& data, std::optional<int> index) {
+  static const Run none;
+  if (data.runs.empty()) return none;
+  require_option(index || data.runs.size() == 1, "the data hold several runs: choose the one to continue with run");
+  require_option(index.value_or(0) >= 0 && index.value_or(0) < count(data.runs), "the data have no run of that number");
+  return data.runs[index.value_or(0)];
+}
+
+DDSINDY_INLINE int BoundModel::run_of(const Model& model, const Dataset& data, std::optional<int> index) const {
+  if (model.runs.size() < 2) return 0;
+  for (int r = 0; r < count(model.runs) && !data.runs.empty(); ++r) {
+    if (model.runs[r].run == saved_run_name(run->name, index.value_or(0))) return r;
+  }
+  if (!data.runs.empty())
+    throw Error("the model has no values for the run '" + run->name + "': fit it to this run, or add a 'run' line");
+  require_option(index.has_value(), "the model has values for several runs: choose one with run");
+  return index.value_or(0);
+}
+
+DDSINDY_INLINE void require_known(const Track& track, std::pair<double, double> stretch, bool state, double origin,
+                                  bool dated) {
   const auto [from, to] = stretch;
   const auto when = [&](double offset) { return time_text(origin + offset, dated); };
   const std::string subject = "'" + track.name + "' is needed from " + when(from) + " to " + when(to) + ", but ";
@@ -95,8 +113,7 @@ inline void require_known(const Track& track, std::pair<double, double> stretch,
     throw Error(subject + "its data have a long gap there: fill it, or simulate another stretch");
 }
 
-/// The times of an output, in equal steps and not past `until`.
-inline std::vector<double> even_times(double from, double until, double step, double most_rows) {
+DDSINDY_INLINE std::vector<double> even_times(double from, double until, double step, double most_rows) {
   const double slack = 8 * epsilon * std::max(std::abs(from), std::abs(until));
   const double intervals = std::floor((until - from + slack) / step + 1e-9);
   if (intervals >= most_rows || (intervals > 0 && step <= slack)) {
@@ -107,5 +124,7 @@ inline std::vector<double> even_times(double from, double until, double step, do
   for (int i = 0; i < count(times); ++i) times[i] = std::min(from + i * step, until);
   return times;
 }
+
+#endif
 
 }  // namespace ddsindy::detail

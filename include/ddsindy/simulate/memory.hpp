@@ -20,25 +20,12 @@ class Transfers {
  public:
   explicit Transfers(const Program::Group& group) : group_(&group) {}
 
-  void bind(const Eigen::VectorXd& parameters, double unit, double negligible) {
-    std::vector<double> key{unit, negligible};
-    for (const int p : group_->parameters) key.push_back(parameters[p]);
-    if (kernel_ && key == bound_) return;
-    kernel_.reset();
-    bound_ = std::move(key);
-    unit_ = unit;
-    forget();
-    kernel_.emplace(*group_, parameters, negligible);
-  }
+  void bind(const Eigen::VectorXd& parameters, double unit, double negligible);
 
   [[nodiscard]] const Kernel& kernel() const { return kernel_.value(); }
 
   /// One matrix for each weight, valid until the next call. The cell begins `distance` ticks before the step.
-  const PackMatrix* matrices(double step, double cell, double distance) {
-    const Key key{step, cell, distance};
-    const Slot& known = slot_for(key);
-    return &store_[known.first >= 0 ? known.first : compute(key)];
-  }
+  const PackMatrix* matrices(double step, double cell, double distance);
 
  private:
   using Key = std::array<double, 3>;
@@ -48,14 +35,7 @@ class Transfers {
   };
 
   /// Open addressing. This lookup is in the innermost loop, where std::unordered_map takes a third of the time.
-  Slot& slot_for(const Key& key) {
-    const std::uint64_t hash =
-        std::bit_cast<std::uint64_t>(key[2] + 0.3719 * key[1] + 0.0571 * key[0]) * 0x9e3779b97f4a7c15ULL;
-    for (std::size_t at = hash >> 40U;; ++at) {
-      Slot& slot = slots_[at & (slots_.size() - 1)];
-      if (slot.first < 0 || (slot.key[2] == key[2] && slot.key[1] == key[1] && slot.key[0] == key[0])) return slot;
-    }
-  }
+  Slot& slot_for(const Key& key);
 
   [[gnu::noinline]] int compute(const Key& key) {
     if (store_.size() > 100'000) forget();
@@ -112,5 +92,35 @@ struct Cells {
     for (const int output : pasts.tape.outputs()) values.push_back(registers[output]);
   }
 };
+
+#ifdef DDSINDY_DEFINE_SIMULATE
+
+DDSINDY_INLINE void Transfers::bind(const Eigen::VectorXd& parameters, double unit, double negligible) {
+  std::vector<double> key{unit, negligible};
+  for (const int p : group_->parameters) key.push_back(parameters[p]);
+  if (kernel_ && key == bound_) return;
+  kernel_.reset();
+  bound_ = std::move(key);
+  unit_ = unit;
+  forget();
+  kernel_.emplace(*group_, parameters, negligible);
+}
+
+DDSINDY_INLINE const PackMatrix* Transfers::matrices(double step, double cell, double distance) {
+  const Key key{step, cell, distance};
+  const Slot& known = slot_for(key);
+  return &store_[known.first >= 0 ? known.first : compute(key)];
+}
+
+DDSINDY_INLINE Transfers::Slot& Transfers::slot_for(const Key& key) {
+  const std::uint64_t hash =
+      std::bit_cast<std::uint64_t>(key[2] + 0.3719 * key[1] + 0.0571 * key[0]) * 0x9e3779b97f4a7c15ULL;
+  for (std::size_t at = hash >> 40U;; ++at) {
+    Slot& slot = slots_[at & (slots_.size() - 1)];
+    if (slot.first < 0 || (slot.key[2] == key[2] && slot.key[1] == key[1] && slot.key[0] == key[0])) return slot;
+  }
+}
+
+#endif
 
 }  // namespace ddsindy::detail

@@ -22,7 +22,18 @@ enum class Outcome : std::uint8_t {
 };
 
 /// Why a simulation ended at that time, and the way out.
-inline std::string failure_text(Outcome outcome, const std::string& time) {
+std::string failure_text(Outcome outcome, const std::string& time);
+
+/// Whether a state is `growth` times its largest sample, or about to overflow.
+inline bool has_blown_up(double value, const Track& track, double growth) {
+  constexpr double near_overflow = 1e290;
+  return std::abs(value) > near_overflow ||
+         (track.size() > 0 && std::abs(value) / growth > std::max(track.magnitude, track.scale()));
+}
+
+#ifdef DDSINDY_DEFINE_SIMULATE
+
+DDSINDY_INLINE std::string failure_text(Outcome outcome, const std::string& time) {
   std::string message =
       "a right-hand side is not finite at " + time +
       ", or the equations have no solution there: look for a log, a root or a division out of its domain";
@@ -48,11 +59,6 @@ inline std::string failure_text(Outcome outcome, const std::string& time) {
   return message;
 }
 
-/// Whether a state is `growth` times its largest sample, or about to overflow.
-inline bool has_blown_up(double value, const Track& track, double growth) {
-  constexpr double near_overflow = 1e290;
-  return std::abs(value) > near_overflow ||
-         (track.size() > 0 && std::abs(value) / growth > std::max(track.magnitude, track.scale()));
-}
+#endif
 
 }  // namespace ddsindy::detail

@@ -5,8 +5,16 @@
 #include <utility>
 #include <vector>
 
+#include "ddsindy/data/track.hpp"
+#include "ddsindy/simulate/memory.hpp"
+#include "ddsindy/simulate/solution.hpp"
+#include "ddsindy/simulate/system.hpp"
+
+#ifdef DDSINDY_DEFINE_SIMULATE
+#include "ddsindy/equations/scalar.hpp"
 #include "ddsindy/library/general_integral.hpp"
 #include "ddsindy/simulate/given_past.hpp"
+#endif
 
 namespace ddsindy::detail {
 
@@ -20,139 +28,34 @@ class RightSide {
   }
 
   /// Binds the parameters. False if they make a window or a lag impossible.
-  bool bind(const Eigen::VectorXd& parameters, double unit, double negligible) {
-    outer_ = program().outer.tape.bind(parameters);
-    pasts_ = program().pasts.tape.bind(parameters);
-    windows_.clear();
-    delays_.clear();
-    generals_.clear();
-    bodies_.clear();
-    ages_ = program().ages.tape.bind(parameters);
-    for (const Program::Moving& moving : program().moving) bodies_.push_back(moving.body.tape.bind(parameters));
-    for (Transfers& transfers : transfers_) {
-      transfers.bind(parameters, unit, negligible);
-      if (!transfers.kernel().valid()) return false;
-      windows_.push_back(transfers.kernel().support());
-    }
-    for (const Program::General& general : program().generals) {
-      windows_.push_back({value_of(general.lower, parameters), value_of(general.upper, parameters)});
-      generals_.push_back(general.body.tape.bind(parameters));
-      if (!(windows_.back().lower < windows_.back().upper && windows_.back().upper <= 0)) return false;
-    }
-    for (const Program::Lag& lag : program().lags) delays_.push_back(value_of(lag.delay, parameters));
-    return std::all_of(delays_.begin(), delays_.end(), [](double delay) { return delay >= 0; });
-  }
+  bool bind(const Eigen::VectorXd& parameters, double unit, double negligible);
 
   [[nodiscard]] const std::vector<double>& delays() const { return delays_; }
 
   /// The ages at which a window ends before its kernel has died away, or a weight switches.
-  [[nodiscard]] std::vector<double> window_ends() const {
-    std::vector<double> ages;
-    for (int k = 0; k < count(windows_); ++k) {
-      const Window whole = k < count(transfers_) ? transfers_[k].kernel().window() : windows_[k];
-      if (windows_[k].lower == whole.lower) ages.push_back(-whole.lower);
-      if (windows_[k].upper == whole.upper && whole.upper < 0) ages.push_back(-whole.upper);
-    }
-    for (const Transfers& transfers : transfers_) {
-      for (const double sigma : transfers.kernel().corners()) ages.push_back(-sigma);
-    }
-    return ages;
-  }
+  [[nodiscard]] std::vector<double> window_ends() const;
 
   /// The ages at which a narrow feature of a state can come back: the lags, and where each kernel begins and ends.
-  [[nodiscard]] std::vector<double> return_ages() const {
-    std::vector<double> ages;
-    for (int k = 0; k < count(delays_); ++k) {
-      if (program().lags[k].column < system_->states()) ages.push_back(delays_[k]);
-    }
-    for (const Window& window : windows_) ages.insert(ages.end(), {-window.lower, -window.upper});
-    std::erase(ages, 0.0);
-    return ages;
-  }
+  [[nodiscard]] std::vector<double> return_ages() const;
 
   /// Takes the measure of the memories that vary, at the time and the states with which a simulation begins.
-  void size_up_moving(double time, const std::vector<double>& first) {
-    constexpr double room = 2;  // A delay seldom grows faster than the time, and then only costs more steps.
-    moving_reach_ = 0;
-    moving_window_ = 0;
-    if (program().moving.empty()) return;
-    const auto present = [&](int column, double /*sigma*/) {
-      return column < system_->states() ? first[column] : readers_[column](time);
-    };
-    run_at(program().ages, ages_, Pack::Zero(), record_->origin + time, present);
-    for (const Program::Moving& moving : program().moving) {
-      const double age = room * ages_[moving.oldest][0];
-      if (!std::isfinite(age)) continue;
-      moving_reach_ = std::max(moving_reach_, age);
-      if (!moving.is_lag()) moving_window_ = std::max(moving_window_, age);
-    }
-  }
+  void size_up_moving(double time, const std::vector<double>& first);
 
   /// How far back a memory that varies is likely to read before the start.
   [[nodiscard]] double moving_reach() const { return moving_reach_; }
 
   /// The oldest age that an integral reads.
-  [[nodiscard]] double window_reach() const {
-    double age = moving_window_;
-    for (const Window& window : windows_) age = std::max(age, -window.lower);
-    return age;
-  }
+  [[nodiscard]] double window_reach() const;
 
   /// Begins a simulation, whose steps go into `solution`. For `cuts` and the result, see GivenPast::cover.
   std::vector<double> begin(Solution& solution, const std::vector<char>& rough, double tolerance,
-                            std::vector<double> cuts) {
-    solution_ = &solution;
-    work_ = 0;
-    return GivenPast(*system_, *record_, readers_, rough, solution.clock, tolerance)
-        .cover(window_reach() / solution.clock.unit, std::move(cuts), pasts_, cells_);
-  }
+                            std::vector<double> cuts);
 
   /// Prepares the step of `width` ticks from `tick`, where the states have the values `first`.
-  void open(double tick, double width, const std::vector<double>& first) {
-    tick_ = tick;
-    width_ = width;
-    first_ = &first;
-    const Pack ticks = tick + width * gauss_pack().nodes;
-    const Pack times = clock().start + clock().unit * ticks;
-    if (program().outer.time >= 0) outer_[program().outer.time] = times + record_->origin;
-    read_inputs(program().outer, outer_, times);
-    read_inputs(program().pasts, pasts_, times);
-    if (program().ages.time >= 0) ages_[program().ages.time] = times + record_->origin;
-    read_inputs(program().ages, ages_, times);
-    live_lags_.clear();
-    for (int k = 0; k < count(delays_); ++k) {
-      const Program::Lag& lag = program().lags[k];
-      const Pack then = ticks - delays_[k] / clock().unit;
-      if (lag.column < system_->states() && then[lanes - 1] > tick) live_lags_.push_back(k);
-      for (int i = 0; i < lanes; ++i) outer_[lag.at][i] = read(lag.column, then[i]);
-    }
-    live_.clear();
-    for (int g = 0; g < count(transfers_); ++g) open_group(g);
-    earlier_.clear();
-    for (int k = 0; k < count(generals_); ++k) {
-      earlier_.push_back(general_part(k, false));
-      outer_[program().generals[k].at] = earlier_.back();
-    }
-  }
+  void open(double tick, double width, const std::vector<double>& first);
 
   /// From the states at the step's nodes to the right-hand sides there.
-  void evaluate(const std::vector<Pack>& states, std::vector<Pack>& out) {
-    put_states(program().outer, outer_, states);
-    if (!live_.empty()) run_pasts(states);
-    for (const Live& live : live_) outer_[live.at] = live.earlier + transformed(live.own, pasts_[live.past]);
-    if (!live_lags_.empty() || !generals_.empty() || !bodies_.empty()) fit_arcs(states);
-    if (!bodies_.empty()) read_moving(states);
-    for (const int k : live_lags_) {
-      const Program::Lag& lag = program().lags[k];
-      const Pack then = tick_ + width_ * gauss_pack().nodes - delays_[k] / clock().unit;
-      for (int i = 0; i < lanes; ++i) {
-        if (then[i] > tick_) outer_[lag.at][i] = read(lag.column, then[i]);
-      }
-    }
-    for (int k = 0; k < count(generals_); ++k) outer_[program().generals[k].at] = earlier_[k] + general_part(k, true);
-    program().outer.tape.run(outer_);
-    for (int state = 0; state < count(out); ++state) out[state] = outer_[program().outer.tape.outputs()[state]];
-  }
+  void evaluate(const std::vector<Pack>& states, std::vector<Pack>& out);
 
   /// Works out what the step would leave behind: the states' polynomials and the functions of the past.
   void settle(const std::vector<Pack>& states) {
@@ -167,11 +70,7 @@ class RightSide {
   Registers& age_registers() { return ages_; }
 
   /// Keeps the settled step.
-  void close() {
-    cells_.add(tick_ + width_, program().pasts, pasts_);
-    solution_->edges.push_back(tick_ + width_);
-    solution_->arcs.insert(solution_->arcs.end(), arcs_.begin(), arcs_.end());
-  }
+  void close();
 
   /// The pairs of a step and an earlier cell so far.
   [[nodiscard]] double work() const { return work_; }
@@ -188,115 +87,28 @@ class RightSide {
   [[nodiscard]] const Program& program() const { return system_->program; }
   [[nodiscard]] const Clock& clock() const { return solution_->clock; }
 
-  double read(int column, double tick) {
-    if (column >= system_->states() || tick < 0) return readers_[column](clock().time(tick));
-    if (tick >= tick_) return arcs_[column].value((tick - tick_) / width_);
-    hint_ = solution_->step_at(tick, hint_);
-    return solution_->in_step(hint_, column, tick);
-  }
+  double read(int column, double tick);
 
-  void read_inputs(const BoundTape& tape, Registers& registers, const Pack& times) {
-    for (const BoundTape::Read& input : tape.columns) {
-      if (input.column < system_->states()) continue;
-      for (int i = 0; i < lanes; ++i) registers[input.at][i] = readers_[input.column](times[i]);
-    }
-  }
+  void read_inputs(const BoundTape& tape, Registers& registers, const Pack& times);
 
-  void put_states(const BoundTape& tape, Registers& registers, const std::vector<Pack>& states) const {
-    for (const BoundTape::Read& state : tape.columns) {
-      if (state.column < system_->states()) registers[state.at] = states[state.column];
-    }
-  }
+  void put_states(const BoundTape& tape, Registers& registers, const std::vector<Pack>& states) const;
 
   void run_pasts(const std::vector<Pack>& states) {
     put_states(program().pasts, pasts_, states);
     program().pasts.tape.run(pasts_);
   }
 
-  void fit_arcs(const std::vector<Pack>& states) {
-    for (int s = 0; s < count(arcs_); ++s) {
-      arcs_[s] = system_->differential(s) ? Arc::through((*first_)[s], states[s]) : Arc::through(states[s]);
-    }
-  }
+  void fit_arcs(const std::vector<Pack>& states);
 
-  void open_group(int g) {
-    const Program::Group& group = program().groups[g];
-    const double from = tick_ + windows_[g].lower / clock().unit;
-    const double to = tick_ + width_ + windows_[g].upper / clock().unit;
-    for (const Program::Integral& integral : group.integrals) outer_[integral.at].setZero();
-    for (int cell = cells_.after(from); cell < cells_.size() && cells_.edges[cell] < to; ++cell, ++work_) {
-      const double begin = cells_.edges[cell];
-      const PackMatrix* matrices = transfers_[g].matrices(width_, cells_.edges[cell + 1] - begin, tick_ - begin);
-      for (const Program::Integral& integral : group.integrals) {
-        outer_[integral.at] +=
-            transformed(matrices[integral.weight], cells_.values[cell * cells_.functions + integral.past]);
-      }
-    }
-    if (to <= tick_) return;
-    const PackMatrix* own = transfers_[g].matrices(width_, width_, 0);
-    for (const Program::Integral& integral : group.integrals) {
-      live_.push_back(
-          {own[integral.weight], outer_[integral.at], program().pasts.tape.outputs()[integral.past], integral.at});
-    }
-  }
+  void open_group(int g);
 
   /// The part of an integral that does not separate within the step, or the part before it.
-  Pack general_part(int k, bool within) {
-    const Window window = windows_[count(transfers_) + k];
-    const double unit = clock().unit;
-    Pack sums = Pack::Zero();
-    for (int i = 0; i < lanes; ++i) {
-      const double now = tick_ + width_ * gauss_pack().nodes[i];
-      const double joint = (tick_ - now) * unit;
-      if (within && window.upper <= joint) continue;
-      std::vector<double> cuts;
-      for (int cell = cells_.after(now + window.lower / unit); cell < cells_.size() && !within; ++cell) {
-        cuts.push_back((cells_.edges[cell] - now) * unit);
-      }
-      const Window part = within ? Window{std::max(window.lower, joint), window.upper}
-                                 : Window{window.lower, std::min(window.upper, joint)};
-      const BoundTape& body = program().generals[k].body;
-      const double time = record_->origin + clock().time(now);
-      const auto reader = [&](int column, double sigma) { return read(column, now + sigma / unit); };
-      cuts = with_switch_cuts(body, generals_[k], part, std::move(cuts), time, reader);
-      const Nodes nodes = general_nodes(window, part, std::move(cuts), lanes);
-      work_ += count(nodes.points);
-      sums[i] = general_integral(body, generals_[k], nodes, time, reader);
-    }
-    return sums;
-  }
+  Pack general_part(int k, bool within);
 
   /// A delay that is negative counts as 0 here, so that the step can be solved and show when it turned.
-  void read_moving(const std::vector<Pack>& states) {
-    put_states(program().ages, ages_, states);
-    program().ages.tape.run(ages_);
-    const double unit = clock().unit;
-    for (int k = 0; k < count(bodies_); ++k) {
-      const Program::Moving& moving = program().moving[k];
-      for (int i = 0; i < lanes; ++i) {
-        const double now = tick_ + width_ * gauss_pack().nodes[i];
-        const double youngest = std::max(ages_[moving.youngest][i], 0.0);
-        const double oldest = std::max(ages_[moving.oldest][i], youngest);
-        if (!std::isfinite(oldest + youngest)) {
-          outer_[moving.at][i] = not_a_number;
-        } else {
-          outer_[moving.at][i] =
-              moving.is_lag() ? read(moving.column, now - oldest / unit) : moving_window(k, now, {-oldest, -youngest});
-        }
-      }
-    }
-  }
+  void read_moving(const std::vector<Pack>& states);
 
-  double moving_window(int k, double now, Window window) {
-    const double unit = clock().unit;
-    std::vector<double> cuts;
-    for (int cell = cells_.after(now + window.lower / unit); cell <= cells_.size(); ++cell)
-      cuts.push_back((cells_.edges[cell] - now) * unit);
-    work_ += count(cuts);
-    const auto reader = [&](int column, double sigma) { return read(column, now + sigma / unit); };
-    return moving_integral(program().moving[k].body, bodies_[k], window, std::move(cuts),
-                           record_->origin + clock().time(now), reader, lanes);
-  }
+  double moving_window(int k, double now, Window window);
 
   const System* system_;
   const Record* record_;
@@ -324,5 +136,241 @@ class RightSide {
   std::vector<Pack> earlier_;
   int hint_ = 0;
 };
+
+#ifdef DDSINDY_DEFINE_SIMULATE
+
+DDSINDY_INLINE bool RightSide::bind(const Eigen::VectorXd& parameters, double unit, double negligible) {
+  outer_ = program().outer.tape.bind(parameters);
+  pasts_ = program().pasts.tape.bind(parameters);
+  windows_.clear();
+  delays_.clear();
+  generals_.clear();
+  bodies_.clear();
+  ages_ = program().ages.tape.bind(parameters);
+  for (const Program::Moving& moving : program().moving) bodies_.push_back(moving.body.tape.bind(parameters));
+  for (Transfers& transfers : transfers_) {
+    transfers.bind(parameters, unit, negligible);
+    if (!transfers.kernel().valid()) return false;
+    windows_.push_back(transfers.kernel().support());
+  }
+  for (const Program::General& general : program().generals) {
+    windows_.push_back({value_of(general.lower, parameters), value_of(general.upper, parameters)});
+    generals_.push_back(general.body.tape.bind(parameters));
+    if (!(windows_.back().lower < windows_.back().upper && windows_.back().upper <= 0)) return false;
+  }
+  for (const Program::Lag& lag : program().lags) delays_.push_back(value_of(lag.delay, parameters));
+  return std::all_of(delays_.begin(), delays_.end(), [](double delay) { return delay >= 0; });
+}
+
+DDSINDY_INLINE std::vector<double> RightSide::window_ends() const {
+  std::vector<double> ages;
+  for (int k = 0; k < count(windows_); ++k) {
+    const Window whole = k < count(transfers_) ? transfers_[k].kernel().window() : windows_[k];
+    if (windows_[k].lower == whole.lower) ages.push_back(-whole.lower);
+    if (windows_[k].upper == whole.upper && whole.upper < 0) ages.push_back(-whole.upper);
+  }
+  for (const Transfers& transfers : transfers_) {
+    for (const double sigma : transfers.kernel().corners()) ages.push_back(-sigma);
+  }
+  return ages;
+}
+
+DDSINDY_INLINE std::vector<double> RightSide::return_ages() const {
+  std::vector<double> ages;
+  for (int k = 0; k < count(delays_); ++k) {
+    if (program().lags[k].column < system_->states()) ages.push_back(delays_[k]);
+  }
+  for (const Window& window : windows_) ages.insert(ages.end(), {-window.lower, -window.upper});
+  std::erase(ages, 0.0);
+  return ages;
+}
+
+DDSINDY_INLINE void RightSide::size_up_moving(double time, const std::vector<double>& first) {
+  constexpr double room = 2;  // A delay seldom grows faster than the time, and then only costs more steps.
+  moving_reach_ = 0;
+  moving_window_ = 0;
+  if (program().moving.empty()) return;
+  const auto present = [&](int column, double /*sigma*/) {
+    return column < system_->states() ? first[column] : readers_[column](time);
+  };
+  run_at(program().ages, ages_, Pack::Zero(), record_->origin + time, present);
+  for (const Program::Moving& moving : program().moving) {
+    const double age = room * ages_[moving.oldest][0];
+    if (!std::isfinite(age)) continue;
+    moving_reach_ = std::max(moving_reach_, age);
+    if (!moving.is_lag()) moving_window_ = std::max(moving_window_, age);
+  }
+}
+
+DDSINDY_INLINE double RightSide::window_reach() const {
+  double age = moving_window_;
+  for (const Window& window : windows_) age = std::max(age, -window.lower);
+  return age;
+}
+
+DDSINDY_INLINE std::vector<double> RightSide::begin(Solution& solution, const std::vector<char>& rough,
+                                                    double tolerance, std::vector<double> cuts) {
+  solution_ = &solution;
+  work_ = 0;
+  return GivenPast(*system_, *record_, readers_, rough, solution.clock, tolerance)
+      .cover(window_reach() / solution.clock.unit, std::move(cuts), pasts_, cells_);
+}
+
+DDSINDY_INLINE void RightSide::open(double tick, double width, const std::vector<double>& first) {
+  tick_ = tick;
+  width_ = width;
+  first_ = &first;
+  const Pack ticks = tick + width * gauss_pack().nodes;
+  const Pack times = clock().start + clock().unit * ticks;
+  if (program().outer.time >= 0) outer_[program().outer.time] = times + record_->origin;
+  read_inputs(program().outer, outer_, times);
+  read_inputs(program().pasts, pasts_, times);
+  if (program().ages.time >= 0) ages_[program().ages.time] = times + record_->origin;
+  read_inputs(program().ages, ages_, times);
+  live_lags_.clear();
+  for (int k = 0; k < count(delays_); ++k) {
+    const Program::Lag& lag = program().lags[k];
+    const Pack then = ticks - delays_[k] / clock().unit;
+    if (lag.column < system_->states() && then[lanes - 1] > tick) live_lags_.push_back(k);
+    for (int i = 0; i < lanes; ++i) outer_[lag.at][i] = read(lag.column, then[i]);
+  }
+  live_.clear();
+  for (int g = 0; g < count(transfers_); ++g) open_group(g);
+  earlier_.clear();
+  for (int k = 0; k < count(generals_); ++k) {
+    earlier_.push_back(general_part(k, false));
+    outer_[program().generals[k].at] = earlier_.back();
+  }
+}
+
+DDSINDY_INLINE void RightSide::evaluate(const std::vector<Pack>& states, std::vector<Pack>& out) {
+  put_states(program().outer, outer_, states);
+  if (!live_.empty()) run_pasts(states);
+  for (const Live& live : live_) outer_[live.at] = live.earlier + transformed(live.own, pasts_[live.past]);
+  if (!live_lags_.empty() || !generals_.empty() || !bodies_.empty()) fit_arcs(states);
+  if (!bodies_.empty()) read_moving(states);
+  for (const int k : live_lags_) {
+    const Program::Lag& lag = program().lags[k];
+    const Pack then = tick_ + width_ * gauss_pack().nodes - delays_[k] / clock().unit;
+    for (int i = 0; i < lanes; ++i) {
+      if (then[i] > tick_) outer_[lag.at][i] = read(lag.column, then[i]);
+    }
+  }
+  for (int k = 0; k < count(generals_); ++k) outer_[program().generals[k].at] = earlier_[k] + general_part(k, true);
+  program().outer.tape.run(outer_);
+  for (int state = 0; state < count(out); ++state) out[state] = outer_[program().outer.tape.outputs()[state]];
+}
+
+DDSINDY_INLINE void RightSide::close() {
+  cells_.add(tick_ + width_, program().pasts, pasts_);
+  solution_->edges.push_back(tick_ + width_);
+  solution_->arcs.insert(solution_->arcs.end(), arcs_.begin(), arcs_.end());
+}
+
+DDSINDY_INLINE double RightSide::read(int column, double tick) {
+  if (column >= system_->states() || tick < 0) return readers_[column](clock().time(tick));
+  if (tick >= tick_) return arcs_[column].value((tick - tick_) / width_);
+  hint_ = solution_->step_at(tick, hint_);
+  return solution_->in_step(hint_, column, tick);
+}
+
+DDSINDY_INLINE void RightSide::read_inputs(const BoundTape& tape, Registers& registers, const Pack& times) {
+  for (const BoundTape::Read& input : tape.columns) {
+    if (input.column < system_->states()) continue;
+    for (int i = 0; i < lanes; ++i) registers[input.at][i] = readers_[input.column](times[i]);
+  }
+}
+
+DDSINDY_INLINE void RightSide::put_states(const BoundTape& tape, Registers& registers,
+                                          const std::vector<Pack>& states) const {
+  for (const BoundTape::Read& state : tape.columns) {
+    if (state.column < system_->states()) registers[state.at] = states[state.column];
+  }
+}
+
+DDSINDY_INLINE void RightSide::fit_arcs(const std::vector<Pack>& states) {
+  for (int s = 0; s < count(arcs_); ++s) {
+    arcs_[s] = system_->differential(s) ? Arc::through((*first_)[s], states[s]) : Arc::through(states[s]);
+  }
+}
+
+DDSINDY_INLINE void RightSide::open_group(int g) {
+  const Program::Group& group = program().groups[g];
+  const double from = tick_ + windows_[g].lower / clock().unit;
+  const double to = tick_ + width_ + windows_[g].upper / clock().unit;
+  for (const Program::Integral& integral : group.integrals) outer_[integral.at].setZero();
+  for (int cell = cells_.after(from); cell < cells_.size() && cells_.edges[cell] < to; ++cell, ++work_) {
+    const double begin = cells_.edges[cell];
+    const PackMatrix* matrices = transfers_[g].matrices(width_, cells_.edges[cell + 1] - begin, tick_ - begin);
+    for (const Program::Integral& integral : group.integrals) {
+      outer_[integral.at] +=
+          transformed(matrices[integral.weight], cells_.values[cell * cells_.functions + integral.past]);
+    }
+  }
+  if (to <= tick_) return;
+  const PackMatrix* own = transfers_[g].matrices(width_, width_, 0);
+  for (const Program::Integral& integral : group.integrals) {
+    live_.push_back(
+        {own[integral.weight], outer_[integral.at], program().pasts.tape.outputs()[integral.past], integral.at});
+  }
+}
+
+DDSINDY_INLINE Pack RightSide::general_part(int k, bool within) {
+  const Window window = windows_[count(transfers_) + k];
+  const double unit = clock().unit;
+  Pack sums = Pack::Zero();
+  for (int i = 0; i < lanes; ++i) {
+    const double now = tick_ + width_ * gauss_pack().nodes[i];
+    const double joint = (tick_ - now) * unit;
+    if (within && window.upper <= joint) continue;
+    std::vector<double> cuts;
+    for (int cell = cells_.after(now + window.lower / unit); cell < cells_.size() && !within; ++cell) {
+      cuts.push_back((cells_.edges[cell] - now) * unit);
+    }
+    const Window part = within ? Window{std::max(window.lower, joint), window.upper}
+                               : Window{window.lower, std::min(window.upper, joint)};
+    const BoundTape& body = program().generals[k].body;
+    const double time = record_->origin + clock().time(now);
+    const auto reader = [&](int column, double sigma) { return read(column, now + sigma / unit); };
+    cuts = with_switch_cuts(body, generals_[k], part, std::move(cuts), time, reader);
+    const Nodes nodes = general_nodes(window, part, std::move(cuts), lanes);
+    work_ += count(nodes.points);
+    sums[i] = general_integral(body, generals_[k], nodes, time, reader);
+  }
+  return sums;
+}
+
+DDSINDY_INLINE void RightSide::read_moving(const std::vector<Pack>& states) {
+  put_states(program().ages, ages_, states);
+  program().ages.tape.run(ages_);
+  const double unit = clock().unit;
+  for (int k = 0; k < count(bodies_); ++k) {
+    const Program::Moving& moving = program().moving[k];
+    for (int i = 0; i < lanes; ++i) {
+      const double now = tick_ + width_ * gauss_pack().nodes[i];
+      const double youngest = std::max(ages_[moving.youngest][i], 0.0);
+      const double oldest = std::max(ages_[moving.oldest][i], youngest);
+      if (!std::isfinite(oldest + youngest)) {
+        outer_[moving.at][i] = not_a_number;
+      } else {
+        outer_[moving.at][i] =
+            moving.is_lag() ? read(moving.column, now - oldest / unit) : moving_window(k, now, {-oldest, -youngest});
+      }
+    }
+  }
+}
+
+DDSINDY_INLINE double RightSide::moving_window(int k, double now, Window window) {
+  const double unit = clock().unit;
+  std::vector<double> cuts;
+  for (int cell = cells_.after(now + window.lower / unit); cell <= cells_.size(); ++cell)
+    cuts.push_back((cells_.edges[cell] - now) * unit);
+  work_ += count(cuts);
+  const auto reader = [&](int column, double sigma) { return read(column, now + sigma / unit); };
+  return moving_integral(program().moving[k].body, bodies_[k], window, std::move(cuts),
+                         record_->origin + clock().time(now), reader, lanes);
+}
+
+#endif
 
 }  // namespace ddsindy::detail

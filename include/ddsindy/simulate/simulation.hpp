@@ -12,88 +12,35 @@
 #include <utility>
 #include <vector>
 
-#include "ddsindy/library/assembly.hpp"
-#include "ddsindy/library/record.hpp"
 #include "ddsindy/simulate/bound_model.hpp"
+#include "ddsindy/simulate/outcome.hpp"
 #include "ddsindy/simulate/simulate_options.hpp"
-#include "ddsindy/simulate/simulator.hpp"
+#include "ddsindy/simulate/system.hpp"
 #include "ddsindy/simulate/trajectory.hpp"
+#include "ddsindy/table/dates.hpp"
+
+#ifdef DDSINDY_DEFINE_SIMULATE
+#include "ddsindy/library/assembly.hpp"
+#include "ddsindy/library/conditions.hpp"
+#include "ddsindy/library/record.hpp"
+#include "ddsindy/simulate/simulator.hpp"
+#endif
 
 namespace ddsindy::detail {
 
 /// One call of `simulate`: checks that all it reads is known, then steps or, with no feedback, evaluates.
 class Simulation {
  public:
-  Simulation(const Model& model, const Dataset& data, const SimulateOptions& options)
-      : model_(model, data, options.run), data_(data), options_(options) {
-    require_option(std::isfinite(options.until), "simulate needs a finite end: set until");
-    require_option(options.step >= 0 && std::isfinite(options.step), "the step must be a positive number");
-    require_option(std::isfinite(options.from.value_or(0)), "the start must be a finite time");
-    require_option(options.tolerance >= 1e-12 && options.tolerance <= 0.01, "the tolerance must be from 1e-12 to 0.01");
-    const Run& run = *model_.run;
-    const bool from_beginning = model_.has_unmeasured_memory();
-    start_ = options.from ? *options.from : default_start(run, from_beginning);
-    first_output_ = start_;
-    if (from_beginning) start_ = std::min(start_, model_.statements.start_time.value_or(infinity));
-    if (options.until < first_output_) {
-      throw OptionError("the simulation starts at " + when(first_output_ - start_) +
-                        ", so it cannot end earlier: raise until, or set from");
-    }
-    RecordSettings settings{.origin = start_};
-    if (from_beginning) settings.beginning = start_;
-    record_ = std::make_shared<Record>(make_record(model_.statements, model_.columns, run, settings));
-    for (int s = 0; s < states(); ++s) {
-      first_.push_back(jumps(s) ? value_of(start_of(model_.statements, model_.columns[s], run, start_))
-                                : Reader(record_->tracks[s])(0));
-    }
-    for (int c = 0; c < count(model_.columns); ++c) check_known(c);
-  }
+  Simulation(const Model& model, const Dataset& data, const SimulateOptions& options);
 
-  [[nodiscard]] Trajectory run() const {
-    const std::vector<double> times = output_times();
-    const System system(model_.sides, model_.kinds, model_.columns);
-    const bool sampled =
-        std::any_of(record_->tracks.begin(), record_->tracks.end(), [](const Track& t) { return t.size() > 1; });
-    TrajectoryContents result{{}, options_.until, {}};
-    Eigen::MatrixXd values;
-    if (system.feeds_forward() && sampled && system.program.moving.empty()) {
-      values = evaluated(system, times, result);
-    } else {
-      values = iterable(system, times) ? iterated(system, times, result) : stepped(system, times, result);
-    }
-    std::vector<Signal> signals;
-    for (int s = 0; s < system.states(); ++s) {
-      for (int i = 0; i < count(times); ++i) {
-        if (!std::isfinite(values(i, s))) fail(Outcome::undefined, times[i] - start_);
-      }
-      signals.emplace_back(model_.columns[s], times, std::span(&values(0, s), times.size()));
-    }
-    result.samples = Dataset(std::move(signals));
-    result.samples.dated = data_.dated;
-    result.samples.time_name = data_.time_name;
-    return Access::wrap<Trajectory>(std::move(result));
-  }
+  [[nodiscard]] Trajectory run() const;
 
  private:
   [[nodiscard]] int states() const { return model_.states(); }
   [[nodiscard]] double span() const { return options_.until - start_; }
   [[nodiscard]] std::string when(double offset) const { return time_text(start_ + offset, data_.dated); }
 
-  [[nodiscard]] double default_start(const Run& run, bool from_beginning) const {
-    if (from_beginning && model_.statements.start_time) return *model_.statements.start_time;
-    double last_state = infinity;
-    double first_input = -infinity;
-    for (int c = 0; c < count(model_.columns); ++c) {
-      const Signal* signal = run.find(model_.columns[c]);
-      if (signal == nullptr || signal->size() == 0) continue;
-      if (c < states()) last_state = std::min(last_state, signal->times().back());
-      first_input = std::max(first_input, signal->times().front());
-    }
-    const bool measured = std::isfinite(last_state);
-    if (measured && !from_beginning) return last_state;
-    if ((measured || !model_.statements.jumps.empty()) && std::isfinite(first_time(run))) return first_time(run);
-    return std::isfinite(first_input) ? first_input : 0;
-  }
+  [[nodiscard]] double default_start(const Run& run, bool from_beginning) const;
 
   /// `start` holds where the history ends, and not for a forecast from later data.
   [[nodiscard]] bool jumps(int state) const {
@@ -102,131 +49,24 @@ class Simulation {
   }
 
   /// Maps go on from their samples at the start, so they first read the past one step later. Else 0.
-  [[nodiscard]] double first_iterate() const {
-    double step = infinity;
-    for (int s = 0; s < states(); ++s) {
-      const Track& track = record_->tracks[s];
-      step = std::min(step, track.map && track.sample_at(0) >= 0 && model_.reach.window == 0 ? track.step() : 0);
-    }
-    return step;
-  }
+  [[nodiscard]] double first_iterate() const;
 
-  void check_known(int c) const {
-    const Track& track = record_->tracks[c];
-    Ages ages = model_.reach.columns[c];
-    const bool state = c < states();
-    if (state && ages.oldest <= 0) ages = {};
-    if (state && model_.kinds[c] == EquationKind::differential && !jumps(c)) ages.include({0, 0});
-    if (!ages.used()) return;
-    const double from = first_iterate() - ages.oldest;
-    const double to = state ? std::min(0.0, span() - ages.youngest) : span() - ages.youngest;
-    require_known(track, {from, to}, state, start_, data_.dated);
-  }
+  void check_known(int c) const;
 
-  [[nodiscard]] std::vector<double> output_times() const {
-    double step = options_.step;
-    for (int s = 0; s < states() && step == 0; ++s) step = record_->tracks[s].step();
-    if (step == 0) step = span() > 0 ? span() / 200 : 1;
-    return even_times(first_output_, options_.until, step, limits::output_rows);
-  }
+  [[nodiscard]] std::vector<double> output_times() const;
 
-  Eigen::MatrixXd evaluated(const System& system, const std::vector<double>& times, TrajectoryContents& result) const {
-    const auto at = [program = std::make_shared<const Program>(system.program), record = record_,
-                     reach = model_.reach](std::vector<double> moments) {
-      Workers serial(1);
-      for (double& moment : moments) moment -= record->origin;
-      const auto sampling = std::make_shared<const Sampling>(*record, std::move(moments), reach,
-                                                             SamplingSettings{.points = lanes}, serial);
-      return Assembly(program, sampling)({}, serial);
-    };
-    result.dense = [at](int state, double time) { return at({time})(0, state); };
-    return at(times);
-  }
+  Eigen::MatrixXd evaluated(const System& system, const std::vector<double>& times, TrajectoryContents& result) const;
 
   /// A map from a history has a value at every time: that of the iteration which begins at the time's phase, its
   /// distance from the iterate before. The phase is 0 where a map holds its iterates, or all phases give the same.
-  [[nodiscard]] std::function<double(double)> phase_rule(const System& system) const {
-    const MapIteration iteration(system, *record_);
-    bool varies = count(model_.columns) > states() || system.program.outer.time >= 0;
-    for (const auto& entry : model_.statements.history) varies = varies || depends(entry.second, uses::time);
-    if (!varies || iteration.finest_map() != nullptr) return [](double /*offset*/) { return 0.0; };
-    return [step = iteration.step({})](double offset) {
-      constexpr double grain = 0x1p-36;  // Of a step: phases that differ only by the rounding of times are one.
-      const double steps = offset / step;
-      if (std::abs(steps - std::round(steps)) <= grain + 8 * epsilon * steps) return 0.0;
-      return std::round((steps - std::floor(steps)) / grain) * grain * step;
-    };
-  }
+  [[nodiscard]] std::function<double(double)> phase_rule(const System& system) const;
 
   /// Whether the system is a map, and the output has few enough phases to iterate each.
-  [[nodiscard]] bool iterable(const System& system, const std::vector<double>& times) const {
-    const double step = MapIteration(system, *record_).step({});
-    if (step == 0) return false;
-    const auto phase = phase_rule(system);
-    std::set<double> phases;
-    for (const double time : times) {
-      phases.insert(phase(time - start_));
-      if (count(phases) * span() / step > limits::output_rows) return false;
-    }
-    return true;
-  }
+  [[nodiscard]] bool iterable(const System& system, const std::vector<double>& times) const;
 
-  Eigen::MatrixXd iterated(const System& system, const std::vector<double>& times, TrajectoryContents& result) const {
-    const auto phase = phase_rule(system);
-    std::map<double, std::vector<int>> rows;
-    for (int i = 0; i < count(times); ++i) rows[phase(times[i] - start_)].push_back(i);
-    Eigen::MatrixXd values(count(times), states());
-    Solution whole_steps;
-    for (const auto& [from, indices] : rows) {
-      Solution solution;
-      const Outcome outcome =
-          MapIteration(system, *record_).run({}, from, span(), limits::output_rows, infinity, solution);
-      if (outcome != Outcome::finished) fail(outcome, solution.clock.time(solution.edges.back()));
-      int hint = 0;
-      for (const int i : indices) {
-        for (int s = 0; s < states(); ++s) values(i, s) = solution.at(s, times[i] - start_, hint);
-      }
-      if (from == 0) whole_steps = std::move(solution);
-    }
-    result.dense = [system, record = record_, phase, kept = std::make_shared<const Solution>(std::move(whole_steps)),
-                    start = start_](int state, double time) {
-      int hint = 0;
-      const double from = phase(time - start);
-      if (from == 0) return kept->at(state, time - start, hint);
-      Solution own;
-      const Outcome outcome = MapIteration(system, *record).run({}, from, time - start, infinity, infinity, own);
-      return outcome == Outcome::finished ? own.at(state, time - start, hint) : not_a_number;
-    };
-    return values;
-  }
+  Eigen::MatrixXd iterated(const System& system, const std::vector<double>& times, TrajectoryContents& result) const;
 
-  Eigen::MatrixXd stepped(const System& system, const std::vector<double>& times, TrajectoryContents& result) const {
-    const double length = span() > 0 ? span() : 1e-9;
-    // Errors add up over many steps, so each step is held to a tenth.
-    SimulatorSettings settings =
-        simulator_settings(*record_, roughness_of(*record_), 0.1 * options_.tolerance, length / 256);
-    settings.floor_share = 1e-4;
-    settings.iterate_maps = false;
-    Simulator simulator(system, *record_, settings);
-    const Outcome outcome = simulator.run({}, 0, length, first_);
-    if (outcome != Outcome::finished) fail(outcome, simulator.failed_at());
-    const auto solution = std::make_shared<const Solution>(simulator.solution());
-    const auto read = [solution, first = first_, kinds = model_.kinds, start = start_](int state, double time,
-                                                                                       int& hint) {
-      return time == start && kinds[state] == EquationKind::differential ? first[state]
-                                                                         : solution->at(state, time - start, hint);
-    };
-    result.dense = [read](int state, double time) {
-      int hint = 0;
-      return read(state, time, hint);
-    };
-    Eigen::MatrixXd values(count(times), states());
-    int hint = 0;
-    for (int i = 0; i < count(times); ++i) {
-      for (int s = 0; s < states(); ++s) values(i, s) = read(s, times[i], hint);
-    }
-    return values;
-  }
+  Eigen::MatrixXd stepped(const System& system, const std::vector<double>& times, TrajectoryContents& result) const;
 
   [[noreturn]] void fail(Outcome outcome, double offset) const {
     throw SimulationError(failure_text(outcome, when(offset)), start_ + offset);
@@ -240,5 +80,201 @@ class Simulation {
   std::vector<double> first_;  ///< The states at the start.
   std::shared_ptr<const Record> record_;
 };
+
+#ifdef DDSINDY_DEFINE_SIMULATE
+
+DDSINDY_INLINE Simulation::Simulation(const Model& model, const Dataset& data, const SimulateOptions& options)
+    : model_(model, data, options.run), data_(data), options_(options) {
+  require_option(std::isfinite(options.until), "simulate needs a finite end: set until");
+  require_option(options.step >= 0 && std::isfinite(options.step), "the step must be a positive number");
+  require_option(std::isfinite(options.from.value_or(0)), "the start must be a finite time");
+  require_option(options.tolerance >= 1e-12 && options.tolerance <= 0.01, "the tolerance must be from 1e-12 to 0.01");
+  const Run& run = *model_.run;
+  const bool from_beginning = model_.has_unmeasured_memory();
+  start_ = options.from ? *options.from : default_start(run, from_beginning);
+  first_output_ = start_;
+  if (from_beginning) start_ = std::min(start_, model_.statements.start_time.value_or(infinity));
+  if (options.until < first_output_) {
+    throw OptionError("the simulation starts at " + when(first_output_ - start_) +
+                      ", so it cannot end earlier: raise until, or set from");
+  }
+  RecordSettings settings{.origin = start_};
+  if (from_beginning) settings.beginning = start_;
+  record_ = std::make_shared<Record>(make_record(model_.statements, model_.columns, run, settings));
+  for (int s = 0; s < states(); ++s) {
+    first_.push_back(jumps(s) ? value_of(start_of(model_.statements, model_.columns[s], run, start_))
+                              : Reader(record_->tracks[s])(0));
+  }
+  for (int c = 0; c < count(model_.columns); ++c) check_known(c);
+}
+
+DDSINDY_INLINE Trajectory Simulation::run() const {
+  const std::vector<double> times = output_times();
+  const System system(model_.sides, model_.kinds, model_.columns);
+  const bool sampled =
+      std::any_of(record_->tracks.begin(), record_->tracks.end(), [](const Track& t) { return t.size() > 1; });
+  TrajectoryContents result{{}, options_.until, {}};
+  Eigen::MatrixXd values;
+  if (system.feeds_forward() && sampled && system.program.moving.empty()) {
+    values = evaluated(system, times, result);
+  } else {
+    values = iterable(system, times) ? iterated(system, times, result) : stepped(system, times, result);
+  }
+  std::vector<Signal> signals;
+  for (int s = 0; s < system.states(); ++s) {
+    for (int i = 0; i < count(times); ++i) {
+      if (!std::isfinite(values(i, s))) fail(Outcome::undefined, times[i] - start_);
+    }
+    signals.emplace_back(model_.columns[s], times, std::span(&values(0, s), times.size()));
+  }
+  result.samples = Dataset(std::move(signals));
+  result.samples.dated = data_.dated;
+  result.samples.time_name = data_.time_name;
+  return Access::wrap<Trajectory>(std::move(result));
+}
+
+DDSINDY_INLINE double Simulation::default_start(const Run& run, bool from_beginning) const {
+  if (from_beginning && model_.statements.start_time) return *model_.statements.start_time;
+  double last_state = infinity;
+  double first_input = -infinity;
+  for (int c = 0; c < count(model_.columns); ++c) {
+    const Signal* signal = run.find(model_.columns[c]);
+    if (signal == nullptr || signal->size() == 0) continue;
+    if (c < states()) last_state = std::min(last_state, signal->times().back());
+    first_input = std::max(first_input, signal->times().front());
+  }
+  const bool measured = std::isfinite(last_state);
+  if (measured && !from_beginning) return last_state;
+  if ((measured || !model_.statements.jumps.empty()) && std::isfinite(first_time(run))) return first_time(run);
+  return std::isfinite(first_input) ? first_input : 0;
+}
+
+DDSINDY_INLINE double Simulation::first_iterate() const {
+  double step = infinity;
+  for (int s = 0; s < states(); ++s) {
+    const Track& track = record_->tracks[s];
+    step = std::min(step, track.map && track.sample_at(0) >= 0 && model_.reach.window == 0 ? track.step() : 0);
+  }
+  return step;
+}
+
+DDSINDY_INLINE void Simulation::check_known(int c) const {
+  const Track& track = record_->tracks[c];
+  Ages ages = model_.reach.columns[c];
+  const bool state = c < states();
+  if (state && ages.oldest <= 0) ages = {};
+  if (state && model_.kinds[c] == EquationKind::differential && !jumps(c)) ages.include({0, 0});
+  if (!ages.used()) return;
+  const double from = first_iterate() - ages.oldest;
+  const double to = state ? std::min(0.0, span() - ages.youngest) : span() - ages.youngest;
+  require_known(track, {from, to}, state, start_, data_.dated);
+}
+
+DDSINDY_INLINE std::vector<double> Simulation::output_times() const {
+  double step = options_.step;
+  for (int s = 0; s < states() && step == 0; ++s) step = record_->tracks[s].step();
+  if (step == 0) step = span() > 0 ? span() / 200 : 1;
+  return even_times(first_output_, options_.until, step, limits::output_rows);
+}
+
+DDSINDY_INLINE Eigen::MatrixXd Simulation::evaluated(const System& system, const std::vector<double>& times,
+                                                     TrajectoryContents& result) const {
+  const auto at = [program = std::make_shared<const Program>(system.program), record = record_,
+                   reach = model_.reach](std::vector<double> moments) {
+    Workers serial(1);
+    for (double& moment : moments) moment -= record->origin;
+    const auto sampling =
+        std::make_shared<const Sampling>(*record, std::move(moments), reach, SamplingSettings{.points = lanes}, serial);
+    return Assembly(program, sampling)({}, serial);
+  };
+  result.dense = [at](int state, double time) { return at({time})(0, state); };
+  return at(times);
+}
+
+DDSINDY_INLINE std::function<double(double)> Simulation::phase_rule(const System& system) const {
+  const MapIteration iteration(system, *record_);
+  bool varies = count(model_.columns) > states() || system.program.outer.time >= 0;
+  for (const auto& entry : model_.statements.history) varies = varies || depends(entry.second, uses::time);
+  if (!varies || iteration.finest_map() != nullptr) return [](double /*offset*/) { return 0.0; };
+  return [step = iteration.step({})](double offset) {
+    constexpr double grain = 0x1p-36;  // Of a step: phases that differ only by the rounding of times are one.
+    const double steps = offset / step;
+    if (std::abs(steps - std::round(steps)) <= grain + 8 * epsilon * steps) return 0.0;
+    return std::round((steps - std::floor(steps)) / grain) * grain * step;
+  };
+}
+
+DDSINDY_INLINE bool Simulation::iterable(const System& system, const std::vector<double>& times) const {
+  const double step = MapIteration(system, *record_).step({});
+  if (step == 0) return false;
+  const auto phase = phase_rule(system);
+  std::set<double> phases;
+  for (const double time : times) {
+    phases.insert(phase(time - start_));
+    if (count(phases) * span() / step > limits::output_rows) return false;
+  }
+  return true;
+}
+
+DDSINDY_INLINE Eigen::MatrixXd Simulation::iterated(const System& system, const std::vector<double>& times,
+                                                    TrajectoryContents& result) const {
+  const auto phase = phase_rule(system);
+  std::map<double, std::vector<int>> rows;
+  for (int i = 0; i < count(times); ++i) rows[phase(times[i] - start_)].push_back(i);
+  Eigen::MatrixXd values(count(times), states());
+  Solution whole_steps;
+  for (const auto& [from, indices] : rows) {
+    Solution solution;
+    const Outcome outcome =
+        MapIteration(system, *record_).run({}, from, span(), limits::output_rows, infinity, solution);
+    if (outcome != Outcome::finished) fail(outcome, solution.clock.time(solution.edges.back()));
+    int hint = 0;
+    for (const int i : indices) {
+      for (int s = 0; s < states(); ++s) values(i, s) = solution.at(s, times[i] - start_, hint);
+    }
+    if (from == 0) whole_steps = std::move(solution);
+  }
+  result.dense = [system, record = record_, phase, kept = std::make_shared<const Solution>(std::move(whole_steps)),
+                  start = start_](int state, double time) {
+    int hint = 0;
+    const double from = phase(time - start);
+    if (from == 0) return kept->at(state, time - start, hint);
+    Solution own;
+    const Outcome outcome = MapIteration(system, *record).run({}, from, time - start, infinity, infinity, own);
+    return outcome == Outcome::finished ? own.at(state, time - start, hint) : not_a_number;
+  };
+  return values;
+}
+
+DDSINDY_INLINE Eigen::MatrixXd Simulation::stepped(const System& system, const std::vector<double>& times,
+                                                   TrajectoryContents& result) const {
+  const double length = span() > 0 ? span() : 1e-9;
+  // Errors add up over many steps, so each step is held to a tenth.
+  SimulatorSettings settings =
+      simulator_settings(*record_, roughness_of(*record_), 0.1 * options_.tolerance, length / 256);
+  settings.floor_share = 1e-4;
+  settings.iterate_maps = false;
+  Simulator simulator(system, *record_, settings);
+  const Outcome outcome = simulator.run({}, 0, length, first_);
+  if (outcome != Outcome::finished) fail(outcome, simulator.failed_at());
+  const auto solution = std::make_shared<const Solution>(simulator.solution());
+  const auto read = [solution, first = first_, kinds = model_.kinds, start = start_](int state, double time,
+                                                                                     int& hint) {
+    return time == start && kinds[state] == EquationKind::differential ? first[state]
+                                                                       : solution->at(state, time - start, hint);
+  };
+  result.dense = [read](int state, double time) {
+    int hint = 0;
+    return read(state, time, hint);
+  };
+  Eigen::MatrixXd values(count(times), states());
+  int hint = 0;
+  for (int i = 0; i < count(times); ++i) {
+    for (int s = 0; s < states(); ++s) values(i, s) = read(s, times[i], hint);
+  }
+  return values;
+}
+
+#endif
 
 }  // namespace ddsindy::detail

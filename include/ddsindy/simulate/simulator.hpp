@@ -6,12 +6,17 @@
 #include <utility>
 #include <vector>
 
+#include "ddsindy/library/features.hpp"
 #include "ddsindy/simulate/collocation.hpp"
-#include "ddsindy/simulate/known_kinks.hpp"
-#include "ddsindy/simulate/map_iteration.hpp"
 #include "ddsindy/simulate/moving_delays.hpp"
 #include "ddsindy/simulate/outcome.hpp"
+#include "ddsindy/simulate/simulator_settings.hpp"
 #include "ddsindy/simulate/switches.hpp"
+
+#ifdef DDSINDY_DEFINE_SIMULATE
+#include "ddsindy/simulate/known_kinks.hpp"
+#include "ddsindy/simulate/map_iteration.hpp"
+#endif
 
 namespace ddsindy::detail {
 
@@ -22,57 +27,11 @@ namespace ddsindy::detail {
 class Simulator {
  public:
   /// The system and the record must outlive the simulator.
-  Simulator(const System& system, const Record& record, SimulatorSettings settings)
-      : system_(&system),
-        record_(&record),
-        settings_(std::move(settings)),
-        side_(system, record, settings_.coarser),
-        step_(system),
-        moving_(system, record) {}
+  Simulator(const System& system, const Record& record, SimulatorSettings settings);
 
   /// Runs from `from` to `to`. `first` has a value for each state; that of a renewal state is only a guess.
   /// A system of maps is iterated instead; see MapIteration::run.
-  Outcome run(const Eigen::VectorXd& parameters, double from, double to, const std::vector<double>& first) {
-    beyond_edge_ = 0;
-    iterated_ = settings_.iterate_maps && MapIteration(*system_, *record_).step(parameters) > 0;
-    if (iterated_)
-      return MapIteration(*system_, *record_).run(parameters, from, to, settings_.steps, settings_.growth, solution_);
-    solution_.slack = 0;
-    solution_.states = system_->states();
-    solution_.edges.assign(1, 0);
-    solution_.arcs.clear();
-    solution_.dosed.clear();
-    solution_.clock = Clock(from, settings_.unit, to - from);
-    if (!side_.bind(parameters, settings_.unit, 1e-3 * settings_.tolerance)) return Outcome::impossible_memory;
-    side_.size_up_moving(from, first);
-    solution_.clock = Clock(from, settings_.unit, std::max(to - from, 2 * side_.window_reach()));
-    moving_.begin(solution_.clock, settings_.rough, std::min(settings_.tolerance, finest_crossing));
-    const double end = std::max(solution_.clock.ticks(to), 1024 * solution_.clock.quantum);
-    const KnownKinks known(*system_, *record_, settings_, side_, solution_.clock);
-    Breakpoints breakpoints = known.breakpoints(end);
-    window_echoes_.clear();
-    for (const double age : side_.window_ends()) window_echoes_.push_back({age / settings_.unit, 1});
-    for (const double tick :
-         side_.begin(solution_, settings_.rough, settings_.tolerance, known.cut_histories(end, breakpoints, moving_))) {
-      breakpoints.add(tick, 0, window_echoes_);
-    }
-    switches_.clear();
-    switches_.add(system_->program.pasts.tape, side_.past_registers());
-    switches_.add(system_->program.ages.tape, side_.age_registers());
-    switches_.add(system_->program.outer.tape, side_.outer_registers());
-    return_ages_ = side_.return_ages();
-    widths_.clear();
-    states_ = first;
-    slopes_.assign(first.size(), 0);
-    floors_.clear();
-    for (int s = 0; s < count(first); ++s)
-      floors_.push_back(floor_share(s) * std::max(std::abs(first[s]), record_->tracks[s].spread));
-    past_sizes_.assign(system_->program.past_terms.size(), 0);
-    const std::vector<Dose>& doses = record_->doses;
-    const auto past = [&](const Dose& dose) { return solution_.clock.ticks(dose.time) < 0; };
-    next_dose_ = static_cast<int>(std::partition_point(doses.begin(), doses.end(), past) - doses.begin());
-    return march(end, parameters, breakpoints);
-  }
+  Outcome run(const Eigen::VectorXd& parameters, double from, double to, const std::vector<double>& first);
 
   [[nodiscard]] const Solution& solution() const { return solution_; }
   /// The time that the last run came to.
@@ -98,134 +57,28 @@ class Simulator {
     return system_->proportional[state] != 0 ? 1e-200 : settings_.floor_share;
   }
 
-  Outcome march(double end, const Eigen::VectorXd& parameters, Breakpoints& breakpoints) {
-    constexpr int most_crossings = 12;  // Each gains a few digits. After so many, the error control takes over.
-    const double widest = widest_step(end);
-    double width = std::min(4.0, widest);
-    double anchor = 0;
-    double root = infinity;      // The tick at which a switch is due.
-    double crossing = infinity;  // The tick at which a kink is due to come back through a delay that varies.
-    int crossings = 0;           // How often this step was cut short for that.
-    bool looked_ahead = false;
-    int forced = 0;
-    evaluations_before_ = step_.evaluations();
-    for (double tick = 0; tick < end;) {
-      if (solution_.steps() >= settings_.steps || work() > settings_.work ||
-          step_.evaluations() - evaluations_before_ > settings_.evaluations)
-        return Outcome::too_much_work;
-      give_doses(tick, parameters, breakpoints);
-      const double stop = std::min({breakpoints.next(tick), root, crossing, dose_tick()});
-      while (skips_returning_feature(tick, std::min(width, stop - tick))) width /= 2;
-      const double taken = std::min(width, stop - tick);
-      double error = attempt(tick, taken);
-      const Switches::Event event = std::isfinite(error) ? examine_switches(tick, taken) : Switches::Event{};
-      if (event.chatters && error <= 1) return Outcome::chatters;
-      if (event.chatters) switches_.retry();
-      if (event.flipped) {
-        announce_switch(tick, breakpoints);
-        root = infinity;
-        if (!event.chatters) continue;
-      }
-      const MovingDelays::Crossing returning = returning_kink(tick, taken, error, breakpoints);
-      if (returning.share < std::min(event.root, 1.0) && crossings++ < most_crossings) {
-        crossing = solution_.clock.rounded(tick + std::max(returning.share * taken, narrowest()));
-        continue;
-      }
-      if (event.unresolved) error = std::max(error, one_halving);
-      if (error > 1 && taken > narrowest()) {
-        if (steep_ && !std::exchange(looked_ahead, true)) look_ahead(tick, taken);
-        const double halvings = std::isfinite(error) ? std::clamp(std::ceil(std::log2(error) / lanes), 1.0, 3.0) : 1;
-        width = std::max(narrowest(), std::exp2(std::ceil(std::log2(taken)) - halvings));
-        root = infinity;
-        continue;
-      }
-      if (event.root < 1) {
-        root = solution_.clock.rounded(tick + event.root * taken);
-        continue;
-      }
-      // A jump that no breakpoint announced is crossed by a step too narrow to matter.
-      forced = error > 1 ? forced + 1 : 0;
-      if (!std::isfinite(error)) return step_.undefined() ? Outcome::undefined : stalled();
-      if (forced > 20) return stalled();
-      if (const Outcome fault = delay_fault(tick, taken); fault != Outcome::finished) return fault;
-      if (!accept(width)) return Outcome::blew_up;
-      tick += taken;
-      if (returning.share == 1) breakpoints.add_past(tick, returning.order);
-      crossing = infinity;
-      crossings = 0;
-      if (switches_.accept(tick == root)) announce_switch(tick, breakpoints);
-      root = infinity;
-      looked_ahead = false;
-      if (tick == stop) anchor = tick;
-      if (taken == width && error < 1.0 / 200 && width < widest && std::fmod(tick - anchor, 2 * width) == 0) width *= 2;
-    }
-    return Outcome::finished;
-  }
+  Outcome march(double end, const Eigen::VectorXd& parameters, Breakpoints& breakpoints);
 
   [[nodiscard]] double narrowest() const { return 256 * solution_.clock.quantum; }
 
-  MovingDelays::Crossing returning_kink(double tick, double width, double error, const Breakpoints& breakpoints) {
-    if (moving_.empty() || !std::isfinite(error)) return {};
-    return moving_.first_crossing({tick, width, &side_.age_registers()}, breakpoints);
-  }
+  MovingDelays::Crossing returning_kink(double tick, double width, double error, const Breakpoints& breakpoints);
 
-  Outcome delay_fault(double tick, double width) {
-    if (moving_.empty()) return Outcome::finished;
-    const MovingDelays::Fault fault = moving_.first_fault({tick, width, &side_.age_registers()});
-    if (fault.outcome != Outcome::finished) beyond_edge_ = fault.share * width;
-    return fault.outcome;
-  }
+  Outcome delay_fault(double tick, double width);
 
   /// Of the next dose. One at the start comes after a first, very narrow step, which holds the values before it.
-  [[nodiscard]] double dose_tick() const {
-    if (next_dose_ == count(record_->doses)) return infinity;
-    return std::max(solution_.clock.ticks(record_->doses[next_dose_].time), 2 * narrowest());
-  }
+  [[nodiscard]] double dose_tick() const;
 
   /// Doses at one time all see the states as they were before the first.
-  void give_doses(double tick, const Eigen::VectorXd& parameters, Breakpoints& breakpoints) {
-    if (dose_tick() > tick + narrowest()) return;
-    const std::vector<double> before = states_;
-    for (; dose_tick() <= tick + narrowest(); ++next_dose_) {
-      const Dose& dose = record_->doses[next_dose_];
-      states_[dose.state] += dose.size(parameters, before);
-    }
-    solution_.dosed.push_back(solution_.steps());
-    breakpoints.add_past(tick, 0);
-  }
+  void give_doses(double tick, const Eigen::VectorXd& parameters, Breakpoints& breakpoints);
 
   /// Whether the step reads, through a lag or a window's end, a stretch that needed far narrower steps than this one.
-  [[nodiscard]] bool skips_returning_feature(double tick, double width) const {
-    // A feature takes several steps, so nodes still fall on it in a step of this many times their width.
-    constexpr double widening = 16;
-    if (widths_.empty() || width <= widening * least_width_) return false;
-    std::vector<double> ages = return_ages_;
-    ages.insert(ages.end(), moving_ages_.begin(), moving_ages_.end());
-    for (const double age : ages) {
-      const double from = tick - age / settings_.unit;
-      for (int k = solution_.step_at(from); k < solution_.steps() && solution_.edges[k] < from + width; ++k) {
-        if (width > widening * widths_[k]) return true;
-      }
-    }
-    return false;
-  }
+  [[nodiscard]] bool skips_returning_feature(double tick, double width) const;
 
   /// With no data, nothing tells how large a quiet state will get, and the foot of a pulse would be resolved down to
   /// its rounding errors. A step that reaches over the pulse raises the floors.
-  void look_ahead(double tick, double width) {
-    const auto unmeasured = [](const Track& track) { return track.spread == 0; };
-    if (std::any_of(record_->tracks.begin(), record_->tracks.begin() + system_->states(), unmeasured))
-      attempt(tick, 2 * width);
-  }
+  void look_ahead(double tick, double width);
 
-  Switches::Event examine_switches(double tick, double width) {
-    if (switches_.empty()) return {};
-    const double time = std::abs(record_->origin) + std::abs(solution_.clock.time(tick));
-    return switches_.examine({.tolerance = settings_.tolerance,
-                              .floor_share = settings_.floor_share,
-                              .remoteness = time / (width * settings_.unit),
-                              .margin = (narrowest() + Clock::snap) / width});
-  }
+  Switches::Event examine_switches(double tick, double width);
 
   void announce_switch(double tick, Breakpoints& breakpoints) const {
     breakpoints.add_past(tick, switches_.order());
@@ -233,103 +86,21 @@ class Simulator {
   }
 
   /// Why no step is narrow enough: a state at its largest size is blowing up; otherwise the equation is singular.
-  [[nodiscard]] Outcome stalled() const {
-    for (int s = 0; s < count(states_); ++s) {
-      if (floor_share(s) * std::abs(states_[s]) > 0.5 * floors_[s]) return Outcome::blew_up;
-    }
-    return Outcome::undefined;
-  }
+  [[nodiscard]] Outcome stalled() const;
 
   /// Solves the step, and returns its estimated error over the tolerance.
-  double attempt(double tick, double width) {
-    steep_ = false;
-    side_.open(tick, width, states_);
-    // Beyond its root, a switch that is held may leave a function's domain, as in sqrt(max(x, 0)).
-    if (!solve(width, true) && (switches_.empty() || !solve(width, false))) return infinity;
-    if (!switches_.empty() || !moving_.empty()) step_.evaluate_solution();
-    side_.settle(step_.values());
-    double error = 0;
-    // Even a rejected step shows how large things get. Without that, a start from 0 like t^20 is never resolved.
-    const auto weigh = [&](double tail, double size, double share, double& floor) {
-      if (tail < 0.1 * size || floor == 0) floor = std::max(floor, share * size);
-      if (tail != 0)
-        error = std::isfinite(tail) ? std::max(error, tail / std::max({size, floor, near_underflow})) : infinity;
-    };
-    for (int s = 0; s < system_->states(); ++s) {
-      const Arc& arc = side_.arc(s);
-      const double tail = system_->differential(s) ? std::abs(arc.top) + 0.03 * std::abs(arc.low[lanes - 1])
-                                                   : std::abs(arc.low[lanes - 1]) + 0.03 * std::abs(arc.low[lanes - 2]);
-      weigh(tail, step_.values()[s].abs().maxCoeff(), floor_share(s), floors_[s]);
-    }
-    for (int p = 0; p < count(past_sizes_); ++p) {
-      weigh(0.01 * gauss_pack().tail(side_.past(p)), side_.past(p).abs().maxCoeff(), 10 * settings_.floor_share,
-            past_sizes_[p]);
-    }
-    return std::max(error / settings_.tolerance, hidden_error(width));
-  }
+  double attempt(double tick, double width);
 
-  bool solve(double width, bool switches_held) {
-    switches_.hold(switches_held);
-    return step_.solve(side_, width * settings_.unit, states_, slopes_, floors_,
-                       std::max(0.01 * settings_.tolerance, 20 * epsilon));
-  }
+  bool solve(double width, bool switches_held);
 
   /// The error, over the tolerance, from narrow features between the nodes of the settled step.
-  double hidden_error(double width) {
-    constexpr double node_gap = 0.2;   // The largest share of a step that lies between two nodes.
-    constexpr double finest = 0x1p10;  // Of the narrowest steps. What still hides in so few is a singularity.
-    if (width <= finest * narrowest()) return 0;
-    double error = 0;
-    // `most` is the most that the feature can add, and `least` the least, which shows how large things get.
-    const auto weigh = [&](double most, double least, double size, double share, double& floor) {
-      if (probe_.unresolved()) error = std::max(error, one_halving);
-      floor = std::max(floor, share * least);
-      if (most > 0) error = std::max(error, std::min(most / std::max(size, floor) / settings_.tolerance, one_halving));
-      steep_ = true;
-    };
-    if (probe_.examine(system_->program.outer.tape, side_.outer_registers())) {
-      for (int s = 0; s < system_->states(); ++s) {
-        const double most = probe_.hidden(s) * (system_->differential(s) ? node_gap * width * settings_.unit : 1);
-        weigh(most, most / probe_.steepness(), step_.values()[s].abs().maxCoeff(), floor_share(s), floors_[s]);
-      }
-    }
-    if (probe_.examine(system_->program.pasts.tape, side_.past_registers())) {
-      for (int p = 0; p < count(past_sizes_); ++p) {
-        const double most = node_gap * probe_.hidden(p);
-        weigh(most, most / probe_.steepness(), side_.past(p).abs().maxCoeff(), settings_.floor_share, past_sizes_[p]);
-      }
-    }
-    return error;
-  }
+  double hidden_error(double width);
 
   /// Keeps the step, which the error allowed to be `width` wide. False if a state has grown out of bounds.
-  bool accept(double width) {
-    least_width_ = widths_.empty() ? width : std::min(least_width_, width);
-    widths_.push_back(width);
-    side_.close();
-    moving_ages_.clear();
-    for (const int at : system_->program.ages.tape.outputs()) {
-      if (const double age = side_.age_registers()[at][lanes - 1]; age > 0) moving_ages_.push_back(age);
-    }
-    for (int s = 0; s < system_->states(); ++s) {
-      states_[s] = side_.arc(s).last();
-      slopes_[s] = system_->differential(s) ? step_.last_side(s) : 0;
-      if (has_blown_up(states_[s], record_->tracks[s], settings_.growth)) return false;
-    }
-    return true;
-  }
+  bool accept(double width);
 
   /// No step may be so wide that its nodes could miss a feature of an input.
-  [[nodiscard]] double widest_step(double end) const {
-    double widest = std::max(end / 4, std::min(end, 8.0));
-    for (int c = system_->states(); c < count(record_->tracks); ++c) {
-      const Track& track = record_->tracks[c];
-      if (system_->used[c] != 0 && track.size() > 1 && !track.constant && settings_.rough[c] == 0) {
-        widest = std::min(widest, 33 * track.step() / settings_.unit);
-      }
-    }
-    return std::exp2(std::floor(std::log2(widest)));
-  }
+  [[nodiscard]] double widest_step(double end) const;
 
   const System* system_;
   const Record* record_;
@@ -355,5 +126,277 @@ class Simulator {
   std::vector<double> past_sizes_;
   double evaluations_before_ = 0;
 };
+
+#ifdef DDSINDY_DEFINE_SIMULATE
+
+DDSINDY_INLINE Simulator::Simulator(const System& system, const Record& record, SimulatorSettings settings)
+    : system_(&system),
+      record_(&record),
+      settings_(std::move(settings)),
+      side_(system, record, settings_.coarser),
+      step_(system),
+      moving_(system, record) {}
+
+DDSINDY_INLINE Outcome Simulator::run(const Eigen::VectorXd& parameters, double from, double to,
+                                      const std::vector<double>& first) {
+  beyond_edge_ = 0;
+  iterated_ = settings_.iterate_maps && MapIteration(*system_, *record_).step(parameters) > 0;
+  if (iterated_)
+    return MapIteration(*system_, *record_).run(parameters, from, to, settings_.steps, settings_.growth, solution_);
+  solution_.slack = 0;
+  solution_.states = system_->states();
+  solution_.edges.assign(1, 0);
+  solution_.arcs.clear();
+  solution_.dosed.clear();
+  solution_.clock = Clock(from, settings_.unit, to - from);
+  if (!side_.bind(parameters, settings_.unit, 1e-3 * settings_.tolerance)) return Outcome::impossible_memory;
+  side_.size_up_moving(from, first);
+  solution_.clock = Clock(from, settings_.unit, std::max(to - from, 2 * side_.window_reach()));
+  moving_.begin(solution_.clock, settings_.rough, std::min(settings_.tolerance, finest_crossing));
+  const double end = std::max(solution_.clock.ticks(to), 1024 * solution_.clock.quantum);
+  const KnownKinks known(*system_, *record_, settings_, side_, solution_.clock);
+  Breakpoints breakpoints = known.breakpoints(end);
+  window_echoes_.clear();
+  for (const double age : side_.window_ends()) window_echoes_.push_back({age / settings_.unit, 1});
+  for (const double tick :
+       side_.begin(solution_, settings_.rough, settings_.tolerance, known.cut_histories(end, breakpoints, moving_))) {
+    breakpoints.add(tick, 0, window_echoes_);
+  }
+  switches_.clear();
+  switches_.add(system_->program.pasts.tape, side_.past_registers());
+  switches_.add(system_->program.ages.tape, side_.age_registers());
+  switches_.add(system_->program.outer.tape, side_.outer_registers());
+  return_ages_ = side_.return_ages();
+  widths_.clear();
+  states_ = first;
+  slopes_.assign(first.size(), 0);
+  floors_.clear();
+  for (int s = 0; s < count(first); ++s)
+    floors_.push_back(floor_share(s) * std::max(std::abs(first[s]), record_->tracks[s].spread));
+  past_sizes_.assign(system_->program.past_terms.size(), 0);
+  const std::vector<Dose>& doses = record_->doses;
+  const auto past = [&](const Dose& dose) { return solution_.clock.ticks(dose.time) < 0; };
+  next_dose_ = static_cast<int>(std::partition_point(doses.begin(), doses.end(), past) - doses.begin());
+  return march(end, parameters, breakpoints);
+}
+
+DDSINDY_INLINE Outcome Simulator::march(double end, const Eigen::VectorXd& parameters, Breakpoints& breakpoints) {
+  constexpr int most_crossings = 12;  // Each gains a few digits. After so many, the error control takes over.
+  const double widest = widest_step(end);
+  double width = std::min(4.0, widest);
+  double anchor = 0;
+  double root = infinity;      // The tick at which a switch is due.
+  double crossing = infinity;  // The tick at which a kink is due to come back through a delay that varies.
+  int crossings = 0;           // How often this step was cut short for that.
+  bool looked_ahead = false;
+  int forced = 0;
+  evaluations_before_ = step_.evaluations();
+  for (double tick = 0; tick < end;) {
+    if (solution_.steps() >= settings_.steps || work() > settings_.work ||
+        step_.evaluations() - evaluations_before_ > settings_.evaluations)
+      return Outcome::too_much_work;
+    give_doses(tick, parameters, breakpoints);
+    const double stop = std::min({breakpoints.next(tick), root, crossing, dose_tick()});
+    while (skips_returning_feature(tick, std::min(width, stop - tick))) width /= 2;
+    const double taken = std::min(width, stop - tick);
+    double error = attempt(tick, taken);
+    const Switches::Event event = std::isfinite(error) ? examine_switches(tick, taken) : Switches::Event{};
+    if (event.chatters && error <= 1) return Outcome::chatters;
+    if (event.chatters) switches_.retry();
+    if (event.flipped) {
+      announce_switch(tick, breakpoints);
+      root = infinity;
+      if (!event.chatters) continue;
+    }
+    const MovingDelays::Crossing returning = returning_kink(tick, taken, error, breakpoints);
+    if (returning.share < std::min(event.root, 1.0) && crossings++ < most_crossings) {
+      crossing = solution_.clock.rounded(tick + std::max(returning.share * taken, narrowest()));
+      continue;
+    }
+    if (event.unresolved) error = std::max(error, one_halving);
+    if (error > 1 && taken > narrowest()) {
+      if (steep_ && !std::exchange(looked_ahead, true)) look_ahead(tick, taken);
+      const double halvings = std::isfinite(error) ? std::clamp(std::ceil(std::log2(error) / lanes), 1.0, 3.0) : 1;
+      width = std::max(narrowest(), std::exp2(std::ceil(std::log2(taken)) - halvings));
+      root = infinity;
+      continue;
+    }
+    if (event.root < 1) {
+      root = solution_.clock.rounded(tick + event.root * taken);
+      continue;
+    }
+    // A jump that no breakpoint announced is crossed by a step too narrow to matter.
+    forced = error > 1 ? forced + 1 : 0;
+    if (!std::isfinite(error)) return step_.undefined() ? Outcome::undefined : stalled();
+    if (forced > 20) return stalled();
+    if (const Outcome fault = delay_fault(tick, taken); fault != Outcome::finished) return fault;
+    if (!accept(width)) return Outcome::blew_up;
+    tick += taken;
+    if (returning.share == 1) breakpoints.add_past(tick, returning.order);
+    crossing = infinity;
+    crossings = 0;
+    if (switches_.accept(tick == root)) announce_switch(tick, breakpoints);
+    root = infinity;
+    looked_ahead = false;
+    if (tick == stop) anchor = tick;
+    if (taken == width && error < 1.0 / 200 && width < widest && std::fmod(tick - anchor, 2 * width) == 0) width *= 2;
+  }
+  return Outcome::finished;
+}
+
+DDSINDY_INLINE MovingDelays::Crossing Simulator::returning_kink(double tick, double width, double error,
+                                                                const Breakpoints& breakpoints) {
+  if (moving_.empty() || !std::isfinite(error)) return {};
+  return moving_.first_crossing({tick, width, &side_.age_registers()}, breakpoints);
+}
+
+DDSINDY_INLINE Outcome Simulator::delay_fault(double tick, double width) {
+  if (moving_.empty()) return Outcome::finished;
+  const MovingDelays::Fault fault = moving_.first_fault({tick, width, &side_.age_registers()});
+  if (fault.outcome != Outcome::finished) beyond_edge_ = fault.share * width;
+  return fault.outcome;
+}
+
+DDSINDY_INLINE double Simulator::dose_tick() const {
+  if (next_dose_ == count(record_->doses)) return infinity;
+  return std::max(solution_.clock.ticks(record_->doses[next_dose_].time), 2 * narrowest());
+}
+
+DDSINDY_INLINE void Simulator::give_doses(double tick, const Eigen::VectorXd& parameters, Breakpoints& breakpoints) {
+  if (dose_tick() > tick + narrowest()) return;
+  const std::vector<double> before = states_;
+  for (; dose_tick() <= tick + narrowest(); ++next_dose_) {
+    const Dose& dose = record_->doses[next_dose_];
+    states_[dose.state] += dose.size(parameters, before);
+  }
+  solution_.dosed.push_back(solution_.steps());
+  breakpoints.add_past(tick, 0);
+}
+
+DDSINDY_INLINE bool Simulator::skips_returning_feature(double tick, double width) const {
+  // A feature takes several steps, so nodes still fall on it in a step of this many times their width.
+  constexpr double widening = 16;
+  if (widths_.empty() || width <= widening * least_width_) return false;
+  std::vector<double> ages = return_ages_;
+  ages.insert(ages.end(), moving_ages_.begin(), moving_ages_.end());
+  for (const double age : ages) {
+    const double from = tick - age / settings_.unit;
+    for (int k = solution_.step_at(from); k < solution_.steps() && solution_.edges[k] < from + width; ++k) {
+      if (width > widening * widths_[k]) return true;
+    }
+  }
+  return false;
+}
+
+DDSINDY_INLINE void Simulator::look_ahead(double tick, double width) {
+  const auto unmeasured = [](const Track& track) { return track.spread == 0; };
+  if (std::any_of(record_->tracks.begin(), record_->tracks.begin() + system_->states(), unmeasured))
+    attempt(tick, 2 * width);
+}
+
+DDSINDY_INLINE Switches::Event Simulator::examine_switches(double tick, double width) {
+  if (switches_.empty()) return {};
+  const double time = std::abs(record_->origin) + std::abs(solution_.clock.time(tick));
+  return switches_.examine({.tolerance = settings_.tolerance,
+                            .floor_share = settings_.floor_share,
+                            .remoteness = time / (width * settings_.unit),
+                            .margin = (narrowest() + Clock::snap) / width});
+}
+
+DDSINDY_INLINE Outcome Simulator::stalled() const {
+  for (int s = 0; s < count(states_); ++s) {
+    if (floor_share(s) * std::abs(states_[s]) > 0.5 * floors_[s]) return Outcome::blew_up;
+  }
+  return Outcome::undefined;
+}
+
+DDSINDY_INLINE double Simulator::attempt(double tick, double width) {
+  steep_ = false;
+  side_.open(tick, width, states_);
+  // Beyond its root, a switch that is held may leave a function's domain, as in sqrt(max(x, 0)).
+  if (!solve(width, true) && (switches_.empty() || !solve(width, false))) return infinity;
+  if (!switches_.empty() || !moving_.empty()) step_.evaluate_solution();
+  side_.settle(step_.values());
+  double error = 0;
+  // Even a rejected step shows how large things get. Without that, a start from 0 like t^20 is never resolved.
+  const auto weigh = [&](double tail, double size, double share, double& floor) {
+    if (tail < 0.1 * size || floor == 0) floor = std::max(floor, share * size);
+    if (tail != 0)
+      error = std::isfinite(tail) ? std::max(error, tail / std::max({size, floor, near_underflow})) : infinity;
+  };
+  for (int s = 0; s < system_->states(); ++s) {
+    const Arc& arc = side_.arc(s);
+    const double tail = system_->differential(s) ? std::abs(arc.top) + 0.03 * std::abs(arc.low[lanes - 1])
+                                                 : std::abs(arc.low[lanes - 1]) + 0.03 * std::abs(arc.low[lanes - 2]);
+    weigh(tail, step_.values()[s].abs().maxCoeff(), floor_share(s), floors_[s]);
+  }
+  for (int p = 0; p < count(past_sizes_); ++p) {
+    weigh(0.01 * gauss_pack().tail(side_.past(p)), side_.past(p).abs().maxCoeff(), 10 * settings_.floor_share,
+          past_sizes_[p]);
+  }
+  return std::max(error / settings_.tolerance, hidden_error(width));
+}
+
+DDSINDY_INLINE bool Simulator::solve(double width, bool switches_held) {
+  switches_.hold(switches_held);
+  return step_.solve(side_, width * settings_.unit, states_, slopes_, floors_,
+                     std::max(0.01 * settings_.tolerance, 20 * epsilon));
+}
+
+DDSINDY_INLINE double Simulator::hidden_error(double width) {
+  constexpr double node_gap = 0.2;   // The largest share of a step that lies between two nodes.
+  constexpr double finest = 0x1p10;  // Of the narrowest steps. What still hides in so few is a singularity.
+  if (width <= finest * narrowest()) return 0;
+  double error = 0;
+  // `most` is the most that the feature can add, and `least` the least, which shows how large things get.
+  const auto weigh = [&](double most, double least, double size, double share, double& floor) {
+    if (probe_.unresolved()) error = std::max(error, one_halving);
+    floor = std::max(floor, share * least);
+    if (most > 0) error = std::max(error, std::min(most / std::max(size, floor) / settings_.tolerance, one_halving));
+    steep_ = true;
+  };
+  if (probe_.examine(system_->program.outer.tape, side_.outer_registers())) {
+    for (int s = 0; s < system_->states(); ++s) {
+      const double most = probe_.hidden(s) * (system_->differential(s) ? node_gap * width * settings_.unit : 1);
+      weigh(most, most / probe_.steepness(), step_.values()[s].abs().maxCoeff(), floor_share(s), floors_[s]);
+    }
+  }
+  if (probe_.examine(system_->program.pasts.tape, side_.past_registers())) {
+    for (int p = 0; p < count(past_sizes_); ++p) {
+      const double most = node_gap * probe_.hidden(p);
+      weigh(most, most / probe_.steepness(), side_.past(p).abs().maxCoeff(), settings_.floor_share, past_sizes_[p]);
+    }
+  }
+  return error;
+}
+
+DDSINDY_INLINE bool Simulator::accept(double width) {
+  least_width_ = widths_.empty() ? width : std::min(least_width_, width);
+  widths_.push_back(width);
+  side_.close();
+  moving_ages_.clear();
+  for (const int at : system_->program.ages.tape.outputs()) {
+    if (const double age = side_.age_registers()[at][lanes - 1]; age > 0) moving_ages_.push_back(age);
+  }
+  for (int s = 0; s < system_->states(); ++s) {
+    states_[s] = side_.arc(s).last();
+    slopes_[s] = system_->differential(s) ? step_.last_side(s) : 0;
+    if (has_blown_up(states_[s], record_->tracks[s], settings_.growth)) return false;
+  }
+  return true;
+}
+
+DDSINDY_INLINE double Simulator::widest_step(double end) const {
+  double widest = std::max(end / 4, std::min(end, 8.0));
+  for (int c = system_->states(); c < count(record_->tracks); ++c) {
+    const Track& track = record_->tracks[c];
+    if (system_->used[c] != 0 && track.size() > 1 && !track.constant && settings_.rough[c] == 0) {
+      widest = std::min(widest, 33 * track.step() / settings_.unit);
+    }
+  }
+  return std::exp2(std::floor(std::log2(widest)));
+}
+
+#endif
 
 }  // namespace ddsindy::detail

@@ -29,15 +29,22 @@ inline bool is_rough(double roughness, double tolerance) {
 }
 
 /// Of each track from `first` on, and 0 for those before.
-inline std::vector<double> roughness_of(const Record& record, int first = 0) {
+std::vector<double> roughness_of(const Record& record, int first = 0);
+
+/// The clock's unit and the rough tracks for a record. `roughness` is that of each track.
+SimulatorSettings simulator_settings(const Record& record, const std::vector<double>& roughness, double tolerance,
+                                     double fallback_unit);
+
+#ifdef DDSINDY_DEFINE_SIMULATE
+
+DDSINDY_INLINE std::vector<double> roughness_of(const Record& record, int first) {
   std::vector<double> roughness(record.tracks.size());
   for (int c = first; c < count(roughness); ++c) roughness[c] = record.tracks[c].roughness();
   return roughness;
 }
 
-/// The clock's unit and the rough tracks for a record. `roughness` is that of each track.
-inline SimulatorSettings simulator_settings(const Record& record, const std::vector<double>& roughness,
-                                            double tolerance, double fallback_unit) {
+DDSINDY_INLINE SimulatorSettings simulator_settings(const Record& record, const std::vector<double>& roughness,
+                                                    double tolerance, double fallback_unit) {
   SimulatorSettings settings{.tolerance = tolerance, .unit = infinity};
   for (int c = 0; c < count(record.tracks); ++c) {
     const Track& track = record.tracks[c];
@@ -52,5 +59,7 @@ inline SimulatorSettings simulator_settings(const Record& record, const std::vec
   if (!std::isfinite(settings.unit)) settings.unit = fallback_unit;
   return settings;
 }
+
+#endif
 
 }  // namespace ddsindy::detail

@@ -6,6 +6,7 @@
 #include <utility>
 #include <vector>
 
+#include "ddsindy/core/numeric.hpp"
 #include "ddsindy/library/legendre.hpp"
 
 namespace ddsindy::detail {

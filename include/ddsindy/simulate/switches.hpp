@@ -4,7 +4,13 @@
 #include <cmath>
 #include <vector>
 
+#include "ddsindy/core/config.hpp"
+#include "ddsindy/core/numeric.hpp"
+#include "ddsindy/equations/tape.hpp"
+
+#ifdef DDSINDY_DEFINE_SIMULATE
 #include "ddsindy/library/profile.hpp"
+#endif
 
 namespace ddsindy::detail {
 
@@ -39,39 +45,10 @@ class Switches {
   }
 
   /// Holds each switch on its side, or lets it follow its argument.
-  void hold(bool held) {
-    for (const State& state : all_) {
-      (*state.registers)[state.place->side].setConstant(held && state.flips <= most_flips ? state.side : not_a_number);
-    }
-  }
+  void hold(bool held);
 
   /// After the tapes have run at a step's solution. Inner switches come first, since outer ones depend on them.
-  Event examine(const Precision& precision) {
-    Event event;
-    for (State& state : all_) {
-      const Pack& values = state.values();
-      const SignChange change = sign_change(values, noise(state, precision), precision.tolerance);
-      state.band = change.band;
-      state.signed_step = change.first != 0;
-      if (state.flips > most_flips) continue;
-      if (!change.resolved && event.root > 1) event.unresolved = true;
-      if (event.unresolved && precision.margin < resolvable) return event;
-      int side = change.first != 0 ? change.first : state.side;
-      if (change.root < precision.margin) side = -change.first;
-      // An argument that is exactly 0 has a side of its own, unless the switch has come to rest there.
-      if (state.flips < 2 && (values == 0).all()) side = 0;
-      if (state.differs(side) && event.root > 1) {
-        if (change.root < precision.margin) state.band += 2 * std::abs(Profile(values)(0));
-        flip(state, side);
-        return {.flipped = true, .chatters = state.flips > most_flips && state.place->jumps};
-      }
-      if (state.differs(side) || change.root >= std::min(event.root, 1 - precision.margin)) continue;
-      if (change.root < precision.margin) continue;
-      event.root = change.root;
-      due_ = {&state, -change.first, change.band};
-    }
-    return event;
-  }
+  Event examine(const Precision& precision);
 
   /// Forgets the flips at a step's start, which came from a solution that was not accurate.
   void retry() {
@@ -79,19 +56,7 @@ class Switches {
   }
 
   /// Keeps the step that was examined last. True if it ends on a root, and that switch has been flipped.
-  bool accept(bool at_root) {
-    for (State& state : all_) {
-      if (state.signed_step || state.flips > most_flips) state.flips = 0;
-      if (state.signed_step) state.slack = 0;
-      if (state.values().allFinite()) state.largest = std::max(state.largest, state.values().abs().maxCoeff());
-    }
-    if (!at_root) return false;
-    State& state = *due_.state;
-    state.band += due_.band;
-    if (std::abs(Profile(state.values())(1)) > state.band) return false;
-    flip(state, due_.side);
-    return true;
-  }
+  bool accept(bool at_root);
 
   /// The order of the lowest derivative that jumped at the last flip.
   [[nodiscard]] int order() const { return order_; }
@@ -122,25 +87,80 @@ class Switches {
     double band = 0;
   };
 
-  [[nodiscard]] static double noise(const State& state, const Precision& precision) {
-    constexpr double iteration_share = 0.01;  // Of the tolerance: how exactly a step's equations are solved.
-    const double rounding = rounding_noise(*state.place, *state.registers, precision.remoteness);
-    if (!state.place->reads_data) return state.slack + rounding;
-    const double size = iteration_share * term_sizes(*state.place, *state.registers);
-    return state.slack + rounding + precision.tolerance * std::max(size, precision.floor_share * state.largest);
-  }
+  [[nodiscard]] static double noise(const State& state, const Precision& precision);
 
-  void flip(State& state, int side) {
-    // Between two sides that both push back, sign(0) = 0 may be a state of rest.
-    state.side = state.place->three_way && state.flips == 2 && state.side != 0 ? 0 : side;
-    state.slack = std::max(state.slack, state.band);
-    ++state.flips;
-    order_ = state.place->jumps ? 0 : 1;
-  }
+  void flip(State& state, int side);
 
   std::vector<State> all_;
   Due due_;
   int order_ = 0;
 };
+
+#ifdef DDSINDY_DEFINE_SIMULATE
+
+DDSINDY_INLINE void Switches::hold(bool held) {
+  for (const State& state : all_) {
+    (*state.registers)[state.place->side].setConstant(held && state.flips <= most_flips ? state.side : not_a_number);
+  }
+}
+
+DDSINDY_INLINE Switches::Event Switches::examine(const Precision& precision) {
+  Event event;
+  for (State& state : all_) {
+    const Pack& values = state.values();
+    const SignChange change = sign_change(values, noise(state, precision), precision.tolerance);
+    state.band = change.band;
+    state.signed_step = change.first != 0;
+    if (state.flips > most_flips) continue;
+    if (!change.resolved && event.root > 1) event.unresolved = true;
+    if (event.unresolved && precision.margin < resolvable) return event;
+    int side = change.first != 0 ? change.first : state.side;
+    if (change.root < precision.margin) side = -change.first;
+    // An argument that is exactly 0 has a side of its own, unless the switch has come to rest there.
+    if (state.flips < 2 && (values == 0).all()) side = 0;
+    if (state.differs(side) && event.root > 1) {
+      if (change.root < precision.margin) state.band += 2 * std::abs(Profile(values)(0));
+      flip(state, side);
+      return {.flipped = true, .chatters = state.flips > most_flips && state.place->jumps};
+    }
+    if (state.differs(side) || change.root >= std::min(event.root, 1 - precision.margin)) continue;
+    if (change.root < precision.margin) continue;
+    event.root = change.root;
+    due_ = {&state, -change.first, change.band};
+  }
+  return event;
+}
+
+DDSINDY_INLINE bool Switches::accept(bool at_root) {
+  for (State& state : all_) {
+    if (state.signed_step || state.flips > most_flips) state.flips = 0;
+    if (state.signed_step) state.slack = 0;
+    if (state.values().allFinite()) state.largest = std::max(state.largest, state.values().abs().maxCoeff());
+  }
+  if (!at_root) return false;
+  State& state = *due_.state;
+  state.band += due_.band;
+  if (std::abs(Profile(state.values())(1)) > state.band) return false;
+  flip(state, due_.side);
+  return true;
+}
+
+DDSINDY_INLINE double Switches::noise(const State& state, const Precision& precision) {
+  constexpr double iteration_share = 0.01;  // Of the tolerance: how exactly a step's equations are solved.
+  const double rounding = rounding_noise(*state.place, *state.registers, precision.remoteness);
+  if (!state.place->reads_data) return state.slack + rounding;
+  const double size = iteration_share * term_sizes(*state.place, *state.registers);
+  return state.slack + rounding + precision.tolerance * std::max(size, precision.floor_share * state.largest);
+}
+
+DDSINDY_INLINE void Switches::flip(State& state, int side) {
+  // Between two sides that both push back, sign(0) = 0 may be a state of rest.
+  state.side = state.place->three_way && state.flips == 2 && state.side != 0 ? 0 : side;
+  state.slack = std::max(state.slack, state.band);
+  ++state.flips;
+  order_ = state.place->jumps ? 0 : 1;
+}
+
+#endif
 
 }  // namespace ddsindy::detail

@@ -7,9 +7,36 @@
 
 #include "ddsindy/equations/program.hpp"
 #include "ddsindy/equations/statements.hpp"
+
+#ifdef DDSINDY_DEFINE_SIMULATE
 #include "ddsindy/library/maps.hpp"
+#endif
 
 namespace ddsindy::detail {
+
+/// Right-hand sides compiled for simulation. The columns begin with the states.
+struct System {
+  System(const std::vector<Expr>& right_sides, std::vector<EquationKind> equation_kinds,
+         const std::vector<std::string>& columns);
+
+  [[nodiscard]] int states() const { return count(kinds); }
+  [[nodiscard]] bool differential(int state) const { return kinds[state] == EquationKind::differential; }
+  [[nodiscard]] bool all_differential() const;
+
+  /// Whether the states are plain functions of the inputs, so that there is nothing to step through.
+  [[nodiscard]] bool feeds_forward() const;
+
+  Program program;
+  std::vector<EquationKind> kinds;
+  std::vector<char> remembered;  ///< Whether each column is read inside an integral.
+  std::vector<char> used;
+  /// Whether each state's rate is a multiple of the state. It then keeps its sign, and matters however small it gets.
+  std::vector<char> proportional;
+  /// With only renewal equations and lags: see evaluation_passes. Else 0.
+  int map_passes = 0;
+};
+
+#ifdef DDSINDY_DEFINE_SIMULATE
 
 /// Whether the column's present value is a factor of every term.
 inline bool has_factor(const Expr& e, const std::string& name) {
@@ -25,58 +52,44 @@ inline bool has_factor(const Expr& e, const std::string& name) {
   }
 }
 
-/// Right-hand sides compiled for simulation. The columns begin with the states.
-struct System {
-  System(const std::vector<Expr>& right_sides, std::vector<EquationKind> equation_kinds,
-         const std::vector<std::string>& columns)
-      : program(right_sides, columns, true),
-        kinds(std::move(equation_kinds)),
-        remembered(columns.size()),
-        used(columns.size()) {
-    for (const BoundTape::Read& read : program.pasts.columns) remembered[read.column] = 1;
-    for (const Program::General& general : program.generals) {
-      for (const BoundTape::Read& read : general.body.columns) remembered[read.column] = 1;
-    }
-    for (const Program::Moving& moving : program.moving) {
-      for (const BoundTape::Read& read : moving.body.columns) remembered[read.column] = 1;
-    }
-    used = remembered;
-    for (const BoundTape::Read& read : program.ages.columns) used[read.column] = 1;
-    for (const Program::Moving& moving : program.moving) {
-      if (moving.is_lag()) used[moving.column] = 1;
-    }
-    for (int s = 0; s < states(); ++s)
-      proportional.push_back(differential(s) && has_factor(right_sides[s], columns[s]) ? 1 : 0);
-    for (const BoundTape::Read& read : program.outer.columns) used[read.column] = 1;
-    for (const Program::Lag& lag : program.lags) used[lag.column] = 1;
-    const bool renewal = std::find(kinds.begin(), kinds.end(), EquationKind::differential) == kinds.end();
-    if (renewal && program.groups.empty() && program.generals.empty() && program.moving.empty())
-      map_passes = evaluation_passes(right_sides, columns);
+DDSINDY_INLINE System::System(const std::vector<Expr>& right_sides, std::vector<EquationKind> equation_kinds,
+                              const std::vector<std::string>& columns)
+    : program(right_sides, columns, true),
+      kinds(std::move(equation_kinds)),
+      remembered(columns.size()),
+      used(columns.size()) {
+  for (const BoundTape::Read& read : program.pasts.columns) remembered[read.column] = 1;
+  for (const Program::General& general : program.generals) {
+    for (const BoundTape::Read& read : general.body.columns) remembered[read.column] = 1;
   }
-
-  [[nodiscard]] int states() const { return count(kinds); }
-  [[nodiscard]] bool differential(int state) const { return kinds[state] == EquationKind::differential; }
-  [[nodiscard]] bool all_differential() const {
-    return std::all_of(kinds.begin(), kinds.end(),
-                       [](EquationKind kind) { return kind == EquationKind::differential; });
+  for (const Program::Moving& moving : program.moving) {
+    for (const BoundTape::Read& read : moving.body.columns) remembered[read.column] = 1;
   }
-
-  /// Whether the states are plain functions of the inputs, so that there is nothing to step through.
-  [[nodiscard]] bool feeds_forward() const {
-    for (int state = 0; state < states(); ++state) {
-      if (differential(state) || used[state] != 0) return false;
-    }
-    return true;
+  used = remembered;
+  for (const BoundTape::Read& read : program.ages.columns) used[read.column] = 1;
+  for (const Program::Moving& moving : program.moving) {
+    if (moving.is_lag()) used[moving.column] = 1;
   }
+  for (int s = 0; s < states(); ++s)
+    proportional.push_back(differential(s) && has_factor(right_sides[s], columns[s]) ? 1 : 0);
+  for (const BoundTape::Read& read : program.outer.columns) used[read.column] = 1;
+  for (const Program::Lag& lag : program.lags) used[lag.column] = 1;
+  const bool renewal = std::find(kinds.begin(), kinds.end(), EquationKind::differential) == kinds.end();
+  if (renewal && program.groups.empty() && program.generals.empty() && program.moving.empty())
+    map_passes = evaluation_passes(right_sides, columns);
+}
 
-  Program program;
-  std::vector<EquationKind> kinds;
-  std::vector<char> remembered;  ///< Whether each column is read inside an integral.
-  std::vector<char> used;
-  /// Whether each state's rate is a multiple of the state. It then keeps its sign, and matters however small it gets.
-  std::vector<char> proportional;
-  /// With only renewal equations and lags: see evaluation_passes. Else 0.
-  int map_passes = 0;
-};
+DDSINDY_INLINE bool System::all_differential() const {
+  return std::all_of(kinds.begin(), kinds.end(), [](EquationKind kind) { return kind == EquationKind::differential; });
+}
+
+DDSINDY_INLINE bool System::feeds_forward() const {
+  for (int state = 0; state < states(); ++state) {
+    if (differential(state) || used[state] != 0) return false;
+  }
+  return true;
+}
+
+#endif
 
 }  // namespace ddsindy::detail

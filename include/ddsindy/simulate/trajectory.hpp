@@ -35,12 +35,7 @@ class Trajectory {
   [[nodiscard]] const Dataset& data() const { return contents_.samples; }
 
   /// A state at any time of the simulation, as accurate as the samples.
-  [[nodiscard]] double at(std::string_view state, double time) const {
-    if (!(time >= times().front() && time <= std::max(contents_.until, times().back()))) {
-      throw OptionError("t = " + detail::number_text(time) + " lies outside the simulation: simulate over that time");
-    }
-    return contents_.dense(index(state), time);
-  }
+  [[nodiscard]] double at(std::string_view state, double time) const;
 
  private:
   friend struct detail::Access;
@@ -48,13 +43,26 @@ class Trajectory {
 
   [[nodiscard]] const std::vector<Signal>& signals() const { return contents_.samples.runs.front().signals; }
 
-  [[nodiscard]] int index(std::string_view state) const {
-    const std::vector<std::string> names = contents_.samples.columns();
-    if (const std::string* name = detail::match_name(state, names)) return static_cast<int>(name - names.data());
-    throw OptionError("'" + std::string(state) + "' is not a state. The states are " + detail::join(names, ", "));
-  }
+  [[nodiscard]] int index(std::string_view state) const;
 
   detail::TrajectoryContents contents_;
 };
+
+#ifdef DDSINDY_DEFINE_SIMULATE
+
+DDSINDY_INLINE double Trajectory::at(std::string_view state, double time) const {
+  if (!(time >= times().front() && time <= std::max(contents_.until, times().back()))) {
+    throw OptionError("t = " + detail::number_text(time) + " lies outside the simulation: simulate over that time");
+  }
+  return contents_.dense(index(state), time);
+}
+
+DDSINDY_INLINE int Trajectory::index(std::string_view state) const {
+  const std::vector<std::string> names = contents_.samples.columns();
+  if (const std::string* name = detail::match_name(state, names)) return static_cast<int>(name - names.data());
+  throw OptionError("'" + std::string(state) + "' is not a state. The states are " + detail::join(names, ", "));
+}
+
+#endif
 
 }  // namespace ddsindy

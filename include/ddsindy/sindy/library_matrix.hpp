@@ -5,12 +5,18 @@
 #include <string>
 #include <vector>
 
+#include "ddsindy/data/dataset.hpp"
 #include "ddsindy/equations/candidate_terms.hpp"
 #include "ddsindy/equations/model.hpp"
-#include "ddsindy/library/regressible.hpp"
-#include "ddsindy/library/regression.hpp"
 #include "ddsindy/problem/options.hpp"
 #include "ddsindy/quadrature/any_rule.hpp"
+
+#ifdef DDSINDY_DEFINE_SINDY
+#include "ddsindy/equations/program.hpp"
+#include "ddsindy/equations/scalar.hpp"
+#include "ddsindy/library/regressible.hpp"
+#include "ddsindy/library/regression.hpp"
+#endif
 
 namespace ddsindy {
 
@@ -30,8 +36,24 @@ struct LibraryMatrix {
 
 namespace detail {
 
-inline LibraryMatrix assemble_library(const Dataset& data, const Formula& formula, const Quadrature& quadrature,
-                                      const LibraryMatrixOptions& options) {
+LibraryMatrix assemble_library(const Dataset& data, const Formula& formula, const Quadrature& quadrature,
+                               const LibraryMatrixOptions& options);
+
+}  // namespace detail
+
+/// The paper's library: every candidate of one equation at every training row, with its integrals taken by the rule.
+template <QuadratureRule Rule>
+LibraryMatrix library_matrix(const Dataset& data, const Formula& formula, const Rule& rule,
+                             const LibraryMatrixOptions& options = {}) {
+  return detail::assemble_library(data, formula, detail::quadrature_of(rule), options);
+}
+
+#ifdef DDSINDY_DEFINE_SINDY
+
+namespace detail {
+
+DDSINDY_INLINE LibraryMatrix assemble_library(const Dataset& data, const Formula& formula, const Quadrature& quadrature,
+                                              const LibraryMatrixOptions& options) {
   const Statements statements = bind_to_data(statements_of(formula), data);
   RegressionProblem problem(data, statements, statements.columns(), quadrature, regression_options(options.fit),
                             options.fit.noise);
@@ -60,11 +82,6 @@ inline LibraryMatrix assemble_library(const Dataset& data, const Formula& formul
 
 }  // namespace detail
 
-/// The paper's library: every candidate of one equation at every training row, with its integrals taken by the rule.
-template <QuadratureRule Rule>
-LibraryMatrix library_matrix(const Dataset& data, const Formula& formula, const Rule& rule,
-                             const LibraryMatrixOptions& options = {}) {
-  return detail::assemble_library(data, formula, detail::quadrature_of(rule), options);
-}
+#endif
 
 }  // namespace ddsindy

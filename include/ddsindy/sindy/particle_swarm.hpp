@@ -5,11 +5,14 @@
 #include <functional>
 #include <vector>
 
-#include "ddsindy/core/parallel.hpp"
-#include "ddsindy/optimize/swarm.hpp"
 #include "ddsindy/problem/options.hpp"
 #include "ddsindy/problem/parameters.hpp"
+
+#ifdef DDSINDY_DEFINE_SINDY
+#include "ddsindy/core/parallel.hpp"
+#include "ddsindy/optimize/swarm.hpp"
 #include "ddsindy/problem/unknowns.hpp"
+#endif
 
 namespace ddsindy {
 
@@ -31,9 +34,14 @@ struct SwarmResult {
 
 /// The paper's particle swarm: minimises a cost over the ranges of the unknowns. NaN marks values that are not
 /// feasible.
-inline SwarmResult particle_swarm(const std::vector<Unknown>& unknowns,
-                                  const std::function<double(const Parameters&)>& cost,
-                                  const SwarmOptions& options = {}) {
+SwarmResult particle_swarm(const std::vector<Unknown>& unknowns, const std::function<double(const Parameters&)>& cost,
+                           const SwarmOptions& options = {});
+
+#ifdef DDSINDY_DEFINE_SINDY
+
+DDSINDY_INLINE SwarmResult particle_swarm(const std::vector<Unknown>& unknowns,
+                                          const std::function<double(const Parameters&)>& cost,
+                                          const SwarmOptions& options) {
   for (const Unknown& unknown : unknowns) detail::check_range(unknown, "particle_swarm");
   const auto values_at = [&](const Eigen::VectorXd& point) {
     std::vector<double> values(unknowns.size());
@@ -61,5 +69,7 @@ inline SwarmResult particle_swarm(const std::vector<Unknown>& unknowns,
     result.iterations.push_back({step.calls, step.cost, values_at(step.point)});
   return result;
 }
+
+#endif
 
 }  // namespace ddsindy

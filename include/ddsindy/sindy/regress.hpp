@@ -1,7 +1,8 @@
 #pragma once
 
 // Algorithm 1 of Breda, Tanveer and Wu. For each equation, the rule turns every candidate into a column of the library
-// Θ, with one row for each training sample. The solver then finds a sparse ξ with Θ ξ ≈ x', or ≈ x in a renewal equation.
+// Θ, with one row for each training sample. The solver then finds a sparse ξ with Θ ξ ≈ x', or ≈ x in a renewal
+// equation.
 
 #include <Eigen/Core>
 #include <ostream>
@@ -9,15 +10,19 @@
 #include <utility>
 #include <vector>
 
+#include "ddsindy/data/dataset.hpp"
 #include "ddsindy/equations/candidate_terms.hpp"
 #include "ddsindy/equations/model.hpp"
-#include "ddsindy/library/collinearity.hpp"
 #include "ddsindy/library/errors.hpp"
-#include "ddsindy/library/regressible.hpp"
 #include "ddsindy/library/regression_options.hpp"
-#include "ddsindy/library/residuals.hpp"
 #include "ddsindy/quadrature/any_rule.hpp"
 #include "ddsindy/solvers/solver.hpp"
+
+#ifdef DDSINDY_DEFINE_SINDY
+#include "ddsindy/library/collinearity.hpp"
+#include "ddsindy/library/regressible.hpp"
+#include "ddsindy/library/residuals.hpp"
+#endif
 
 namespace ddsindy {
 
@@ -36,7 +41,18 @@ struct RegressionFit {
 };
 
 /// The equations, their errors, and the warnings.
-inline std::ostream& operator<<(std::ostream& out, const RegressionFit& fit) {
+std::ostream& operator<<(std::ostream& out, const RegressionFit& fit);
+
+namespace detail {
+
+RegressionFit regress_formula(const Dataset& data, const Formula& formula, const Quadrature& quadrature,
+                              const SolveFunction& solve, const RegressionOptions& options);
+
+}  // namespace detail
+
+#ifdef DDSINDY_DEFINE_SINDY
+
+DDSINDY_INLINE std::ostream& operator<<(std::ostream& out, const RegressionFit& fit) {
   out << fit.model << "RMSE, training / validation:\n";
   for (int e = 0; e < detail::count(fit.equations); ++e)
     out << "  " << fit.model.equations[e].state << ": " << detail::errors_text(fit.equations[e].residual) << '\n';
@@ -62,7 +78,8 @@ inline void regress_equation(const RegressionProblem& problem, int state, const 
   Eigen::VectorXd coefficients = Eigen::VectorXd::Ones(1);
   if (!statement.as_written) {
     const auto has_unknowns = [](int /*term*/) { return false; };
-    const std::vector<int> distinct = distinct_candidates(statement.state, candidates, libraries, has_unknowns, fit.warnings);
+    const std::vector<int> distinct =
+        distinct_candidates(statement.state, candidates, libraries, has_unknowns, fit.warnings);
     if (!distinct.empty()) kept = distinct;
     for (int j = 0; j < count(kept); ++j) library.col(j) = library.col(kept[j]);
     library.conservativeResize(Eigen::NoChange, count(kept));
@@ -86,8 +103,8 @@ inline void regress_equation(const RegressionProblem& problem, int state, const 
   fit.equations.push_back({residuals.errors, residuals.training_rows, residuals.rows_in_gaps});
 }
 
-inline RegressionFit regress_formula(const Dataset& data, const Formula& formula, const Quadrature& quadrature,
-                                     const SolveFunction& solve, const RegressionOptions& options) {
+DDSINDY_INLINE RegressionFit regress_formula(const Dataset& data, const Formula& formula, const Quadrature& quadrature,
+                                             const SolveFunction& solve, const RegressionOptions& options) {
   const Statements statements = bind_to_data(statements_of(formula), data);
   if (!statements.unknowns.empty()) {
     throw OptionError("'" + statements.unknowns[0].name +
@@ -102,4 +119,7 @@ inline RegressionFit regress_formula(const Dataset& data, const Formula& formula
 }
 
 }  // namespace detail
+
+#endif
+
 }  // namespace ddsindy

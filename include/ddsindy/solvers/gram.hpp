@@ -2,12 +2,20 @@
 
 #include <Eigen/Core>
 
+#include "ddsindy/core/config.hpp"
+
+#ifdef DDSINDY_DEFINE_SOLVERS
 #include "ddsindy/core/dense.hpp"
+#endif
 
 namespace ddsindy::detail {
 
 /// The products of the columns, each scaled to unit length. The target is the last one.
-inline Eigen::MatrixXd scaled_gram(const Eigen::MatrixXd& library, const Eigen::VectorXd& target) {
+Eigen::MatrixXd scaled_gram(const Eigen::MatrixXd& library, const Eigen::VectorXd& target);
+
+#ifdef DDSINDY_DEFINE_SOLVERS
+
+DDSINDY_INLINE Eigen::MatrixXd scaled_gram(const Eigen::MatrixXd& library, const Eigen::VectorXd& target) {
   Eigen::MatrixXd columns(library.rows(), library.cols() + 1);
   columns << library, target;
   const Eigen::Index rows = columns.rows();
@@ -22,5 +30,7 @@ inline Eigen::MatrixXd scaled_gram(const Eigen::MatrixXd& library, const Eigen::
   }
   return gram;
 }
+
+#endif
 
 }  // namespace ddsindy::detail

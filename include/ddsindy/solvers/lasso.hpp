@@ -1,19 +1,45 @@
 #pragma once
 
 #include <Eigen/Core>
-#include <Eigen/Jacobi>
 #include <algorithm>
 #include <cmath>
 #include <utility>
 #include <vector>
 
 #include "ddsindy/core/error.hpp"
+#include "ddsindy/solvers/solver.hpp"
+
+#ifdef DDSINDY_DEFINE_SOLVERS
+#include <Eigen/Jacobi>
+
 #include "ddsindy/core/numeric.hpp"
 #include "ddsindy/solvers/linear_fit.hpp"
 #include "ddsindy/solvers/scaled_system.hpp"
-#include "ddsindy/solvers/solver.hpp"
+#endif
 
 namespace ddsindy {
+
+/// Settings of Lasso.
+struct LassoOptions {
+  double lambda = 0.01;  ///< The weight of the penalty. 0 gives least squares.
+};
+
+/// Minimises `|target - library * b|^2 / (2 * rows) + lambda * |b|_1`, exactly rather than to a tolerance.
+/// The penalty applies to the raw coefficients b, so its effect depends on the data's units. It also shrinks the
+/// coefficients that it keeps.
+class Lasso {
+ public:
+  Lasso() = default;
+  explicit Lasso(LassoOptions options);
+
+  [[nodiscard]] Eigen::VectorXd solve(const Eigen::MatrixXd& library, const Eigen::VectorXd& target) const;
+
+ private:
+  LassoOptions options_;
+};
+
+#ifdef DDSINDY_DEFINE_SOLVERS
+
 namespace detail {
 
 /// Minimises |y - X b|^2 / 2 + sum_j penalty_j |b_j| by an active set.
@@ -159,36 +185,23 @@ class LassoActiveSet {
 
 }  // namespace detail
 
-/// Settings of Lasso.
-struct LassoOptions {
-  double lambda = 0.01;  ///< The weight of the penalty. 0 gives least squares.
-};
+DDSINDY_INLINE Lasso::Lasso(LassoOptions options) : options_(options) {
+  detail::require_option(std::isfinite(options.lambda) && options.lambda >= 0,
+                         "the LASSO weight lambda must be a finite number, 0 or more");
+}
 
-/// Minimises `|target - library * b|^2 / (2 * rows) + lambda * |b|_1`, exactly rather than to a tolerance.
-/// The penalty applies to the raw coefficients b, so its effect depends on the data's units. It also shrinks the
-/// coefficients that it keeps.
-class Lasso {
- public:
-  Lasso() = default;
-  explicit Lasso(LassoOptions options) : options_(options) {
-    detail::require_option(std::isfinite(options.lambda) && options.lambda >= 0,
-                           "the LASSO weight lambda must be a finite number, 0 or more");
-  }
+DDSINDY_INLINE Eigen::VectorXd Lasso::solve(const Eigen::MatrixXd& library, const Eigen::VectorXd& target) const {
+  if (options_.lambda == 0) return detail::least_squares(library, target);
+  const detail::ScaledSystem system = detail::scaled_system(library, target);
+  const Eigen::Index terms = system.terms();
+  const double weight = options_.lambda * static_cast<double>(library.rows()) / system.scales[terms];
+  Eigen::VectorXd penalties(terms);
+  for (Eigen::Index j = 0; j < terms; ++j) penalties[j] = weight / system.scales[j];
+  Eigen::VectorXd coefficients = detail::LassoActiveSet(system.columns, std::move(penalties)).minimise();
+  for (Eigen::Index j = 0; j < terms; ++j) coefficients[j] = system.raw(j, coefficients[j]);
+  return coefficients;
+}
 
-  [[nodiscard]] Eigen::VectorXd solve(const Eigen::MatrixXd& library, const Eigen::VectorXd& target) const {
-    if (options_.lambda == 0) return detail::least_squares(library, target);
-    const detail::ScaledSystem system = detail::scaled_system(library, target);
-    const Eigen::Index terms = system.terms();
-    const double weight = options_.lambda * static_cast<double>(library.rows()) / system.scales[terms];
-    Eigen::VectorXd penalties(terms);
-    for (Eigen::Index j = 0; j < terms; ++j) penalties[j] = weight / system.scales[j];
-    Eigen::VectorXd coefficients = detail::LassoActiveSet(system.columns, std::move(penalties)).minimise();
-    for (Eigen::Index j = 0; j < terms; ++j) coefficients[j] = system.raw(j, coefficients[j]);
-    return coefficients;
-  }
-
- private:
-  LassoOptions options_;
-};
+#endif
 
 }  // namespace ddsindy

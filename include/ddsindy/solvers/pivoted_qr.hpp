@@ -5,9 +5,8 @@
 #include <utility>
 
 #include "ddsindy/core/config.hpp"
-#include "ddsindy/core/numeric.hpp"
 
-#ifdef DDSINDY_DEFINE_ALGEBRA
+#ifdef DDSINDY_DEFINE_SOLVERS
 #include <Eigen/QR>
 #endif
 
@@ -18,7 +17,7 @@ namespace ddsindy::detail {
 class PivotedQr {
  public:
   /// Columns within `tolerance` of the span of earlier pivots, relative to the longest column, count as dependent.
-  DDSINDY_API explicit PivotedQr(Eigen::MatrixXd matrix, double tolerance = 1e-15);
+  explicit PivotedQr(Eigen::MatrixXd matrix, double tolerance = 1e-15);
 
   [[nodiscard]] int rank() const { return rank_; }
   /// About the least singular value; 0 if a column is dependent.
@@ -27,11 +26,11 @@ class PivotedQr {
   }
 
   /// The least-squares solution, with 0 for the dependent columns.
-  [[nodiscard]] DDSINDY_API Eigen::VectorXd solve(Eigen::VectorXd target) const;
+  [[nodiscard]] Eigen::VectorXd solve(Eigen::VectorXd target) const;
   /// P R⁻¹, with one column for each pivot and rows of 0 for the dependent columns. Times its transpose it is (AᵀA)⁻¹.
-  [[nodiscard]] DDSINDY_API Eigen::MatrixXd inverse_factor() const;
+  [[nodiscard]] Eigen::MatrixXd inverse_factor() const;
   /// One column z with A z = 0 for each dependent column of A, which has the weight 1 in it.
-  [[nodiscard]] DDSINDY_API Eigen::MatrixXd null_space() const;
+  [[nodiscard]] Eigen::MatrixXd null_space() const;
 
  private:
   Eigen::MatrixXd factors_;  ///< R on and above the diagonal, and the reflections below it.
@@ -40,9 +39,9 @@ class PivotedQr {
   int rank_ = 0;
 };
 
-#ifdef DDSINDY_DEFINE_ALGEBRA
+#ifdef DDSINDY_DEFINE_SOLVERS
 
-DDSINDY_API PivotedQr::PivotedQr(Eigen::MatrixXd matrix, double tolerance)
+DDSINDY_INLINE PivotedQr::PivotedQr(Eigen::MatrixXd matrix, double tolerance)
     : factors_(std::move(matrix)), order_(factors_.cols()) {
   order_.setIdentity();
   if (factors_.size() == 0) return;
@@ -53,7 +52,7 @@ DDSINDY_API PivotedQr::PivotedQr(Eigen::MatrixXd matrix, double tolerance)
     ++rank_;
 }
 
-DDSINDY_API Eigen::VectorXd PivotedQr::solve(Eigen::VectorXd target) const {
+DDSINDY_INLINE Eigen::VectorXd PivotedQr::solve(Eigen::VectorXd target) const {
   double workspace = 0;
   for (int k = 0; k < rank_; ++k) {
     const Eigen::Index rows = factors_.rows() - k;
@@ -65,14 +64,14 @@ DDSINDY_API Eigen::VectorXd PivotedQr::solve(Eigen::VectorXd target) const {
   return order_ * solution;
 }
 
-DDSINDY_API Eigen::MatrixXd PivotedQr::inverse_factor() const {
+DDSINDY_INLINE Eigen::MatrixXd PivotedQr::inverse_factor() const {
   Eigen::MatrixXd inverse = Eigen::MatrixXd::Identity(factors_.cols(), rank_);
   if (rank_ == 0) return inverse;
   factors_.topLeftCorner(rank_, rank_).triangularView<Eigen::Upper>().solveInPlace(inverse.topRows(rank_));
   return order_ * inverse;
 }
 
-DDSINDY_API Eigen::MatrixXd PivotedQr::null_space() const {
+DDSINDY_INLINE Eigen::MatrixXd PivotedQr::null_space() const {
   const Eigen::Index dependent = factors_.cols() - rank_;
   Eigen::MatrixXd basis(factors_.cols(), dependent);
   if (dependent == 0) return basis;

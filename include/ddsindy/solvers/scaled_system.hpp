@@ -7,8 +7,12 @@
 #include <string>
 #include <utility>
 
+#include "ddsindy/core/config.hpp"
+
+#ifdef DDSINDY_DEFINE_SOLVERS
 #include "ddsindy/core/dense.hpp"
 #include "ddsindy/core/error.hpp"
+#endif
 
 namespace ddsindy::detail {
 
@@ -31,7 +35,19 @@ struct ScaledSystem {
 
 /// Replaces the upper triangle R by that of the QR factorisation of R stacked on `block`, which is overwritten.
 /// Eigen has no such update, and its QR of the stacked matrix is slower: see the benchmarks.
-inline void absorb_rows(Eigen::MatrixXd& triangle, Eigen::MatrixXd& block) {
+void absorb_rows(Eigen::MatrixXd& triangle, Eigen::MatrixXd& block);
+
+/// Absorbs all rows of [library, target], with each column multiplied by its factor. Blocks of rows stay in the cache,
+/// and the tall matrix is never copied.
+void absorb_system(Eigen::MatrixXd& triangle, const Eigen::MatrixXd& library, const Eigen::VectorXd& target,
+                   const Eigen::VectorXd& factors);
+
+/// Throws an Error if the sizes disagree or an entry is not finite.
+ScaledSystem scaled_system(const Eigen::MatrixXd& library, const Eigen::VectorXd& target);
+
+#ifdef DDSINDY_DEFINE_SOLVERS
+
+DDSINDY_INLINE void absorb_rows(Eigen::MatrixXd& triangle, Eigen::MatrixXd& block) {
   for (Eigen::Index j = 0; j < block.cols(); ++j) {
     const double* const normal = block.col(j).data();
     const double below = dot(normal, normal, block.rows());
@@ -58,10 +74,8 @@ inline Eigen::MatrixXd scaled_rows(const Eigen::MatrixXd& library, const Eigen::
   return block;
 }
 
-/// Absorbs all rows of [library, target], with each column multiplied by its factor. Blocks of rows stay in the cache,
-/// and the tall matrix is never copied.
-inline void absorb_system(Eigen::MatrixXd& triangle, const Eigen::MatrixXd& library, const Eigen::VectorXd& target,
-                          const Eigen::VectorXd& factors) {
+DDSINDY_INLINE void absorb_system(Eigen::MatrixXd& triangle, const Eigen::MatrixXd& library,
+                                  const Eigen::VectorXd& target, const Eigen::VectorXd& factors) {
   constexpr Eigen::Index block_rows = 192;  // With 20 columns, a block fills a first-level cache of 32 kB.
   for (Eigen::Index first = 0; first < library.rows(); first += block_rows) {
     Eigen::MatrixXd block = scaled_rows(library, target, factors, first, std::min(block_rows, library.rows() - first));
@@ -69,8 +83,7 @@ inline void absorb_system(Eigen::MatrixXd& triangle, const Eigen::MatrixXd& libr
   }
 }
 
-/// Throws an Error if the sizes disagree or an entry is not finite.
-inline ScaledSystem scaled_system(const Eigen::MatrixXd& library, const Eigen::VectorXd& target) {
+DDSINDY_INLINE ScaledSystem scaled_system(const Eigen::MatrixXd& library, const Eigen::VectorXd& target) {
   const Eigen::Index terms = library.cols();
   const Eigen::Index rows = library.rows();
   if (rows != target.size()) {
@@ -100,5 +113,7 @@ inline ScaledSystem scaled_system(const Eigen::MatrixXd& library, const Eigen::V
   }
   return {.columns = std::move(columns), .scales = std::move(scales)};
 }
+
+#endif
 
 }  // namespace ddsindy::detail

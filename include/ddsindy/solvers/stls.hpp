@@ -5,9 +5,12 @@
 #include <vector>
 
 #include "ddsindy/core/error.hpp"
+#include "ddsindy/solvers/solver.hpp"
+
+#ifdef DDSINDY_DEFINE_SOLVERS
 #include "ddsindy/solvers/linear_fit.hpp"
 #include "ddsindy/solvers/scaled_system.hpp"
-#include "ddsindy/solvers/solver.hpp"
+#endif
 
 namespace ddsindy {
 
@@ -21,23 +24,31 @@ struct StlsOptions {
 class Stls {
  public:
   Stls() = default;
-  explicit Stls(StlsOptions options) : options_(options) {
-    detail::require_option(std::isfinite(options.threshold) && options.threshold >= 0,
-                           "the STLS threshold must be a finite number, 0 or more");
-  }
+  explicit Stls(StlsOptions options);
 
-  [[nodiscard]] Eigen::VectorXd solve(const Eigen::MatrixXd& library, const Eigen::VectorXd& target) const {
-    const detail::ScaledSystem system = detail::scaled_system(library, target);
-    std::vector<int> active = detail::indices(system.terms());
-    while (true) {
-      Eigen::VectorXd coefficients = detail::least_squares_on(system, active);
-      const auto dropped = [&](int term) { return std::abs(coefficients[term]) < options_.threshold; };
-      if (std::erase_if(active, dropped) == 0) return coefficients;
-    }
-  }
+  [[nodiscard]] Eigen::VectorXd solve(const Eigen::MatrixXd& library, const Eigen::VectorXd& target) const;
 
  private:
   StlsOptions options_;
 };
+
+#ifdef DDSINDY_DEFINE_SOLVERS
+
+DDSINDY_INLINE Stls::Stls(StlsOptions options) : options_(options) {
+  detail::require_option(std::isfinite(options.threshold) && options.threshold >= 0,
+                         "the STLS threshold must be a finite number, 0 or more");
+}
+
+DDSINDY_INLINE Eigen::VectorXd Stls::solve(const Eigen::MatrixXd& library, const Eigen::VectorXd& target) const {
+  const detail::ScaledSystem system = detail::scaled_system(library, target);
+  std::vector<int> active = detail::indices(system.terms());
+  while (true) {
+    Eigen::VectorXd coefficients = detail::least_squares_on(system, active);
+    const auto dropped = [&](int term) { return std::abs(coefficients[term]) < options_.threshold; };
+    if (std::erase_if(active, dropped) == 0) return coefficients;
+  }
+}
+
+#endif
 
 }  // namespace ddsindy

@@ -8,12 +8,11 @@
 #include <utility>
 #include <vector>
 
-#include "ddsindy/core/config.hpp"
 #include "ddsindy/core/error.hpp"
 #include "ddsindy/data/dataset.hpp"
 #include "ddsindy/table/csv_options.hpp"
 
-#ifdef DDSINDY_DEFINE_TABLES
+#ifdef DDSINDY_DEFINE_TABLE
 #include "ddsindy/core/file.hpp"
 #include "ddsindy/table/csv_writer.hpp"
 #include "ddsindy/table/reader.hpp"
@@ -22,11 +21,11 @@
 namespace ddsindy {
 
 /// Reads a table from text in memory, in any of the formats of `read_csv`.
-DDSINDY_API Dataset parse_csv(std::string_view text, const CsvOptions& options = {});
+Dataset parse_csv(std::string_view text, const CsvOptions& options = {});
 
 /// Reads several tables. Files with the same columns are separate runs of one system. Files with different columns
 /// are joined, and each column keeps its own times.
-DDSINDY_API Dataset read_csv_files(const std::vector<std::filesystem::path>& paths, const CsvOptions& options = {});
+Dataset read_csv_files(const std::vector<std::filesystem::path>& paths, const CsvOptions& options = {});
 
 /// Reads a table as spreadsheets, loggers and archives save it; "-" is standard input. The encoding, the separator
 /// and the header are detected, and dates count days since 1970-01-01. Where the file is ambiguous, the Error names
@@ -37,29 +36,29 @@ inline Dataset read_csv(const std::filesystem::path& path, const CsvOptions& opt
 
 /// Writes the time and then each column, with values exact to the last bit and an empty cell for a missing sample.
 /// Several runs are numbered from 1 in a column `run`. Throws if the stream fails.
-DDSINDY_API void write_csv(const Dataset& data, std::ostream& out);
+void write_csv(const Dataset& data, std::ostream& out);
 
 /// A finite number as it is, or an ISO date with an optional time of day as days since 1970-01-01.
-DDSINDY_API std::optional<double> parse_time(std::string_view text);
+std::optional<double> parse_time(std::string_view text);
 
-#ifdef DDSINDY_DEFINE_TABLES
+#ifdef DDSINDY_DEFINE_TABLE
 
-DDSINDY_API void write_csv(const Dataset& data, std::ostream& out) { detail::write_table(data, out); }
+DDSINDY_INLINE void write_csv(const Dataset& data, std::ostream& out) { detail::write_table(data, out); }
 
-DDSINDY_API std::optional<double> parse_time(std::string_view text) {
+DDSINDY_INLINE std::optional<double> parse_time(std::string_view text) {
   double value = 0;
   const auto [end, failure] = detail::read_decimal(text.data(), text.data() + text.size(), value);
   if (failure == std::errc() && end == text.data() + text.size() && std::isfinite(value)) return value;
   return detail::parse_iso_date(text);
 }
 
-DDSINDY_API Dataset parse_csv(std::string_view text, const CsvOptions& options) {
+DDSINDY_INLINE Dataset parse_csv(std::string_view text, const CsvOptions& options) {
   detail::check_csv_options(options);
   detail::require_size(text.size(), detail::table_byte_limit, "the table");
   return detail::assemble_tables({detail::parse_table(std::string(text), {}, options, true)}, options);
 }
 
-DDSINDY_API Dataset read_csv_files(const std::vector<std::filesystem::path>& paths, const CsvOptions& options) {
+DDSINDY_INLINE Dataset read_csv_files(const std::vector<std::filesystem::path>& paths, const CsvOptions& options) {
   detail::check_csv_options(options);
   detail::require_option(!paths.empty(), "name at least one data file");
   std::vector<detail::TableData> files;

@@ -9,16 +9,57 @@
 #include <string>
 #include <string_view>
 
-#include "ddsindy/core/decimal.hpp"
 #include "ddsindy/core/text.hpp"
+
+#ifdef DDSINDY_DEFINE_TABLE
+#include "ddsindy/core/decimal.hpp"
 #include "ddsindy/table/scanning.hpp"
+#endif
 
 namespace ddsindy::detail {
 
 inline constexpr double seconds_per_day = 86400;
 
 /// Days since 1970-01-01 in the Gregorian calendar, if there is such a date.
-inline std::optional<double> civil_days(int year, int month, int day) {
+std::optional<double> civil_days(int year, int month, int day);
+
+/// The value of one to four digits, else -1.
+int date_field(std::string_view digits);
+
+/// The seconds in "13:05", "1:05:30.25 PM" or "13:05:30+01:00", less the zone's offset.
+std::optional<double> parse_clock(std::string_view text, int most_hours = 24);
+
+/// A date as it was written. Whether it exists is known only once the order of day and month is.
+struct WrittenDate {
+  int year = 0;
+  int month = 1;
+  int day = 1;
+  double seconds = 0;
+  bool open_order = false;  ///< As in 01/02/2024: `day` holds the first number and `month` the second.
+  bool short_year = false;  ///< Two digits, taken as 1969 to 2068.
+
+  [[nodiscard]] std::optional<double> days(bool month_first = false) const;
+};
+
+/// Reads 2024-01-31, 2024/1/31, 31.01.2024, 1/31/24, 31-Jan-24, January 31, 2024 and the other ISO forms, each with an
+/// optional time of day. 2024-01, Jan 2024, 2024-W05 and 2024-Q1 mean their first day.
+std::optional<WrittenDate> parse_written_date(std::string_view text);
+
+/// The days since 1970-01-01 of a date that starts with its year, with an optional time of day and zone.
+std::optional<double> parse_iso_date(std::string_view text);
+
+/// 2024-01-31, or 2024-01-31T12:30:00 where it is not midnight. The seconds have up to `decimals` places: 3, 6, 9 or
+/// 12. A time outside the years 0 to 9999 stays a number.
+std::string date_text(double days, int decimals = 3);
+
+/// "t = 3.5", or the date.
+inline std::string time_text(double time, bool dated) {
+  return "t = " + (dated ? date_text(time) : number_text(time, 10));
+}
+
+#ifdef DDSINDY_DEFINE_TABLE
+
+DDSINDY_INLINE std::optional<double> civil_days(int year, int month, int day) {
   if (year < 0 || year > 9999 || month < 1 || month > 12 || day < 1 || day > 31) return std::nullopt;
   const std::chrono::year_month_day date{std::chrono::year(year), std::chrono::month(static_cast<unsigned>(month)),
                                          std::chrono::day(static_cast<unsigned>(day))};
@@ -26,8 +67,7 @@ inline std::optional<double> civil_days(int year, int month, int day) {
   return static_cast<double>(std::chrono::sys_days(date).time_since_epoch().count());
 }
 
-/// The value of one to four digits, else -1.
-inline int date_field(std::string_view digits) {
+DDSINDY_INLINE int date_field(std::string_view digits) {
   if (digits.empty() || digits.size() > 4) return -1;
   int value = 0;
   for (const char digit : digits) value = 10 * value + (digit - '0');
@@ -53,8 +93,7 @@ inline std::optional<int> parse_zone(std::string_view text) {
   return (west ? -60 : 60) * (60 * hours + minutes);
 }
 
-/// The seconds in "13:05", "1:05:30.25 PM" or "13:05:30+01:00", less the zone's offset.
-inline std::optional<double> parse_clock(std::string_view text, int most_hours = 24) {
+DDSINDY_INLINE std::optional<double> parse_clock(std::string_view text, int most_hours) {
   int hours = date_field(take_digits(text));
   if (hours < 0 || hours > most_hours || !take_prefix(text, ":")) return std::nullopt;
   const std::string_view minutes = take_digits(text);
@@ -111,22 +150,12 @@ inline int month_number(std::string_view word) {
   return 0;
 }
 
-/// A date as it was written. Whether it exists is known only once the order of day and month is.
-struct WrittenDate {
-  int year = 0;
-  int month = 1;
-  int day = 1;
-  double seconds = 0;
-  bool open_order = false;  ///< As in 01/02/2024: `day` holds the first number and `month` the second.
-  bool short_year = false;  ///< Two digits, taken as 1969 to 2068.
-
-  [[nodiscard]] std::optional<double> days(bool month_first = false) const {
-    const bool swap = open_order && month_first;
-    const std::optional<double> midnight = civil_days(year, swap ? day : month, swap ? month : day);
-    if (!midnight) return std::nullopt;
-    return *midnight + seconds / seconds_per_day;
-  }
-};
+DDSINDY_INLINE std::optional<double> WrittenDate::days(bool month_first) const {
+  const bool swap = open_order && month_first;
+  const std::optional<double> midnight = civil_days(year, swap ? day : month, swap ? month : day);
+  if (!midnight) return std::nullopt;
+  return *midnight + seconds / seconds_per_day;
+}
 
 /// The numbers and the month's name that a date consists of.
 struct DateFields {
@@ -240,9 +269,7 @@ inline std::optional<WrittenDate> take_other_iso_date(std::string_view& text) {
   return date;
 }
 
-/// Reads 2024-01-31, 2024/1/31, 31.01.2024, 1/31/24, 31-Jan-24, January 31, 2024 and the other ISO forms, each with an
-/// optional time of day. 2024-01, Jan 2024, 2024-W05 and 2024-Q1 mean their first day.
-inline std::optional<WrittenDate> parse_written_date(std::string_view text) {
+DDSINDY_INLINE std::optional<WrittenDate> parse_written_date(std::string_view text) {
   if (text.size() < 6 || text.size() > 64) return std::nullopt;
   if (text.size() <= 7 && text[text.size() - 2] == 'Q' && text.back() >= '1' && text.back() <= '4') {
     const std::string_view year = take_digits(text);
@@ -264,15 +291,12 @@ inline std::optional<WrittenDate> parse_written_date(std::string_view text) {
   return date;
 }
 
-/// The days since 1970-01-01 of a date that starts with its year, with an optional time of day and zone.
-inline std::optional<double> parse_iso_date(std::string_view text) {
+DDSINDY_INLINE std::optional<double> parse_iso_date(std::string_view text) {
   const std::optional<WrittenDate> date = parse_written_date(text);
   return date && take_digits(text).size() >= 4 ? date->days() : std::nullopt;
 }
 
-/// 2024-01-31, or 2024-01-31T12:30:00 where it is not midnight. The seconds have up to `decimals` places: 3, 6, 9 or
-/// 12. A time outside the years 0 to 9999 stays a number.
-inline std::string date_text(double days, int decimals = 3) {
+DDSINDY_INLINE std::string date_text(double days, int decimals) {
   constexpr double first_day = -719528;  // 0000-01-01
   constexpr double last_day = 2932896;   // 9999-12-31
   const std::int64_t second = std::llround(std::pow(10.0, decimals));
@@ -297,9 +321,6 @@ inline std::string date_text(double days, int decimals = 3) {
   return fraction == 0 ? text : text + '.' + padded(fraction, decimals);
 }
 
-/// "t = 3.5", or the date.
-inline std::string time_text(double time, bool dated) {
-  return "t = " + (dated ? date_text(time) : number_text(time, 10));
-}
+#endif
 
 }  // namespace ddsindy::detail

@@ -1,0 +1,27 @@
+// The definitions of library/ in ddsindy::compiled.
+
+#define DDSINDY_DEFINE_LIBRARY
+
+#include "ddsindy/library/assembly.hpp"
+#include "ddsindy/library/binding.hpp"
+#include "ddsindy/library/collinearity.hpp"
+#include "ddsindy/library/columns.hpp"
+#include "ddsindy/library/conditions.hpp"
+#include "ddsindy/library/convolution.hpp"
+#include "ddsindy/library/errors.hpp"
+#include "ddsindy/library/extents.hpp"
+#include "ddsindy/library/features.hpp"
+#include "ddsindy/library/general_integral.hpp"
+#include "ddsindy/library/kernel.hpp"
+#include "ddsindy/library/legendre.hpp"
+#include "ddsindy/library/maps.hpp"
+#include "ddsindy/library/polynomial_library.hpp"
+#include "ddsindy/library/profile.hpp"
+#include "ddsindy/library/reach.hpp"
+#include "ddsindy/library/record.hpp"
+#include "ddsindy/library/regressible.hpp"
+#include "ddsindy/library/regression.hpp"
+#include "ddsindy/library/regression_problem.hpp"
+#include "ddsindy/library/residuals.hpp"
+#include "ddsindy/library/sampling.hpp"
+#include "ddsindy/library/targets.hpp"

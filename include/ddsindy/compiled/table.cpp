@@ -1,0 +1,6 @@
+// The definitions of table/ in ddsindy::compiled.
+
+#define DDSINDY_DEFINE_TABLE
+
+#include "ddsindy/table/csv.hpp"
+#include "ddsindy/table/dates.hpp"
