@@ -65,12 +65,22 @@ TEST_CASE("The page refers to nothing outside itself") {
 }
 
 TEST_CASE("The page stays small with a million samples or many runs", "[slow]") {
-  CHECK(page_of(sample_fit("x", 1'000'000)).size() < 300'000);
-  Sample sample = sample_fit();
+  // Forecasts with a window would take a minute, and be no larger. Its plots are allowed for.
+  const auto without_window = [](Sample sample) {
+    sample.fit.model = parse_model("x' = 0.1 - x");
+    sample.fit.draws.clear();
+    return sample;
+  };
+  Sample sample = without_window(sample_fit());
+  const std::size_t window = page_of(sample_fit()).size() - page_of(sample).size();
+  REQUIRE(window < 100'000);
+  const std::string long_page = page_of(without_window(sample_fit("x", 1'000'000)));
+  CHECK_THAT(long_page, Contains("id=\"forecast-x\""));
+  CHECK(long_page.size() + window < 300'000);
   sample.data.runs.resize(500, Run(sample.data.runs[0]));
   sample.fit.runs.resize(500, RunFit(sample.fit.runs[0]));
   const std::string page = page_of(sample);
-  CHECK(page.size() < 500'000);
+  CHECK(page.size() + window < 500'000);
   CHECK_THAT(page, Contains("first 12 runs"));
 }
 
@@ -139,7 +149,8 @@ TEST_CASE("Chromium lays out the page, and a name that looks like markup stays t
   CHECK(between(document, "<ul id=\"warnings\">\n<li>", "</li>") == "'" + shown + "' has a warning");
   CHECK(occurrences(document, "<table") == 6);
 
-  detail::write_file(folder.path / "probe.html", detail::filled(probe, {detail::xml_text(page_of(sample))}));
+  const std::string page = detail::read_text(folder.path / "report.html");
+  detail::write_file(folder.path / "probe.html", detail::filled(probe, {detail::xml_text(page)}));
   CHECK(between(document_in(browser, folder.path / "probe.html"), "<pre id=\"facts\">", "</pre>") ==
         "injected 0\nfigures 8\nlabels outside 0\nterms 8\nwrapped true\nscrolls sideways false\nname " + shown);
 }

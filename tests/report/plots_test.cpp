@@ -1,7 +1,7 @@
 #include "ddsindy/report/plots.hpp"
 
-#include <algorithm>
 #include <cmath>
+#include <map>
 #include <string>
 #include <vector>
 
@@ -20,10 +20,13 @@ Names names(const Sample& sample) {
   return all;
 }
 
-Plot named(const Sample& sample, const std::string& name) {
-  const Names all = names(sample);
-  return plots(sample.fit, sample.data).at(std::find(all.begin(), all.end(), name) - all.begin());
+std::map<std::string, Plot> by_name(const Sample& sample) {
+  std::map<std::string, Plot> all;
+  for (const Plot& plot : plots(sample.fit, sample.data)) all[plot.name] = plot;
+  return all;
 }
+
+Plot named(const Sample& sample, const std::string& name) { return by_name(sample).at(name); }
 
 TEST_CASE("A fit gets the plots that it has the contents for") {
   Sample sample = sample_fit();
@@ -62,10 +65,11 @@ TEST_CASE("A simulation that starts late and blows up leaves the data legible", 
   Sample sample = sample_fit();
   const Signal samples = sample.data.runs[0].signals[0];
   sample.fit.runs[0].simulated = {{{"x", std::vector{samples.times()[5], samples.times()[6]}, std::vector{1.0, 1e50}}}};
-  const Plot plot = named(sample, "simulation-x");
+  const auto all = by_name(sample);
+  const Plot& plot = all.at("simulation-x");
   CHECK(plot.y_max.value_or(1e50) < 5);
   CHECK_FALSE(plot.y_min);
-  CHECK(named(sample, "misfit-x").series[0].y[0] == samples.values()[5] - 1);
+  CHECK(all.at("misfit-x").series[0].y[0] == samples.values()[5] - 1);
 }
 
 TEST_CASE("A kernel's band holds the middle 95 % of the draws", "[slow]") {
@@ -83,12 +87,12 @@ TEST_CASE("A kernel's band holds the middle 95 % of the draws", "[slow]") {
 }
 
 TEST_CASE("The plots of the choice and the search show their steps", "[slow]") {
-  const Sample sample = sample_fit();
-  const Plot sizes = named(sample, "terms-x");
+  const auto all = by_name(sample_fit());
+  const Plot& sizes = all.at("terms-x");
   CHECK(sizes.log_y);
   CHECK(sizes.series.at(1).x == std::vector<double>{2});
-  CHECK(named(sample, "search").series.at(0).y == std::vector{5.0, 0.5, 0.01});
-  CHECK(named(sample, "search-rate").series.at(0).y == std::vector{3.0, 4.0, 4.4});
+  CHECK(all.at("search").series.at(0).y == std::vector{5.0, 0.5, 0.01});
+  CHECK(all.at("search-rate").series.at(0).y == std::vector{3.0, 4.0, 4.4});
 }
 
 }  // namespace ddsindy::plots_test

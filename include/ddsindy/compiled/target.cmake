@@ -26,6 +26,8 @@ function(ddsindy_add_compiled archive)
     target_precompile_headers(ddsindy_compiled PRIVATE <Eigen/Core> <algorithm> <condition_variable> <deque> <filesystem>
                               <functional> <map> <memory> <optional> <span> <string> <thread> <unordered_map> <vector>)
   endif()
+  # GCC's garbage collector takes up to a tenth of the time, and saves little memory: with 1.5 GB it never runs.
+  target_compile_options(ddsindy_compiled PRIVATE "$<$<CXX_COMPILER_ID:GNU>:--param=ggc-min-heapsize=1500000>")
   # A fit spends its time in the layers left out here. In the others, -O3 takes a quarter longer and gains nothing.
   set(gcc_like "$<OR:$<CXX_COMPILER_ID:GNU>,$<CXX_COMPILER_ID:Clang>,$<CXX_COMPILER_ID:AppleClang>>")
   list(FILTER sources EXCLUDE REGEX "/(solvers|data|library|simulate)\\.cpp$")

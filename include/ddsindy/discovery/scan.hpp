@@ -1,21 +1,19 @@
 #pragma once
 
+#include <Eigen/Core>
 #include <algorithm>
 #include <cmath>
 #include <numbers>
 #include <utility>
 #include <vector>
 
-#include <Eigen/Core>
-
 #include "ddsindy/data/time_scales.hpp"
 #include "ddsindy/discovery/family_pools.hpp"
 #include "ddsindy/library/regression.hpp"
+#include "ddsindy/optimize/matrix_algebra.hpp"
 #include "ddsindy/solvers/linear_fit.hpp"
 
 #ifdef DDSINDY_DEFINE_DISCOVERY
-#include <Eigen/Cholesky>
-
 #include "ddsindy/optimize/least_squares.hpp"
 #include "ddsindy/solvers/gram.hpp"
 #endif
@@ -61,9 +59,7 @@ class Scan {
     Background() = default;
     Background(const Eigen::MatrixXd& library, const Eigen::VectorXd& whole);
 
-    [[nodiscard]] Eigen::MatrixXd rest(const Eigen::MatrixXd& columns) const {
-      return columns - basis * (basis.transpose() * columns);
-    }
+    [[nodiscard]] Eigen::MatrixXd rest(const Eigen::MatrixXd& columns) const { return outside_span(basis, columns); }
     [[nodiscard]] double misfit(const Eigen::MatrixXd& columns) const {
       return all_finite(columns) ? (target - columns * least_squares(columns, target)).squaredNorm() : infinity;
     }
@@ -213,7 +209,8 @@ DDSINDY_INLINE double Scan::period() const {
 }
 
 DDSINDY_INLINE Scan::Background::Background(const Eigen::MatrixXd& library, const Eigen::VectorXd& whole)
-    : basis(all_finite(library) ? library * InverseCurvature(library, 1e-9).root : Eigen::MatrixXd(whole.size(), 0)),
+    : basis(all_finite(library) ? matrix_product(library, InverseCurvature(library, 1e-9).root)
+                                : Eigen::MatrixXd(whole.size(), 0)),
       target(rest(whole)) {}
 
 DDSINDY_INLINE std::vector<int> Scan::dips(const std::vector<double>& misfits) {
@@ -272,7 +269,7 @@ DDSINDY_INLINE std::vector<std::pair<Place, Place>> Scan::pairs_in(const Grid& g
       Eigen::MatrixXd normal = gram(both, both);
       normal.diagonal().array() += ridge;
       const Eigen::VectorXd products = gram(both, all.cols());
-      misfits(i, j) = (1 - products.dot(normal.llt().solve(products))) * lean_.target.squaredNorm();
+      misfits(i, j) = (1 - products.dot(cholesky_solve(normal, products))) * lean_.target.squaredNorm();
     }
   }
   std::vector<std::pair<Place, Place>> found;

@@ -9,7 +9,7 @@
 #include "ddsindy/solvers/criterion.hpp"
 
 #ifdef DDSINDY_DEFINE_ESTIMATION
-#include <Eigen/Cholesky>
+#include "ddsindy/optimize/matrix_algebra.hpp"
 #endif
 
 namespace ddsindy::detail {
@@ -88,10 +88,9 @@ DDSINDY_INLINE ParameterCovariance covariance_of(const Sensitivity& sensitivity,
     const Eigen::MatrixXd prior = penalty * inverse.root;
     scatter += prior.transpose() * prior / independent_share(sensitivity.residuals);
   }
-  const Eigen::LLT<Eigen::MatrixXd> cholesky(scatter);
-  ParameterCovariance result{inverse.root * Eigen::MatrixXd(cholesky.matrixL()), inverse.determined};
-  if (cholesky.info() != Eigen::Success || !result.root.allFinite())
-    result = {Eigen::MatrixXd(local.size(), 0), std::vector<char>(local.size())};
+  const std::optional<Eigen::MatrixXd> factor = cholesky_factor(scatter);
+  ParameterCovariance result{factor ? matrix_product(inverse.root, *factor) : Eigen::MatrixXd(), inverse.determined};
+  if (!factor || !result.root.allFinite()) result = {Eigen::MatrixXd(local.size(), 0), std::vector<char>(local.size())};
   return result;
 }
 

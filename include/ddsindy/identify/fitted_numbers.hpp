@@ -7,10 +7,10 @@
 #include <vector>
 
 #include <Eigen/Core>
-#include <Eigen/QR>
 
 #include "ddsindy/core/decimal.hpp"
 #include "ddsindy/equations/scalar.hpp"
+#include "ddsindy/optimize/matrix_algebra.hpp"
 #include "ddsindy/problem/hypothesis.hpp"
 #include "ddsindy/solvers/linear_fit.hpp"
 
@@ -77,11 +77,11 @@ inline std::vector<FittedNumber> fitted_numbers(const Hypothesis& winner, const 
   Eigen::MatrixXd kept = errors(Eigen::indexing::all, free);
   const Eigen::MatrixXd fixed = errors(Eigen::indexing::all, held);
   for (int j = 0; j < count(free) && !held.empty(); ++j) kept.col(j) -= fixed * least_squares(fixed, kept.col(j));
-  const Eigen::HouseholderQR<Eigen::MatrixXd> triangle(kept);
+  const Eigen::MatrixXd triangle = triangular_factor(kept);
   std::vector<FittedNumber> numbers;
   for (int j = 0; j < count(free); ++j) {
     FittedNumber& own = numbers.emplace_back(all[free[j]]);
-    for (int k = 0; k <= j && k < kept.rows(); ++k) own.errors.push_back(with_few_digits(triangle.matrixQR()(k, j)));
+    for (int k = 0; k <= j && k < kept.rows(); ++k) own.errors.push_back(with_few_digits(triangle(k, j)));
   }
   return numbers;
 }

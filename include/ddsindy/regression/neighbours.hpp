@@ -9,6 +9,7 @@
 
 #ifdef DDSINDY_DEFINE_REGRESSION
 #include "ddsindy/optimize/least_squares.hpp"
+#include "ddsindy/optimize/matrix_algebra.hpp"
 #include "ddsindy/solvers/gram.hpp"
 #endif
 
@@ -52,8 +53,8 @@ DDSINDY_INLINE Support widened(const Pool& pool, const Support& support, const E
   library = library * unit_scales(library).asDiagonal();
   Eigen::MatrixXd basis(library.rows(), count(support));
   for (int k = 0; k < count(support); ++k) basis.col(k) = library.col(support[k]);
-  basis = basis * InverseCurvature(basis, independent).root;
-  library -= basis * (basis.transpose() * library);
+  basis = matrix_product(basis, InverseCurvature(basis, independent).root);
+  library = outside_span(basis, library);
   std::vector<double> losses;
   for (Eigen::Index j = 0; j < library.cols(); ++j) {
     const double length = library.col(j).norm();

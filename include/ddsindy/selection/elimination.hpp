@@ -9,6 +9,7 @@
 #include "ddsindy/selection/simulation_score.hpp"
 
 #ifdef DDSINDY_DEFINE_SELECTION
+#include "ddsindy/optimize/matrix_algebra.hpp"
 #include "ddsindy/solvers/linear_fit.hpp"
 #include "ddsindy/solvers/subset_search.hpp"
 #endif
@@ -62,7 +63,7 @@ DDSINDY_INLINE Elimination::Elimination(const ShootingPlan& plan, const Hypothes
   own_ = others.middleCols(first, count(support));
   others.middleCols(first, count(support)).setZero();
   root_ = InverseCurvature(others, 3 * difference_share).root;
-  basis_ = others * root_;
+  basis_ = matrix_product(others, root_);
   target_ = local.residuals() + own_ * wide_.equations[state].coefficients;
   least_cost_ = plan.likelihood.cost(wide_.residuals) - local.residuals().squaredNorm();
 }
@@ -73,7 +74,7 @@ DDSINDY_INLINE std::vector<Guesses> Elimination::rivals_of(const Hypothesis& hol
   constexpr int each_size = 30;   // They come by their fit alone, and their prices differ.
   constexpr double budget = 1e4;  // See SubsetSearch. All subsets of up to five among 17 terms stay within it.
   if (!wide_.simulated()) return {};
-  const Eigen::MatrixXd library = own_ - basis_ * (basis_.transpose() * own_);
+  const Eigen::MatrixXd library = outside_span(basis_, own_);
   const Eigen::VectorXd target = target_ - basis_ * (basis_.transpose() * target_);
   const double bar = plan_.likelihood.cost(holder.residuals) / score.cost_per_score() + score.price(holder);
   SubsetSearch subsets(library, target, budget, each_size);

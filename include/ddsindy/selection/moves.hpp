@@ -9,6 +9,7 @@
 #include "ddsindy/estimation/multiple_shooting.hpp"
 
 #ifdef DDSINDY_DEFINE_SELECTION
+#include "ddsindy/optimize/matrix_algebra.hpp"
 #include "ddsindy/problem/unknowns.hpp"
 #include "ddsindy/regression/neighbours.hpp"
 #include "ddsindy/regression/polish.hpp"
@@ -90,8 +91,7 @@ DDSINDY_INLINE Moves::Moves(const ShootingPlan& plan, const Hypothesis& from, in
     inactive_.push_back(term);
     active.col(index(term)).setZero();
   }
-  const Eigen::MatrixXd root = InverseCurvature(active, 3 * difference_share).root;
-  covariance_ = root * root.transpose();
+  covariance_ = times_own_transpose(InverseCurvature(active, 3 * difference_share).root);
 }
 
 DDSINDY_INLINE std::vector<Guesses> Moves::best(double price, int each) const {

@@ -24,10 +24,8 @@ inline Eigen::VectorXd least_squares(const Eigen::MatrixXd& library, const Eigen
   return least_squares_on(system, indices(system.terms()));
 }
 
-inline Eigen::VectorXd residuals_of(const Eigen::VectorXd& target, const Eigen::MatrixXd& library,
-                                    const Eigen::VectorXd& coefficients) {
-  return target - library * coefficients;
-}
+Eigen::VectorXd residuals_of(const Eigen::VectorXd& target, const Eigen::MatrixXd& library,
+                             const Eigen::VectorXd& coefficients);
 
 /// The solver's answer, which may be a user's and so is checked.
 Eigen::VectorXd sparse_coefficients(const SolveFunction& solve, const Eigen::MatrixXd& library,
@@ -56,6 +54,11 @@ DDSINDY_INLINE Eigen::VectorXd sparse_coefficients(const SolveFunction& solve, c
   if (coefficients.size() != library.cols() || !all_finite(coefficients))
     throw Error("the solver must give one finite coefficient for each column");
   return coefficients;
+}
+
+DDSINDY_INLINE Eigen::VectorXd residuals_of(const Eigen::VectorXd& target, const Eigen::MatrixXd& library,
+                                            const Eigen::VectorXd& coefficients) {
+  return target - library * coefficients;
 }
 
 #endif

@@ -1,0 +1,62 @@
+#pragma once
+
+// Eigen's matrix products and factorisations, for layers that need only a few. Each layer that spelt one out would
+// compile Eigen's kernels for it again, which takes some seconds each time.
+
+#include <Eigen/Core>
+#include <optional>
+
+#include "ddsindy/core/config.hpp"
+
+#ifdef DDSINDY_DEFINE_OPTIMIZE
+#include <Eigen/Cholesky>
+#include <Eigen/QR>
+#endif
+
+namespace ddsindy::detail {
+
+/// A B.
+Eigen::MatrixXd matrix_product(const Eigen::MatrixXd& a, const Eigen::MatrixXd& b);
+
+/// A Aᵀ.
+Eigen::MatrixXd times_own_transpose(const Eigen::MatrixXd& a);
+
+/// A - Q Qᵀ A: what is left of the columns outside the span of the orthonormal `basis` Q.
+Eigen::MatrixXd outside_span(const Eigen::MatrixXd& basis, const Eigen::MatrixXd& columns);
+
+/// The lower triangle L with L Lᵀ = A; none unless A is positive definite.
+std::optional<Eigen::MatrixXd> cholesky_factor(const Eigen::MatrixXd& a);
+
+/// A⁻¹ b, for a positive definite A.
+Eigen::VectorXd cholesky_solve(const Eigen::MatrixXd& a, const Eigen::VectorXd& b);
+
+/// R of A = Q R, on and above the diagonal. What lies below it has no use.
+Eigen::MatrixXd triangular_factor(const Eigen::MatrixXd& a);
+
+#ifdef DDSINDY_DEFINE_OPTIMIZE
+
+DDSINDY_INLINE Eigen::MatrixXd matrix_product(const Eigen::MatrixXd& a, const Eigen::MatrixXd& b) { return a * b; }
+
+DDSINDY_INLINE Eigen::MatrixXd times_own_transpose(const Eigen::MatrixXd& a) { return a * a.transpose(); }
+
+DDSINDY_INLINE Eigen::MatrixXd outside_span(const Eigen::MatrixXd& basis, const Eigen::MatrixXd& columns) {
+  return columns - matrix_product(basis, basis.transpose() * columns);
+}
+
+DDSINDY_INLINE std::optional<Eigen::MatrixXd> cholesky_factor(const Eigen::MatrixXd& a) {
+  const Eigen::LLT<Eigen::MatrixXd> cholesky(a);
+  if (cholesky.info() != Eigen::Success) return {};
+  return Eigen::MatrixXd(cholesky.matrixL());
+}
+
+DDSINDY_INLINE Eigen::VectorXd cholesky_solve(const Eigen::MatrixXd& a, const Eigen::VectorXd& b) {
+  return Eigen::LLT<Eigen::MatrixXd>(a).solve(b);
+}
+
+DDSINDY_INLINE Eigen::MatrixXd triangular_factor(const Eigen::MatrixXd& a) {
+  return Eigen::HouseholderQR<Eigen::MatrixXd>(a).matrixQR();
+}
+
+#endif
+
+}  // namespace ddsindy::detail
