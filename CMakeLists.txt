@@ -7,6 +7,7 @@ option(DDSINDY_BUILD_COMMAND "Build the ddsindy command, if CLI11 and nlohmann-j
 option(DDSINDY_BUILD_TESTS "Build the tests, if Catch2 is found" ${PROJECT_IS_TOP_LEVEL})
 option(DDSINDY_BUILD_PYTHON "Build the Python extension, as pip does" OFF)
 option(DDSINDY_INSTALL "Install the headers, the CMake package and the command" ${PROJECT_IS_TOP_LEVEL})
+option(DDSINDY_SEPARATE_LAYERS "Compile each layer of the library by itself, which is quicker on many cores" OFF)
 option(DDSINDY_NATIVE "Build the project's own programs for this machine's instruction set" OFF)
 
 include(GNUInstallDirs)

@@ -43,14 +43,14 @@ int main() {
   const auto regression = [&](const Parameters& p) {
     const PolynomialLibrary library{
         {.degree = 2, .window = {-p["oldest"], -p["youngest"]}, .functions = {ricker}, .history = {{"x", 0.5}}}};
-    return DistributedSindy{ClenshawCurtis{64}, library}.regress(data, Stls{{.threshold = 0.1}}, {.threads = 1});
+    return DistributedSindy{ClenshawCurtis{32}, library}.regress(data, Stls{{.threshold = 0.1}}, {.threads = 1});
   };
 
   // Algorithm 2: the swarm finds the window that leaves the least training error.
   const SwarmResult found = particle_swarm(
       {{"youngest", 0.2, 1.9}, {"oldest", 2, 5}},
       [&](const Parameters& p) { return regression(p).equations[0].residual.train.value_or(std::nan("")); },
-      {.max_calls = 1000, .threads = 0});
+      {.max_calls = 500, .threads = 0});
 
   const RegressionFit fit = regression(found.best);
   std::cout << fit;

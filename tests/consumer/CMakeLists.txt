@@ -41,7 +41,7 @@ if(LATE_FLAGS)
   # That program needs only two layers. The project's own build compiles the others in the same way.
   get_target_property(layers ddsindy_compiled SOURCES)
   list(FILTER layers INCLUDE REGEX "/(core|data)\\.cpp$")
-  set_target_properties(ddsindy_compiled PROPERTIES SOURCES "${layers}" DISABLE_PRECOMPILE_HEADERS ON)
+  set_target_properties(ddsindy_compiled PROPERTIES SOURCES "${layers}")
 endif()
 
 enable_testing()

@@ -67,13 +67,16 @@ def same_line(shown: str, printed: str) -> bool:
 
 def commands(program: str) -> Iterator[str]:
     environment = {**os.environ, "PATH": f"{Path(program).resolve().parent}{os.pathsep}{os.environ['PATH']}"}
+    results: dict[str, subprocess.CompletedProcess[str]] = {}  # A command that several pages show runs once.
     for page in PAGES:
         with scratch() as folder:
             text = "".join(text for _, text in blocks(page, "console")).replace("\\\n", "")
             for part in re.split(r"^\$ ", text, flags=re.MULTILINE)[1:]:
                 command, *shown = part.splitlines()
-                done = subprocess.run(command, shell=True, cwd=folder, env=environment, text=True,
-                                      stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
+                if command not in results:
+                    results[command] = subprocess.run(command, shell=True, cwd=folder, env=environment, text=True,
+                                                      stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
+                done = results[command]
                 printed = iter(done.stdout.splitlines())
                 found = all(line == "..." or any(same_line(line, other) for other in printed) for line in shown)
                 if done.returncode != 0 or not found:

@@ -8,30 +8,39 @@ function(ddsindy_add_compiled archive)
     return()
   endif()
   get_property(folder GLOBAL PROPERTY DDSINDY_COMPILED_FOLDER)
-  # The largest come first, so that no core waits for one at the end.
-  set(sources identify estimation selection discovery forecast analysis simulate library report table regression
-              equations problem optimize solvers sindy data core quadrature)
+  set(sources core quadrature solvers optimize data table equations library simulate analysis problem sindy forecast
+              regression estimation selection discovery identify report)
   list(TRANSFORM sources REPLACE ".+" "${folder}/\\0.cpp")
   add_library(ddsindy_compiled STATIC EXCLUDE_FROM_ALL ${sources})
   target_link_libraries(ddsindy_compiled PUBLIC ddsindy::ddsindy)
   target_compile_definitions(ddsindy_compiled PUBLIC DDSINDY_COMPILED)
   target_compile_options(ddsindy_compiled PRIVATE "$<$<CXX_COMPILER_ID:MSVC>:/bigobj;/utf-8>"
                                                   "$<$<BOOL:${MINGW}>:-Wa,-mbig-obj>")
-  # Each source turns on its own layer of the headers, so they cannot be joined.
-  set_target_properties(ddsindy_compiled PROPERTIES UNITY_BUILD OFF POSITION_INDEPENDENT_CODE ON
-                                                    CXX_VISIBILITY_PRESET hidden VISIBILITY_INLINES_HIDDEN ON)
-
-  # Every source would parse these again, which takes a tenth of the whole time.
-  if(CMAKE_VERSION VERSION_GREATER_EQUAL 3.16)
-    target_precompile_headers(ddsindy_compiled PRIVATE <Eigen/Core> <algorithm> <condition_variable> <deque> <filesystem>
-                              <functional> <map> <memory> <optional> <span> <string> <thread> <unordered_map> <vector>)
-  endif()
+  set_target_properties(ddsindy_compiled PROPERTIES POSITION_INDEPENDENT_CODE ON CXX_VISIBILITY_PRESET hidden
+                                                    VISIBILITY_INLINES_HIDDEN ON)
   # GCC's garbage collector takes up to a tenth of the time, and saves little memory: with 1.5 GB it never runs.
   target_compile_options(ddsindy_compiled PRIVATE "$<$<CXX_COMPILER_ID:GNU>:--param=ggc-min-heapsize=1500000>")
-  # A fit spends its time in the layers left out here. In the others, -O3 takes a quarter longer and gains nothing.
+
+  # A fit spends its time in four layers. In the others, -O3 takes a quarter longer to compile and gains nothing.
   set(gcc_like "$<OR:$<CXX_COMPILER_ID:GNU>,$<CXX_COMPILER_ID:Clang>,$<CXX_COMPILER_ID:AppleClang>>")
-  list(FILTER sources EXCLUDE REGEX "/(solvers|data|library|simulate)\\.cpp$")
-  set_property(SOURCE ${sources} PROPERTY COMPILE_OPTIONS "$<$<AND:$<CONFIG:Release>,${gcc_like}>:-O2>")
+  set(release "$<AND:$<CONFIG:Release>,${gcc_like}>")
+  target_compile_options(ddsindy_compiled PRIVATE "$<${release}:-O2>")
+  foreach(layer IN ITEMS solvers data library simulate)
+    set_property(SOURCE "${folder}/${layer}.cpp" PROPERTY COMPILE_OPTIONS "$<${release}:-O3>")
+  endforeach()
+
+  # Neighbouring layers instantiate much the same templates, so compiling them together saves a fifth of the time. They
+  # must stay in their order: a header's definitions are seen only if its layer's macro comes first.
+  set_target_properties(ddsindy_compiled PROPERTIES UNITY_BUILD OFF)
+  if(CMAKE_VERSION VERSION_GREATER_EQUAL 3.18 AND NOT DDSINDY_SEPARATE_LAYERS)
+    set_target_properties(ddsindy_compiled PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
+    foreach(group IN ITEMS core_quadrature_optimize_table_equations analysis_problem_sindy_forecast_regression
+                           estimation_selection discovery_identify)
+      string(REGEX MATCHALL "[a-z]+" layers ${group})
+      list(TRANSFORM layers REPLACE ".+" "${folder}/\\0.cpp")
+      set_property(SOURCE ${layers} PROPERTY UNITY_GROUP ${group})
+    endforeach()
+  endif()
 
   # An imported target is exported by its name, so a user's library that links to it can be installed.
   add_library(ddsindy::compiled INTERFACE IMPORTED GLOBAL)
