@@ -1,7 +1,7 @@
 #pragma once
 
-// The method of Breda, Tanveer and Wu alone: rules, the interpolator, the polynomial library, STLS, LASSO, the swarm and
-// DistributedSindy::regress. It has no parser, simulator or refinement, and so compiles soonest.
+// The method of Breda, Tanveer and Wu alone: rules, the interpolator, the polynomial library, STLS, LASSO, the swarm
+// and DistributedSindy::regress. It has no parser, simulator or refinement, and so compiles soonest.
 
 // <windows.h> may have made macros of these. They come back below.
 #pragma push_macro("min")

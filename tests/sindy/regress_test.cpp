@@ -106,6 +106,7 @@ TEST_CASE("regress refuses what it cannot fit, and warns of what it cannot tell"
   CHECK_THROWS_AS(regress("y ~ u", 0.1, {.train = 0}), OptionError);
   CHECK_THAT(regress("y ~ int[-3, -1](u)", 3).warnings.at(0), Contains("kept no term"));
   CHECK_THAT(regress("y ~ int[-3, -1](u) + u + sin(u)^2 + (1 - cos(2*u))").warnings.at(0), Contains("collinear"));
+  CHECK_THAT(regress("y ~ poly(7, u)", 0.1, {.train = 0.01}).warnings.at(0), Contains("only 5 rows"));
   CHECK_FALSE(regress("y ~ int[-3, -1](u)", 0.1, {.train = 1}).equations[0].residual.validation);
 }
 

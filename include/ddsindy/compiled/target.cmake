@@ -18,7 +18,7 @@ function(ddsindy_add_compiled archive)
                                                   "$<$<BOOL:${MINGW}>:-Wa,-mbig-obj>")
   set_target_properties(ddsindy_compiled PROPERTIES POSITION_INDEPENDENT_CODE ON CXX_VISIBILITY_PRESET hidden
                                                     VISIBILITY_INLINES_HIDDEN ON)
-  # GCC's garbage collector takes up to a tenth of the time, and saves little memory: with 1.5 GB it never runs.
+  # GCC's garbage collector takes up to a tenth of the time, and saves little memory. Let it wait for 1.5 GB.
   target_compile_options(ddsindy_compiled PRIVATE "$<$<CXX_COMPILER_ID:GNU>:--param=ggc-min-heapsize=1500000>")
 
   # A fit spends its time in four layers. In the others, -O3 takes a quarter longer to compile and gains nothing.

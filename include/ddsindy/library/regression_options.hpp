@@ -17,7 +17,9 @@ struct RegressionOptions {
 
 namespace detail {
 
-inline void check_train(double train) { require_option(train > 0 && train <= 1, "train must be above 0 and at most 1"); }
+inline void check_train(double train) {
+  require_option(train > 0 && train <= 1, "train must be above 0 and at most 1");
+}
 
 }  // namespace detail
 }  // namespace ddsindy

@@ -26,8 +26,8 @@ class DistributedSindy {
                                    detail::solve_function_of(solver), options);
   }
 
-  /// The same regression, then its checks and standard errors, and with BestSubset refinement. Unknowns in the library's
-  /// formula are searched for too. It is defined in identify/identify.hpp.
+  /// The same regression, then its checks and standard errors, and with BestSubset refinement. Unknowns in the
+  /// library's formula are searched for too. It is defined in identify/identify.hpp.
   template <SparseSolver Solver>
   [[nodiscard]] Fit fit(const Dataset& data, const Solver& solver, const FitOptions& options = {}) const;
 

@@ -74,6 +74,12 @@ inline void regress_equation(const RegressionProblem& problem, int state, const 
   Eigen::MatrixXd& library = libraries[0] = regression.design(candidates)({});
   if (!all_finite(library)) throw Error(statement.place + ": " + not_finite_text(candidates, library, false));
 
+  if (regression.size() <= count(candidates)) {
+    fit.warnings.push_back("'" + statement.state + "' has only " + std::to_string(regression.size()) + " rows for " +
+                           std::to_string(candidates.size()) +
+                           " candidates, so many equations fit them: give more samples, or fewer candidates");
+  }
+
   std::vector<int> kept = indices(count(candidates));
   Eigen::VectorXd coefficients = Eigen::VectorXd::Ones(1);
   if (!statement.as_written) {
