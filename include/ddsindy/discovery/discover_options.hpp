@@ -4,6 +4,7 @@
 #include <string>
 #include <vector>
 
+#include "ddsindy/core/numeric.hpp"
 #include "ddsindy/discovery/families.hpp"
 #include "ddsindy/problem/options.hpp"
 

@@ -8,6 +8,7 @@
 #include <utility>
 #include <vector>
 
+#include "ddsindy/core/limits.hpp"
 #include "ddsindy/forecast/doubt.hpp"
 #include "ddsindy/forecast/forecast_types.hpp"
 #include "ddsindy/library/conditions.hpp"

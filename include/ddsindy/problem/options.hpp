@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "ddsindy/core/progress.hpp"
+#include "ddsindy/data/dataset.hpp"
 #include "ddsindy/equations/noise_kind.hpp"
 #include "ddsindy/library/regression_options.hpp"
 

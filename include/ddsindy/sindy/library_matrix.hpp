@@ -7,7 +7,7 @@
 
 #include "ddsindy/data/dataset.hpp"
 #include "ddsindy/equations/candidate_terms.hpp"
-#include "ddsindy/equations/model.hpp"
+#include "ddsindy/equations/model_types.hpp"
 #include "ddsindy/problem/options.hpp"
 #include "ddsindy/quadrature/any_rule.hpp"
 

@@ -12,7 +12,7 @@
 
 #include "ddsindy/data/dataset.hpp"
 #include "ddsindy/equations/candidate_terms.hpp"
-#include "ddsindy/equations/model.hpp"
+#include "ddsindy/equations/model_types.hpp"
 #include "ddsindy/library/errors.hpp"
 #include "ddsindy/library/regression_options.hpp"
 #include "ddsindy/quadrature/any_rule.hpp"

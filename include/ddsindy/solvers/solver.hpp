@@ -4,7 +4,7 @@
 #include <concepts>
 #include <functional>
 
-#include "ddsindy/core/config.hpp"
+#include "ddsindy/core/error.hpp"
 
 namespace ddsindy {
 

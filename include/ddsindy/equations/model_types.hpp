@@ -1,0 +1,226 @@
+#pragma once
+
+// Model and its parts, without the parser.
+
+#include <algorithm>
+#include <cmath>
+#include <map>
+#include <optional>
+#include <ostream>
+#include <string>
+#include <string_view>
+#include <utility>
+#include <vector>
+
+#include "ddsindy/core/function_ref.hpp"
+#include "ddsindy/equations/expression.hpp"
+#include "ddsindy/equations/statements.hpp"
+
+#ifdef DDSINDY_DEFINE_EQUATIONS
+#include "ddsindy/equations/printer.hpp"
+#include "ddsindy/equations/scalar.hpp"
+#endif
+
+namespace ddsindy {
+
+struct Term {
+  double coefficient = 1;
+  Expression expression{};
+
+  bool operator==(const Term&) const = default;
+};
+
+struct Equation {
+  std::string state{};
+  EquationKind kind = EquationKind::differential;
+  std::vector<Term> terms{};  ///< The right-hand side is their sum.
+  int order = 1;              ///< 2 for x'' = ...
+
+  bool operator==(const Equation&) const = default;
+};
+
+/// At each sample of the input in `size` that is not 0, the state jumps by so much.
+struct Jump {
+  std::string state{};
+  Expression size{};
+
+  bool operator==(const Jump&) const = default;
+};
+
+/// Equations that can be printed, simulated and saved.
+struct Model {
+  std::vector<Equation> equations{};
+  std::map<std::string, Expression> history{};  ///< Values before the first sample, as expressions in t.
+  std::map<std::string, double> start{};        ///< Values at the start, where they jump away from the history.
+  std::vector<std::string> steps{};             ///< Inputs that hold each value until the next sample.
+  std::optional<double> start_time{};
+  std::map<std::string, Expression> start_by_run{};  ///< Starts that hold inputs or per-run values.
+  std::vector<Jump> jumps{};
+  std::vector<RunValues> runs{};  ///< Empty unless some unknown was per run.
+  // What a forecast needs beyond the equations.
+  std::map<std::string, NoiseKind> noise{};  ///< Of the measured states.
+  /// The size of that noise: a standard deviation, that of the logarithms, or for counts 1/sqrt(size).
+  std::map<std::string, double> scatter{};
+  std::vector<FittedNumber> fitted{};
+
+  bool operator==(const Model&) const = default;
+};
+
+namespace detail {
+
+/// `factor` times `e` as one chain, which prints as `2*x*y` and `2/(1 + x)`.
+Expr led_by(double factor, const Expr& e);
+
+/// The term without its sign. For the reader, a coefficient that prints as 1 is left out.
+Expr magnitude_of(const Term& term, int digits);
+
+Statements statements_of(const Model& model);
+
+/// The name under which a model keeps the values of a run: its own, or else its number from 1.
+std::string saved_run_name(std::string name, int run);
+
+/// A model with all of the statements but their equations. `filled` puts values in the place of unknowns.
+Model model_frame(const Statements& statements, FunctionRef<Expr(const Expr&)> filled);
+
+}  // namespace detail
+
+/// The model with the values of one run, counted from 0, in the place of its per-run unknowns.
+Model for_run(const Model& model, int run);
+
+/// The equation in the language, with numbers to `digits` significant digits, or exact for 0.
+std::string to_text(const Equation& equation, int digits = 6);
+
+/// The equations, one a line.
+inline std::ostream& operator<<(std::ostream& out, const Model& model) {
+  for (const Equation& equation : model.equations) out << to_text(equation) << '\n';
+  return out;
+}
+
+#ifdef DDSINDY_DEFINE_EQUATIONS
+
+namespace detail {
+
+DDSINDY_INLINE Expr led_by(double factor, const Expr& e) {
+  if (is_number(e, 1)) return number(factor);
+  const bool chain = binding(e) == Binding::product && binding(leading_factor(e)) != Binding::sign &&
+                     !(e->op == Op::multiply && is_number(e->args[0], 1));
+  return chain ? binary(e->op, led_by(factor, e->args[0]), e->args[1]) : binary(Op::multiply, number(factor), e);
+}
+
+DDSINDY_INLINE Expr magnitude_of(const Term& term, int digits) {
+  const double size = std::abs(term.coefficient);
+  return digits > 0 && number_text(size, digits) == "1" ? tree(term.expression) : led_by(size, tree(term.expression));
+}
+
+/// The same value, with the sign that leads the expression moved to the coefficient.
+inline Term with_sign_in_coefficient(const Term& term) {
+  const Expr e = with_folded_signs(tree(term.expression));
+  return has_sign(e) ? Term{-term.coefficient, expression_of(without_sign(e))}
+                     : Term{term.coefficient, expression_of(e)};
+}
+
+DDSINDY_INLINE Statements statements_of(const Model& model) {
+  Statements statements;
+  statements.steps = model.steps;
+  statements.start_time = model.start_time;
+  statements.fitted = model.fitted;
+  statements.scatter = model.scatter;
+  for (const auto& [name, kind] : model.noise)
+    statements.noise.emplace(name, NoiseStatement{.kind = kind, .place = "the noise of '" + name + "'"});
+  for (const auto& [name, value] : model.start) statements.start.emplace(name, number(value));
+  for (const auto& [name, value] : model.start_by_run) statements.start.emplace(name, tree(value));
+  for (const Jump& jump : model.jumps)
+    statements.jumps.push_back({jump.state, tree(jump.size), "the jump of '" + jump.state + "'"});
+  for (const auto& [name, value] : model.history) statements.history.emplace(name, tree(value));
+  for (const Equation& equation : model.equations) {
+    Statement line{.state = equation.state, .kind = equation.kind, .as_written = true, .order = equation.order};
+    line.place = "the equation of '" + equation.state + "'";
+    for (const Term& term : equation.terms)
+      line.terms.push_back(times(number(term.coefficient), tree(term.expression)));
+    statements.equations.push_back(std::move(line));
+  }
+  return statements;
+}
+
+DDSINDY_INLINE std::string saved_run_name(std::string name, int run) {
+  std::replace_if(
+      name.begin(), name.end(), [](char c) { return c == '\n' || c == '\r'; }, ' ');
+  return name.empty() ? std::to_string(run + 1) : name;
+}
+
+inline std::string primes_of(const Equation& equation) {
+  if (equation.kind == EquationKind::renewal) return {};
+  return equation.order == 2 ? "''" : "'";
+}
+
+DDSINDY_INLINE Model model_frame(const Statements& statements, FunctionRef<Expr(const Expr&)> filled) {
+  Model model{.steps = statements.steps, .start_time = statements.start_time, .runs = statements.runs};
+  for (const auto& [name, value] : statements.history) model.history.emplace(name, expression_of(filled(value)));
+  for (const auto& [name, value] : statements.start) {
+    const Expr start = filled(value);
+    if (depends(start, uses::varying | uses::parameter)) {
+      model.start_by_run.emplace(name, expression_of(start));
+    } else {
+      model.start.emplace(name, value_of(start));
+    }
+  }
+  for (const JumpStatement& jump : statements.jumps)
+    model.jumps.push_back({jump.state, expression_of(filled(jump.size))});
+  return model;
+}
+
+}  // namespace detail
+
+DDSINDY_INLINE Model for_run(const Model& model, int run) {
+  if (model.runs.empty()) return model;
+  if (run < 0 || run >= detail::count(model.runs))
+    throw OptionError("the model has values for " + std::to_string(model.runs.size()) +
+                      " runs, and none of that number");
+  const std::map<std::string, double>& values = model.runs[run].values;
+  const auto filled = [&](const detail::Expr& e) {
+    return detail::rewrite(e, [&](const detail::Expr& node) {
+      if (node->op == detail::Op::negate && node->args[0]->op == detail::Op::number)
+        return detail::negated(node->args[0]);
+      if (node->op != detail::Op::parameter) return node;
+      if (!values.contains(node->name))
+        throw Error("the run '" + model.runs[run].run + "' needs a value of '" + node->name + "'");
+      return detail::number(values.at(node->name));
+    });
+  };
+  Model plain = detail::model_frame(detail::statements_of(model), filled);
+  plain.equations = model.equations;
+  plain.noise = model.noise;
+  plain.scatter = model.scatter;
+  plain.fitted = model.fitted;
+  for (Equation& equation : plain.equations) {
+    for (Term& term : equation.terms) term.expression = detail::expression_of(filled(detail::tree(term.expression)));
+  }
+  return plain;
+}
+
+DDSINDY_INLINE std::string to_text(const Equation& equation, int digits) {
+  std::string text = detail::name_text(equation.state) + detail::primes_of(equation) + " = ";
+  if (equation.terms.empty()) return text + '0';
+  for (const Term& written : equation.terms) {
+    const bool first = &written == equation.terms.data();
+    const Term term = digits > 0 ? detail::with_sign_in_coefficient(written) : written;
+    const bool negative = std::signbit(term.coefficient);
+    const detail::Expr size = detail::magnitude_of(term, digits);
+    const bool loose = detail::binding(size) == detail::Binding::sum ||
+                       detail::binding(detail::leading_factor(size)) == detail::Binding::sign;
+    const std::string body = detail::expression_text(size, digits);
+    if (first) {
+      text += negative ? "-" : "";
+    } else {
+      text += negative ? " - " : " + ";
+    }
+    text += loose && (negative || !first) ? '(' + body + ')' : body;
+  }
+  // A bare 0 reads back as no term at all.
+  const bool bare = equation.terms.size() == 1 && equation.terms[0] == Term{0};
+  return bare && digits == 0 ? text + "*1" : text;
+}
+
+#endif
+
+}  // namespace ddsindy
