@@ -7,7 +7,7 @@ get_directory_property(own_options COMPILE_OPTIONS)
 set_directory_properties(PROPERTIES COMPILE_OPTIONS "")
 set(own_warning_as_error ${CMAKE_COMPILE_WARNING_AS_ERROR})
 set(CMAKE_COMPILE_WARNING_AS_ERROR OFF)
-find_package(nanobind 2.5 CONFIG REQUIRED)
+find_package(nanobind CONFIG REQUIRED)
 
 # The linker keeps one copy of each inline function, so none of the library's may be compiled for size.
 nanobind_add_module(_core NOMINSIZE NB_SUPPRESS_WARNINGS src/module.cpp)

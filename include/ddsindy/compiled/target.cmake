@@ -94,7 +94,7 @@ function(ddsindy_choose_library archive)
   else()
     set(configurations None)
     get_property(options TARGET ddsindy_compiled PROPERTY COMPILE_OPTIONS)
-    if(NOT " ${CMAKE_CXX_FLAGS};${options}" MATCHES "[ ;:][-/]O")
+    if(NOT " ${CMAKE_CXX_FLAGS};${options}" MATCHES "[ ;][-/]O")
       separate_arguments(optimised NATIVE_COMMAND "${CMAKE_CXX_FLAGS_RELEASE}")
       target_compile_options(ddsindy_compiled PRIVATE ${optimised})
       message(STATUS "ddsindy: there is no build type. ddsindy::compiled is optimised all the same, but a file that "
