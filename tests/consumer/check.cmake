@@ -89,6 +89,15 @@ if(CMAKE_HOST_UNIX)
   expect("${said}" "${built_here}")
 endif()
 
+# Older projects give their flags to add_definitions().
+if(CMAKE_HOST_UNIX)
+  file(WRITE "${SCRATCH}/older/CMakeLists.txt" "cmake_minimum_required(VERSION 3.10)\nproject(older CXX)\n"
+             "find_package(ddsindy PATHS [[${from}]] NO_DEFAULT_PATH)\nadd_definitions(-DOLD -fsanitize=address)\n")
+  execute_process(COMMAND "${CMAKE_COMMAND}" -S "${SCRATCH}/older" -B "${SCRATCH}/older/build" ${toolchain}
+                  OUTPUT_VARIABLE said COMMAND_ERROR_IS_FATAL ANY)
+  expect("${said}" "${built_here}")
+endif()
+
 # A package that was installed without a build has no library, not even an earlier one, and still serves.
 run("${CMAKE_COMMAND}" -S "${SOURCE}" -B "${SCRATCH}/unbuilt" ${toolchain} -DDDSINDY_BUILD_EXAMPLES=OFF
     -DDDSINDY_BUILD_COMMAND=OFF -DDDSINDY_BUILD_TESTS=OFF)

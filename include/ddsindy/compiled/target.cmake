@@ -54,6 +54,32 @@ function(ddsindy_add_compiled archive)
   endif()
 endfunction()
 
+# Flags such as -mavx that were given to add_definitions(). CMake 4 no longer shows them, so there the result is UNKNOWN
+# if a CMakeLists.txt calls it with anything but -D.
+function(ddsindy_added_flags result)
+  set(flags "")
+  if(CMAKE_VERSION VERSION_LESS 4)
+    set(CMAKE_WARN_DEPRECATED OFF)
+    cmake_policy(PUSH)
+    cmake_policy(SET CMP0059 OLD)
+    get_directory_property(flags DEFINITIONS)
+    cmake_policy(POP)
+  else()
+    set(folder "${CMAKE_CURRENT_SOURCE_DIR}")
+    while(folder)
+      file(READ "${folder}/CMakeLists.txt" text)
+      string(TOLOWER "${text}" text)
+      if(text MATCHES "add_definitions *\\(([^)]*[ \t\n])?\"?(-[^d]|[$])")
+        set(flags UNKNOWN)
+      endif()
+      get_directory_property(folder DIRECTORY "${folder}" PARENT_DIRECTORY)
+    endwhile()
+  endif()
+  # Macros come with the other definitions.
+  string(REGEX REPLACE " [-/]D(\"[^\"]*\"|[^ ])*" "" flags "${flags}")
+  set(${result} "${flags}" PARENT_SCOPE)
+endfunction()
+
 # Whether a program links to the archive, if it is compiled as ddsindy_compiled would be in this configuration.
 function(ddsindy_archive_matches result archive configuration)
   set(${result} FALSE PARENT_SCOPE)
@@ -62,8 +88,10 @@ function(ddsindy_archive_matches result archive configuration)
   endforeach()
   get_directory_property(shared_definitions COMPILE_DEFINITIONS)
   get_target_property(eigen_is_installed Eigen3::Eigen IMPORTED)
+  ddsindy_added_flags(added)
   # The trial is a project of its own, and cannot see flags that come from this one's targets.
-  if(NOT EXISTS "${archive}" OR NOT eigen_is_installed OR NOT own_LINK_LIBRARIES STREQUAL "ddsindy::ddsindy"
+  if(NOT EXISTS "${archive}" OR added STREQUAL UNKNOWN OR NOT eigen_is_installed
+     OR NOT own_LINK_LIBRARIES STREQUAL "ddsindy::ddsindy"
      OR "${own_COMPILE_OPTIONS};${own_COMPILE_DEFINITIONS};${shared_definitions}" MATCHES "\\$<TARGET_")
     return()
   endif()
@@ -73,10 +101,7 @@ function(ddsindy_archive_matches result archive configuration)
   set_target_properties(ddsindy_trial PROPERTIES INTERFACE_LINK_LIBRARIES "${archive};ddsindy::ddsindy"
                         INTERFACE_COMPILE_OPTIONS "${own_COMPILE_OPTIONS}"
                         INTERFACE_COMPILE_DEFINITIONS "${own_COMPILE_DEFINITIONS};${shared_definitions}")
-  # Flags from add_definitions() show in no other property.
-  get_directory_property(added DEFINITIONS)
-  string(REGEX MATCHALL " [-/][^D ][^ ]*" added " ${added}")
-  string(APPEND CMAKE_CXX_FLAGS " ${own_COMPILE_FLAGS}" ${added})
+  string(APPEND CMAKE_CXX_FLAGS " ${own_COMPILE_FLAGS} ${added}")
   set(CMAKE_TRY_COMPILE_CONFIGURATION "${configuration}")
   set(CMAKE_TRY_COMPILE_TARGET_TYPE EXECUTABLE)
   get_property(folder GLOBAL PROPERTY DDSINDY_COMPILED_FOLDER)
