@@ -1,7 +1,6 @@
 #pragma once
 
 #include <string_view>
-#include <utility>
 #include <vector>
 
 #include "ddsindy/data/dataset.hpp"
@@ -14,7 +13,7 @@ namespace ddsindy {
 /// Candidates written in the equation language, which may call the user's own functions.
 class FormulaLibrary {
  public:
-  explicit FormulaLibrary(Formula formula) : formula_(std::move(formula)) {}
+  explicit FormulaLibrary(const Formula& formula) : formula_(formula) {}
   explicit FormulaLibrary(std::string_view text, const std::vector<Function>& functions = {})
       : formula_(text, functions) {}
 
