@@ -21,6 +21,7 @@ namespace ddsindy::detail {
   constexpr double ln2_high = 0x1.62e42feep-1;  // Its multiples are exact.
   constexpr double ln2_low = 0x1.a39ef35793c76p-33;
   constexpr int mantissa_bits = 52;
+#pragma GCC unroll 8
   for (int i = 0; i < lanes; ++i) {
     if (!(std::abs(in[i]) < largest)) return false;
   }
