@@ -35,7 +35,7 @@ function(ddsindy_add_compiled archive)
   if(CMAKE_VERSION VERSION_GREATER_EQUAL 3.18 AND NOT DDSINDY_SEPARATE_LAYERS)
     set_target_properties(ddsindy_compiled PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
     foreach(group IN ITEMS core_quadrature_optimize_table_equations analysis_problem_sindy_forecast_regression
-                           estimation_selection discovery_identify)
+                           estimation_selection discovery_identify_report)
       string(REGEX MATCHALL "[a-z]+" layers ${group})
       list(TRANSFORM layers REPLACE ".+" "${folder}/\\0.cpp")
       set_property(SOURCE ${layers} PROPERTY UNITY_GROUP ${group})
