@@ -10,9 +10,10 @@ namespace {
 
 double births(double x) { return x * std::exp(-x); }
 
-/// By the trapezoidal rule, in time and over the window, with 50 steps between two samples.
+/// By the trapezoidal rule, in time and over the window.
 ddsindy::Dataset samples() {
   constexpr int steps_per_unit = 1000;
+  constexpr int steps_per_sample = 50;
   constexpr double step = 1.0 / steps_per_unit;
   std::vector<double> x(3 * steps_per_unit + 1, 0.5);
   const auto births_over = [&](std::size_t i) { return step * (births(x[i - 1]) + births(x[i])) / 2; };
@@ -20,7 +21,7 @@ ddsindy::Dataset samples() {
   std::vector<double> times;
   std::vector<double> values;
   for (int k = 0; k <= 20 * steps_per_unit; ++k) {
-    if (k % 50 == 0) {
+    if (k % steps_per_sample == 0) {
       times.push_back(k * step);
       values.push_back(x.back());
     }
@@ -39,7 +40,8 @@ int main() {
   const Dataset data = samples();
   const Function ricker("ricker", [](double /*sigma*/, double x) { return births(x); });
 
-  // Algorithm 1: the regression for one window, among 1, x, x^2, and the integrals of x, sigma*x, x^2 and the births.
+  // Algorithm 1: the regression for one window. The candidates are the monomials in x up to degree 2, the integrals of
+  // those in sigma and x, and the integral of the births.
   const auto regression = [&](const Parameters& p) {
     const PolynomialLibrary library{
         {.degree = 2, .window = {-p["oldest"], -p["youngest"]}, .functions = {ricker}, .history = {{"x", 0.5}}}};

@@ -65,22 +65,23 @@ TEST_CASE("The page refers to nothing outside itself") {
 }
 
 TEST_CASE("The page stays small with a million samples or many runs", "[slow]") {
-  // Forecasts with a window would take a minute, and be no larger. Its plots are allowed for.
+  // Forecasts through a window would take most of a minute. So these pages have a model with no memory, and the bytes
+  // that the window adds to a small page count against each limit.
   const auto without_window = [](Sample sample) {
     sample.fit.model = parse_model("x' = 0.1 - x");
     sample.fit.draws.clear();
     return sample;
   };
   Sample sample = without_window(sample_fit());
-  const std::size_t window = page_of(sample_fit()).size() - page_of(sample).size();
-  REQUIRE(window < 100'000);
+  const std::size_t window_bytes = page_of(sample_fit()).size() - page_of(sample).size();
+  REQUIRE(window_bytes < 100'000);
   const std::string long_page = page_of(without_window(sample_fit("x", 1'000'000)));
   CHECK_THAT(long_page, Contains("id=\"forecast-x\""));
-  CHECK(long_page.size() + window < 300'000);
+  CHECK(long_page.size() + window_bytes < 300'000);
   sample.data.runs.resize(500, Run(sample.data.runs[0]));
   sample.fit.runs.resize(500, RunFit(sample.fit.runs[0]));
   const std::string page = page_of(sample);
-  CHECK(page.size() + window < 500'000);
+  CHECK(page.size() + window_bytes < 500'000);
   CHECK_THAT(page, Contains("first 12 runs"));
 }
 
