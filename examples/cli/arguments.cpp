@@ -102,6 +102,10 @@ void add_model_options(CLI::App& app, FitArguments& fit) {
              "Of the samples; chosen from the data by default",
              [&fit](int k) { fit.options.noise = static_cast<ddsindy::NoiseKind>(k); })
       ->type_name("KIND");
+  add_choice(app, "--process", {"none", "normal", "lognormal"},
+             "The noise in the dynamics; chosen from the data by default",
+             [&fit](int k) { fit.options.process = static_cast<ddsindy::ProcessKind>(k); })
+      ->type_name("KIND");
   app.add_flag("--keep-outliers", fit.options.keep_outliers, "Fit every sample, however odd");
   app.add_option("--bootstrap", fit.options.bootstrap, "Resamples for each term's inclusion probability");
   app.add_option("--seed", fit.options.seed, "Of the search (0)")->check(whole_number());
@@ -168,6 +172,7 @@ void add_simulate(CLI::App& app, SimulateArguments& simulate) {
   app.add_option("--from", simulate.from, "The start: 0 without data, else the states' last sample")->type_name("T0");
   app.add_option("--tolerance", simulate.tolerance, "The relative accuracy (1e-7)");
   app.add_option("--run", simulate.run, "Which run of the data to continue, from 1");
+  add_list(app, "--set", simulate.values, "Other values of the model's named numbers")->type_name("NAME=VALUE,...");
   add_table_options(app, simulate.data.table);
 }
 
@@ -180,6 +185,7 @@ void add_forecast(CLI::App& app, SimulateArguments& forecast) {
   app.add_option("--from", forecast.from, "Use no later sample of the states")->type_name("T0");
   app.add_option("--run", forecast.run, "Which run of the data to continue, from 1");
   app.add_option("--threads", forecast.threads, "One for each core by default");
+  add_list(app, "--set", forecast.values, "Other values of the model's named numbers")->type_name("NAME=VALUE,...");
   add_table_options(app, forecast.data.table);
 }
 

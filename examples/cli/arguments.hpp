@@ -44,6 +44,7 @@ struct FitArguments {
 struct SimulateArguments {
   std::string model;
   DataArguments data;
+  std::vector<std::string> values;  ///< Each is NAME=VALUE.
   std::string until;
   std::string from;
   double step = 0;

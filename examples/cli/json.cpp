@@ -1,6 +1,7 @@
 #include "json.hpp"
 
 #include <array>
+#include <cmath>
 #include <cstddef>
 #include <nlohmann/json.hpp>
 #include <optional>
@@ -36,6 +37,12 @@ Json equation_json(const ddsindy::Equation& equation, const ddsindy::EquationFit
   out["persistence_rmse_validation"] = or_null(known.persistence.validation);
   out["noise"] = known.hidden ? Json() : Json(known.noise);
   out["noise_model"] = known.hidden ? Json() : Json(ddsindy::to_text(known.noise_model));
+  out["process_model"] = ddsindy::to_text(known.process.kind);
+  out["process_noise"] = known.process.size;
+  out["process_persistence"] = known.process.persistence;
+  out["disturbance"] = Json();
+  if (known.process.correlation_time > 0)
+    out["disturbance"] = {{"size", known.process.disturbance}, {"correlation_time", known.process.correlation_time}};
   out["rows"] = known.rows;
   out["rows_in_gaps"] = known.rows_in_gaps;
   for (const ddsindy::Inclusion& inclusion : known.inclusion) {
@@ -59,6 +66,18 @@ Json estimate_json(const ddsindy::Estimate& estimate, const ddsindy::Dataset& da
   return out;
 }
 
+void add_likelihood(const ddsindy::Fit& fit, Json& out) {
+  for (const char* key : {"log_likelihood", "samples", "parameters", "aic", "bic"}) out[key] = Json();
+  out["covariance"] = {{"names", fit.covariance.names}, {"matrix", fit.covariance.matrix}};
+  if (!fit.likelihood) return;
+  const double parameters = fit.likelihood->parameters;
+  out["log_likelihood"] = fit.likelihood->log_likelihood;
+  out["samples"] = fit.likelihood->samples;
+  out["parameters"] = parameters == std::floor(parameters) ? Json(std::lround(parameters)) : Json(parameters);
+  out["aic"] = fit.likelihood->aic;
+  out["bic"] = fit.likelihood->bic;
+}
+
 Json equilibrium_json(const ddsindy::Model& model, const ddsindy::Equilibrium& equilibrium) {
   constexpr std::array<const char*, 3> names{"stable", "unstable", "marginal"};
   Json out;
@@ -80,6 +99,7 @@ std::string json_text(const ddsindy::Fit& fit, const ddsindy::Dataset& data,
     out["equations"].push_back(equation_json(fit.model.equations[e], fit.equations[e]));
   out["unknowns"] = Json::object();
   for (const ddsindy::Estimate& estimate : fit.unknowns) out["unknowns"][estimate.name] = estimate_json(estimate, data);
+  add_likelihood(fit, out);
   out["functions"] = Json::object();
   for (const ddsindy::FunctionEstimate& function : fit.functions) {
     out["functions"][function.name] = {{"at", function.at},

@@ -2,7 +2,7 @@
 
 #include <ddsindy/analysis/equilibria.hpp>
 #include <ddsindy/analysis/kernels.hpp>
-#include <ddsindy/identify/fit.hpp>
+#include <ddsindy/results/fit.hpp>
 #include <string>
 #include <vector>
 

@@ -1,7 +1,7 @@
 #pragma once
 
 #include <ddsindy/data/dataset.hpp>
-#include <ddsindy/identify/fit.hpp>
+#include <ddsindy/results/fit.hpp>
 
 #include "arguments.hpp"
 

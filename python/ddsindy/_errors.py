@@ -6,7 +6,8 @@ import warnings
 from collections.abc import Iterable
 from typing import Any
 
-FLAG = re.compile(r"(?<![\w'-])--(time|sample-step|columns|run-id|long|decimal|date-order|keep-outliers|max-delay)\b")
+FLAG = re.compile(r"(?<![\w'-])--(time|sample-step|columns|run-id|long|decimal|date-order|keep-outliers|max-delay"
+                  r"|process)\b")
 
 
 def with_keywords(message: str) -> str:

@@ -37,6 +37,12 @@ class Fit:
         self.formula: str | None = fit.formula or None
         self.warnings: list[str] = [with_keywords(text) for text in fit.warnings]
         self.notes: list[str] = fit.notes
+        # Of the training samples. All are None unless the model was refined.
+        self.log_likelihood: float | None = getattr(fit.likelihood, "log_likelihood", None)
+        self.samples: int | None = getattr(fit.likelihood, "samples", None)
+        self.parameters: float | None = getattr(fit.likelihood, "parameters", None)
+        self.aic: float | None = getattr(fit.likelihood, "aic", None)
+        self.bic: float | None = getattr(fit.likelihood, "bic", None)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Fit, (self._fit, self._data)
@@ -63,6 +69,12 @@ class Fit:
                                      {run: Estimate(own.value, own.standard_error)
                                       for run, own in zip(runs, found.runs)})
                 for found in self._fit.unknowns}
+
+    @cached_property
+    def covariance(self) -> pd.DataFrame:
+        """Of the coefficients and the shared unknowns. NaN where the data do not determine a number."""
+        names = self._fit.covariance.names
+        return pd.DataFrame(self._fit.covariance.matrix, index=names, columns=names, dtype=float)
 
     @cached_property
     def functions(self) -> dict[str, pd.DataFrame]:

@@ -85,7 +85,7 @@ def fit(data: Source, formula: str | Iterable[str] | os.PathLike[str] | None = N
         search: str = "swarm", objective: str = "train", particles: int = 0, max_calls: int = 0, polish: bool = True,
         time: str | None = None, sample_step: float | None = None, columns: Names | None = None,
         run_id: str | None = None, long: Names | None = None, date_order: str = "auto", decimal: str = "auto",
-        names: Names | None = None) -> Fit:
+        names: Names | None = None, process: str | None = None) -> Fit:
     """Finds the equations behind the data: among the formula's candidates or, with no formula, by discovery.
 
     `data` is a DataFrame or Series indexed by time, an array with the time first, a path, or a list of them. Tables
@@ -101,6 +101,7 @@ def fit(data: Source, formula: str | Iterable[str] | os.PathLike[str] | None = N
         time_budget=time_budget, keep_outliers=keep_outliers, diagnostics=diagnostics,
         target=chosen("target", target, _core.Target),
         noise=None if noise is None else chosen("noise", noise, _core.NoiseKind),
+        process=None if process is None else chosen("process", process, _core.ProcessKind),
         derivative=chosen("derivative", derivative, _core.Derivative),
         interpolation=chosen("interpolation", interpolation, _core.Interpolation),
         search=filled(_core.SearchOptions(), method=chosen("search", search, _core.SearchMethod), polish=polish,

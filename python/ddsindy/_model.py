@@ -1,5 +1,6 @@
 """Models: reading, saving, simulating and forecasting."""
 import os
+from collections.abc import Mapping
 from typing import Any, Protocol
 
 import pandas as pd
@@ -47,6 +48,14 @@ class Model:
         """The model with one run's values in the place of its per-run unknowns."""
         return Model._wrapping(_core.for_run(self._model, position_of(run, [own.run for own in self._model.runs])))
 
+    def with_values(self, values: Mapping[str, float]) -> "Model":
+        """The model with other values of its fitted unknowns, or of helpers that are plain numbers."""
+        try:
+            numbers = {str(name): float(value) for name, value in values.items()}
+        except (AttributeError, TypeError, ValueError):
+            raise OptionError(f"the values cannot be {values!r}: give names and numbers, as in {{'k': 0.2}}") from None
+        return Model._wrapping(_core.with_values(self._model, numbers))
+
     def to_text(self) -> str:
         """All of the model, exact to the last bit, as `save` writes it."""
         return str(_core.model_text(self._model))
@@ -82,17 +91,18 @@ class Fitted(Protocol):
         """Writes the model."""
 
 
-def model_and_data(model: Model | Fitted | Path, source: Source | None,
-                   table: dict[str, Any]) -> tuple[Model, Data | None]:
+def model_and_data(model: Model | Fitted | Path, source: Source | None, table: dict[str, Any],
+                   values: Mapping[str, float] | None) -> tuple[Model, Data | None]:
     """A fit brings its own data, unless others are given."""
     if source is None and table:
         raise TypeError(f"unexpected keyword {next(iter(table))!r}: those for reading a table need data")
     data = getattr(model, "_data", None) if source is None else read(source, **table)
     if isinstance(model, str) and "=" in model and not os.path.exists(model):
-        return Model(model), data
-    if isinstance(model, (str, os.PathLike)):
-        return load(model), data
-    return (model if isinstance(model, Model) else model.model), data
+        model = Model(model)
+    elif isinstance(model, (str, os.PathLike)):
+        model = load(model)
+    equations = model if isinstance(model, Model) else model.model
+    return (equations if values is None else equations.with_values(values)), data
 
 
 def span(options: Any, model: Model, data: Data, until: Time, start: Time | None, step: Duration | None,
@@ -106,14 +116,15 @@ def span(options: Any, model: Model, data: Data, until: Time, start: Time | None
 
 def simulate(model: Model | Fitted | Path, data: Source | None = None, *, until: Time, start: Time | None = None,
              step: Duration | None = None, tolerance: float | None = None, run: int | str | None = None,
-             **table: Any) -> pd.DataFrame:
+             set: Mapping[str, float] | None = None, **table: Any) -> pd.DataFrame:
     """Runs the equations alone, and gives a column for each state.
 
     `model` is a Model, a Fit, a saved file or equations as text. The past and the inputs come from `data`, and before
     that from the model's history. The first row is at `start`: by default the last sample, or else the beginning.
-    `run` is a run's name, or its position from 0. Further keywords are those of `fit` for reading a table.
+    `run` is a run's name, or its position from 0. `set` is as for Model.with_values. Further keywords are those of
+    `fit` for reading a table.
     """
-    equations, known = model_and_data(model, data, table)
+    equations, known = model_and_data(model, data, table, set)
     given = known or Data(_core.Dataset(), Clock(dated=not is_number(until)))
     options = span(filled(_core.SimulateOptions(), tolerance=tolerance), equations, given, until, start, step, run)
     result = waited_for(lambda _: _core.simulate(equations._model, given.dataset, options))
@@ -122,13 +133,13 @@ def simulate(model: Model | Fitted | Path, data: Source | None = None, *, until:
 
 def forecast(model: Model | Fitted | Path, data: Source | None = None, *, until: Time, start: Time | None = None,
              step: Duration | None = None, level: float | None = None, run: int | str | None = None,
-             threads: int | None = None, **table: Any) -> pd.DataFrame:
+             threads: int | None = None, set: Mapping[str, float] | None = None, **table: Any) -> pd.DataFrame:
     """Estimates the present from the samples, and gives the columns x, x_lower and x_upper for each state x.
 
     The interval holds the share `level` of new samples (0.95). Samples of the states after `start` are not used.
     Inputs need data up to `until`. The other arguments are those of `simulate`.
     """
-    equations, given = model_and_data(model, data, table)
+    equations, given = model_and_data(model, data, table, set)
     if given is None:
         raise OptionError("a forecast needs the samples so far: give data, or call simulate")
     options = span(filled(_core.ForecastOptions(), level=level, threads=threads), equations, given, until, start, step,

@@ -43,6 +43,10 @@ class Equation:
     persistence_rmse_train: float | None
     persistence_rmse_validation: float | None
     inclusion: dict[str, float]
+    process_model: str = "none"
+    process_noise: float = 0.0
+    process_persistence: float = 0.0
+    disturbance: dict[str, float] | None = None
 
 
 @dataclass(frozen=True)
@@ -63,6 +67,7 @@ class Equilibrium:
 def equation_of(equation: Any, known: Any) -> Equation:
     errors = {"rmse": known.residual, "simulation_rmse": known.trajectory, "mean_rmse": known.mean,
               "persistence_rmse": known.persistence}
+    process = known.process
     return Equation(
         state=equation.state, text=_core.equation_text(equation, DIGITS),
         order=equation.order if equation.kind.name == "differential" else 0, hidden=known.hidden,
@@ -70,4 +75,7 @@ def equation_of(equation: Any, known: Any) -> Equation:
                for term, error in zip(equation.terms, known.standard_errors)],
         noise=None if known.hidden else known.noise, noise_model=None if known.hidden else known.noise_model.name,
         inclusion={entry.term.text(0): entry.probability for entry in known.inclusion},
+        process_model=process.kind.name, process_noise=process.size, process_persistence=process.persistence,
+        disturbance={"size": process.disturbance, "correlation_time": process.correlation_time}
+        if process.correlation_time > 0 else None,
         **{f"{name}_{part}": getattr(both, part) for name, both in errors.items() for part in ("train", "validation")})

@@ -127,6 +127,7 @@ void bind_results(nb::module_& module) {
   module.def("kernels", &kernels, Unlocked());
   module.def("equilibria", &equilibria, Unlocked());
   module.def("for_run", &for_run);
+  module.def("with_values", &with_values);
   module.def("same_model", [](const Model& a, const Model& b) { return a == b; });
   module.def("equation_text", nb::overload_cast<const Equation&, int>(&to_text));
   module.def("model_text", nb::overload_cast<const Model&>(&to_text));

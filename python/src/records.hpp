@@ -64,12 +64,15 @@ inline void bind_data(nb::module_& module) {
 
 inline void bind_model(nb::module_& module) {
   choices<ddsindy::NoiseKind>(module, "NoiseKind", {"normal", "lognormal", "student", "poisson", "negative_binomial"});
+  choices<ddsindy::ProcessKind>(module, "ProcessKind", {"none", "normal", "lognormal"});
+  RECORD(ProcessNoise, FIELD(kind).FIELD(size).FIELD(persistence).FIELD(disturbance).FIELD(correlation_time));
   choices<ddsindy::EquationKind>(module, "EquationKind", {"differential", "renewal"});
   RECORD(Term, FIELD(coefficient).FIELD(expression));
   RECORD(Equation, FIELD(state).FIELD(kind).FIELD(terms).FIELD(order));
   RECORD(Jump, FIELD(state).FIELD(size));
   RECORD(RunValues, FIELD(run).FIELD(values));
-  RECORD(FittedNumber, FIELD(value).FIELD(lower).FIELD(upper).FIELD(errors));
+  RECORD(FittedNumber, FIELD(value).FIELD(lower).FIELD(upper).FIELD(errors).FIELD(name));
+  RECORD(ParametricForm, FIELD(equations).FIELD(history).FIELD(start).FIELD(jumps));
   RECORD(Model, FIELD(equations)
                     .FIELD(history)
                     .FIELD(start)
@@ -80,7 +83,9 @@ inline void bind_model(nb::module_& module) {
                     .FIELD(runs)
                     .FIELD(noise)
                     .FIELD(scatter)
-                    .FIELD(fitted));
+                    .FIELD(fitted)
+                    .FIELD(process)
+                    .OPTIONAL_FIELD(parametric));
   choices<ddsindy::Stability>(module, "Stability", {"stable", "unstable", "marginal"});
   RECORD(Equilibrium, FIELD(values).FIELD(rightmost).FIELD(stability));
   RECORD(KernelShape, FIELD(state).FIELD(text).FIELD(mean_delay).FIELD(spread));
@@ -105,7 +110,8 @@ inline void bind_options(nb::module_& module) {
                          .FIELD(time_budget)
                          .OPTIONAL_FIELD(noise)
                          .FIELD(keep_outliers)
-                         .FIELD(diagnostics));
+                         .FIELD(diagnostics)
+                         .OPTIONAL_FIELD(process));
   RECORD(Family, FIELD(name).FIELD(formula).FIELD(guided));
   RECORD(DiscoverOptions,
          FIELD(max_delay).FIELD(inputs).FIELD(steps).FIELD(renewal).FIELD(history).FIELD(families).FIELD(fit));
@@ -133,7 +139,8 @@ inline void bind_fit(nb::module_& module) {
                           .FIELD(noise_model)
                           .FIELD(mean)
                           .FIELD(persistence)
-                          .FIELD(hidden));
+                          .FIELD(hidden)
+                          .FIELD(process));
   RECORD(RunFit, FIELD(train_end)
                      .FIELD(residuals)
                      .FIELD(simulated)
@@ -145,6 +152,8 @@ inline void bind_fit(nb::module_& module) {
   RECORD(Outlier, FIELD(column).FIELD(run).FIELD(time).FIELD(value));
   RECORD(SearchStep, FIELD(calls).FIELD(cost).FIELD(values));
   choices<ddsindy::Verdict>(module, "Verdict", {"explained", "unexplained", "undecided"});
+  RECORD(Covariance, FIELD(names).FIELD(matrix));
+  RECORD(LikelihoodSummary, FIELD(log_likelihood).FIELD(samples).FIELD(parameters).FIELD(aic).FIELD(bic));
   RECORD(Fit, FIELD(model)
                   .FIELD(equations)
                   .FIELD(unknowns)
@@ -161,7 +170,9 @@ inline void bind_fit(nb::module_& module) {
                   .FIELD(horizon)
                   .FIELD(verdict)
                   .FIELD(outliers)
-                  .FIELD(functions));
+                  .FIELD(functions)
+                  .OPTIONAL_FIELD(likelihood)
+                  .FIELD(covariance));
 }
 
 inline void bind_plot(nb::module_& module) {

@@ -110,6 +110,23 @@ TEST_CASE("A file of format 2 loads", "[model]") {
   CHECK(to_text(model).starts_with("# ddsindy model\nformat 2\n"));
 }
 
+TEST_CASE("A file of format 3 loads", "[model]") {
+  const Model model = load(std::filesystem::path(__FILE__).parent_path() / "format_3.txt");
+  CHECK(to_text(model.equations.at(0)) == "x' = 0.3*x*(1 - lag[4.12346](x)/100)");
+  CHECK(model.history.at("x").text() == "100/2");
+  CHECK(model.start.at("y'") == 2 * 0.30000000000000004);
+  CHECK(model.process.at("x") == ProcessNoise{ProcessKind::lognormal, 0.02});
+  CHECK(model.process.at("y") == ProcessNoise{ProcessKind::normal, 0.1, 1.5});
+  CHECK(model.process.at("count") == ProcessNoise{.disturbance = 0.01, .correlation_time = 30});
+  CHECK(model.fitted.at(2) == FittedNumber{4.123456789, 1, 8, {0.1, 0, 0.05}, "tau"});
+  CHECK(model.fitted.at(3) == FittedNumber{100, 100, 300, {}, "K"});
+  const Model changed = with_values(model, {{"r", 0.5}, {"share", 1}});
+  CHECK(changed.start.at("y'") == 1);
+  CHECK(changed.runs.at(1).values.at("share") == 1);
+  CHECK(parse_model(to_text(model)) == model);
+  CHECK(to_text(model).starts_with("# ddsindy model\nformat 3\n"));
+}
+
 TEST_CASE("The time of the start may be a date", "[model]") {
   CHECK(parse_model("x' = -x; start t = 1970-02-01").start_time == 31);
   CHECK_THROWS_WITH(parse_model("x' = -x; start t = 2023-02-29"), Contains("no date"));

@@ -5,9 +5,10 @@
 
 #include "ddsindy/equations/formula.hpp"
 #include "ddsindy/equations/parse.hpp"
+#include "ddsindy/estimation/estimator.hpp"
 #include "ddsindy/estimation/horizons.hpp"
-#include "ddsindy/estimation/multiple_shooting.hpp"
 #include "ddsindy/library/regressible.hpp"
+#include "ddsindy/problem/preparation.hpp"
 #include "identify/known_systems.hpp"
 
 namespace ddsindy::detail {
@@ -16,7 +17,7 @@ namespace ddsindy::detail {
 struct Bench {
   Bench(Dataset samples, const std::string& formula)
       : data(std::move(samples)),
-        statements(bind_to_data(parse_statements(formula), data)),
+        statements(PreparedFormula(parse_statements(formula), data).statements),
         problem(data, statements, statements.columns(), {}, {.train = 1}),
         reach(count(problem.columns)) {
     for (int s = 0; s < problem.states(); ++s) {
@@ -32,6 +33,19 @@ struct Bench {
                                  const std::vector<double>& unknowns = {}) const {
     return {{{&candidates.front(), support, Eigen::VectorXd::Map(coefficients.data(), count(coefficients))}},
             Eigen::VectorXd::Map(unknowns.data(), count(unknowns))};
+  }
+
+  /// For equations that are all written out.
+  [[nodiscard]] Hypothesis written(const std::vector<double>& unknowns) const {
+    Hypothesis hypothesis{{}, Eigen::VectorXd::Map(unknowns.data(), count(unknowns))};
+    for (const Candidates& own : candidates) hypothesis.equations.push_back({&own, {0}, Eigen::VectorXd::Ones(1)});
+    return hypothesis;
+  }
+
+  /// With one segment for each run.
+  [[nodiscard]] ShootingPlan unbroken(double tolerance) const {
+    return {problem, Segmenter(problem, reach, problem.training).layout({}), reach,
+            input_roughness(problem, problem.training), tolerance};
   }
 
   Dataset data;

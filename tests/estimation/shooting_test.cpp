@@ -1,6 +1,9 @@
+#include <numbers>
+
 #include "ddsindy/estimation/covariance.hpp"
 #include "ddsindy/estimation/misfit.hpp"
 #include "ddsindy/estimation/multistart.hpp"
+#include "ddsindy/estimation/noise_search.hpp"
 #include "estimation/bench.hpp"
 
 namespace ddsindy::detail::shooting_test {
@@ -10,7 +13,7 @@ TEST_CASE("Shooting finds the coefficients from zero, on every horizon") {
   const Horizons horizons(bench.problem, bench.reach);
   REQUIRE(horizons.size() > 1);
   for (int level = 0; level < horizons.size(); ++level) {
-    const Hypothesis fitted = MultipleShooting(horizons[level], bench.guess({0, 1}, {0, 0})).fit(50);
+    const Hypothesis fitted = Estimator(horizons[level], bench.guess({0, 1}, {0, 0})).fit(50);
     CHECK(fitted.equations[0].coefficients[0] == Approx(-1).epsilon(1e-6));
     CHECK(fitted.equations[0].coefficients[1] == Approx(2).epsilon(1e-6));
   }
@@ -27,40 +30,35 @@ TEST_CASE("On a straight line, shooting and its covariance are ordinary least sq
   const double variance = (x - x.mean() - slope * t).square().sum() / 59;
 
   const Horizons horizons(bench.problem, bench.reach);
-  MultipleShooting shooting(horizons[horizons.size() - 1], bench.guess({0}, {0.1}));
-  const Hypothesis fitted = shooting.fit(10);
+  const auto plan = with_independent_errors(horizons[horizons.size() - 1]);
+  Estimator estimator(*plan, bench.guess({0}, {0.1}));
+  const Hypothesis fitted = estimator.fit(10);
   CHECK(fitted.equations[0].coefficients[0] == Approx(slope).epsilon(1e-6));
   CHECK(fitted.starts(0, 0) == Approx(x.mean() - 5 * slope).epsilon(1e-6));
-  shooting.linearise();
-  CHECK(covariance_of(shooting.take_sensitivity(), 1).standard_error(0).value() ==
-        Approx(std::sqrt(variance / t.square().sum())).epsilon(1e-4));
+  CHECK(fitted.loss == Approx(61 * (1 + std::log(2 * std::numbers::pi * variance * 59 / 61))));
+  CHECK(covariance_of(*plan, fitted, estimator.information(true)).standard_error(0).value() ==
+        Approx(std::sqrt(variance / t.square().sum())).epsilon(1e-6));
 }
 
-/// Least squares on these is the geometric mean.
-struct Ratios final : NoiseModel {
-  [[nodiscard]] double residual(double sample, double prediction) const override {
-    return std::log(sample / prediction);
-  }
-};
-
 TEST_CASE("The noise model alone decides what is estimated") {
-  Bench bench(Dataset({Signal("y", series::spaced(0, 5, 5), std::vector<double>{1, 100, 1, 100, 1, 100})}), "y ~ 1");
-  const auto level = [&] {
-    return MultipleShooting(Horizons(bench.problem, bench.reach)[0], bench.guess({0}, {30}))
+  const auto level = [](const std::string& kind) {
+    const Bench bench(Dataset({Signal("y", series::spaced(0, 5, 5), std::vector<double>{1, 100, 1, 100, 1, 100})}),
+                      "y ~ 1; noise y = " + kind);
+    return Estimator(Horizons(bench.problem, bench.reach)[0], bench.guess({0}, {30}))
+        .thoroughly()
         .fit(30)
         .equations[0]
         .coefficients[0];
   };
-  CHECK(level() == Approx(50.5).epsilon(0.02));
-  bench.problem.observations[0].noise = std::make_shared<const Ratios>();
-  CHECK(level() == Approx(10).epsilon(0.1));
+  CHECK(level("normal") == Approx(50.5).epsilon(0.02));
+  CHECK(level("lognormal") == Approx(10).epsilon(0.1));
 }
 
 TEST_CASE("Many starts find a delay from its range alone") {
   const Bench bench(known::delayed_data(1.7, 0.02),
                     "x' = gain*lag[tau](u) - k*x; gain in [0.1, 9]; tau in [0, 12]; k in [0.1, 9]");
   const std::vector<Hypothesis> optima =
-      multistart(Horizons(bench.problem, bench.reach), bench.guess({0}, {1}, {1, 1, 1}));
+      multistart(Horizons(bench.problem, bench.reach)[0], {}, bench.guess({0}, {1}, {1, 1, 1}));
   REQUIRE_FALSE(optima.empty());
   CHECK(optima[0].unknowns[1] == Approx(1.7).epsilon(0.01));
 }
@@ -78,7 +76,7 @@ TEST_CASE("Process noise is told from noise on the samples") {
   const double noise = GENERATE(0.0, 0.05);
   const Bench bench(noisy_hutchinson(noise, 1), "x' ~ x + x*lag[tau](x); tau in [5, 13]");
   const Horizons horizons(bench.problem, bench.reach);
-  const Hypothesis fitted = MultipleShooting(horizons[0], bench.guess({0, 1}, {0.18, -0.0035}, {8.5})).fit(30);
+  const Hypothesis fitted = Estimator(horizons[0], bench.guess({0, 1}, {0.18, -0.0035}, {8.5})).fit(30);
   CHECK(has_process_noise(fitted, horizons[0]) == (noise > 0));
   CHECK(fitted.unknowns[0] == Approx(9).epsilon(0.05));
 }

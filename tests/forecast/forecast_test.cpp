@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "ddsindy/equations/model_file.hpp"
-#include "ddsindy/forecast/state_noise.hpp"
+#include "ddsindy/forecast/sample_noise.hpp"
 #include "ddsindy/report/html.hpp"
 #include "identify/known_systems.hpp"
 
@@ -51,7 +51,7 @@ TEST_CASE("Clean samples are continued exactly, through a window and with a seco
   CHECK(series::worst_error(ahead.times, ahead.state("x").centre, series::cosine) < 1e-3);
 }
 
-TEST_CASE("The doubt in a fitted number widens the interval", "[threads]") {
+TEST_CASE("The uncertainty of a fitted number widens the interval", "[threads]") {
   const Model model = parse_model("x' = 0.30000001; scatter x = 0; fitted 0.30000001: 0.03, 0.04");
   const Dataset last({Signal("x", std::vector{0.0}, std::vector{1.0})});
   const Forecast ahead = forecast(model, last, {.until = 10, .step = 5, .threads = 2});
@@ -66,7 +66,8 @@ TEST_CASE("The doubt in a fitted number widens the interval", "[threads]") {
 TEST_CASE("A saved fit forecasts its hidden state, and the report shows the forecast") {
   const auto b = [](double t) { return 2.5 * (std::exp(-0.2 * t) - std::exp(-t)); };
   const Dataset data({series::sampled("B", b, series::spaced(0, 4, 40), 0.01)});
-  const Fit fit = identify(data, "A' = -k*A; B' = 2*A - d*B; start A = 1, B = 0; k in [0.5, 5]; d in [0.01, 0.4]");
+  const Fit fit =
+      identify(data, "A' = -k*A; B' = 2*A - d*B; start A = 1, B = 0; k in [0.5, 5]; d in [0.01, 0.4]", {.train = 1});
   const Model saved = parse_model(to_text(fit.model));
   REQUIRE(saved == fit.model);
   CHECK(saved.scatter.at("B") == Approx(0.01).epsilon(0.3));
@@ -75,7 +76,8 @@ TEST_CASE("A saved fit forecasts its hidden state, and the report shows the fore
   const StateForecast a = forecast(saved, data, {.until = 6, .step = 2}).state("A");
   CHECK(a.centre[1] == Approx(std::exp(-6 * fit.unknown("k").value)).epsilon(0.01));
   CHECK(deviation(a, 1) == Approx(6 * a.centre[1] * error).epsilon(0.15));
-  CHECK_THAT(to_html(fit, data), Contains("Forecast from the training part: B"));
+  CHECK_THAT(to_html(identify(data, "A' = -A; B' = 2*A - d*B; start A = 1, B = 0; d in [0.01, 0.4]"), data),
+             Contains("Forecast from the training part: B"));
 }
 
 TEST_CASE("Counts that renew themselves stay whole and never negative") {
@@ -91,14 +93,15 @@ TEST_CASE("Counts that renew themselves stay whole and never negative") {
   CHECK(*std::min_element(cases.lower.begin(), cases.lower.end()) == 0);
 }
 
-TEST_CASE("The chance in a count has the negative binomial's moments") {
+TEST_CASE("The noise of a count has the negative binomial's moments") {
   const double mean = GENERATE(3.0, 200.0);
-  const detail::StateNoise noise{NoiseKind::negative_binomial, GENERATE(0.0, 0.5, 1.2)};
+  const double scatter = GENERATE(0.0, 0.5, 1.2);
   detail::Random random(5);
   Eigen::ArrayXd counts(40'000);
-  for (double& count : counts) count = detail::SampleChance(noise, random.normal(), random).sample_of(mean);
+  for (double& count : counts)
+    count = detail::SampleNoise(NoiseKind::negative_binomial, scatter, random.normal(), random).sample_of(mean);
   CHECK(counts.mean() == Approx(mean).epsilon(0.02));
-  CHECK((counts - mean).square().mean() == Approx(noise.variance(mean)).epsilon(0.05));
+  CHECK((counts - mean).square().mean() == Approx(mean + detail::square(scatter * mean)).epsilon(0.05));
 }
 
 TEST_CASE("A forecast that cannot be made says why") {

@@ -80,7 +80,8 @@ TEST_CASE("A hidden oscillator is found over fifty cycles, with any seed") {
 TEST_CASE("A simulation that cannot follow the samples says so") {
   const auto x = [](double t) { return std::cos(t) + 0.9 * std::cos(2.7 * t); };
   const Dataset data({series::sampled("x", x, series::spaced(0, 60, 300), 0.02)});
-  const Fit fit = identify(data, "x' = -w*y; y' = w*x; start x = 1, y = 0; w in [0.5, 1.5]");
+  const Fit fit =
+      identify(data, "x' = -w*y; y' = w*x; start x = 1, y = 0; w in [0.5, 1.5]", {.process = ProcessKind::none});
   CHECK_THAT(warnings(fit), Contains("does not follow the samples of 'x'"));
 }
 

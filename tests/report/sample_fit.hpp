@@ -8,7 +8,7 @@
 
 #include "ddsindy/core/random.hpp"
 #include "ddsindy/equations/model_file.hpp"
-#include "ddsindy/identify/fit.hpp"
+#include "ddsindy/results/fit.hpp"
 
 namespace ddsindy::report_test {
 

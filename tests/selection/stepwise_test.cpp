@@ -9,8 +9,8 @@ namespace ddsindy::detail::stepwise_test {
 TEST_CASE("The score is the extended Bayesian information criterion") {
   const Bench bench(known::window_data(0.05), "y ~ int[-3, -1](u) + u + u^2 + u^3");
   const Horizons horizons(bench.problem, bench.reach);
-  const Hypothesis truth = MultipleShooting(horizons[0], bench.guess({0}, {1})).fit(5);
-  const Hypothesis larger = MultipleShooting(horizons[0], bench.guess({0, 1}, {1, 0})).fit(5);
+  const Hypothesis truth = Estimator(horizons[0], bench.guess({0}, {1})).fit(5);
+  const Hypothesis larger = Estimator(horizons[0], bench.guess({0, 1}, {1, 0})).fit(5);
   const SimulationScore score(horizons[0], larger, horizons[0].likelihood.floors);
   const double n = count(truth.residuals[0]);
   const double gain = n * std::log(truth.residuals[0].squaredNorm() / larger.residuals[0].squaredNorm());
@@ -44,7 +44,7 @@ TEST_CASE("Among amounts, a flow is cheaper than two terms, and a loss without a
 TEST_CASE("Elimination reaches the true terms from a model that has none of them") {
   const Bench bench(known::logistic_data(0.005), "x' ~ poly(4, x)");
   const Horizons horizons(bench.problem, bench.reach);
-  const Hypothesis wrong = MultipleShooting(horizons[0], bench.guess({0, 4}, {0.2, -0.01})).fit(full_iterations);
+  const Hypothesis wrong = Estimator(horizons[0], bench.guess({0, 4}, {0.2, -0.01})).fit(full_iterations);
   const Elimination elimination(horizons[0], wrong, 0, {0, 1, 2, 3});
   const SimulationScore score(horizons[0], elimination.wide(), horizons[0].likelihood.floors);
   const std::vector<Guesses> rivals = elimination.rivals_of(wrong, score);
@@ -71,14 +71,16 @@ TEST_CASE("The stepwise search adds, drops and swaps its way to the true terms")
   CHECK(search.board().horizons().unbroken(search.board().level()));
 }
 
-TEST_CASE("Under process noise the search keeps to short forecasts, and finds the true terms", "[slow]") {
+TEST_CASE("Under process noise the likelihood finds it, and the true terms", "[slow]") {
   const Bench bench(noisy_hutchinson(0.05, GENERATE(1, 2, 3)), "x' ~ poly(2, x) + {1, x}*lag[tau](x); tau in [5, 13]");
   StepwiseSearch search(bench.problem, bench.reach);
   REQUIRE(search.board().begin(bench.guess({1, 2, 4}, {0.2, 0, -0.004}, {8})));
   search.run({});
+  REQUIRE(search.conclude());
   CHECK(search.best().equations[0].support == Support{1, 4});
   CHECK(search.best().unknowns[0] == Approx(9).epsilon(0.05));
-  CHECK(search.board().plan().layout.repeats > 1);
+  CHECK(search.best().noise[0].process.kind == ProcessKind::lognormal);
+  CHECK(search.best().noise[0].process.size == Approx(0.05).epsilon(0.15));
 }
 
 TEST_CASE("The shortlist gives a long delay its place among many short ones") {

@@ -3,6 +3,7 @@
 #define DDSINDY_DEFINE_EQUATIONS
 
 #include "ddsindy/equations/candidate_terms.hpp"
+#include "ddsindy/equations/derivatives.hpp"
 #include "ddsindy/equations/expression.hpp"
 #include "ddsindy/equations/factoring.hpp"
 #include "ddsindy/equations/formula.hpp"

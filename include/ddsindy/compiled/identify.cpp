@@ -4,5 +4,4 @@
 
 #include "ddsindy/identify/identify.hpp"
 #include "ddsindy/identify/discover.hpp"
-#include "ddsindy/identify/fit.hpp"
 #include "ddsindy/identify/search.hpp"

@@ -8,7 +8,6 @@
 #include "ddsindy/selection/leaderboard.hpp"
 #include "ddsindy/selection/model_space.hpp"
 #include "ddsindy/selection/moves.hpp"
-#include "ddsindy/selection/noise_choice.hpp"
 #include "ddsindy/selection/simulation_score.hpp"
 #include "ddsindy/selection/stepwise_search.hpp"
 #include "ddsindy/selection/verdict.hpp"

@@ -16,4 +16,5 @@
 #include "ddsindy/simulate/simulator_settings.hpp"
 #include "ddsindy/simulate/switches.hpp"
 #include "ddsindy/simulate/system.hpp"
+#include "ddsindy/simulate/tangent.hpp"
 #include "ddsindy/simulate/trajectory.hpp"

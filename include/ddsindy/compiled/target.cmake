@@ -8,8 +8,8 @@ function(ddsindy_add_compiled archive)
     return()
   endif()
   get_property(folder GLOBAL PROPERTY DDSINDY_COMPILED_FOLDER)
-  set(sources core quadrature solvers optimize data table equations library simulate analysis problem sindy forecast
-              regression estimation selection discovery identify report)
+  set(sources core quadrature solvers optimize data table equations library simulate analysis problem sindy
+              regression likelihood estimation forecast selection discovery results identify report)
   list(TRANSFORM sources REPLACE ".+" "${folder}/\\0.cpp")
   add_library(ddsindy_compiled STATIC EXCLUDE_FROM_ALL ${sources})
   target_link_libraries(ddsindy_compiled PUBLIC ddsindy::ddsindy)
@@ -34,8 +34,8 @@ function(ddsindy_add_compiled archive)
   set_target_properties(ddsindy_compiled PROPERTIES UNITY_BUILD OFF)
   if(CMAKE_VERSION VERSION_GREATER_EQUAL 3.18 AND NOT DDSINDY_SEPARATE_LAYERS)
     set_target_properties(ddsindy_compiled PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
-    foreach(group IN ITEMS core_quadrature_optimize_table_equations analysis_problem_sindy_forecast_regression
-                           estimation_selection discovery_identify_report)
+    foreach(group IN ITEMS core_quadrature_optimize_table_equations analysis_problem_sindy_regression
+                           likelihood_estimation_forecast_selection discovery_results_identify_report)
       string(REGEX MATCHALL "[a-z]+" layers ${group})
       list(TRANSFORM layers REPLACE ".+" "${folder}/\\0.cpp")
       set_property(SOURCE ${layers} PROPERTY UNITY_GROUP ${group})

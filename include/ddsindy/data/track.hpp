@@ -134,6 +134,8 @@ struct Dose {
   double time = 0;
   int state = 0;
   std::function<double(const Eigen::VectorXd&, const std::vector<double>&)> size{};
+  /// The derivative of the size by a parameter, or by the state of the index -1 - by.
+  std::function<double(const Eigen::VectorXd&, const std::vector<double>&, int by)> slope{};
 };
 
 /// A run made ready for one formula: a track for each of its columns, in the formula's order.

@@ -224,7 +224,7 @@ DDSINDY_INLINE bool FamilySpace::eliminate(StepwiseSearch& search) {
   problem.workers.for_each(problem.states(), [&](int s) {
     const SparseEquation& equation = best.equations[s];
     Hypothesis from = best;
-    for (int degree = 1; degree <= highest_degree && !score.near_floor(best, s); ++degree) {
+    for (int degree = 1; degree <= highest_degree && !score.exact(best, s); ++degree) {
       Support support = equation.candidates->everything();
       std::erase_if(support, [&](int j) {
         const Expr& term = equation.candidates->terms[j];

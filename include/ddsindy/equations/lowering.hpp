@@ -119,6 +119,8 @@ DDSINDY_INLINE void Helpers::rewrite_terms(FunctionRef<Expr(const Expr&)> change
 DDSINDY_INLINE bool Helpers::can_write_out(const Statements& statements, int e) {
   constexpr int largest = 1000;  // Operations. Helpers within helpers could otherwise double the size each.
   const Statement& own = statements.equations[e];
+  const auto noise = statements.process.find(own.state);
+  if (noise != statements.process.end() && noise->second.noise.kind != ProcessKind::none) return false;
   if (own.kind != EquationKind::renewal || !own.as_written || statements.history.contains(own.state)) return false;
   const Expr value = sum_of(own.terms);
   if (uses_present(value, own.state) || uses_past(value, own.state)) return false;

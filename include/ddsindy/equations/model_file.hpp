@@ -5,6 +5,7 @@
 #include <filesystem>
 #include <string>
 #include <string_view>
+#include <tuple>
 #include <vector>
 
 #include "ddsindy/equations/formula.hpp"
@@ -13,7 +14,7 @@
 namespace ddsindy {
 
 /// The whole model in the language, exact to the last bit, with its format version.
-std::string to_text(const Model& model);
+std::string to_text(const Model& given);
 
 /// A model from equations written with `=`. `functions` and `source` are as for a Formula.
 Model parse_model(std::string_view text, const std::vector<Function>& functions = {},
@@ -98,12 +99,15 @@ inline std::string fitted_line(const FittedNumber& fitted) {
   errors.reserve(fitted.errors.size());
   for (const double error : fitted.errors) errors.push_back(text(error));
   const bool bounded = std::isfinite(fitted.lower) || std::isfinite(fitted.upper);
-  return "fitted " + text(fitted.value) +
-         (bounded ? " in [" + text(fitted.lower) + ", " + text(fitted.upper) + ']' : "") + ": " + join(errors, ", ");
+  return "fitted " + (fitted.name.empty() ? "" : savable_name(fitted.name) + " = ") + text(fitted.value) +
+         (bounded ? " in [" + text(fitted.lower) + ", " + text(fitted.upper) + ']' : "") +
+         (errors.empty() ? "" : ": ") + join(errors, ", ");
 }
 
 /// The earliest format that can hold the model, so that older releases open what they can.
 inline int format_of(const Model& model) {
+  const auto named = [](const FittedNumber& fitted) { return !fitted.name.empty(); };
+  if (!model.process.empty() || std::any_of(model.fitted.begin(), model.fitted.end(), named)) return 3;
   bool later = model.start_time || !model.start_by_run.empty() || !model.jumps.empty() || !model.runs.empty() ||
                !model.noise.empty() || !model.scatter.empty() || !model.fitted.empty();
   for (const Equation& equation : model.equations) {
@@ -115,9 +119,36 @@ inline int format_of(const Model& model) {
   return later ? 2 : 1;
 }
 
+/// The model with the names of its fitted unknowns in the place of their values, unless it was changed without them.
+inline Model with_names(Model model) {
+  if (!model.parametric || filled_in(model) != model) {
+    for (FittedNumber& fitted : model.fitted) fitted.name.clear();
+    std::erase_if(model.fitted, [](const FittedNumber& fitted) { return fitted.errors.empty(); });
+    return model;
+  }
+  const ParametricForm& form = *model.parametric;
+  std::tie(model.equations, model.history, model.start_by_run, model.jumps) =
+      std::tie(form.equations, form.history, form.start, form.jumps);
+  for (const auto& entry : form.start) model.start.erase(entry.first);
+  return model;
+}
+
+inline std::string process_lines(const std::string& subject, const ProcessNoise& noise) {
+  check_savable(number(noise.size + noise.persistence + noise.disturbance + noise.correlation_time));
+  std::string text = "process " + subject + " = " + to_text(noise.kind);
+  if (noise.kind != ProcessKind::none && noise.size > 0)
+    text +=
+        '(' + number_text(noise.size) + ')' + (noise.persistence > 0 ? " over " + number_text(noise.persistence) : "");
+  if (noise.disturbance > 0)
+    text += "\ndisturbance " + subject + " = " + number_text(noise.disturbance) + " over " +
+            number_text(noise.correlation_time);
+  return text + '\n';
+}
+
 }  // namespace detail
 
-DDSINDY_INLINE std::string to_text(const Model& model) {
+DDSINDY_INLINE std::string to_text(const Model& given) {
+  const Model model = detail::with_names(given);
   const detail::Statements statements = detail::statements_of(model);
   for (const std::string& name : statements.columns()) detail::savable_name(name);
   for (const detail::Statement& equation : statements.equations) detail::check_savable(detail::sum_of(equation.terms));
@@ -143,27 +174,36 @@ DDSINDY_INLINE std::string to_text(const Model& model) {
   for (const auto& [name, kind] : model.noise)
     text += "noise " + detail::savable_name(name) + " = " + to_text(kind) + '\n';
   for (const auto& [name, size] : model.scatter) text += "scatter " + setting(name, detail::number(size)) + '\n';
+  for (const auto& [name, noise] : model.process)
+    text += detail::process_lines(detail::savable_subject(name, statements), noise);
   for (const FittedNumber& fitted : model.fitted) text += detail::fitted_line(fitted) + '\n';
   return text;
 }
 
 DDSINDY_INLINE Model parse_model(std::string_view text, const std::vector<Function>& functions,
                                  const std::string& source) {
-  const detail::Statements statements = detail::parse_statements(text, source, functions);
+  const detail::Statements parsed = detail::parse_statements(text, source, functions);
+  const detail::Statements& statements = parsed.parametric ? *parsed.parametric : parsed;
   if (statements.equations.empty()) throw Error(source + " has no equation: add a line such as x' = -x");
   if (!statements.functions.empty()) {
     throw Error(statements.functions[0].place + ": the function '" + statements.functions[0].range.name +
                 "' is still unknown: fit the formula and save the result");
   }
   const auto known = [&](const detail::Expr& e, const std::string& place) {
-    if (!statements.runs.empty() || !detail::depends(e, detail::uses::parameter)) return e;
-    throw Error(place + ": '" + statements.unknowns[detail::parameters_of({e})[0]].name +
-                "' is still unknown: write its value, or fit the formula and save the result");
+    detail::visit(e, [&](const detail::Expr& node) {
+      const auto named = [&](const Unknown& unknown) { return unknown.name == node->name; };
+      if (node->op == detail::Op::parameter &&
+          std::any_of(statements.unknowns.begin(), statements.unknowns.end(), named))
+        throw Error(place + ": '" + node->name +
+                    "' is still unknown: write its value, or fit the formula and save the result");
+    });
+    return e;
   };
   Model model = detail::model_frame(statements, [&](const detail::Expr& e) { return known(e, source); });
   for (const auto& [name, stated] : statements.noise) model.noise.emplace(name, stated.kind);
   model.scatter = statements.scatter;
   model.fitted = statements.fitted;
+  for (const auto& [name, stated] : statements.process) model.process.emplace(name, stated.noise);
   for (const detail::Statement& line : statements.equations) {
     if (!line.as_written) {
       throw Error(line.place + ": '~' lists candidates, but a model needs '=': fit the formula and save the result");
@@ -175,7 +215,7 @@ DDSINDY_INLINE Model parse_model(std::string_view text, const std::vector<Functi
     }
     model.equations.push_back(std::move(equation));
   }
-  return model;
+  return detail::with_parametric_form(std::move(model));
 }
 
 DDSINDY_INLINE void save(const Model& model, const std::filesystem::path& path) {

@@ -47,6 +47,16 @@ struct Jump {
   bool operator==(const Jump&) const = default;
 };
 
+/// The parts of a model that may hold fitted unknowns, with their names in the place of their values.
+struct ParametricForm {
+  std::vector<Equation> equations{};
+  std::map<std::string, Expression> history{};
+  std::map<std::string, Expression> start{};
+  std::vector<Jump> jumps{};
+
+  bool operator==(const ParametricForm&) const = default;
+};
+
 /// Equations that can be printed, simulated and saved.
 struct Model {
   std::vector<Equation> equations{};
@@ -62,6 +72,9 @@ struct Model {
   /// The size of that noise: a standard deviation, that of the logarithms, or for counts 1/sqrt(size).
   std::map<std::string, double> scatter{};
   std::vector<FittedNumber> fitted{};
+  std::map<std::string, ProcessNoise> process{};
+  /// The unknowns are those of `fitted` that have a name. It counts only while it agrees with the fields above.
+  std::optional<ParametricForm> parametric{};
 
   bool operator==(const Model&) const = default;
 };
@@ -82,7 +95,16 @@ std::string saved_run_name(std::string name, int run);
 /// A model with all of the statements but their equations. `filled` puts values in the place of unknowns.
 Model model_frame(const Statements& statements, FunctionRef<Expr(const Expr&)> filled);
 
+/// The model with the values of `fitted` in the place of the names in its parametric form, which it must have.
+Model filled_in(Model model);
+
+/// A model whose expressions hold the names of its fitted unknowns, as one that holds their values.
+Model with_parametric_form(Model named);
+
 }  // namespace detail
+
+/// The model with other values of its fitted unknowns, or of helpers that are plain numbers. They count as exact.
+Model with_values(const Model& model, const std::map<std::string, double>& values);
 
 /// The model with the values of one run, counted from 0, in the place of its per-run unknowns.
 Model for_run(const Model& model, int run);
@@ -125,6 +147,8 @@ DDSINDY_INLINE Statements statements_of(const Model& model) {
   statements.start_time = model.start_time;
   statements.fitted = model.fitted;
   statements.scatter = model.scatter;
+  for (const auto& [name, noise] : model.process)
+    statements.process.emplace(name, ProcessStatement{noise, "the process noise of '" + name + "'"});
   for (const auto& [name, kind] : model.noise)
     statements.noise.emplace(name, NoiseStatement{.kind = kind, .place = "the noise of '" + name + "'"});
   for (const auto& [name, value] : model.start) statements.start.emplace(name, number(value));
@@ -169,7 +193,81 @@ DDSINDY_INLINE Model model_frame(const Statements& statements, FunctionRef<Expr(
   return model;
 }
 
+DDSINDY_INLINE Model filled_in(Model model) {
+  const ParametricForm form = model.parametric.value();
+  const auto filled = [&](const Expression& e) {
+    const Expr changed = rewrite(tree(e), [&](const Expr& node) { return with_fitted_value(node, model.fitted); });
+    return depends(tree(e), uses::parameter) ? expression_of(with_folded_signs(changed)) : e;
+  };
+  model.equations = form.equations;
+  model.history = form.history;
+  model.jumps = form.jumps;
+  model.start_by_run.clear();
+  for (Equation& equation : model.equations) {
+    for (Term& term : equation.terms) term.expression = filled(term.expression);
+  }
+  for (auto& entry : model.history) entry.second = filled(entry.second);
+  for (Jump& jump : model.jumps) jump.size = filled(jump.size);
+  for (const auto& [name, value] : form.start) {
+    const Expression start = filled(value);
+    if (depends(tree(start), uses::varying | uses::parameter)) {
+      model.start_by_run.emplace(name, start);
+    } else {
+      model.start[name] = value_of(tree(start));
+    }
+  }
+  return model;
+}
+
+DDSINDY_INLINE Model with_parametric_form(Model named) {
+  if (std::all_of(named.fitted.begin(), named.fitted.end(), [](const FittedNumber& own) { return own.name.empty(); }))
+    return named;
+  named.parametric = {named.equations, named.history, named.start_by_run, named.jumps};
+  return filled_in(std::move(named));
+}
+
+/// Whether the equation gives its state one number for all time.
+inline bool is_plain_number(const Equation& equation) {
+  return equation.kind == EquationKind::renewal &&
+         std::none_of(equation.terms.begin(), equation.terms.end(),
+                      [](const Term& term) { return depends(tree(term.expression), uses::varying | uses::parameter); });
+}
+
 }  // namespace detail
+
+DDSINDY_INLINE Model with_values(const Model& model, const std::map<std::string, double>& values) {
+  Model changed = model;
+  if (model.parametric && detail::filled_in(model) != model) changed.parametric.reset();
+  std::vector<Equation>& equations = changed.parametric ? changed.parametric->equations : changed.equations;
+  std::vector<std::string> names;
+  for (FittedNumber& own : changed.fitted) {
+    if (own.name.empty() || !changed.parametric) continue;
+    names.push_back(own.name);
+    if (const auto given = values.find(own.name); given != values.end())
+      own = {given->second, std::min(own.lower, given->second), std::max(own.upper, given->second), {}, own.name};
+  }
+  for (RunValues& run : changed.runs) {
+    for (auto& [name, value] : run.values) {
+      detail::add_once(names, name);
+      if (values.contains(name)) value = values.at(name);
+    }
+  }
+  for (Equation& equation : equations) {
+    if (!detail::is_plain_number(equation)) continue;
+    names.push_back(equation.state);
+    if (values.contains(equation.state)) equation.terms = {{values.at(equation.state)}};
+  }
+  for (const auto& [name, value] : values) {
+    if (!std::isfinite(value)) throw OptionError("the value of '" + name + "' must be a finite number");
+    if (detail::contains(names, name)) continue;
+    throw OptionError(
+        "the model has no number named '" + name + "'." + detail::suggestion(name, names) +
+        (names.empty()
+             ? " It has no names: fit its formula and save it again, or give a number a line such as 'r = 1.8'"
+             : " Its names are " + detail::join(names, ", ")));
+  }
+  return changed.parametric ? detail::filled_in(std::move(changed)) : changed;
+}
 
 DDSINDY_INLINE Model for_run(const Model& model, int run) {
   if (model.runs.empty()) return model;
@@ -192,6 +290,7 @@ DDSINDY_INLINE Model for_run(const Model& model, int run) {
   plain.noise = model.noise;
   plain.scatter = model.scatter;
   plain.fitted = model.fitted;
+  plain.process = model.process;
   for (Equation& equation : plain.equations) {
     for (Term& term : equation.terms) term.expression = detail::expression_of(filled(detail::tree(term.expression)));
   }

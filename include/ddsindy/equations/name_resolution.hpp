@@ -1,6 +1,8 @@
 #pragma once
 
+#include <algorithm>
 #include <cmath>
+#include <memory>
 #include <string>
 #include <vector>
 
@@ -19,24 +21,23 @@ inline void check_rates(const Expr& term, const Statements& statements, const st
   });
 }
 
-/// The parameter that the name of a column stands for, if any, and else the node. In a model, a per-run value is known
-/// by its name alone.
+/// The parameter that the name of a column stands for, if any, and else the node. In a model, a per-run value or a
+/// fitted unknown is known by its name alone.
 inline Expr resolved(const Expr& node, const Statements& statements) {
   if (node->op != Op::column) return node;
   for (int u = 0; u < count(statements.unknowns); ++u) {
     if (statements.unknowns[u].name == node->name) return parameter(u, node->name);
   }
-  return !statements.runs.empty() && statements.runs[0].values.contains(node->name) ? parameter(0, node->name) : node;
+  const auto named = [&](const FittedNumber& fitted) { return fitted.name == node->name; };
+  const bool known = std::any_of(statements.fitted.begin(), statements.fitted.end(), named) ||
+                     (!statements.runs.empty() && statements.runs[0].values.contains(node->name));
+  return known ? parameter(0, node->name) : node;
 }
 
 inline void resolve_conditions(Statements& statements) {
   const auto resolve = [&](const Expr& node) { return resolved(node, statements); };
-  for (auto& entry : statements.history) entry.second = rewrite(entry.second, resolve);
-  for (auto& entry : statements.start) entry.second = rewrite(entry.second, resolve);
-  for (JumpStatement& jump : statements.jumps) {
-    jump.size = rewrite(jump.size, resolve);
-    check_rates(jump.size, statements, jump.place);
-  }
+  statements.rewrite_conditions(resolve);
+  for (const JumpStatement& jump : statements.jumps) check_rates(jump.size, statements, jump.place);
   for (const auto& [name, line] : statements.noise) {
     if (!line.deviation) continue;
     visit(rewrite(line.deviation, resolve), [place = line.place](const Expr& node) {
@@ -69,6 +70,22 @@ inline void resolve_names(Statements& statements, const std::string& source) {
     }
   }
   resolve_conditions(statements);
+}
+
+/// Puts the values of a saved model's fitted unknowns in their places, and keeps the statements as they were too.
+inline void fill_fitted(Statements& statements, const std::string& source) {
+  bool named = false;
+  for (const FittedNumber& fitted : statements.fitted) {
+    const auto twin = [&](const Unknown& unknown) { return unknown.name == fitted.name; };
+    if (std::any_of(statements.unknowns.begin(), statements.unknowns.end(), twin))
+      throw Error(source + ": '" + fitted.name + "' has both a range and a 'fitted' line: keep one");
+    named = named || !fitted.name.empty();
+  }
+  if (!named) return;
+  statements.parametric = std::make_shared<const Statements>(statements);
+  const auto fill = [&](const Expr& node) { return with_fitted_value(node, statements.fitted); };
+  statements.rewrite_terms(fill);
+  statements.rewrite_conditions(fill);
 }
 
 }  // namespace ddsindy::detail

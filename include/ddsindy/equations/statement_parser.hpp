@@ -5,6 +5,7 @@
 #include <map>
 #include <optional>
 #include <set>
+#include <span>
 #include <string>
 #include <string_view>
 #include <utility>
@@ -42,6 +43,7 @@ class StatementParser {
     }
     smooth_.resolve(result_);
     resolve_names(result_, source_);
+    fill_fitted(result_, source_);
     for (const auto& [name, value] : result_.history) {
       if (depends(value, uses::column))
         throw Error(history_places_.at(name) +
@@ -71,6 +73,10 @@ class StatementParser {
     } else if (keyword && first.text == "noise" && !lexer.at("in")) {
       do {
         noise(lexer, parser);
+      } while (lexer.accept(","));
+    } else if (keyword && (first.text == "process" || first.text == "disturbance") && !lexer.at("in")) {
+      do {
+        first.text == "process" ? process(lexer) : disturbance(lexer);
       } while (lexer.accept(","));
     } else if (keyword && first.text == "jump" && !lexer.at("in")) {
       do {
@@ -251,7 +257,12 @@ class StatementParser {
   }
 
   void fitted(Lexer& lexer) {
-    FittedNumber& own = result_.fitted.emplace_back(FittedNumber{literal(lexer)});
+    const std::string name = lexer.at_name() ? checked_name(lexer.next(), lexer) : "";
+    for (const FittedNumber& other : result_.fitted) {
+      if (!name.empty() && other.name == name) lexer.fail("the value of '" + name + "' is given twice: keep one");
+    }
+    if (!name.empty()) lexer.expect("=");
+    FittedNumber& own = result_.fitted.emplace_back(FittedNumber{.value = literal(lexer), .name = name});
     if (lexer.accept("in")) {
       lexer.expect("[");
       own.lower = literal(lexer);
@@ -261,27 +272,65 @@ class StatementParser {
       if (own.value < own.lower || own.value > own.upper)
         lexer.fail("the number lies outside its range: remove this line");
     }
+    if (!name.empty() && !lexer.at(":")) return;
     lexer.expect(":");
     do {
       own.errors.push_back(literal(lexer));
     } while (lexer.accept(","));
   }
 
+  /// The position of the next word among the `names` of the kinds of noise.
+  static int kind_among(std::span<const std::string_view> names, const std::string& noun, Lexer& lexer) {
+    const std::vector<std::string> kinds(names.begin(), names.end());
+    lexer.expect("=");
+    if (!lexer.at_name()) lexer.unexpected("one of " + join(kinds, ", "));
+    const std::string word = lexer.next().text;
+    const auto kind = std::find(kinds.begin(), kinds.end(), word);
+    if (kind == kinds.end())
+      lexer.fail("there is no " + noun + " '" + word + "'." + suggestion(word, kinds) + " The kinds are " +
+                 join(kinds, ", "));
+    return static_cast<int>(kind - kinds.begin());
+  }
+
+  static double positive_literal(Lexer& lexer) {
+    const double size = literal(lexer);
+    if (!(size > 0))
+      lexer.fail("the size of a noise and its correlation time must be positive: for no noise write none");
+    return size;
+  }
+
+  void process(Lexer& lexer) {
+    const std::string name = subject(lexer);
+    if (!processes_.insert(name).second) lexer.fail("the process noise of '" + name + "' is given twice: keep one");
+    ProcessStatement& line = result_.process[name];
+    line.place = lexer.place();
+    line.noise.kind = static_cast<ProcessKind>(kind_among(process_kind_names, "process noise", lexer));
+    if (line.noise.kind == ProcessKind::none || !lexer.accept("(")) return;
+    line.noise.size = positive_literal(lexer);
+    lexer.expect(")");
+    if (lexer.accept("over")) line.noise.persistence = positive_literal(lexer);
+  }
+
+  void disturbance(Lexer& lexer) {
+    const std::string name = subject(lexer);
+    ProcessStatement& line = result_.process[name];
+    if (line.noise.disturbance > 0) lexer.fail("the disturbance of '" + name + "' is given twice: keep one");
+    line.place = lexer.place();
+    lexer.expect("=");
+    line.noise.disturbance = positive_literal(lexer);
+    lexer.expect("over");
+    line.noise.correlation_time = positive_literal(lexer);
+  }
+
   void noise(Lexer& lexer, ExpressionParser& parser) {
     if (!lexer.at_name()) lexer.unexpected("a state's name, as in noise x = lognormal");
     const std::string name = lexer.next().text;
     note_name(name);
-    lexer.expect("=");
-    const std::vector<std::string> kinds(noise_kind_names.begin(), noise_kind_names.end());
-    if (!lexer.at_name()) lexer.unexpected("one of " + join(kinds, ", "));
-    const std::string word = lexer.next().text;
-    const auto kind = std::find(kinds.begin(), kinds.end(), word);
-    if (kind == kinds.end()) {
-      lexer.fail("there is no noise '" + word + "'." + suggestion(word, kinds) + " The kinds are " + join(kinds, ", "));
-    }
-    NoiseStatement line{.kind = static_cast<NoiseKind>(kind - kinds.begin()), .place = lexer.place()};
+    NoiseStatement line{.kind = static_cast<NoiseKind>(kind_among(noise_kind_names, "noise", lexer)),
+                        .place = lexer.place()};
     if (lexer.accept("(")) {
-      if (line.kind != NoiseKind::normal) lexer.fail("only normal takes a deviation: write " + word + " alone");
+      if (line.kind != NoiseKind::normal)
+        lexer.fail("only normal takes a deviation: write " + to_text(line.kind) + " alone");
       line.deviation = parser.single(parser.sum());
       lexer.expect(")");
       visit(line.deviation, [&](const Expr& node) {
@@ -330,6 +379,7 @@ class StatementParser {
   Statements result_;
   std::map<std::string, std::string> history_places_;
   std::set<std::string> names_;
+  std::set<std::string> processes_;
   double budget_ = limits::expansion_nodes;
 };
 

@@ -44,6 +44,7 @@ struct FittedNumber {
   double upper = detail::infinity;
   /// How it moves with each of some independent standard normal variables, which all the model's numbers share.
   std::vector<double> errors{};
+  std::string name{};  ///< That of the unknown, if it was one. It then has its range, and may have no errors.
 
   bool operator==(const FittedNumber&) const = default;
 };
@@ -51,12 +52,15 @@ struct FittedNumber {
 namespace detail {
 
 /// The latest version of saved models. This release reads every version up to it.
-inline constexpr int format_version = 2;
+inline constexpr int format_version = 3;
 
 void check_range(const Unknown& unknown, const std::string& place);
 
 /// The sum of the terms, as a balanced tree when they are many, so that recursion stays shallow.
 Expr sum_of(const std::vector<Expr>& terms);
+
+/// The value of the fitted unknown that the node names, and else the node. A number takes up the sign before it.
+Expr with_fitted_value(const Expr& node, const std::vector<FittedNumber>& fitted);
 
 /// The line of one state.
 struct Statement {
@@ -82,6 +86,12 @@ struct JumpStatement {
 struct NoiseStatement {
   NoiseKind kind = NoiseKind::normal;
   Expr deviation{};  ///< The known standard deviation, in numbers and columns. Null unless given.
+  std::string place{};
+};
+
+/// The noise in a state's dynamics. Sizes that are 0 are to be estimated.
+struct ProcessStatement {
+  ProcessNoise noise{};
   std::string place{};
 };
 
@@ -120,6 +130,9 @@ struct Statements {
   std::vector<UnknownFunction> functions{};
   std::vector<FittedNumber> fitted{};
   std::map<std::string, double> scatter{};
+  std::map<std::string, ProcessStatement> process{};
+  /// Of a saved model: the same statements with the names of its fitted unknowns in the place of their values.
+  std::shared_ptr<const Statements> parametric{};
   std::shared_ptr<const Helpers> helpers{};  ///< Those that were written out and taken away, if any.
 
   /// The position of the state's equation; -1 if it has none.
@@ -135,6 +148,9 @@ struct Statements {
 
   /// Puts `change(node)` in the place of each node of the equations.
   void rewrite_terms(FunctionRef<Expr(const Expr&)> change);
+
+  /// The same in the histories, starts and jumps.
+  void rewrite_conditions(FunctionRef<Expr(const Expr&)> change);
 
   /// The histories, starts and jumps.
   [[nodiscard]] std::vector<Expr> conditions() const;
@@ -196,6 +212,20 @@ DDSINDY_INLINE void Statements::rewrite_terms(FunctionRef<Expr(const Expr&)> cha
     for (Expr& term : equation.terms) term = rewrite(term, change);
     for (Expr& term : equation.fixed) term = rewrite(term, change);
   }
+}
+
+DDSINDY_INLINE void Statements::rewrite_conditions(FunctionRef<Expr(const Expr&)> change) {
+  for (auto& entry : history) entry.second = rewrite(entry.second, change);
+  for (auto& entry : start) entry.second = rewrite(entry.second, change);
+  for (JumpStatement& jump : jumps) jump.size = rewrite(jump.size, change);
+}
+
+DDSINDY_INLINE Expr with_fitted_value(const Expr& node, const std::vector<FittedNumber>& fitted) {
+  if (node->op == Op::negate && node->args[0]->op == Op::number) return number(0 - node->args[0]->value);
+  for (const FittedNumber& own : fitted) {
+    if (node->op == Op::parameter && !own.name.empty() && node->name == own.name) return number(own.value);
+  }
+  return node;
 }
 
 DDSINDY_INLINE std::vector<Expr> Statements::conditions() const {

@@ -72,6 +72,8 @@ class Tape {
   void run(Registers& r) const;
 
  private:
+  friend class TapeGradient;
+
   struct Step {
     Op op = Op::add;
     int out = 0;

@@ -2,15 +2,12 @@
 
 #include <Eigen/Core>
 #include <algorithm>
+#include <cmath>
 #include <optional>
 #include <vector>
 
-#include "ddsindy/estimation/sensitivity.hpp"
-#include "ddsindy/solvers/criterion.hpp"
-
-#ifdef DDSINDY_DEFINE_ESTIMATION
-#include "ddsindy/optimize/matrix_algebra.hpp"
-#endif
+#include "ddsindy/likelihood/shooting_plan.hpp"
+#include "ddsindy/optimize/least_squares.hpp"
 
 namespace ddsindy::detail {
 
@@ -18,6 +15,7 @@ namespace ddsindy::detail {
 struct ParameterCovariance {
   Eigen::MatrixXd root{};  ///< It is root rootᵀ. Each column is one standard error in an independent direction.
   std::vector<char> determined{};  ///< See InverseCurvature.
+  double inflation = 1;            ///< The factor in it for the samples that the fit used up.
 
   [[nodiscard]] std::optional<double> standard_error(int variable) const {
     if (variable >= count(determined) || determined[variable] == 0) return {};
@@ -25,73 +23,63 @@ struct ParameterCovariance {
   }
 };
 
-/// Ω x, where Ω is the correlation matrix of the residuals. Two recursions apply it in linear time.
-Eigen::VectorXd correlated(const Eigen::VectorXd& x, const Correlation& correlation);
+/// The inverse of JᵀJ, times inflation².
+ParameterCovariance covariance_of(const Eigen::MatrixXd& jacobian, double inflation);
 
-/// What one of these residuals is worth beside an independent one, on average.
-double independent_share(const Series& residuals);
+/// The fitted numbers that shape the predictions: coefficients, unknowns and starts. Functions count by their freedom.
+double model_numbers(const ShootingPlan& plan, const Hypothesis& hypothesis);
+/// Those of the noise.
+int noise_numbers(const ShootingPlan& plan);
 
-/// The sandwich estimate, which allows for correlated residuals. `others` counts the fitted starts. With the `penalty`
-/// of Roughness it is the Bayesian covariance, whose bands allow for the bias of smoothing (Nychka, 1988).
-ParameterCovariance covariance_of(const Sensitivity& sensitivity, int others, const Eigen::MatrixXd& penalty = {});
+/// The inverse of Fisher's information. With the penalty of Roughness in it, it is the Bayesian covariance, whose bands
+/// allow for the bias of smoothing (Nychka, 1988).
+ParameterCovariance covariance_of(const ShootingPlan& plan, const Hypothesis& optimum,
+                                  const Linearisation& information);
 
 #ifdef DDSINDY_DEFINE_ESTIMATION
 
-DDSINDY_INLINE Eigen::VectorXd correlated(const Eigen::VectorXd& x, const Correlation& correlation) {
-  Eigen::VectorXd smeared = x;
-  double forward = 0;
-  double backward = 0;
-  for (Eigen::Index i = 0, k = x.size() - 1; k >= 0 && correlation.share > 0; ++i, --k) {
-    smeared[i] += correlation.share * forward;
-    smeared[k] += correlation.share * backward;
-    forward = correlation.decay * (forward + x[i]);
-    backward = correlation.decay * (backward + x[k]);
-  }
-  return smeared;
+DDSINDY_INLINE ParameterCovariance covariance_of(const Eigen::MatrixXd& jacobian, double inflation) {
+  constexpr double independent = 1e-5;  // A hundred times the error of a derivative by differences.
+  const InverseCurvature inverse(jacobian, independent);
+  if (inverse.root.allFinite()) return {inflation * inverse.root, inverse.determined, inflation};
+  return {Eigen::MatrixXd(jacobian.cols(), 0), std::vector<char>(jacobian.cols())};
 }
 
-DDSINDY_INLINE double independent_share(const Series& residuals) {
-  double worth = 0;
-  double samples = 0;
-  for (const Eigen::VectorXd& own : residuals) {
-    worth += count(own) * correlation_of(own).worth();
-    samples += count(own);
-  }
-  return samples > 0 ? worth / samples : 1;
+DDSINDY_INLINE double model_numbers(const ShootingPlan& plan, const Hypothesis& hypothesis) {
+  double numbers = hypothesis.freedom() + Variables(hypothesis, true).coefficients();
+  for (const int u : free_unknowns(hypothesis.equations, true)) numbers += plan.problem->values_of(u);
+  for (int s = 0; s < plan.problem->states() && !plan.likelihood.filtered; ++s) numbers += plan.layout.fitted_starts(s);
+  return numbers;
 }
 
-DDSINDY_INLINE ParameterCovariance covariance_of(const Sensitivity& sensitivity, int others,
-                                                 const Eigen::MatrixXd& penalty) {
-  constexpr double independent = 1e-5;    // A hundred times the error of a derivative by differences.
-  constexpr double least_freedom = 0.25;  // As a share of the samples.
-  Linearisation local(sensitivity.jacobians[0].cols());
-  double samples = 0;
-  for (int o = 0; o < count(sensitivity.jacobians); ++o) {
-    local.add(sensitivity.jacobians[o], sensitivity.residuals[o]);
-    samples += count(sensitivity.residuals[o]);
+DDSINDY_INLINE int noise_numbers(const ShootingPlan& plan) {
+  int numbers = 0;
+  for (const NoiseModel& model : plan.likelihood.noise) numbers += model.has_scatter() ? 1 : 0;
+  for (const NoiseVariable& variable : plan.likelihood.variables)
+    numbers += variable.part != NoiseVariable::Part::scatter ? 1 : 0;
+  return numbers;
+}
+
+DDSINDY_INLINE ParameterCovariance covariance_of(const ShootingPlan& plan, const Hypothesis& optimum,
+                                                 const Linearisation& information) {
+  const Variables variables(optimum, false, plan.likelihood.variables);
+  Eigen::MatrixXd jacobian = information.jacobian();
+  for (int k = 0; k < count(variables.noise()); ++k) {
+    // A size on its bound stays there. So does the shape of a skewed or heavy-tailed noise: its estimate is independent
+    // of the means', which its rows do not show.
+    const NoiseVariable& own = variables.noise()[k];
+    const double value = own.read(optimum.noise);
+    const bool shape = own.part == NoiseVariable::Part::scatter &&
+                       plan.likelihood.noise[plan.problem->observation_of(own.state)].kind >= NoiseKind::student;
+    if (shape || value <= own.lower * (1 + 1e-9) || value >= own.upper * (1 - 1e-9))
+      jacobian.col(variables.first_noise() + k).setZero();
   }
-  if (penalty.size() > 0) local.add(penalty, Eigen::VectorXd::Zero(penalty.rows()));
-  const InverseCurvature inverse(local.jacobian(), independent);
-  // Qᵀ Ω Q, for the orthonormal Q = J root.
-  Eigen::MatrixXd scatter = Eigen::MatrixXd::Zero(inverse.root.cols(), inverse.root.cols());
-  for (int o = 0; o < count(sensitivity.jacobians); ++o) {
-    const Eigen::MatrixXd& jacobian = sensitivity.jacobians[o];
-    const Correlation correlation = correlation_of(sensitivity.residuals[o]);
-    for (Eigen::Index j = 0; j < scatter.cols(); ++j) {
-      const Eigen::VectorXd products = jacobian.transpose() * correlated(jacobian * inverse.root.col(j), correlation);
-      scatter.col(j) += inverse.root.transpose() * products;
-    }
-  }
-  // A fit absorbs as much of the residuals as trace(scatter) independent ones hold.
-  scatter *= samples / std::max(samples - scatter.trace() - others, least_freedom * samples);
-  if (penalty.size() > 0) {
-    const Eigen::MatrixXd prior = penalty * inverse.root;
-    scatter += prior.transpose() * prior / independent_share(sensitivity.residuals);
-  }
-  const std::optional<Eigen::MatrixXd> factor = cholesky_factor(scatter);
-  ParameterCovariance result{factor ? matrix_product(inverse.root, *factor) : Eigen::MatrixXd(), inverse.determined};
-  if (!factor || !result.root.allFinite()) result = {Eigen::MatrixXd(local.size(), 0), std::vector<char>(local.size())};
-  return result;
+  // The likeliest variance is too small by the share of the samples that the fit used up.
+  const double samples = plan.layout.samples();
+  const double freedom = std::max(1.0, samples - model_numbers(plan, optimum));
+  ParameterCovariance covariance = covariance_of(jacobian, noise_numbers(plan) > 0 ? std::sqrt(samples / freedom) : 1);
+  std::fill(covariance.determined.begin() + variables.first_noise(), covariance.determined.end(), 1);
+  return covariance;
 }
 
 #endif

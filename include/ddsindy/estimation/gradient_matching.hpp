@@ -10,7 +10,7 @@
 #include <vector>
 
 #include "ddsindy/core/random.hpp"
-#include "ddsindy/estimation/shooting_plan.hpp"
+#include "ddsindy/likelihood/shooting_plan.hpp"
 
 #ifdef DDSINDY_DEFINE_ESTIMATION
 #include "ddsindy/estimation/function_matching.hpp"

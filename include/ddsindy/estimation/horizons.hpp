@@ -8,7 +8,7 @@
 #include <utility>
 #include <vector>
 
-#include "ddsindy/estimation/shooting_plan.hpp"
+#include "ddsindy/likelihood/shooting_plan.hpp"
 
 #ifdef DDSINDY_DEFINE_ESTIMATION
 #include "ddsindy/data/time_scales.hpp"
@@ -26,20 +26,10 @@ class Horizons {
   /// an oscillation is still in phase.
   [[nodiscard]] std::vector<std::shared_ptr<const ShootingPlan>> stretches() const;
 
-  /// The shortest horizon alone, as forecasts from many measured starts. With process noise, the score of one set of
-  /// segments depends on where its cuts happen to fall, and a fitted start would hide the model's error.
-  [[nodiscard]] Horizons forecasts() const;
-
   /// These horizons after one shorter one. A state may wander: its rate changes far sooner than its level. Its cycle
   /// then tells nothing of how long a simulation can follow it. If none does, the horizon is halved if asked, for
   /// strong chaos.
   [[nodiscard]] std::optional<Horizons> shortened(bool halved) const;
-
-  /// Forecasts of one step from every sample, with the past read from the samples up to it and no later one.
-  /// `records` gets that past.
-  [[nodiscard]] std::shared_ptr<const ShootingPlan> one_step(std::vector<Record>& records) const;
-
-  void replace(int level, std::shared_ptr<const ShootingPlan> plan) { plans_[level] = std::move(plan); }
 
   [[nodiscard]] bool uses_all_samples() const { return complete_; }
   /// Whether the segments of this level are as long as the data allow.
@@ -47,15 +37,14 @@ class Horizons {
   [[nodiscard]] int size() const { return count(plans_); }
   [[nodiscard]] const ShootingPlan& operator[](int level) const { return *plans_[level]; }
 
-  /// The plan of this level at another tolerance. See Likelihood for `autocorrelations`.
-  [[nodiscard]] std::shared_ptr<const ShootingPlan> at(int level, double tolerance,
-                                                       const std::vector<double>& autocorrelations = {}) const {
-    return make(cut({lengths_[level], selection_.span, selection_.rows}), tolerance, autocorrelations);
+  /// The plan of this level at another tolerance.
+  [[nodiscard]] std::shared_ptr<ShootingPlan> at(int level, double tolerance, bool bridged = false) const {
+    return make(cut({lengths_[level], selection_.span, selection_.rows, bridged}), tolerance);
   }
 
   /// A plan over all the training samples, with the segments of this level, or as one piece.
   [[nodiscard]] std::shared_ptr<ShootingPlan> all_samples(int level, bool unbroken, double tolerance,
-                                                          const std::vector<double>& autocorrelations) const;
+                                                          bool bridged) const;
 
  private:
   /// Each horizon is so many times the last. The first is so many decorrelation times, about one cycle, so that a short
@@ -76,8 +65,7 @@ class Horizons {
     return Segmenter(*problem_, reach_, problem_->training).layout(settings);
   }
 
-  [[nodiscard]] std::shared_ptr<ShootingPlan> make(Layout layout, double tolerance,
-                                                   const std::vector<double>& autocorrelations = {}) const;
+  [[nodiscard]] std::shared_ptr<ShootingPlan> make(Layout layout, double tolerance) const;
 
   const Problem* problem_;
   Reach reach_;
@@ -108,7 +96,7 @@ DDSINDY_INLINE Horizons::Horizons(const Problem& problem, const Reach& reach)
           decorrelation, decorrelation_samples(track.curve.values()) * track.step() / std::max(clock.step(), 1e-300));
       noise = std::min(
           noise, track.noise.noisy && observation.deviations.empty()
-                     ? observation.noise->level(track) / (observation.noise->slope(track.magnitude) * track.magnitude)
+                     ? observation.noise.level(track) / (observation.noise.slope(track.magnitude) * track.magnitude)
                      : 0);
     }
   }
@@ -146,17 +134,6 @@ DDSINDY_INLINE std::vector<std::shared_ptr<const ShootingPlan>> Horizons::stretc
   return all;
 }
 
-DDSINDY_INLINE Horizons Horizons::forecasts() const {
-  constexpr int most_repeats = 8;  // Closer starts would repeat each other.
-  Horizons one = *this;
-  one.lengths_.resize(1);
-  const int repeats = size() > 1 ? std::min(most_repeats, lengths_[0]) : 1;
-  Layout layout = cut({lengths_[0], selection_.span, selection_.rows / repeats, repeats});
-  for (int o = 0; o < count(layout.times); ++o) layout.pin_starts(o, problem_->observations[o].state);
-  one.plans_ = {make(std::move(layout), tolerance_)};
-  return one;
-}
-
 DDSINDY_INLINE std::optional<Horizons> Horizons::shortened(bool halved) const {
   int length = halved && size() > 1 && lengths_[0] >= 2 * shortest_segment ? lengths_[0] / 2 : unlimited;
   for (int o = 0; o < count(problem_->observations); ++o) {
@@ -173,35 +150,15 @@ DDSINDY_INLINE std::optional<Horizons> Horizons::shortened(bool halved) const {
   return more;
 }
 
-DDSINDY_INLINE std::shared_ptr<const ShootingPlan> Horizons::one_step(std::vector<Record>& records) const {
-  records = problem_->training;
-  for (Record& record : records) {
-    for (const Observation& observation : problem_->observations) {
-      Track& track = record.tracks[observation.state];
-      track.curve = Interpolant(track.times(), track.samples);
-      track.points = std::min(track.points, 2);
-    }
-  }
-  Layout layout =
-      Segmenter(*problem_, reach_, records).layout({.horizon = 2, .span = selection_rows / 2, .repeats = 2});
-  for (int o = 0; o < count(layout.times); ++o) layout.pin_starts(o, problem_->observations[o].state);
-  return make(std::move(layout), tolerance_);
-}
-
 DDSINDY_INLINE std::shared_ptr<ShootingPlan> Horizons::all_samples(int level, bool unbroken, double tolerance,
-                                                                   const std::vector<double>& autocorrelations) const {
+                                                                   bool bridged) const {
   const int horizon =
       std::min(lengths_[level], std::max(shortest_segment, selection_.span / count(problem_->training)));
-  return make(cut({.horizon = unbroken || problem_->conditional ? unlimited : horizon}), tolerance, autocorrelations);
+  return make(cut({.horizon = unbroken || problem_->conditional ? unlimited : horizon, .bridged = bridged}), tolerance);
 }
 
-DDSINDY_INLINE std::shared_ptr<ShootingPlan> Horizons::make(Layout layout, double tolerance,
-                                                            const std::vector<double>& autocorrelations) const {
-  for (int o = 0; o < count(autocorrelations); ++o) {
-    if (autocorrelations[o] > 0) layout.pin_starts(o, problem_->observations[o].state);
-  }
+DDSINDY_INLINE std::shared_ptr<ShootingPlan> Horizons::make(Layout layout, double tolerance) const {
   auto plan = std::make_shared<ShootingPlan>(*problem_, std::move(layout), reach_, roughness_, tolerance);
-  plan->likelihood.autocorrelations = autocorrelations;
   plan->probe = probe_;
   return plan;
 }

@@ -5,10 +5,10 @@
 #include <utility>
 #include <vector>
 
-#include "ddsindy/estimation/shooting_plan.hpp"
+#include "ddsindy/likelihood/shooting_plan.hpp"
 
 #ifdef DDSINDY_DEFINE_ESTIMATION
-#include "ddsindy/estimation/predictor.hpp"
+#include "ddsindy/likelihood/predictor.hpp"
 #include "ddsindy/problem/unknowns.hpp"
 #include "ddsindy/solvers/criterion.hpp"
 #endif
@@ -34,22 +34,18 @@ bool has_process_noise(const Hypothesis& hypothesis, const ShootingPlan& on, int
 
 bool has_process_noise(const Hypothesis& hypothesis, const ShootingPlan& on);
 
-/// Process noise lingers in the residuals. With these correlations a fit weighs what is new in each residual
-/// (generalised least squares), so that one long excursion does not count as many errors.
-std::vector<double> autocorrelations_of(const Hypothesis& hypothesis, const ShootingPlan& on);
-
 /// The most that a small change of the segments' starts grows in the simulation, in units of each state's scale.
 double amplification(const Hypothesis& hypothesis, const ShootingPlan& on);
 
 #ifdef DDSINDY_DEFINE_ESTIMATION
 
-// How a simulation's residuals compare with the noise on the samples.
+// How the residuals of a screening compare with the noise on the samples.
 
 /// Of the residuals if the samples' noise is all that they hold, in the noisiest run.
 inline double noise_variance(const ShootingPlan& on, int o) {
   double most = 0;
   for (const Record& record : on.problem->training)
-    most = std::max(most, on.likelihood.noise[o]->level(record.tracks[on.state_of(o)]));
+    most = std::max(most, on.likelihood.noise[o].level(record.tracks[on.state_of(o)]));
   return square(most);
 }
 
@@ -68,14 +64,13 @@ DDSINDY_INLINE bool at_noise(const Hypothesis& hypothesis, const ShootingPlan& o
 }
 
 DDSINDY_INLINE Eigen::VectorXd null_residuals(const ShootingPlan& on, int o) {
-  Series means = on.layout.values;
-  for (int k = 0; k < count(on.layout.segments) * count(means); ++k) {
-    const Segment& segment = on.layout.segments[k / count(means)];
-    auto own = means[k % count(means)].segment(segment.first[k % count(means)], segment.size[k % count(means)]).array();
+  Eigen::VectorXd means = on.layout.values[o];
+  for (const Segment& segment : on.layout.segments) {
+    auto own = means.segment(segment.first[o], segment.size[o]).array();
     // From the first sample, so that a constant has no residual at all.
     if (own.size() > 0) own.setConstant(own[0] + (own - own[0]).mean());
   }
-  return on.likelihood.residuals(on.layout, std::move(means))[o];
+  return on.likelihood.screening_residuals(on.layout, o, std::move(means));
 }
 
 DDSINDY_INLINE bool in_phase(const Hypothesis& hypothesis, const ShootingPlan& on, int o) {
@@ -103,16 +98,6 @@ DDSINDY_INLINE bool has_process_noise(const Hypothesis& hypothesis, const Shooti
     if (has_process_noise(hypothesis, on, o)) return true;
   }
   return false;
-}
-
-DDSINDY_INLINE std::vector<double> autocorrelations_of(const Hypothesis& hypothesis, const ShootingPlan& on) {
-  std::vector<double> correlations(on.observations());
-  for (int o = 0; o < count(correlations); ++o) {
-    if (!has_process_noise(hypothesis, on, o)) continue;
-    const Correlation correlation = correlation_of(hypothesis.residuals[o]);
-    correlations[o] = correlation.share * correlation.decay;
-  }
-  return correlations;
 }
 
 DDSINDY_INLINE double amplification(const Hypothesis& hypothesis, const ShootingPlan& on) {

@@ -11,7 +11,7 @@
 #include "ddsindy/optimize/space_filling.hpp"
 
 #ifdef DDSINDY_DEFINE_ESTIMATION
-#include "ddsindy/estimation/multiple_shooting.hpp"
+#include "ddsindy/estimation/estimator.hpp"
 #include "ddsindy/solvers/criterion.hpp"
 #endif
 
@@ -34,7 +34,9 @@ std::vector<Hypothesis> continued(const ShootingPlan& plan,
 ///
 /// Runs that cannot be restarted have narrow basins, and no regression to point to them. They get further rounds for as
 /// long as those find something better, and every other round begins on a short first stretch.
-std::vector<Hypothesis> multistart(const Horizons& horizons, const Hypothesis& frame, int level = 0);
+std::vector<Hypothesis> multistart(const ShootingPlan& plan,
+                                   const std::vector<std::shared_ptr<const ShootingPlan>>& stretches,
+                                   const Hypothesis& frame, int most_rounds = 12);
 
 /// Each run has optima of its own. This fits all runs from the same few starts, with the shared numbers held, and
 /// keeps the best for each.
@@ -59,17 +61,15 @@ DDSINDY_INLINE std::vector<Hypothesis> scattered(const Hypothesis& frame, const 
 }
 
 /// For comparing fits of the same terms. Functions pay for their freedom as Akaike has it.
-inline double cost_with_freedom(const ShootingPlan& plan, const Hypothesis& hypothesis) {
-  return plan.likelihood.cost(hypothesis.residuals) + 2 * hypothesis.freedom();
-}
+inline double cost_with_freedom(const Hypothesis& hypothesis) { return hypothesis.loss + 2 * hypothesis.freedom(); }
 
 DDSINDY_INLINE std::vector<Hypothesis> best_fitted(const ShootingPlan& plan, std::vector<Hypothesis> starts,
                                                    int iterations, int kept) {
   std::vector<double> costs(starts.size(), infinity);
   plan.problem->workers.for_each(count(starts), [&](int k) {
     if (k > 0 && iterations > 0 && plan.problem->monitor.should_stop()) return;
-    starts[k] = MultipleShooting(plan, starts[k]).thoroughly().fit(iterations);
-    costs[k] = cost_with_freedom(plan, starts[k]);
+    starts[k] = Estimator(plan, starts[k]).thoroughly().fit(iterations);
+    costs[k] = cost_with_freedom(starts[k]);
   });
   std::vector<Hypothesis> best;
   for (const int k : ranking(costs)) {
@@ -86,22 +86,21 @@ DDSINDY_INLINE std::vector<Hypothesis> continued(const ShootingPlan& plan,
   return best_fitted(plan, std::move(starts), full_iterations, unlimited);
 }
 
-DDSINDY_INLINE std::vector<Hypothesis> multistart(const Horizons& horizons, const Hypothesis& frame, int level) {
+DDSINDY_INLINE std::vector<Hypothesis> multistart(const ShootingPlan& plan,
+                                                  const std::vector<std::shared_ptr<const ShootingPlan>>& stretches,
+                                                  const Hypothesis& frame, int most_rounds) {
   constexpr int survival = 4;  // One in so many goes on to the next stage.
   // Of the starts for each unknown. Many samples make each start costly, and chance optima rare.
   constexpr int most_starts = 32;
   constexpr int fewest_starts = 8;
   constexpr int samples_times_starts = 10'000;
-  constexpr int most_rounds = 12;
   constexpr int doubtful_patience = 4;  // Rounds with no gain, if the residuals show that something is missed.
-  const ShootingPlan& plan = horizons[level];
   const Problem& problem = *plan.problem;
   const std::vector<int> free = problem.searched(free_unknowns(frame.equations, true));
   const int each = std::clamp(samples_times_starts / plan.layout.samples(), fewest_starts, most_starts);
   // A function finds its level from almost any start.
   const int functions = std::min(count(free), count(problem.functions()));
   const int size = each * (count(free) - functions) + (survival - 1) * functions;
-  const std::vector<std::shared_ptr<const ShootingPlan>> stretches = horizons.stretches();
   Random random(problem.options.seed);
   SpaceFilling points(count(free), random);
   std::vector<Hypothesis> optima;
@@ -111,12 +110,12 @@ DDSINDY_INLINE std::vector<Hypothesis> multistart(const Horizons& horizons, cons
     const ShootingPlan& first = brief ? *stretches[0] : plan;
     std::vector<Hypothesis> found = best_fitted(first, scattered(frame, free, points, size), 0, 1 + size / survival);
     found = best_fitted(first, std::move(found), trial_iterations, 1 + size / (survival * survival));
-    found = continued(plan, brief ? stretches : decltype(stretches)(), std::move(found));
+    found = continued(plan, brief ? stretches : std::vector<std::shared_ptr<const ShootingPlan>>(), std::move(found));
     optima.insert(optima.end(), found.begin(), found.end());
     std::stable_sort(optima.begin(), optima.end(), [&](const Hypothesis& a, const Hypothesis& b) {
-      return cost_with_freedom(plan, a) < cost_with_freedom(plan, b);
+      return cost_with_freedom(a) < cost_with_freedom(b);
     });
-    const double cost = optima.empty() ? infinity : cost_with_freedom(plan, optima[0]);
+    const double cost = optima.empty() ? infinity : cost_with_freedom(optima[0]);
     idle = cost < std::exchange(least, cost) - 1 ? 0 : idle + 1;
     const auto correlated = [](const Eigen::VectorXd& residuals) { return correlation_of(residuals).share > 0; };
     const bool doubtful =
@@ -137,7 +136,7 @@ DDSINDY_INLINE Hypothesis best_for_each_run(const ShootingPlan& plan, Hypothesis
   std::vector<Hypothesis> starts = scattered(best, free, points, starts_per_unknown * count(free));
   plan.problem->workers.for_each(count(starts), [&](int k) {
     if (!plan.problem->monitor.should_stop())
-      starts[k] = MultipleShooting(plan, starts[k]).locally().thoroughly().fit(3 * trial_iterations);
+      starts[k] = Estimator(plan, starts[k]).locally().thoroughly().fit(3 * trial_iterations);
   });
   for (const Hypothesis& other : starts) keep_better_runs(plan, best, other);
   return best;

@@ -16,7 +16,9 @@ class Roughness {
   /// The variables are `offset` others and then these unknowns.
   Roughness(const Problem& problem, const std::vector<int>& unknowns, int offset);
   Roughness(const Problem& problem, const Variables& variables)
-      : Roughness(problem, variables.unknowns(), variables.coefficients()) {}
+      : Roughness(problem, variables.unknowns(), variables.coefficients()) {
+    variables_ = variables.size();
+  }
 
   [[nodiscard]] bool empty() const { return blocks_.empty(); }
 
@@ -28,10 +30,10 @@ class Roughness {
                                     const std::vector<Smoothness>& smoothness) const;
 
   /// The weights under which the linearised data are most likely, with the coefficients integrated out (REML; Wood,
-  /// 2011). Each residual counts as `share` of an independent one. Variables on their bounds stay there: else a line
+  /// 2011). Variables on their bounds stay there: else a line
   /// that leaves the range would seem to fit.
   [[nodiscard]] std::vector<Smoothness> chosen(const Linearisation& data, const Eigen::VectorXd& x,
-                                               const Bounds& bounds, double share) const;
+                                               const Bounds& bounds) const;
 
  private:
   struct Block {
@@ -55,9 +57,8 @@ class PenalisedLeastSquares final : public LeastSquaresProblem {
   PenalisedLeastSquares(LeastSquaresProblem& misfit, const Roughness& roughness)
       : misfit_(misfit), roughness_(roughness) {}
 
-  /// As `descend`, but it returns the smoothness; none if no step was asked for or possible. See Roughness for `share`.
-  std::vector<Smoothness> minimise(Eigen::VectorXd& x, const Bounds& bounds, const DescentSettings& settings,
-                                   double share = 1);
+  /// As `descend`, but it returns the smoothness; none if no step was asked for or possible.
+  std::vector<Smoothness> minimise(Eigen::VectorXd& x, const Bounds& bounds, const DescentSettings& settings);
 
   double cost(const Eigen::VectorXd& x, double own_share) override {
     return misfit_.cost(x, own_share) + (smoothness_.empty() ? 0 : (roughness_.rows(smoothness_) * x).squaredNorm());
@@ -101,15 +102,14 @@ DDSINDY_INLINE Linearisation Roughness::added(Linearisation local, const Eigen::
 }
 
 DDSINDY_INLINE std::vector<Smoothness> Roughness::chosen(const Linearisation& data, const Eigen::VectorXd& x,
-                                                         const Bounds& bounds, double share) const {
+                                                         const Bounds& bounds) const {
   // Around the weight at which data and penalty pull alike on one coefficient: from no smoothing to a line.
   constexpr double fewest_decades = -9;
   constexpr double most_decades = 6;
   constexpr int refinements = 6;
   constexpr double ridge = 1e-7;   // Keeps the determinant finite where the data leave a variable open.
   constexpr double pinning = 1e4;  // Its square outweighs the heaviest penalty.
-  Linearisation base(variables_);
-  base.add(data.jacobian(), data.residuals(), std::sqrt(share));
+  Linearisation base = data;
   const Eigen::VectorXd lengths = base.jacobian().colwise().norm();
   Eigen::VectorXd floors = (lengths.array() > 0).select(ridge * lengths, ridge * lengths.maxCoeff() + 1e-100);
   for (const Block& block : blocks_) {
@@ -144,7 +144,6 @@ DDSINDY_INLINE std::vector<Smoothness> Roughness::chosen(const Linearisation& da
     consider(centre);
   }
   count_freedom(added(base, x, best), best);
-  for (Smoothness& own : best) own.weight /= share;
   return best;
 }
 
@@ -165,14 +164,14 @@ DDSINDY_INLINE void Roughness::count_freedom(const Linearisation& both, std::vec
 }
 
 DDSINDY_INLINE std::vector<Smoothness> PenalisedLeastSquares::minimise(Eigen::VectorXd& x, const Bounds& bounds,
-                                                                       const DescentSettings& settings, double share) {
+                                                                       const DescentSettings& settings) {
   DescentSettings one = settings;
   one.iterations = 0;
   if (!std::isfinite(descend(*this, x, bounds, one))) return {};
   one.iterations = 1;
   for (int iteration = 0; iteration < settings.iterations; ++iteration) {
     const Linearisation data = misfit_.linearise();
-    smoothness_ = roughness_.chosen(data, x, bounds, share);
+    smoothness_ = roughness_.chosen(data, x, bounds);
     local_ = roughness_.added(data, x, smoothness_);
     const double before = cost(x, 0);
     if (!(before - descend(*this, x, bounds, one) > settings.tolerance)) break;

@@ -2,11 +2,10 @@
 
 #include <Eigen/Core>
 #include <algorithm>
-#include <numeric>
 #include <utility>
 #include <vector>
 
-#include "ddsindy/estimation/shooting_plan.hpp"
+#include "ddsindy/likelihood/shooting_plan.hpp"
 
 #ifdef DDSINDY_DEFINE_ESTIMATION
 #include "ddsindy/problem/unknowns.hpp"
@@ -29,8 +28,9 @@ struct Sensitivity {
     }
   };
 
-  /// For each observation, a row for each sample. Before the elimination the columns are the variables, the per-run
-  /// unknowns and the states' starts.
+  /// For each observation, a row for each sample's residual. Then the same for the normalisers, or no rows if those do
+  /// not move. Before the elimination the columns are the variables, the per-run unknowns and, with no filter, the
+  /// states' starts.
   std::vector<Eigen::MatrixXd> jacobians{};
   Series residuals{};
   std::vector<int> per_run{};
@@ -47,6 +47,10 @@ struct Sensitivity {
             const Eigen::MatrixXd& deviations = {}) const;
 
  private:
+  /// Calls `see` with each of the Jacobians that has rows, their first and their number in the segment, and their place
+  /// among all of the segment's.
+  int for_each_block(const Segment& segment, FunctionRef<void(int, int, int, int)> see) const;
+
   /// The segment's rows of the first columns, and then of the residuals.
   [[nodiscard]] Eigen::MatrixXd gathered(const Segment& segment, int columns) const;
 
@@ -54,7 +58,13 @@ struct Sensitivity {
   Block projected(const Segment& segment, Eigen::MatrixXd rows, int local);
 };
 
+/// The two rows of each sample, for a variable whose change by `step` turned `base` into `moved`. With them least
+/// squares has the gradient of Σ residual² + normaliser, and for normal noise on average Fisher's information.
+void set_columns(const Innovations& base, const Innovations& moved, double step,
+                 Eigen::Ref<Eigen::VectorXd> of_residuals, Eigen::Ref<Eigen::VectorXd> of_normalisers);
+
 /// Takes over each run's own numbers from `other` where that fits the run better. The two share all other numbers.
+/// It is for screening.
 void keep_better_runs(const ShootingPlan& plan, Hypothesis& best, const Hypothesis& other);
 
 #ifdef DDSINDY_DEFINE_ESTIMATION
@@ -64,7 +74,7 @@ DDSINDY_INLINE void Sensitivity::eliminate(const ShootingPlan& plan, const Eigen
   const int states = plan.problem->states();
   starts.assign(segments.size(), {});
   start_errors.setZero(count(segments), states);
-  for (int k = 0; k < count(segments); ++k) {
+  for (int k = 0; k < count(segments) && !plan.likelihood.filtered; ++k) {
     if (std::none_of(segments[k].free.begin(), segments[k].free.end(), [](char free) { return free != 0; })) continue;
     Eigen::MatrixXd rows = gathered(segments[k], variables + count(per_run) + states);
     start_errors.row(k) = unit_scales(rows.middleCols(variables + count(per_run), states));
@@ -112,16 +122,29 @@ DDSINDY_INLINE void Sensitivity::move(const ShootingPlan& plan, const Eigen::Vec
   }
 }
 
+DDSINDY_INLINE int Sensitivity::for_each_block(const Segment& segment,
+                                               FunctionRef<void(int, int, int, int)> see) const {
+  int at = 0;
+  for (int b = 0; b < count(jacobians); ++b) {
+    if (jacobians[b].rows() == 0) continue;
+    const int o = b % count(segment.size);
+    see(b, segment.first[o], segment.size[o], at);
+    at += segment.size[o];
+  }
+  return at;
+}
+
 DDSINDY_INLINE Eigen::MatrixXd Sensitivity::gathered(const Segment& segment, int columns) const {
-  Eigen::MatrixXd rows(std::accumulate(segment.size.begin(), segment.size.end(), 0), columns + 1);
-  for (int o = 0, at = 0; o < count(jacobians); at += segment.size[o++])
-    rows.block(at, 0, segment.size[o], columns) = jacobians[o].block(segment.first[o], 0, segment.size[o], columns);
-  rows.col(columns) = segment.gathered(residuals);
+  Eigen::MatrixXd rows(for_each_block(segment, [](int, int, int, int) {}), columns + 1);
+  for_each_block(segment, [&](int b, int first, int size, int at) {
+    rows.block(at, 0, size, columns) = jacobians[b].block(first, 0, size, columns);
+    rows.col(columns).segment(at, size) = residuals[b].segment(first, size);
+  });
   return rows;
 }
 
 DDSINDY_INLINE Sensitivity::Block Sensitivity::projected(const Segment& segment, Eigen::MatrixXd rows, int local) {
-  constexpr double independent = 1e-6;  // Derivatives by differences tell nothing finer.
+  constexpr double independent = 1e-6;  // Derivatives tell nothing finer than the simulation is.
   const Eigen::Index size = rows.cols() - 1 - local;
   const Eigen::MatrixXd own = rows.middleCols(size, local);
   rows.col(size) = rows.col(size + local);
@@ -133,10 +156,17 @@ DDSINDY_INLINE Sensitivity::Block Sensitivity::projected(const Segment& segment,
   block.root.leftCols(inverse.root.cols()) = inverse.root;
   block.determined = inverse.determined;
   rows.noalias() -= own * block.moves;
-  segment.scatter(rows.col(size), residuals);
-  for (int o = 0, at = 0; o < count(jacobians); at += segment.size[o++])
-    jacobians[o].block(segment.first[o], 0, segment.size[o], size) = rows.block(at, 0, segment.size[o], size);
+  for_each_block(segment, [&](int b, int first, int height, int at) {
+    jacobians[b].block(first, 0, height, size) = rows.block(at, 0, height, size);
+    residuals[b].segment(first, height) = rows.col(size).segment(at, height);
+  });
   return block;
+}
+
+DDSINDY_INLINE void set_columns(const Innovations& base, const Innovations& moved, double step,
+                                Eigen::Ref<Eigen::VectorXd> of_residuals, Eigen::Ref<Eigen::VectorXd> of_normalisers) {
+  of_residuals = (base.residuals - moved.residuals) / step;
+  of_normalisers = (base.normalisers - moved.normalisers) / (2 * step);
 }
 
 DDSINDY_INLINE void keep_better_runs(const ShootingPlan& plan, Hypothesis& best, const Hypothesis& other) {
@@ -144,7 +174,7 @@ DDSINDY_INLINE void keep_better_runs(const ShootingPlan& plan, Hypothesis& best,
   if (!other.simulated()) return;
   std::vector<double> gains(plan.settings.size());
   for (int o = 0; o < plan.observations(); ++o) {
-    const double variance = plan.likelihood.variance(o, best.residuals[o]);
+    const double variance = plan.likelihood.screening_variance(o, best.residuals[o]);
     for (const Segment& segment : plan.layout.segments) {
       gains[segment.run] += (best.residuals[o].segment(segment.first[o], segment.size[o]).squaredNorm() -
                              other.residuals[o].segment(segment.first[o], segment.size[o]).squaredNorm()) /
@@ -154,13 +184,16 @@ DDSINDY_INLINE void keep_better_runs(const ShootingPlan& plan, Hypothesis& best,
   for (int k = 0; k < count(plan.layout.segments); ++k) {
     const Segment& segment = plan.layout.segments[k];
     if (gains[segment.run] <= 0) continue;
-    segment.scatter(segment.gathered(other.residuals), best.residuals);
+    for (int o = 0; o < plan.observations(); ++o)
+      best.residuals[o].segment(segment.first[o], segment.size[o]) =
+          other.residuals[o].segment(segment.first[o], segment.size[o]);
     best.starts.row(k) = other.starts.row(k);
     for (const int u : plan.problem->per_run) {
       const int slot = plan.problem->slot(u, segment.run);
       best.unknowns[slot] = other.unknowns[slot];
     }
   }
+  best.loss = plan.likelihood.screening_loss(best.residuals);
 }
 
 #endif

@@ -1,79 +1,85 @@
 #pragma once
 
+#include <Eigen/Core>
 #include <algorithm>
 #include <cmath>
-#include <cstddef>
 #include <cstdint>
+#include <memory>
 #include <numeric>
+#include <optional>
+#include <string>
+#include <tuple>
 #include <utility>
 #include <vector>
 
-#include <Eigen/Cholesky>
-#include <Eigen/Core>
-
-#include "ddsindy/forecast/noise_estimation.hpp"
+#include "ddsindy/core/random.hpp"
+#include "ddsindy/forecast/sample_noise.hpp"
+#include "ddsindy/forecast/setting.hpp"
+#include "ddsindy/library/record.hpp"
+#include "ddsindy/problem/score.hpp"
 
 namespace ddsindy::detail {
 
-/// Many futures, each with its own numbers, past and kicks. They come in pairs with opposite chance.
+/// Many futures, each with its own parameters, initial state and noise. They come in antithetic pairs.
 class Ensemble {
  public:
-  /// `times` are those of the output, from 0.
-  Ensemble(const ForecastSetting& setting, const Slots& slots, const Responses* responses, const Assimilation& known,
-           std::vector<double> times)
-      : setting_(setting), slots_(slots), responses_(responses), known_(known), times_(std::move(times)) {
-    const Eigen::LDLT<Eigen::MatrixXd> factors(known.covariance);
-    root_ = factors.transpositionsP().transpose() * Eigen::MatrixXd(factors.matrixL());
-    root_ *= factors.vectorD().cwiseMax(0).cwiseSqrt().asDiagonal();
-    if (!root_.allFinite()) root_ = known.covariance.diagonal().cwiseMax(0).cwiseSqrt().asDiagonal();
-    const auto drifts = [](const StateNoise& noise) { return noise.drift > 0; };
-    stepwise_ = setting.discrete() || std::any_of(known.noise.begin(), known.noise.end(), drifts);
-    int estimated = 0;
-    int samples = 0;
-    for (int s = 0; s < setting.size(); ++s) {
-      const int own = filtered_samples(setting, s);
-      if (!setting.states[s].scatter || own >= NoiseEstimation::enough_samples) estimated += own;
-      samples += own;
+  /// `times` are those of the output.
+  Ensemble(const ForecastSetting& setting, std::vector<double> times)
+      : setting_(setting), problem_(*setting.problem), plan_(*setting.filtering), times_(std::move(times)) {
+    constexpr int most_steps = 2'000;
+    const auto diffuses = [](const StateNoise& own) { return own.process.kind != ProcessKind::none; };
+    const double horizon = times_.back() - setting.last();
+    discrete_ = setting.map_step > 0 || setting.feeds_back;
+    step_ = setting.map_step > 0 ? setting.map_step : setting.sample_step;
+    // With exact dynamics a step only serves to correct the simulation for its past.
+    if (!discrete_ && std::none_of(setting.hypothesis.noise.begin(), setting.hypothesis.noise.end(), diffuses))
+      step_ = std::max(step_, plan_.reach.oldest() > 0 ? plan_.reach.oldest() : horizon);
+    if (!discrete_) step_ *= std::max(1.0, std::ceil(horizon / step_ / most_steps));
+    if (horizon / step_ > limits::forecast_rows) {
+      throw OptionError("the forecast would take more steps than the limit of " +
+                        std::to_string(std::lround(limits::forecast_rows)) + ": end earlier");
     }
-    if (estimated > 0) {
-      freedom_ = std::max(samples - static_cast<double>(setting.doubt.root.cols()), samples / 2.0);
-      samples_ = samples;
+    if (!setting.likelihood->likelihood.filtered && !setting.feeds_back) {
+      const auto sampling = std::make_shared<const Sampling>(setting.record(), times_, plan_.reach,
+                                                             SamplingSettings{.points = lanes}, problem_.workers);
+      responses_.emplace(std::make_shared<const Program>(setting.model->system().program), sampling);
     }
   }
 
-  /// The times at which a member is kicked.
-  static std::vector<double> future_nodes(const ForecastSetting& setting) {
-    const double steps = setting.horizon / setting.unit;
-    std::vector<double> nodes(
-        static_cast<int>(setting.map ? std::floor(steps + map_slack) : std::ceil(steps - map_slack)));
-    for (int k = 0; k < count(nodes); ++k) nodes[k] = (k + 1) * setting.unit;
-    if (!setting.map && nodes.empty() && steps > 0) nodes.push_back(0);
-    if (!setting.map && !nodes.empty()) nodes.back() = setting.horizon;
-    return nodes;
-  }
-
-  /// Simulates the members, and returns why the estimate itself fails, and when. It is the first.
-  std::pair<Outcome, double> run(double level, Workers& workers) {
-    constexpr int tasks = 8;
-    constexpr double work = 40'000;  // Members times steps: about a second.
+  /// Simulates the members, and returns why the estimate itself fails, and when.
+  std::pair<Outcome, double> run(double level) {
+    constexpr double member_steps = 40'000;  // Of all members together: a fraction of a second.
+    constexpr double parameter_work = 2e7;   // See Simulator::work. About a second.
     constexpr double fewest = 200;
     constexpr double most = 1'000;
     constexpr double in_tails = 10;
-    const double steps = stepwise_ ? setting_.horizon / setting_.unit : 0;
+    const double steps = (times_.back() - setting_.last()) / step_;
     const int pairs =
-        static_cast<int>(std::max(std::clamp(work / (1 + steps), fewest, most), in_tails / (1 - level)) / 2);
-    positive_.assign(setting_.size(), 0);
-    Stepper stepper(setting_, responses_);
-    Member centre = member(stepper, 0, 0);
-    if (centre.outcome != Outcome::finished) return {centre.outcome, stepper.failed_at()};
-    for (int s = 0; s < setting_.size(); ++s) {
-      const bool stays = centre.values.col(s).minCoeff() >= -1e-6 * known_.sizes[s];
-      positive_[s] = known_.negative[s] == 0 && (stays || shape_of(known_.noise[s].kind) != NoiseShape::even) ? 1 : 0;
+        static_cast<int>(std::max(std::clamp(member_steps / (1 + steps), fewest, most), in_tails / (1 - level)) / 2);
+    problem_.work = 0;
+    const Start estimate = start_from(setting_.hypothesis, true);
+    const Member centre = member(estimate, 0, 0);
+    if (centre.outcome != Outcome::finished) return {centre.outcome, centre.failed_at};
+    for (int s = 0; s < problem_.states(); ++s) {
+      const std::vector<double>& samples = setting_.record().tracks[s].samples;
+      const int o = problem_.observation_of(s);
+      const bool stays = centre.values.col(s).minCoeff() >= -1e-6 * centre.values.col(s).cwiseAbs().maxCoeff();
+      positive_.push_back(std::all_of(samples.begin(), samples.end(), [](double value) { return value >= 0; }) &&
+                          (stays || (o >= 0 && problem_.observations[o].noise.positive())));
     }
+
+    // Each draw of the parameters costs a pass through the samples, so members may have to share one.
+    const double work = 10.0 * plan_.layout.samples() + static_cast<double>(problem_.work);
+    const int draws =
+        2 * static_cast<int>(std::clamp(parameter_work / (10 * work + 1), 4.0, static_cast<double>(pairs)));
+    const bool uncertain = setting_.uncertainty->values.size() > 0;
+    const double curvature = uncertain ? curvature_at(estimate.loss) : 1;
     members_.resize(2 * static_cast<std::size_t>(pairs));
-    workers.for_each(tasks, [&](int task) {
-      Stepper own(setting_, responses_);
-      for (int m = task; m < count(members_); m += tasks) members_[m] = member(own, 1 + m / 2, m % 2 == 0 ? 1 : -1);
+    problem_.workers.for_each(draws, [&](int draw) {
+      const double sign = draw % 2 == 0 ? 1 : -1;
+      const Start own = uncertain ? drawn_start(draw / 2, sign, estimate.loss, curvature) : Start();
+      for (int m = draw; m < count(members_); m += draws)
+        members_[m] = member(uncertain ? own : estimate, 1 + m / 2, sign);
     });
     return {Outcome::finished, 0};
   }
@@ -84,20 +90,23 @@ class Ensemble {
     return static_cast<double>(std::count_if(members_.begin(), members_.end(), failed)) / count(members_);
   }
 
-  /// Each member gives several samples, with the same chance at every time, so that the interval's ends are smooth.
+  /// Each member gives several samples, with the same noise at every time, so that the interval's ends are smooth.
   [[nodiscard]] StateForecast summary(int s, double level) const {
     constexpr int repeats = 8;
     constexpr double trimmed = 0.025;  // From each end for the centre, which a few runaways must not move.
-    const bool sampled = (setting_.states[s].measured || setting_.states[s].scatter) && !setting_.by_chance;
+    const std::string& name = problem_.columns[s];
+    const bool sampled =
+        (problem_.observation_of(s) >= 0 || problem_.statements.scatter.contains(name)) && !setting_.feeds_back;
     Random random(s);
-    std::vector<SampleChance> chances;
+    std::vector<SampleNoise> noises;
     for (int m = 0; m < count(members_) && sampled; ++m) {
       for (int k = 0; k < repeats / 2; ++k) {
-        const double normal = random.normal() * (is_count(known_.noise[s].kind) ? 1 : members_[m].inflation);
-        for (const double sign : {1, -1}) chances.emplace_back(known_.noise[s], sign * normal, random);
+        const double normal = random.normal() * (is_count(kind_of(s)) ? 1 : members_[m].inflation);
+        for (const double sign : {1, -1})
+          noises.emplace_back(kind_of(s), setting_.hypothesis.noise[s].scatter, sign * normal, random);
       }
     }
-    StateForecast result{setting_.bound.columns[s]};
+    StateForecast result{name};
     for (int i = 0; i < count(times_); ++i) {
       std::vector<double> values;
       std::vector<double> samples;
@@ -105,12 +114,12 @@ class Ensemble {
         const double value = members_[m].values(i, s);
         if (!std::isfinite(value)) continue;
         values.push_back(value);
-        for (int k = 0; k < repeats && sampled; ++k) samples.push_back(chances[m * repeats + k].sample_of(value));
+        for (int k = 0; k < repeats && sampled; ++k) samples.push_back(noises[m * repeats + k].sample_of(value));
       }
       std::sort(values.begin(), values.end());
       const int cut = static_cast<int>(trimmed * count(values));
       const double centre = std::accumulate(values.begin() + cut, values.end() - cut, 0.0) / (count(values) - 2 * cut);
-      const double floor = positive_[s] != 0 ? 0 : -infinity;
+      const double floor = positive_[s] ? 0 : -infinity;
       result.lower.push_back(std::max(floor, quantile(sampled ? samples : values, (1 - level) / 2)));
       result.upper.push_back(std::max(floor, quantile(sampled ? samples : values, (1 + level) / 2)));
       result.centre.push_back(std::max(floor, centre));
@@ -118,102 +127,177 @@ class Ensemble {
     return result;
   }
 
+  bool surprised = false;  ///< Whether the filter passed over the last sample of some state.
+
  private:
+  /// What the samples say of the present, at some values of the parameters.
+  struct Start {
+    double loss = infinity;
+    std::optional<StateFilter> filter{};
+    // With no dynamics, these take its place.
+    Eigen::MatrixXd responses{};
+    std::vector<Innovations> innovations{};
+  };
+
   struct Member {
     Eigen::MatrixXd values;  ///< For each time and state. NaN after a failure.
     double inflation = 1;    ///< Of the noise, whose size is itself an estimate.
     Outcome outcome = Outcome::finished;
+    double failed_at = 0;
   };
 
-  /// The chance of one member. With the sign 0 there is none.
-  struct Chance {
-    Random random;
-    double sign = 0;
+  [[nodiscard]] NoiseKind kind_of(int s) const {
+    const auto stated = problem_.statements.noise.find(problem_.columns[s]);
+    return stated != problem_.statements.noise.end() ? stated->second.kind : NoiseKind::normal;
+  }
 
-    Eigen::VectorXd normals(Eigen::Index size) {
-      Eigen::VectorXd all(size);
-      for (double& value : all) value = sign * random.normal();
-      return all;
+  Start start_from(Hypothesis hypothesis, bool estimate) {
+    Start start;
+    if (!setting_.likelihood->likelihood.filtered) {
+      start.innovations = Evaluator(*setting_.likelihood, *setting_.model)(hypothesis).innovations;
+      start.loss = hypothesis.loss;
     }
+    if (responses_) {
+      start.responses = (*responses_)(CompiledModel::parameters(hypothesis, 0), problem_.workers);
+      return start;
+    }
+    double loss = 0;
+    const auto listen = [&](int o, int sample, double prediction, const Innovation& innovation) {
+      constexpr double notable = 0.01;  // Of the samples' spread.
+      loss += square(innovation.residual) + innovation.normaliser;
+      if (estimate && !setting_.feeds_back && sample + 1 == count(plan_.layout.times[o]) &&
+          std::abs(innovation.residual) > plan_.likelihood.gates[o])
+        surprised =
+            surprised || std::abs(plan_.layout.values[o][sample] - prediction) > notable * problem_.track_of(o).spread;
+    };
+    hypothesis.starts = plan_.layout.starts;
+    if (start.filter.emplace(plan_, *setting_.model, 0).run(hypothesis, 0, listen, setting_.last()) &&
+        !setting_.feeds_back)
+      start.loss = loss;
+    return start;
+  }
+
+  [[nodiscard]] Eigen::VectorXd normals(int seed) const {
+    Random random(Random(seed).next() + 2);
+    Eigen::VectorXd z(setting_.uncertainty->root.cols());
+    for (double& value : z) value = random.normal();
+    return z;
+  }
+
+  Start start_at(const Eigen::VectorXd& z) {
+    Hypothesis moved = setting_.hypothesis;
+    moved.unknowns = setting_.uncertainty->at(z);
+    return start_from(std::move(moved), false);
+  }
+
+  /// How many times as much these samples say of the parameters as those that were fitted did, and at least once.
+  double curvature_at(double least_loss) {
+    const Eigen::VectorXd z = normals(0).normalized() / 4;
+    const double ratio = (start_at(z).loss + start_at(-z).loss - 2 * least_loss) / (2 * z.squaredNorm());
+    return ratio > 1 ? ratio : 1;
+  }
+
+  /// A draw from the normal approximation, at the squared distance d from the estimate, should raise -2 log likelihood
+  /// by d times the curvature. One that raises it by clearly more is moved back along its line, to about that contour.
+  Start drawn_start(int seed, double sign, double least_loss, double curvature) {
+    constexpr int attempts = 5;
+    Eigen::VectorXd z = sign * normals(seed);
+    const double expected = z.squaredNorm();
+    for (int attempt = 1;; ++attempt) {
+      Start start = start_at(z);
+      const double rise = (start.loss - least_loss) / curvature;
+      if (attempt == attempts || !(rise > 2 * expected + undecided_score)) return start;
+      z *= std::max(0.5, std::sqrt(expected / rise));
+    }
+  }
+
+  /// The disturbance of one state in one member.
+  struct Disturbance {
+    double value = 0;
+    double time = -infinity;
   };
 
-  Member member(Stepper& stepper, std::uint64_t seed, double sign) const {
-    Chance chance{Random(Random(seed).next()), sign};
-    Member own{Eigen::MatrixXd::Constant(count(times_), setting_.size(), not_a_number)};
-    if (freedom_ > 0) own.inflation = std::sqrt(samples_ / (2 * chance.random.gamma(freedom_ / 2)));
-    Eigen::VectorXd kicks(setting_.size());
-    Course course = drawn_course(chance, own.inflation, kicks);
-    Random counts(Random(2 * seed + (sign > 0 ? 1 : 0)).next() + 1);
-    int row = 0;
-    const auto hold = [&](double before) {
-      for (; row < count(times_) && times_[row] < before; ++row)
-        own.values.row(row) = Eigen::RowVectorXd::Map(course.present.data(), setting_.size());
-    };
-    const double slack = map_slack * setting_.unit;
-    for (const double to :
-         stepwise_ || setting_.horizon == 0 ? future_nodes(setting_) : std::vector{setting_.horizon}) {
-      const double from = course.nodes.back();
-      hold(setting_.map ? to - slack : std::nextafter(from, infinity));
-      own.outcome = stepper.advance(course, to);
-      if (own.outcome != Outcome::finished) return own;
-      const int first = row;
-      for (; row < count(times_) && times_[row] < to - slack; ++row) own.values.row(row) = stepper.all_at(times_[row]);
-      stepper.extend(course, to);
-      const Eigen::VectorXd news = own.inflation * chance.normals(setting_.size());
-      for (int s = 0; s < setting_.size(); ++s) {
-        const double change = kicked(s, (to - from) / setting_.unit, course.present[s], news[s], kicks[s]);
-        for (int i = first; i < row; ++i)
-          own.values(i, s) +=
-              change * (setting_.system.differential(s) ? std::sqrt((times_[i] - from) / (to - from)) : 1);
-        course.correct(course.last(), s, change);
-        if (!setting_.by_chance || sign == 0) continue;
-        const SampleChance cases(known_.noise[s], counts.normal(), counts);
-        for (int i = first; i < row; ++i) own.values(i, s) = cases.sample_of(own.values(i, s));
-        course.correct(course.last(), s, cases.sample_of(course.present[s]) - course.present[s]);
+  /// With the sign 0 it has no noise.
+  [[nodiscard]] Member member(const Start& start, std::uint64_t seed, double sign) const {
+    const int states = problem_.states();
+    const std::vector<StateNoise>& noise = setting_.hypothesis.noise;
+    Random random(Random(seed).next());
+    Member own{Eigen::MatrixXd::Constant(count(times_), states, not_a_number)};
+    const double samples = setting_.likelihood->layout.samples();
+    if (const double freedom = std::max(samples - count(setting_.uncertainty->values), samples / 2);
+        samples >= ForecastSetting::enough_samples)
+      own.inflation = std::sqrt(freedom / (2 * random.gamma(freedom / 2)));
+    const auto normal = [&] { return sign * own.inflation * random.normal(); };
+    std::optional<StateFilter> filter = start.filter;
+    if (filter && filter->outcome() == Outcome::finished) filter->draw(normal);
+
+    std::vector<Disturbance> disturbances(states);
+    for (int s = 0; s < states; ++s) {
+      const int o = problem_.observation_of(s);
+      if (noise[s].process.correlation_time == 0 || o < 0) continue;
+      if (!start.innovations.empty() && !setting_.likelihood->layout.times[o].empty()) {
+        disturbances[s] = {start.innovations[o].last_mean + std::sqrt(start.innovations[o].last_variance) * normal(),
+                           setting_.likelihood->layout.times[o].back()};
+      } else if (filter && filter->outcome() == Outcome::finished) {
+        std::tie(disturbances[s].value, disturbances[s].time) = filter->disturbance(s);
       }
     }
-    hold(infinity);
+    const auto disturbed = [&](int s, double time, double value) {
+      if (noise[s].process.correlation_time == 0) return value;
+      const Autoregression step(noise[s].process, std::max(0.0, time - std::exchange(disturbances[s].time, time)));
+      const double now = disturbances[s].value =
+          step.kept * disturbances[s].value + std::sqrt(step.variance) * normal();
+      return shape_of(kind_of(s)) == NoiseShape::even ? value + now : value * std::exp(now);
+    };
+    for (int i = 0; i < start.responses.size(); ++i)
+      own.values(i) = disturbed(i / count(times_), times_[i % count(times_)], start.responses(i));
+    Random counts(Random(2 * seed + (sign > 0 ? 1 : 0)).next() + 1);
+    if (filter) {
+      go_on(*filter, normal, own, [&](int s, double time, double value) {
+        value = disturbed(s, time, value);
+        if (!setting_.feeds_back || sign == 0) return value;
+        return SampleNoise(kind_of(s), noise[s].scatter, counts.normal(), counts).sample_of(value);
+      });
+    }
     return own;
   }
 
-  Course drawn_course(Chance& chance, double inflation, Eigen::VectorXd& kicks) const {
-    const Doubt& doubt = setting_.doubt;
-    Course course = known_.course;
-    course.numbers = doubt.bounds.clamp(doubt.values + doubt.root * chance.normals(doubt.root.cols()));
-    const Eigen::VectorXd deviations = known_.means.col(0) +
-                                       known_.means.rightCols(count(doubt.values)) * (course.numbers - doubt.values) +
-                                       inflation * root_ * chance.normals(root_.cols());
-    for (int s = 0; s < setting_.size(); ++s) {
-      kicks[s] = deviations[slots_.kick(s)];
-      for (int node = slots_.first(course.last(), s); node <= course.last() && !setting_.by_chance; ++node)
-        course.correct(node, s, allowed(s, deviations[slots_.of(node, s)], known_.values[slots_.of(node, s)]));
+  /// Steps to the last time. `shown` turns a state's value into the member's.
+  void go_on(StateFilter& filter, FunctionRef<double()> normal, Member& own,
+             FunctionRef<double(int, double, double)> shown) const {
+    const double slack = map_slack * step_;
+    // Discrete states hold their values from one step to the next.
+    Eigen::RowVectorXd held(problem_.states());
+    for (int s = 0; s < count(held); ++s) held[s] = Reader(setting_.record().tracks[s])(setting_.last());
+    for (int row = 0; filter.outcome() == Outcome::finished;) {
+      const double time = filter.reached();
+      for (; row < count(times_) && times_[row] < time + (discrete_ ? -slack : slack); ++row) {
+        for (int s = 0; s < count(held); ++s)
+          own.values(row, s) = discrete_ ? held[s] : shown(s, times_[row], filter.value(s, times_[row]));
+      }
+      for (int s = 0; s < count(held) && discrete_ && (!setting_.feeds_back || time > setting_.last() + slack); ++s) {
+        const double before = std::exchange(held[s], shown(s, time, filter.value(s, time)));
+        if (setting_.feeds_back) filter.overwrite(s, setting_.map_step > 0 ? held[s] : before, held[s]);
+      }
+      if (discrete_ ? time + step_ > times_.back() + slack : row == count(times_)) {
+        for (; row < count(times_); ++row) own.values.row(row) = held;
+        return;
+      }
+      filter.step_on(discrete_ ? time + step_ : std::min(time + step_, times_.back()), normal);
     }
-    return course;
-  }
-
-  [[nodiscard]] double allowed(int s, double change, double value) const {
-    const bool proportional = known_.keeps_sign(setting_.system, s) || known_.noise[s].power == 1;
-    return proportional || positive_[s] != 0 ? within_range(change, value, proportional) : change;
-  }
-
-  /// The change of a state after a step. It also moves the state's `kick` on.
-  [[nodiscard]] double kicked(int s, double steps, double value, double news, double& kick) const {
-    const StateNoise& noise = known_.noise[s];
-    const double kept = noise.persistence(steps);
-    kick = kept * kick + std::sqrt((1 - kept * kept) * noise.kick_variance()) * news;
-    return allowed(s, kick * noise.kick_size(setting_.system.differential(s), steps, value, known_.sizes[s]), value);
+    own.outcome = filter.outcome();
+    own.failed_at = filter.simulator().failed_at();
   }
 
   const ForecastSetting& setting_;
-  const Slots& slots_;
-  const Responses* responses_;
-  const Assimilation& known_;
+  const Problem& problem_;
+  const ShootingPlan& plan_;
   std::vector<double> times_;
-  Eigen::MatrixXd root_;  ///< Of the covariance of the past.
-  bool stepwise_ = false;
-  double freedom_ = 0;  ///< With which the noise was estimated; 0 if it was not.
-  double samples_ = 0;
-  std::vector<char> positive_;  ///< Whether each state has never been negative, and the model keeps it so.
+  std::optional<Assembly>
+      responses_;  ///< Of a system with no dynamics. With a long window it is far cheaper than steps.
+  double step_ = 0;
+  bool discrete_ = false;
+  std::vector<bool> positive_;  ///< Whether each state has never been negative, and the model keeps it so.
   std::vector<Member> members_;
 };
 

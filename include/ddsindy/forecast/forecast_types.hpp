@@ -1,6 +1,5 @@
 #pragma once
 
-#include <map>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -41,13 +40,6 @@ struct Forecast {
   /// As a table, with the columns x, x_lower and x_upper for each state x.
   [[nodiscard]] Dataset data() const;
 };
-
-namespace detail {
-
-/// By state, and by time before the last sample.
-using SampleLosses = std::map<std::pair<std::string, double>, double>;
-
-}  // namespace detail
 
 #ifdef DDSINDY_DEFINE_FORECAST
 

@@ -2,20 +2,23 @@
 
 #include <algorithm>
 #include <cmath>
+#include <deque>
+#include <map>
+#include <memory>
 #include <optional>
 #include <span>
 #include <string>
 #include <utility>
 #include <vector>
 
-#include "ddsindy/core/limits.hpp"
-#include "ddsindy/forecast/doubt.hpp"
+#include "ddsindy/estimation/covariance.hpp"
+#include "ddsindy/estimation/noise_choice.hpp"
+#include "ddsindy/estimation/noise_search.hpp"
 #include "ddsindy/forecast/forecast_types.hpp"
+#include "ddsindy/forecast/parameter_uncertainty.hpp"
 #include "ddsindy/library/conditions.hpp"
 #include "ddsindy/library/extents.hpp"
-#include "ddsindy/library/record.hpp"
 #include "ddsindy/library/regressible.hpp"
-#include "ddsindy/problem/noise_model.hpp"
 #include "ddsindy/problem/preparation.hpp"
 #include "ddsindy/simulate/bound_model.hpp"
 #include "ddsindy/simulate/map_iteration.hpp"
@@ -23,243 +26,276 @@
 
 namespace ddsindy::detail {
 
-/// A sample of a state.
-struct Sample {
-  int state = 0;
-  double time = 0;
-  double value = 0;
-};
-
-/// What is known of a state before any filtering.
-struct StateSetting {
-  bool measured = false;
-  std::optional<NoiseKind> kind{};  ///< If the model has one that the samples allow.
-  std::optional<double> scatter{};
-  double magnitude = 0;  ///< The root mean square of its samples.
-  double least = 0;      ///< The least of them.
-  bool whole = false;    ///< Whether they could be counts.
-  Expr history{};        ///< In the time and the doubtful numbers.
-  Expr start{};          ///< Null if the samples tell where it begins.
-  double oldest = 0;     ///< The age up to which it is remembered.
-};
-
-/// A model and a run, made ready for a forecast. Times count from the last sample.
-///
-/// The past is estimated at nodes. They lie on the samples, more thinly where those are dense for the memory.
+/// A model and the samples of a run so far, as a problem whose unknowns are the model's fitted numbers, with its noise.
+/// Times count from the record's origin.
 class ForecastSetting {
  public:
   ForecastSetting(const Model& model, const Dataset& data, const ForecastOptions& options)
-      : dated(data.dated),
-        bound(with_measured_delays({model, data, options.run})),
-        statements(bound.statements),
-        doubt(statements),
-        system(statements.sides(), bound.kinds, bound.columns) {
-    const double last = last_sample(options.from.value_or(infinity));
-    if (options.until < last)
-      throw OptionError("the forecast starts at the last sample, " + time_text(last, dated) +
-                        ", so it cannot end earlier: raise until, or set from");
-    horizon = options.until - last;
-    admit_noise(last);
-    by_chance = renews_by_chance(bound.statements, Dataset(std::vector<Run>{*bound.run}));
-    const double first = beginning_of(bound.statements, bound.columns, *bound.run, dated);
-    from_start_ = bound.has_unmeasured_memory() || !statements.jumps.empty();
-    RecordSettings how{.origin = last, .last = last, .denoise = !by_chance, .unknowns = doubt.values};
-    if (from_start_) how.beginning = first;
-    if (by_chance) how.interpolation = Interpolation::linear;
-    record = make_record(statements, bound.columns, *bound.run, how);
-    const double map_step = MapIteration(system, record).step(doubt.values);
-    map = map_step > 0;
-    describe_states(first);
-    choose_unit(map_step, std::min(first - last, 0.0));
-    lay_nodes(beginning(std::min(first - last, 0.0)));
-    for (int c = 0; c < count(bound.columns); ++c) check_known(c);
-    if (doubt.unmatched > 0 && model.runs.empty())
+      : bound_(model, data, options.run), threads_(options.threads) {
+    measure_delays(bound_.statements, {*bound_.run});
+    bound_.reach = reach_of(bound_.statements.sides(), bound_.columns);
+    uncertainty.emplace(bound_.statements);
+    if (uncertainty->unmatched > 0 && model.runs.empty())
       warnings.emplace_back(
-          "some numbers were changed since the fit, and count as exact: fit the model again to get their doubt");
+          "some numbers were changed since the fit, and count as exact: fit the model again to get their uncertainty");
+    take_samples(data, options.from.value_or(infinity));
+    if (options.until < last_) {
+      throw OptionError("the forecast starts at the last sample, " + time_text(last_, data.dated) +
+                        ", so it cannot end earlier: raise until, or set from");
+    }
+    admit_noise();
+    prepare(options.until);
+    // A model with no noise statement takes the kind that its samples show.
+    const std::vector<NoiseKind> kinds =
+        estimated_ ? likeliest_noise(*likelihood, hypothesis) : std::vector<NoiseKind>();
+    bool changed = false;
+    for (int o = 0; o < count(kinds); ++o) {
+      if (kinds[o] != NoiseKind::normal)
+        changed = bound_.statements.noise.emplace(problem->columns[likelihood->state_of(o)], NoiseStatement{kinds[o]})
+                      .second ||
+                  changed;
+    }
+    if (changed) prepare(options.until);
   }
 
-  [[nodiscard]] int size() const { return bound.states(); }
-  /// Whether the states have values at the nodes alone.
-  [[nodiscard]] bool discrete() const { return map || by_chance; }
+  ForecastSetting(const ForecastSetting&) = delete;
+  ForecastSetting& operator=(const ForecastSetting&) = delete;
+  ~ForecastSetting() = default;
 
-  bool dated;
-  BoundModel bound;       ///< With its numbers.
-  Statements statements;  ///< With the doubtful ones as unknowns.
-  Doubt doubt;
-  System system;
-  Record record;
-  std::vector<StateSetting> states;
-  bool map = false;
-  bool by_chance = false;  ///< See renews_by_chance.
-  double horizon = 0;
+  [[nodiscard]] const Record& record() const { return problem->training[0]; }
+  [[nodiscard]] double last_sample() const { return last_; }  ///< On the data's clock.
+  [[nodiscard]] double last() const { return last_ - record().origin; }
+
+  /// With fewer samples, the scatter that the model kept says more than they do.
+  static constexpr int enough_samples = 10;
+
+  std::optional<ParameterUncertainty> uncertainty;
+  std::unique_ptr<Problem> problem;
+  Hypothesis hypothesis;  ///< With its noise.
+  std::optional<CompiledModel> model;
+  std::shared_ptr<ShootingPlan> likelihood;  ///< Of the recent samples.
+  std::shared_ptr<ShootingPlan> filtering;   ///< For the filter that goes on into the future.
+  bool feeds_back = false;                   ///< Whether the samples are counts that are themselves the states.
   double sample_step = infinity;
-  double unit = 0;            ///< The usual time between nodes.
-  std::vector<double> nodes;  ///< Up to 0. Those before `begin` cover the memory at the beginning.
-  int begin = 0;
-  std::vector<std::vector<Sample>> samples;  ///< For each node, those since the node before.
+  double map_step = 0;
   std::vector<std::string> warnings;
 
  private:
   /// Enough to estimate a variance within a tenth. The filter forgets earlier samples, unless a hidden state needs
   /// them.
   static constexpr int usual_steps = 400;
-  static constexpr int most_steps = 2'000;  ///< Before the last sample, and after it.
-  static constexpr int most_nodes = 48;     ///< In the memory of all states. The filter's work grows as their square.
 
-  static BoundModel with_measured_delays(BoundModel model) {
-    measure_delays(model.statements, {*model.run});
-    model.reach = reach_of(model.statements.sides(), model.columns);
-    return model;
-  }
+  /// Standard deviations. The filter passes over a sample that is further from its prediction.
+  static constexpr double outlying = 5;
 
-  [[nodiscard]] double last_sample(double from) const {
-    double last = -infinity;
-    for (int s = 0; s < size(); ++s) {
-      const Signal* signal = bound.run->find(bound.columns[s]);
-      if (signal == nullptr) continue;
-      const auto end = std::upper_bound(signal->times().begin(), signal->times().end(), from);
-      if (end != signal->times().begin()) last = std::max(last, *(end - 1));
+  /// Keeps the inputs, and the states' samples up to `from`.
+  void take_samples(const Dataset& data, double from) {
+    const auto known = [&](const Signal& signal) {
+      return std::span(signal.times())
+          .first(std::upper_bound(signal.times().begin(), signal.times().end(), from) - signal.times().begin());
+    };
+    for (int s = 0; s < bound_.states(); ++s) {
+      const Signal* signal = bound_.run->find(bound_.columns[s]);
+      const std::span<const double> times = signal != nullptr ? known(*signal) : std::span<const double>();
+      if (!times.empty()) last_ = std::max(last_, times.back());
+      std::vector<double> widths;
+      for (int i = std::max(1, count(times) - usual_steps); i < count(times); ++i)
+        widths.push_back(times[i] - times[i - 1]);
+      if (!widths.empty()) sample_step = std::min(sample_step, quantile(widths, 0.5));
     }
-    if (last == -infinity) {
+    if (last_ == -infinity) {
       throw Error("a forecast needs samples of a state, but the data have none of " +
-                  join({bound.columns.begin(), bound.columns.begin() + size()}, ", ") +
+                  join({bound_.columns.begin(), bound_.columns.begin() + bound_.states()}, ", ") +
                   " to start from: give some, or simulate the model instead");
     }
-    return last;
+    restarts_ = !bound_.has_unmeasured_memory() && bound_.statements.jumps.empty();
+    if (restarts_) bound_.statements.start.clear();
+    const double earliest = restarts_ ? last_ - 2 * (usual_steps * sample_step + bound_.reach.oldest()) : -infinity;
+    Run run{{}, bound_.run->name};
+    for (const Signal& signal : bound_.run->signals) {
+      if (bound_.statements.equation_of(signal.name()) < 0) {
+        run.signals.push_back(signal);
+      } else if (const std::span<const double> times = known(signal); !times.empty()) {
+        const auto first =
+            std::min(std::lower_bound(times.begin(), times.end(), earliest), times.end() - 1) - times.begin();
+        run.signals.emplace_back(signal.name(), times.subspan(first),
+                                 std::span(signal.values()).subspan(first, times.size() - first));
+      }
+    }
+    samples_ = Dataset(std::vector<Run>{std::move(run)});
+    samples_.dated = data.dated;
   }
 
-  void admit_noise(double last) {
-    for (int s = 0; s < size(); ++s) {
-      const std::string& name = bound.columns[s];
-      const Signal* signal = bound.run->find(name);
-      if (signal == nullptr || !statements.noise.contains(name)) continue;
+  void admit_noise() {
+    Statements& statements = bound_.statements;
+    for (const Signal& signal : samples_.runs[0].signals) {
+      const std::string& name = signal.name();
+      if (!statements.noise.contains(name)) continue;
       const NoiseKind kind = statements.noise.at(name).kind;
-      const auto known =
-          std::upper_bound(signal->times().begin(), signal->times().end(), last) - signal->times().begin();
-      const std::optional<double> sample = impossible_sample(kind, std::span(signal->values()).first(known));
+      const std::optional<double> sample = impossible_sample(kind, signal.values());
       if (!sample) continue;
       warnings.push_back(to_text(kind) + " noise cannot give the sample " + number_text(*sample) + " of '" + name +
                          "', so the kind was chosen from the data");
       statements.noise.erase(name);
       statements.scatter.erase(name);
-      bound.statements.noise.erase(name);
+      statements.process.erase(name);
     }
+    for (int s = 0; s < bound_.states() && renews_by_chance(statements, samples_); ++s)
+      statements.noise.emplace(bound_.columns[s], NoiseStatement{NoiseKind::negative_binomial, nullptr, "the model"});
   }
 
-  void describe_states(double first) {
-    const Reach widest = reach_of(statements.sides(), bound.columns, statements.unknowns);
-    for (int s = 0; s < size(); ++s) {
-      const Track& track = record.tracks[s];
-      StateSetting& own = states.emplace_back();
-      own.measured = track.size() > 0 && bound.run->find(track.name) != nullptr;
-      if (statements.noise.contains(track.name)) own.kind = statements.noise.at(track.name).kind;
-      if (statements.scatter.contains(track.name)) own.scatter = statements.scatter.at(track.name);
-      if (by_chance && !own.kind) own.kind = NoiseKind::negative_binomial;
-      own.history = past_of(statements, track.name, *bound.run, from_start_ ? std::optional(first) : std::nullopt);
-      if (from_start_) own.start = start_of(statements, track.name, *bound.run, first);
-      own.oldest = std::max(widest.columns[s].oldest, 0.0);
-      oldest_ = std::max(oldest_, own.oldest);
-      if (track.size() == 0) continue;
-      const auto values = Eigen::VectorXd::Map(track.samples.data(), track.size());
-      own.magnitude = values.stableNorm() / std::sqrt(track.size());
-      own.least = values.minCoeff();
-      own.whole = !impossible_sample(NoiseKind::poisson, track.samples);
+  void prepare(double until) {
+    problem = std::make_unique<Problem>(samples_, bound_.statements, bound_.columns, Quadrature{},
+                                        FitOptions{.train = 1, .threads = threads_}, restarts_);
+    candidates_.clear();
+    hypothesis = {{}, uncertainty->values};
+    Reach reach(count(bound_.columns));
+    for (int s = 0; s < bound_.states(); ++s) {
+      hypothesis.equations.push_back(
+          {&candidates_.emplace_back(stated_candidates(*problem, s)), {0}, Eigen::VectorXd::Ones(1)});
+      reach.include(candidates_.back().reach);
     }
-  }
+    model.emplace(*problem, hypothesis);
+    map_step = MapIteration(model->system(), record()).step(CompiledModel::parameters(hypothesis, 0));
+    if (map_step > 0) sample_step = std::min(sample_step, map_step);
+    const double end = until - record().origin;
+    if (sample_step == infinity) sample_step = end > last() ? (end - last()) / usual_steps : 1;
+    const double from = beginning(reach);
+    for (int c = 0; c < count(bound_.columns); ++c) check_known(c, from, end);
 
-  void choose_unit(double map_step, double earliest) {
-    double memory = 0;
-    for (int s = 0; s < size(); ++s) {
-      memory += states[s].oldest;
-      const std::vector<double>& times = record.tracks[s].times();
-      std::vector<double> widths;
-      for (int i = std::max(1, count(times) - most_steps); i < count(times); ++i)
-        widths.push_back(times[i] - times[i - 1]);
-      if (!widths.empty()) sample_step = std::min(sample_step, quantile(widths, 0.5));
-    }
-    if (map) sample_step = std::min(sample_step, map_step);
-    if (sample_step == infinity) sample_step = horizon > 0 ? horizon / most_nodes : 1;
-    if (!discrete())
-      closest_ = std::max({memory / most_nodes, horizon / most_steps, from_start_ ? -earliest / most_steps : 0});
-    // Whole sample steps keep the nodes on even samples.
-    closest_ = sample_step * std::floor(closest_ / sample_step + 0.5);
-    unit = map ? map_step : std::max(sample_step, closest_);
-    if (std::max(horizon, from_start_ ? -earliest : 0) / unit > limits::forecast_rows) {
-      throw OptionError("the forecast would take more steps than the limit of " +
-                        std::to_string(std::lround(limits::forecast_rows)) + ": end earlier, or give fewer samples");
-    }
+    likelihood = plan_of(reach, from, end);
+    choose_noise();
+    const auto counts = [&](int o) {
+      return is_conditional(*likelihood, likelihood->state_of(o)) && is_count(likelihood->likelihood.noise[o].kind);
+    };
+    const std::vector<int> observations = indices(likelihood->observations());
+    feeds_back = problem->conditional || std::any_of(observations.begin(), observations.end(), counts);
+    for (int o = 0; o < likelihood->observations() && !feeds_back; ++o) settle_noise(o);
+    likelihood->likelihood.states = hypothesis.noise;
+    likelihood->likelihood.held = true;
+    likelihood->likelihood.filtered =
+        !feeds_back && !(model->system().feeds_forward() && model->system().program.moving.empty());
+    if (likelihood->likelihood.filtered) likelihood->likelihood.gates.assign(observations.size(), outlying);
+    filtering = feeds_back ? plan_of(reach, last() + map_step, end) : likelihood;
+    hypothesis.starts = likelihood->layout.starts;
   }
 
   /// Where the filter begins. If it can, it takes the first memory from the samples and not from a history.
-  [[nodiscard]] double beginning(double earliest) const {
-    if (from_start_) return earliest;
-    double time = std::max(earliest, -usual_steps * unit);
-    for (int s = 0; s < size(); ++s) {
-      if (states[s].measured && system.used[s] != 0)
-        time =
-            std::max(time, std::min(record.tracks[s].first() + states[s].oldest, states[s].history ? -2 * oldest_ : 0));
+  [[nodiscard]] double beginning(const Reach& reach) const {
+    if (!restarts_) return problem->beginnings[0] - record().origin;
+    double time = std::max(last() - usual_steps * sample_step, first_time(samples_.runs[0]) - record().origin);
+    for (int c = 0; c < count(bound_.columns); ++c) {
+      const Track& track = record().tracks[c];
+      const double age = std::max(reach.columns[c].oldest, 0.0);
+      if (c < bound_.states() && track.size() > 0)
+        time = std::max(time,
+                        std::min(track.first() + age,
+                                 track.history && !track.map ? std::max(track.first(), last() - 2 * age) : infinity));
+      while (c >= bound_.states() && time < last() && reach.columns[c].used() &&
+             (track.has_gap(time - age, last()) || !track.reaches(time - age, time - age)))
+        time += sample_step;
     }
-    for (int c = size(); c < count(bound.columns); ++c) {
-      const double age = std::max(bound.reach.columns[c].oldest, 0.0);
-      const Track& input = record.tracks[c];
-      while (time < 0 && system.used[c] != 0 &&
-             (input.has_gap(time - age, 0) || !input.reaches(time - age, time - age)))
-        time += unit;
-    }
-    return std::min(0.0, unit * std::ceil(time / unit - map_slack));
+    return std::min(last() + map_step, last() + sample_step * std::ceil((time - last()) / sample_step - map_slack));
   }
 
-  void lay_nodes(double from) {
-    constexpr double rounding = 1e-3;  // Of a step.
-    constexpr int samples_per_node = 3;
-    std::vector<Sample> all;
-    for (int s = 0; s < size(); ++s) {
-      const Track& track = record.tracks[s];
-      for (int i = track.size() - 1; states[s].measured && i >= 0 && track.times()[i] > from + rounding * sample_step;
-           --i)
-        all.push_back({s, track.times()[i], track.samples[i]});
-    }
-    std::stable_sort(all.begin(), all.end(), [](const Sample& a, const Sample& b) { return a.time > b.time; });
-    nodes = {0};
-    const auto go_back = [&](double time) {
-      const double later = nodes.back();
-      const int parts = std::max(1, static_cast<int>(std::lround((later - time) / unit)));
-      for (int k = parts - 1; k >= 0; --k) nodes.push_back(time + (later - time) * k / parts);
-    };
-    const double apart = std::max(closest_ - sample_step / 2, rounding * sample_step);
-    for (const Sample& sample : all) {
-      if (nodes.back() - sample.time > apart) go_back(sample.time);
-    }
-    if (from < nodes.back()) go_back(from);
-    const int steps = count(nodes);
-    for (int k = 1; (k - 1) * unit < oldest_; ++k) nodes.push_back(from - k * unit);
-    std::reverse(nodes.begin(), nodes.end());
-    begin = count(nodes) - steps;
-    samples.resize(nodes.size());
-    std::vector<double> latest(size(), infinity);
-    for (const Sample& sample : all) {
-      if (latest[sample.state] - sample.time < closest_ / samples_per_node) continue;
-      latest[sample.state] = sample.time;
-      const auto node =
-          std::lower_bound(nodes.begin() + begin + 1, nodes.end() - 1, sample.time - rounding * sample_step);
-      samples[node - nodes.begin()].push_back(sample);
+  void check_known(int c, double from, double until) const {
+    const Track& track = record().tracks[c];
+    const Ages ages = bound_.reach.columns[c];
+    const double oldest = from - std::max(ages.oldest, 0.0);
+    if (c >= bound_.states()) {
+      if (ages.used()) require_known(track, {oldest, until - ages.youngest}, false, record().origin, samples_.dated);
+    } else if ((ages.oldest > 0 || (problem->differential(c) && !bound_.statements.start.contains(track.name))) &&
+               oldest < track.first()) {
+      require_known(track, {oldest, std::min(from, track.first())}, true, record().origin, samples_.dated);
     }
   }
 
-  void check_known(int c) const {
-    const Track& track = record.tracks[c];
-    const Ages ages = bound.reach.columns[c];
-    const double from = nodes[begin] + (map ? unit : 0) - std::max(ages.oldest, 0.0);
-    if (c >= size()) {
-      if (ages.used()) require_known(track, {from, horizon - ages.youngest}, false, record.origin, dated);
-    } else if ((ages.oldest > 0 || (system.differential(c) && !states[c].start)) && from < track.first()) {
-      require_known(track, {from, std::min(nodes[begin], track.first())}, true, record.origin, dated);
+  [[nodiscard]] std::shared_ptr<ShootingPlan> plan_of(const Reach& reach, double from, double until) const {
+    constexpr double error_share = 0.003;  // Of the noise.
+    constexpr double coarsest = 1e-5;
+    constexpr double spare_steps = 1e5;  // A member that needs more has run away, and must not hold up the others.
+    double tolerance = coarsest;
+    for (const Observation& observation : problem->observations) {
+      const Track& track = record().tracks[observation.state];
+      tolerance = std::min(
+          tolerance,
+          std::max(clean_tolerance, track.noise.noisy ? error_share * track.noise.level / track.magnitude : 0));
     }
+    auto plan = std::make_shared<ShootingPlan>(
+        *problem, Segmenter(*problem, reach, problem->training).single(from, std::max(from, until)), reach,
+        input_roughness(*problem, problem->training), tolerance);
+    plan->settings[0].growth = infinity;
+    plan->settings[0].steps += spare_steps;
+    if (record().tracks[plan->state_of(0)].size() < 2)
+      plan->settings[0].unit = std::min(plan->settings[0].unit, sample_step);
+    return plan;
   }
 
-  bool from_start_ = false;  ///< Whether only a simulation from the run's beginning tells the states.
-  double oldest_ = 0;
-  double closest_ = 0;  ///< The least time between nodes.
+  /// Takes the noise that the model kept, or else estimates it as a fit does.
+  void choose_noise() {
+    constexpr int fewest = 3;
+    const Statements& statements = problem->statements;
+    hypothesis.noise.assign(bound_.states(), {});
+    estimated_ = false;
+    for (int s = 0; s < bound_.states(); ++s) {
+      const std::string& name = bound_.columns[s];
+      StateNoise& own = hypothesis.noise[s];
+      if (statements.scatter.contains(name)) own.scatter = statements.scatter.at(name);
+      if (statements.process.contains(name)) own.process = statements.process.at(name).noise;
+      if (const int position = statements.equations[s].position; position >= 0 && !statements.process.contains(name)) {
+        std::swap(own.process.kind, hypothesis.noise[position].process.kind);
+        std::swap(own.process.persistence, hypothesis.noise[position].process.persistence);
+        std::swap(own.process.size, hypothesis.noise[position].process.size);
+      }
+      const int o = problem->observation_of(s);
+      estimated_ = estimated_ || (own.process.kind != ProcessKind::none && own.process.size == 0);
+      if (o < 0) continue;
+      const int samples = count(likelihood->layout.times[o]) - (problem->differential(s) && restarts_ ? 1 : 0);
+      const bool sized = statements.scatter.contains(name) || !problem->observations[o].noise.has_scatter();
+      estimated_ = estimated_ || !sized || (samples >= enough_samples && !statements.process.contains(name));
+      if (samples >= enough_samples) continue;
+      const std::string few = "'" + name + "' has only " + std::to_string(std::max(samples, 0)) +
+                              " samples after the memory that the model starts from";
+      if (statements.scatter.contains(name)) {
+        add_once(warnings,
+                 few + ", so its noise is the model's own, and the intervals allow for no further error of the model");
+      } else if (samples < fewest && !sized) {
+        throw Error(few + ", too few to tell its noise: give more, or add a line such as 'scatter " + name_text(name) +
+                    " = 0.1' to the model");
+      }
+    }
+    if (!estimated_) return;
+    // The plan reaches into the future, which a likelihood has no need to simulate.
+    ShootingPlan recent = *likelihood;
+    recent.layout.segments[0].to = std::max(last(), recent.layout.segments[0].from);
+    const Optimum found = NoiseSearch(std::move(recent), hypothesis, {.in_phase = false, .held = true}).run();
+    if (!found.hypothesis.simulated()) {
+      estimated_ = false;  // The filter will say where it fails.
+      return;
+    }
+    hypothesis.noise = found.hypothesis.noise;
+    likelihood->likelihood.filtered = found.plan->likelihood.filtered;
+  }
+
+  /// Where a map was fitted to its samples as they are, their scatter is the noise in its dynamics.
+  void settle_noise(int o) {
+    const int s = likelihood->state_of(o);
+    const NoiseModel& noise = likelihood->likelihood.noise[o];
+    StateNoise& own = hypothesis.noise[s];
+    if (is_conditional(*likelihood, s) && !problem->statements.process.contains(bound_.columns[s])) {
+      own.process.kind = noise.positive() ? ProcessKind::lognormal : ProcessKind::normal;
+      own.process.size = std::exchange(own.scatter, 0) / std::sqrt(map_step > 0 ? map_step : 1);
+    }
+    if (!is_count(noise.kind)) own.scatter = std::max(own.scatter, std::sqrt(likelihood->likelihood.floors[o]));
+  }
+
+  BoundModel bound_;
+  int threads_;
+  Dataset samples_;
+  std::deque<Candidates> candidates_;
+  double last_ = -infinity;
+  bool restarts_ = true;    ///< False if only a simulation from the run's beginning tells the states.
+  bool estimated_ = false;  ///< Whether the noise comes from the samples.
 };
 
 }  // namespace ddsindy::detail

@@ -2,8 +2,8 @@
 
 #include "ddsindy/analysis/kernels.hpp"
 #include "ddsindy/discovery/discover_options.hpp"
-#include "ddsindy/identify/fit.hpp"
 #include "ddsindy/library/builders.hpp"
+#include "ddsindy/results/fit.hpp"
 
 #ifdef DDSINDY_DEFINE_IDENTIFY
 #include "ddsindy/identify/discovery_plan.hpp"

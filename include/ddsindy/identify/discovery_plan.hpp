@@ -14,7 +14,6 @@
 #include "ddsindy/discovery/other_forms.hpp"
 #include "ddsindy/discovery/series_scales.hpp"
 #include "ddsindy/equations/parse.hpp"
-#include "ddsindy/identify/comparison.hpp"
 #include "ddsindy/identify/equation_kinds.hpp"
 #include "ddsindy/identify/formula_fit.hpp"
 
@@ -40,16 +39,17 @@ class DiscoveryPlan {
     const double bound = chosen ? series_.default_bound() : options_.max_delay;
     if (!find_simple_and_exact(bound)) {
       best_ = search(bound, options_.fit);
-      if (!is_exact(best_) && !(aftermath_.exact && count(best_.model.equations[0].terms) <= few_terms))
+      if (!is_exact(best_.fit) &&
+          !(best_.evidence.near_floor && count(best_.fit.model.equations[0].terms) <= few_terms))
         challenge(bound);
     }
     if (chosen) {
-      best_.notes.push_back("memory was searched up to " + number_text(bound, 3) + (data_.dated ? " days" : "") +
-                            ", a bound taken from the data: give max_delay for another");
+      best_.fit.notes.push_back("memory was searched up to " + number_text(bound, 3) + (data_.dated ? " days" : "") +
+                                ", a bound taken from the data: give max_delay for another");
     }
     for (const auto& [name, reason] : data_.unreadable)
-      best_.warnings.push_back("the column '" + name + "' was left out: " + reason);
-    return std::move(best_);
+      best_.fit.warnings.push_back("the column '" + name + "' was left out: " + reason);
+    return std::move(best_.fit);
   }
 
  private:
@@ -57,26 +57,26 @@ class DiscoveryPlan {
 
   [[nodiscard]] int states() const { return count(frame_.equations); }
 
-  Fit search(double bound, const FitOptions& how, bool polynomials_only = false) {
+  Judged search(double bound, const FitOptions& how, bool polynomials_only = false) {
     DiscoverOptions own = options_;
     own.max_delay = bound;
     if (polynomials_only) own.families.clear();
     return fit_until_sound(data_, frame_, with_time_left(how, started_),
                            [&](const Dataset& samples, const Statements& stated, const FitOptions& left) {
-                             return search_kinds(samples, stated, columns_, own, left, aftermath_);
+                             return search_kinds(samples, stated, columns_, own, left, unnamed_);
                            });
   }
 
   /// Of a formula for the states, with what the options state beside it.
-  Fit fit_text(const std::string& text, const FitOptions& how) const {
+  Judged fit_text(const std::string& text, const FitOptions& how) const {
     constexpr int most_terms = few_terms + 2;
     Statements statements = parse_statements(text, "discovery");
     statements.steps = frame_.steps;
     statements.history = frame_.history;
-    Fit fit = fit_written(data_, statements, {}, selection_of(BestSubset({.max_terms = most_terms})),
-                          with_time_left(how, started_));
-    if (fit.explained) fit.formula = text + settings_text(statements);
-    return fit;
+    Judged result = fit_written(data_, statements, {}, selection_of(BestSubset({.max_terms = most_terms})),
+                                with_time_left(how, started_));
+    if (result.fit.explained) result.fit.formula = text + settings_text(statements);
+    return result;
   }
 
   /// Whether each equation has few terms, and leaves no more than a coarse solver would.
@@ -92,14 +92,6 @@ class DiscoveryPlan {
         return false;
     }
     return fit.explained;
-  }
-
-  /// Whether one simulation follows all the training samples down to about their noise.
-  static bool follows(const Fit& fit) {
-    constexpr double slack = 1.5;  // The estimate of the noise is itself rough.
-    return fit.explained && std::all_of(fit.equations.begin(), fit.equations.end(), [](const EquationFit& equation) {
-             return equation.trajectory.train.value_or(infinity) <= slack * equation.noise;
-           });
   }
 
   [[nodiscard]] bool all_differential() const {
@@ -137,7 +129,7 @@ class DiscoveryPlan {
   }
 
   /// A model that cannot even be set up is no rival.
-  static std::optional<Fit> attempt(FunctionRef<Fit()> fit) {
+  static std::optional<Judged> attempt(FunctionRef<Judged()> fit) {
     try {
       return fit();
     } catch (const Error&) {
@@ -151,11 +143,11 @@ class DiscoveryPlan {
     quickly.refine = false;
     quickly.bootstrap = 0;
     quickly.progress = {};
-    const auto settles = [&](FunctionRef<Fit(const FitOptions&)> fit) {
-      const std::optional<Fit> rough = attempt([&] { return fit(quickly); });
-      if (!rough || !is_exact(*rough)) return false;
+    const auto settles = [&](FunctionRef<Judged(const FitOptions&)> fit) {
+      const std::optional<Judged> rough = attempt([&] { return fit(quickly); });
+      if (!rough || !is_exact(rough->fit)) return false;
       best_ = fit(options_.fit);
-      return is_exact(best_) || best_.interrupted;
+      return is_exact(best_.fit) || best_.fit.interrupted;
     };
     if (!series_.noisy && series_.autonomous && bound > 0 && all_differential() && frame_.history.empty() &&
         settles([&](const FitOptions& how) { return search(0, how, true); }))
@@ -180,38 +172,30 @@ class DiscoveryPlan {
 
   void challenge(double bound) {
     constexpr double room = 1.5;  // For the delay to move when more of the data are fitted.
-    const std::vector<Place> unnamed = aftermath_.unnamed;
+    const std::vector<Place> unnamed = unnamed_;
     constexpr double faded = 6;  // Standard deviations of a kernel.
-    const auto predicts = [&](const Fit& other) { return predicts_better(other, best_, data_, options_.fit.threads); };
-    if (const double below_period = series_.bound_below(series_.period); delay_of(best_.model, 0) > below_period) {
-      offer([&] { return search(below_period, options_.fit); },
-            [&](const Fit& other) { return follows(other) || !follows(best_); });
-      if (delay_of(best_.model, 0) <= below_period) bound = below_period;
+    // A shorter bound leaves more samples to fit, so it wins unless it is clearly worse.
+    if (const double below_period = series_.bound_below(series_.period); delay_of(best_.fit.model, 0) > below_period) {
+      offer([&] { return search(below_period, options_.fit); }, undecided_score);
+      if (delay_of(best_.fit.model, 0) <= below_period) bound = below_period;
     }
-    const double needed = delay_of(best_.model, faded);
-    // The same search on more of the data needs no proof.
-    if (best_.explained && needed > 0 && is_wasteful(bound, needed))
-      offer([&] { return search(room * needed, options_.fit); }, [](const Fit& /*other*/) { return true; });
+    const double needed = delay_of(best_.fit.model, faded);
+    if (best_.fit.explained && needed > 0 && is_wasteful(bound, needed))
+      offer([&] { return search(room * needed, options_.fit); }, undecided_score);
     if (all_differential() && (series_.autonomous || needed == 0) && is_wasteful(bound, 0))
-      offer([&] { return search(0, options_.fit); },
-            [&](const Fit& other) { return needed == 0 || (follows(other) && predicts(other)); });
-    if (bound > 0 && may_be_map() && series_.autonomous && !follows(best_) &&
-        (series_.is_coarse() || is_linear(best_.model))) {
-      const int lead = static_cast<int>(std::lround(series_.decorrelation / series_.even_step));
-      offer(
-          [&] { return fit_text(map_text(bound), options_.fit); },
-          [&](const Fit& other) { return series_.is_coarse() || simulates_better(other, best_, data_, lead, bound); });
-    }
+      offer([&] { return search(0, options_.fit); }, needed == 0 ? undecided_score : 0);
+    const bool random = best_.fit.equations[0].process != ProcessNoise{} || !best_.fit.explained;
+    if (bound > 0 && may_be_map() && series_.autonomous &&
+        (series_.is_coarse() || (random && is_linear(best_.fit.model))))
+      offer([&] { return fit_text(map_text(bound), options_.fit); });
     if (bound > 0 && may_be_second_order() && series_.autonomous)
-      offer(
-          [&] {
-            return fit_text(second_order_formula(columns_, series_.columns[0], series_.step, bound, series_.noisy),
-                            options_.fit);
-          },
-          [&](const Fit& other) { return follows(other) && predicts(other); });
+      offer([&] {
+        return fit_text(second_order_formula(columns_, series_.columns[0], series_.step, bound, series_.noisy),
+                        options_.fit);
+      });
     if (!series_.noisy && tries_other_kinds() && states() == 1 && series_.autonomous && !unnamed.empty() &&
         unnamed[0].misfit < infinity)
-      offer([&] { return with_free_function(unnamed[0], bound); }, predicts);
+      offer([&] { return with_free_function(unnamed[0], bound); });
   }
 
   /// A linear equation with memory is an autoregression with fewer choices.
@@ -225,7 +209,7 @@ class DiscoveryPlan {
     });
   }
 
-  Fit with_free_function(const Place& place, double bound) const {
+  Judged with_free_function(const Place& place, double bound) const {
     constexpr double ample = 100;   // Times the state's size over the time in which it changes.
     constexpr double leeway = 1.2;  // Around the delay that the scan found.
     const std::string x = name_text(columns_[0]);
@@ -234,25 +218,28 @@ class DiscoveryPlan {
     const double most = ample * series_.columns[0].size / series_.decorrelation;
     // The function holds any constant, so the candidates have none.
     const std::string level = '(' + expression_text(series_.columns[0].level(columns_[0])) + ')';
-    Fit fit =
+    Judged result =
         fit_text(x + "' ~ fixed(lag[" + tau + "](" + f + '(' + x + "))) + " + level + " + " + level + "^2 + " + level +
                      "^3\n" + range_text(tau, place.delay / leeway, std::min(bound, leeway * place.delay)) + f + '(' +
                      x + ") in [" + number_text(-most, 3) + ", " + number_text(most, 3) + "]\n",
                  options_.fit);
-    fit.notes.push_back("no named form fits, so " + f +
-                        " is a smooth function of no fixed form: see its plot, and write a formula if you know it");
-    return fit;
+    result.fit.notes.push_back(
+        "no named form fits, so " + f +
+        " is a smooth function of no fixed form: see its plot, and write a formula if you know it");
+    return result;
   }
 
-  /// A challenger that explains the data replaces a model that does not, and else must be exact or `better`.
-  void offer(FunctionRef<Fit()> search, FunctionRef<bool(const Fit&)> better) {
-    if (best_.interrupted || is_exact(best_)) return;
-    std::optional<Fit> other = attempt(search);
+  /// Another model that explains the data replaces one that does not. Else it must be exact, or score less than
+  /// `margin` above it on the samples that both predict.
+  void offer(FunctionRef<Judged()> search, double margin = 0) {
+    if (best_.fit.interrupted || is_exact(best_.fit)) return;
+    std::optional<Judged> other = attempt(search);
     if (!other) return;
-    if (other->interrupted) {
-      best_.interrupted = true;
-      best_.warnings.emplace_back(stopped_early);
-    } else if (other->explained && (!best_.explained || is_exact(*other) || better(*other))) {
+    if (other->fit.interrupted) {
+      best_.fit.interrupted = true;
+      best_.fit.warnings.emplace_back(stopped_early);
+    } else if (other->fit.explained &&
+               (!best_.fit.explained || is_exact(other->fit) || other->evidence - best_.evidence < margin)) {
       best_ = std::move(*other);
     }
   }
@@ -263,8 +250,8 @@ class DiscoveryPlan {
   Statements frame_;
   std::vector<std::string> columns_;
   SeriesScales series_;
-  Aftermath aftermath_;  ///< Of the last search.
-  Fit best_;
+  std::vector<Place> unnamed_;  ///< Of the last search.
+  Judged best_;
 };
 
 }  // namespace ddsindy::detail

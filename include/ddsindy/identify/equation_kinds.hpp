@@ -4,7 +4,7 @@
 #include <algorithm>
 #include <chrono>
 #include <cmath>
-#include <memory>
+#include <optional>
 #include <string>
 #include <utility>
 #include <vector>
@@ -15,62 +15,6 @@
 #include "ddsindy/library/columns.hpp"
 
 namespace ddsindy::detail {
-
-/// One search through the families, with what a comparison with another needs.
-struct Discovered {
-  Discovered(const Dataset& data, const Statements& frame, const std::vector<std::string>& columns,
-             const std::vector<int>& remembered, const DiscoverOptions& options, const FitOptions& how)
-      : space(data, frame, columns, remembered, options.max_delay, options.families, how),
-        pipeline(space),
-        fit(pipeline.run()) {
-    if (fit.explained) fit.formula = formula_text(space.problem, pipeline.winner());
-    add_kernel_notes(pipeline.winner(), fit);
-  }
-
-  /// What its one long simulation misses of a state's training samples, where the other simulates them too.
-  [[nodiscard]] Eigen::VectorXd misses(int state, const Discovered& other) const {
-    std::vector<double> errors;
-    for (int run = 0; run < count(fit.runs); ++run) {
-      const Signal& simulated = fit.runs[run].simulated.signals[state];
-      const Signal& rival = other.fit.runs[run].simulated.signals[state];
-      const Record& record = space.problem.whole()[run];
-      for (int i = 0; i < simulated.size(); ++i) {
-        const double t = simulated.times()[i];
-        if ((rival.size() > 0 && t < rival.times().front()) || t > fit.runs[run].train_end) continue;
-        const Track& track = record.tracks[state];
-        errors.push_back(track.samples[track.curve.locate(t - record.origin + track.slack)] - simulated.values()[i]);
-      }
-    }
-    return Eigen::VectorXd::Map(errors.data(), count(errors));
-  }
-
-  /// By the usual score, on those misses. The closer of the two tells how many of them are independent.
-  [[nodiscard]] bool beats(const Discovered& other) const {
-    const auto usable = [](const Fit& f) {
-      return f.explained && std::all_of(f.equations.begin(), f.equations.end(),
-                                        [](const EquationFit& e) { return e.trajectory.train; });
-    };
-    if (!usable(fit) || !usable(other.fit)) return usable(fit);
-    // What an exact model misses is its numerics, which are no evidence against it.
-    if (other.pipeline.exact() && !pipeline.exact()) return false;
-    std::vector<Criterion> criteria;
-    double difference = 0;
-    for (int s = 0; s < count(fit.equations); ++s) {
-      const Eigen::VectorXd mine = misses(s, other);
-      const Eigen::VectorXd theirs = other.misses(s, *this);
-      criteria.push_back({effective_samples(mine.squaredNorm() < theirs.squaredNorm() ? mine : theirs)});
-      if (!other.pipeline.exact())
-        difference += criteria[s].misfit(mine.squaredNorm()) - criteria[s].misfit(theirs.squaredNorm());
-    }
-    return difference + price_of(pipeline.winner().equations, criteria) -
-               price_of(other.pipeline.winner().equations, criteria) <
-           0;
-  }
-
-  FamilySpace space;
-  Pipeline pipeline;
-  Fit fit;
-};
 
 /// Whether the states can only be a response to their inputs. An input may be sampled so much more often than a state
 /// that the state's rate cannot follow it, or be remembered over hundreds of samples. A differential equation would
@@ -123,37 +67,37 @@ inline std::pair<Statements, std::vector<std::string>> discovery_frame(const Dat
   return {std::move(frame), std::move(columns)};
 }
 
-/// What a search tells of the need for another.
-struct Aftermath {
-  bool exact = false;
-  std::vector<Place> unnamed{};  ///< See FamilyProposals.
-};
-
 /// Searches the equations as they are asked for. With inputs, each state is also tried as a plain response to them.
-inline std::pair<Fit, Diagnosis> search_kinds(const Dataset& data, Statements frame,
-                                              const std::vector<std::string>& columns, const DiscoverOptions& options,
-                                              const FitOptions& how, Aftermath& after) {
+/// `unnamed` gets the places that FamilyProposals found no form for.
+inline Judged search_kinds(const Dataset& data, Statements frame, const std::vector<std::string>& columns,
+                           const DiscoverOptions& options, const FitOptions& how, std::vector<Place>& unnamed) {
   const auto started = std::chrono::steady_clock::now();
   const int states = count(frame.equations);
   std::vector<int> remembered = indices(count(columns));
+  const auto search = [&] {
+    FamilySpace space(data, frame, columns, remembered, options.max_delay, options.families,
+                      with_time_left(how, started));
+    Pipeline pipeline(space);
+    Judged result = pipeline.run();
+    if (result.fit.explained) result.fit.formula = formula_text(space.problem, pipeline.winner());
+    add_kernel_notes(pipeline.winner(), result.fit);
+    unnamed = space.unnamed;
+    return result;
+  };
   const bool driven = count(columns) > states;
-  std::unique_ptr<Discovered> best;
-  if (!driven || !is_slow_response(data, columns, states, options.max_delay))
-    best = std::make_unique<Discovered>(data, frame, columns, remembered, options, how);
-  if (driven && !(best && best->fit.interrupted) && (options.max_delay > 0 || !best)) {
-    for (Statement& equation : frame.equations) equation.kind = EquationKind::renewal;
-    remembered.erase(remembered.begin(), remembered.begin() + states);
-    auto response =
-        std::make_unique<Discovered>(data, frame, columns, remembered, options, with_time_left(how, started));
-    if (!best || response->beats(*best)) {
-      best = std::move(response);
-    } else if (response->fit.interrupted) {
-      best->fit.interrupted = true;
-      best->fit.warnings.emplace_back(stopped_early);
-    }
+  std::optional<Judged> best;
+  if (!driven || !is_slow_response(data, columns, states, options.max_delay)) best = search();
+  if (!driven || (best && (best->fit.interrupted || options.max_delay == 0))) return std::move(best).value();
+  for (Statement& equation : frame.equations) equation.kind = EquationKind::renewal;
+  remembered.erase(remembered.begin(), remembered.begin() + states);
+  Judged response = search();
+  if (!best || (response.fit.explained && (!best->fit.explained || response.evidence - best->evidence < 0)))
+    return response;
+  if (response.fit.interrupted) {
+    best->fit.interrupted = true;
+    best->fit.warnings.emplace_back(stopped_early);
   }
-  after = {best->pipeline.exact(), best->space.unnamed};
-  return {std::move(best->fit), best->pipeline.diagnosis()};
+  return std::move(*best);
 }
 
 }  // namespace ddsindy::detail

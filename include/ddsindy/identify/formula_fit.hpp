@@ -6,45 +6,44 @@
 #include <utility>
 #include <vector>
 
-#include "ddsindy/identify/formula_space.hpp"
 #include "ddsindy/identify/function_fit.hpp"
 #include "ddsindy/identify/pipeline.hpp"
-#include "ddsindy/identify/simulation_space.hpp"
+#include "ddsindy/selection/formula_space.hpp"
+#include "ddsindy/selection/simulation_space.hpp"
 
 namespace ddsindy::detail {
 
-inline std::pair<Fit, Diagnosis> diagnosed_fit(ModelSpace& space) {
-  Pipeline pipeline(space);
-  Fit fit = pipeline.run();
-  return {std::move(fit), pipeline.diagnosis()};
-}
-
 /// Fits statements that a regression describes.
-inline Fit fit_statements(const Dataset& data, const Statements& statements, const std::vector<std::string>& columns,
-                          const Quadrature& quadrature, Selection selection, const FitOptions& options,
-                          const Generator& generator = {}) {
+inline Judged fit_statements(const Dataset& data, const Statements& statements, const std::vector<std::string>& columns,
+                             const Quadrature& quadrature, Selection selection, const FitOptions& options,
+                             const Generator& generator = {}) {
   return fit_until_sound(
       data, statements, options, [&](const Dataset& samples, const Statements& stated, const FitOptions& how) {
         auto space = std::make_unique<FormulaSpace>(samples, stated, columns, quadrature, selection, how, generator);
         if (selection.max_terms == 0 && !selection.mean_square &&
             (selection.max_terms = space->forwarded_max_terms()) > 0)
           space = std::make_unique<FormulaSpace>(samples, stated, columns, quadrature, selection, how, generator);
-        return diagnosed_fit(*space);
+        return Pipeline(*space).run();
       });
 }
 
 /// Puts a model of first order, with its helpers last, back into the form and the order of the formula.
-inline void restore_form(const PreparedFormula& formula, Model& model) {
+inline void restore_form(const PreparedFormula& formula, std::vector<Equation>& equations) {
   for (int e = 0; e < count(formula.statements.equations); ++e) {
     const int position = formula.statements.equations[e].position;
     if (position < 0) continue;
-    model.equations[position].terms = model.equations[e].terms;
-    model.equations[position].order = 2;
+    equations[position].terms = equations[e].terms;
+    equations[position].order = 2;
   }
-  const std::vector<Equation> lowered = std::exchange(model.equations, {});
+  const std::vector<Equation> lowered = std::exchange(equations, {});
   for (const std::string& state : formula.order)
-    model.equations.push_back(
+    equations.push_back(
         *std::find_if(lowered.begin(), lowered.end(), [&](const Equation& e) { return e.state == state; }));
+}
+
+inline void restore_form(const PreparedFormula& formula, Model& model) {
+  restore_form(formula, model.equations);
+  if (model.parametric) restore_form(formula, model.parametric->equations);
 }
 
 inline void restore_form(const PreparedFormula& formula, Fit& fit) {
@@ -58,6 +57,9 @@ inline void restore_form(const PreparedFormula& formula, Fit& fit) {
     known.standard_errors = lowered[rate].standard_errors;
     known.residual = lowered[rate].residual;
     known.rows = lowered[rate].rows;
+    known.process.kind = lowered[rate].process.kind;
+    known.process.persistence = lowered[rate].process.persistence;
+    known.process.size = lowered[rate].process.size;
     known.path = lowered[rate].path;
     known.inclusion = lowered[rate].inclusion;
     for (RunFit& run : fit.runs) {
@@ -72,8 +74,8 @@ inline void restore_form(const PreparedFormula& formula, Fit& fit) {
 }
 
 /// Fits a formula as the user wrote it.
-inline Fit fit_written(const Dataset& data, const Statements& written, const Quadrature& quadrature,
-                       const Selection& selection, FitOptions options) {
+inline Judged fit_written(const Dataset& data, const Statements& written, const Quadrature& quadrature,
+                          const Selection& selection, FitOptions options) {
   const PreparedFormula formula(written, data);
   const Statements& statements = formula.statements;
   const bool simulated = SimulationSpace::suits(statements, data);
@@ -83,18 +85,20 @@ inline Fit fit_written(const Dataset& data, const Statements& written, const Qua
                         ", which only a simulation can fit: turn refinement on");
     options.refine = true;
   }
-  Fit fit = !simulated ? fit_statements(data, statements, statements.columns(), quadrature, selection, options)
-                       : fit_until_sound(data, statements, options,
-                                         [&](const Dataset& samples, const Statements& stated, const FitOptions& how) {
-                                           if (!stated.functions.empty())
-                                             return FunctionFit(samples, stated, selection.max_terms, how).run();
-                                           SimulationSpace space(samples, stated, selection.max_terms, how);
-                                           return diagnosed_fit(space);
-                                         });
+  Judged result = !simulated
+                      ? fit_statements(data, statements, statements.columns(), quadrature, selection, options)
+                      : fit_until_sound(data, statements, options,
+                                        [&](const Dataset& samples, const Statements& stated, const FitOptions& how) {
+                                          if (!stated.functions.empty())
+                                            return FunctionFit(samples, stated, selection.max_terms, how).run();
+                                          SimulationSpace space(samples, stated, selection.max_terms, how);
+                                          return Pipeline(space).run();
+                                        });
+  Fit& fit = result.fit;
   if (simulated && selection.max_terms == 0)
     fit.notes.emplace_back("no regression describes this formula, so the rule and the solver were not used");
   restore_form(formula, fit);
-  return fit;
+  return result;
 }
 
 }  // namespace ddsindy::detail

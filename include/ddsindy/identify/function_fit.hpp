@@ -9,8 +9,8 @@
 #include <vector>
 
 #include "ddsindy/identify/pipeline.hpp"
-#include "ddsindy/identify/simulation_space.hpp"
 #include "ddsindy/problem/function_bases.hpp"
+#include "ddsindy/selection/simulation_space.hpp"
 
 namespace ddsindy::detail {
 
@@ -108,22 +108,21 @@ class FunctionFit {
   FunctionFit(const Dataset& data, Statements statements, int max_terms, const FitOptions& options)
       : data_(data), statements_(std::move(statements)), max_terms_(max_terms), options_(options) {}
 
-  std::pair<Fit, Diagnosis> run() {
+  Judged run() {
     constexpr int most_passes = 6;
     const auto started = std::chrono::steady_clock::now();
     std::unique_ptr<SimulationSpace> space;
     std::vector<Hypothesis> earlier;
-    std::pair<Fit, Diagnosis> result;
-    for (int pass = 0; pass < most_passes && !result.first.interrupted; ++pass) {
-      if (!place_knots(pass == 0 ? nullptr : &result.first, space.get())) break;
+    Judged result;
+    for (int pass = 0; pass < most_passes && !result.fit.interrupted; ++pass) {
+      if (!place_knots(pass == 0 ? nullptr : &result.fit, space.get())) break;
       space =
           std::make_unique<SimulationSpace>(data_, statements_, max_terms_, with_time_left(options_, started), earlier);
       Pipeline pipeline(*space);
-      Fit fit = pipeline.run();
-      result = {std::move(fit), pipeline.diagnosis()};
+      result = pipeline.run();
       earlier = pipeline.contenders();
       earlier.insert(earlier.begin(), pipeline.winner());
-      if (!result.first.refined) break;
+      if (!result.fit.refined) break;
     }
     return result;
   }

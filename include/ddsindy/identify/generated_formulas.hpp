@@ -62,7 +62,7 @@ class GeneratedFormulas {
       }
       return variants;
     };
-    return fit_statements(data_, statements, columns, largest->second, selection, options, generator);
+    return fit_statements(data_, statements, columns, largest->second, selection, options, generator).fit;
   }
 
  private:

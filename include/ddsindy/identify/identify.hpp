@@ -2,10 +2,10 @@
 
 #include <string_view>
 
-#include "ddsindy/identify/fit.hpp"
 #include "ddsindy/library/builders.hpp"
 #include "ddsindy/problem/method.hpp"
 #include "ddsindy/problem/options.hpp"
+#include "ddsindy/results/fit.hpp"
 #include "ddsindy/sindy/distributed_sindy.hpp"
 
 #ifdef DDSINDY_DEFINE_IDENTIFY
@@ -43,7 +43,7 @@ Fit DistributedSindy<Rule, Library>::fit(const Dataset& data, const FitOptions& 
 
 DDSINDY_INLINE Fit detail::fit_formula(const Dataset& data, const Formula& formula, const Quadrature& quadrature,
                                        const Selection& selection, const FitOptions& options) {
-  return fit_written(data, statements_of(formula), quadrature, selection, options);
+  return fit_written(data, statements_of(formula), quadrature, selection, options).fit;
 }
 
 DDSINDY_INLINE Fit identify(const Dataset& data, const Formula& formula, const FitOptions& options) {

@@ -8,11 +8,11 @@
 #include <vector>
 
 #include "ddsindy/estimation/multistart.hpp"
-#include "ddsindy/identify/adequacy.hpp"
-#include "ddsindy/identify/diagnosis.hpp"
-#include "ddsindy/identify/fit_builder.hpp"
-#include "ddsindy/identify/rivals.hpp"
-#include "ddsindy/selection/noise_choice.hpp"
+#include "ddsindy/estimation/noise_choice.hpp"
+#include "ddsindy/results/adequacy.hpp"
+#include "ddsindy/results/diagnosis.hpp"
+#include "ddsindy/results/fit_builder.hpp"
+#include "ddsindy/results/rivals.hpp"
 #include "ddsindy/selection/verdict.hpp"
 
 namespace ddsindy::detail {
@@ -27,7 +27,7 @@ class Pipeline {
                    "the bootstrap resamples refined models: turn refinement on");
   }
 
-  Fit run() {
+  Judged run() {
     space_.propose();
     Fit fit{.equations = std::vector<EquationFit>(problem_.states()), .warnings = problem_.data.warnings};
     for (const double end : problem_.train_ends) fit.runs.push_back({.train_end = end});
@@ -45,37 +45,32 @@ class Pipeline {
     if (!fit.explained) fit.verdict = fit.interrupted ? Verdict::undecided : Verdict::unexplained;
     fit.explained = fit.verdict != Verdict::unexplained;
     const Leaderboard* board = refined.plan ? &search->board() : nullptr;
-    const std::vector<NoiseKind> better =
-        board != nullptr ? likeliest_noise(board->plan(), board->best()) : std::vector<NoiseKind>();
+    const std::vector<NoiseKind> better = board != nullptr && problem_.options.diagnostics
+                                              ? likeliest_noise(board->plan(), board->best())
+                                              : std::vector<NoiseKind>();
+    Evidence evidence = board != nullptr && problem_.options.diagnostics ? Evidence(*board, refined) : Evidence();
     for (int k = 1; board != nullptr && k < std::min(count(board->ranked()), Leaderboard::few_entrants); ++k) {
       if (board->ranked()[k].score < board->best().score + contender_score)
         contenders_.push_back(board->ranked()[k].unsimulated());
     }
-    exact_ = board != nullptr && fit.explained;
-    for (int s = 0; s < problem_.states() && exact_; ++s) exact_ = board->score().near_floor(board->best(), s);
     if (!fit.explained) give_up(refined, fit);
     fit.refined = refined.plan != nullptr;
     winner_ = refined.winner.unsimulated();
-    FitBuilder(space_, std::move(refined), fit).run();
+    const std::optional<OutlierSearch> outliers = FitBuilder(space_, std::move(refined), fit).run();
     if (fit.explained && problem_.options.diagnostics) judge(board, fit);
     if (fit.verdict == Verdict::undecided)
       fit.warnings.emplace_back("it is undecided whether any model explains the data: give the search longer");
-    if (spent_ && !exact_)
+    if (spent_ && !evidence.exact)
       fit.notes.emplace_back(
           "the search reached its limit of work: fewer families or a shorter memory let it look closer");
     if (fit.interrupted) fit.warnings.emplace_back(stopped_early);
-    if (problem_.options.diagnostics) {
-      diagnosis_ = diagnose(problem_, fit, better);
-    } else {
-      fit.notes.emplace_back("the diagnostics were skipped, so nothing has checked this model against the data");
-    }
-    return fit;
+    if (problem_.options.diagnostics)
+      return {std::move(fit), diagnose(problem_, outliers, better), std::move(evidence)};
+    fit.notes.emplace_back("the diagnostics were skipped, so nothing has checked this model against the data");
+    return {std::move(fit)};
   }
 
-  [[nodiscard]] const Diagnosis& diagnosis() const { return diagnosis_; }
   [[nodiscard]] const Hypothesis& winner() const { return winner_; }
-  /// Whether the winner leaves about what the numerics do.
-  [[nodiscard]] bool exact() const { return exact_; }
   /// The few that lost narrowly.
   [[nodiscard]] const std::vector<Hypothesis>& contenders() const { return contenders_; }
 
@@ -104,15 +99,17 @@ class Pipeline {
     Leaderboard& board = search.board();
     if (!board.usable() && space_.regression.equations.empty())
       throw Error(
-          "fewer than 3 samples of a measured state come after the start, which is too few: give more, start earlier, "
+          "fewer than 3 samples come after the start, or none of a measured state, which is too few: give more, start "
+          "earlier, "
           "or raise train");
     const bool begun = begin(board);
     if (begun) search.run(space_.challengers);
     const auto has_terms = [](const Hypothesis& hypothesis) { return hypothesis.term_count() > 0; };
     if (!begun || (has_terms(space_.pilot) && std::none_of(board.ranked().begin(), board.ranked().end(), has_terms))) {
       space_.warnings.emplace_back(space_.regression.equations.empty()
-                                       ? "the equations could not be simulated over the data at any values of the "
-                                         "unknowns that were tried: check the starts, or narrow the ranges"
+                                       ? "the likelihood is nowhere finite: the equations could not be simulated over "
+                                         "the data at any values of the "
+                                         "unknowns that were tried. Check the starts, or narrow the ranges"
                                        : "refinement failed, because no proposal could be simulated over the data: "
                                          "this is the regression's model, which noise biases");
       return {};
@@ -121,25 +118,41 @@ class Pipeline {
     spent_ = problem_.is_spent() || problem_.ran_out;
     if (!Variables(board.best(), true).per_run().empty())
       board.enter({{best_for_each_run(board.plan(), board.best())}});
+    screening_.emplace(board);
+    if (!board.score().exact(board.best()) && !search.conclude()) {
+      space_.warnings.emplace_back(
+          std::string(
+              "the likelihood is not finite anywhere that was tried, because no simulation gets through the data") +
+          (space_.regression.equations.empty()
+               ? ": check the starts and the noise, allow process noise, or narrow the ranges"
+               : ": this is the regression's model, which noise biases"));
+      return {};
+    }
     Refined refined = FinalFit(board).run();
     if (!refined.plan) {
       space_.warnings.emplace_back(
           "the refined model cannot be simulated with whole values of its unknowns: this is the regression's model");
       return {};
     }
-    fit.horizon = refined.plan->layout.horizon();
+    fit.horizon = (refined.plan->likelihood.filtered ? screening_->plan() : *refined.plan).layout.horizon();
     if (problem_.options.bootstrap > 0) add_inclusion(board, refined.winner, fit);
-    fit.explained = explains_data(board, refined.winner);
+    fit.explained = explains_data(board);
     return refined;
   }
 
   /// Compares the model with its rivals and with the trivial forecasts. `board` is null if it was not refined.
   void judge(const Leaderboard* board, Fit& fit) const {
     Rivals(space_, board, winner_, fit).add();
-    if (board != nullptr) warn_of_missing_terms(*board, fit.warnings);
-    if (board != nullptr) warn_of_lost_course(*board, fit.warnings);
+    if (board != nullptr) {
+      const auto diffuses = [](const StateNoise& own) { return own.process.kind != ProcessKind::none; };
+      warn_of_missing_terms(*screening_, fit.warnings);
+      if (std::none_of(winner_.noise.begin(), winner_.noise.end(), diffuses))
+        warn_of_lost_course(*screening_, fit.warnings);
+      warn_of_disagreement(*screening_, winner_, fit.warnings);
+      warn_of_excess_scatter(*board, fit.warnings);
+    }
     for (int o = 0; o < count(problem_.observations); ++o) {
-      warn_of_useless_simulation(problem_, board, o, fit);
+      warn_of_useless_simulation(problem_, board != nullptr ? &*screening_ : nullptr, o, fit);
       warn_of_negative_simulation(problem_, o, fit);
     }
   }
@@ -183,8 +196,7 @@ class Pipeline {
   std::deque<Candidates> constants_;
   Hypothesis winner_;
   std::vector<Hypothesis> contenders_;
-  Diagnosis diagnosis_;
-  bool exact_ = false;
+  std::optional<Leaderboard> screening_;  ///< As it stood before the likelihood.
   bool spent_ = false;
 };
 

@@ -127,6 +127,15 @@ DDSINDY_INLINE void NameBinding::bind_jump(JumpStatement& jump, const Statements
 DDSINDY_INLINE void NameBinding::bind_noise(Statements& statements) const {
   for (const auto& [name, size] : std::exchange(statements.scatter, {}))
     statements.scatter.emplace(spelt(name, "scatter"), size);
+  for (const auto& [name, stated] : std::exchange(statements.process, {})) {
+    const std::string state = spelt(name, stated.place);
+    if (!is_state(state)) {
+      throw Error(stated.place + ": '" + name +
+                  "' is an input, and inputs count as exact, so it has no process noise: " +
+                  "put that on one of the states " + join(states_, ", "));
+    }
+    statements.process.emplace(state, stated);
+  }
   for (const auto& [name, stated] : std::exchange(statements.noise, {})) {
     NoiseStatement line = stated;
     const std::string state = spelt(name, line.place);

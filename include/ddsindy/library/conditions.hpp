@@ -11,6 +11,7 @@
 #include "ddsindy/equations/statements.hpp"
 
 #ifdef DDSINDY_DEFINE_LIBRARY
+#include "ddsindy/equations/derivatives.hpp"
 #include "ddsindy/equations/scalar.hpp"
 #endif
 
@@ -104,11 +105,18 @@ DDSINDY_INLINE std::vector<Dose> doses_of(const Statements& statements, const Ru
       if (input->values()[i] == 0) continue;
       const double time = input->times()[i];
       const Expr size = states_as_parameters(at_time(jump.size, statements, run, time), statements.columns(), unknowns);
+      const auto joined = [unknowns](const Eigen::VectorXd& parameters, const std::vector<double>& states) {
+        Eigen::VectorXd all(unknowns + count(states));
+        all << parameters.head(unknowns), Eigen::VectorXd::Map(states.data(), count(states));
+        return all;
+      };
       doses.push_back({time - origin, statements.equation_of(jump.state),
-                       [size, unknowns](const Eigen::VectorXd& parameters, const std::vector<double>& states) {
-                         Eigen::VectorXd all(unknowns + count(states));
-                         all << parameters.head(unknowns), Eigen::VectorXd::Map(states.data(), count(states));
-                         return value_of(size, all);
+                       [=](const Eigen::VectorXd& parameters, const std::vector<double>& states) {
+                         return value_of(size, joined(parameters, states));
+                       },
+                       [=](const Eigen::VectorXd& parameters, const std::vector<double>& states, int by) {
+                         if (by >= unknowns) return 0.0;
+                         return slope_of(size, joined(parameters, states), by < 0 ? unknowns - 1 - by : by);
                        }});
     }
   }

@@ -125,6 +125,7 @@ DDSINDY_INLINE double RegressionProblem::train_end(const Run& run, const std::ve
   for (int c = 0; c < count(columns); ++c) {
     if (c < states() && !contains(measured, columns[c])) continue;
     const Signal* signal = run.find(columns[c]);
+    if (!contains(measured, columns[c]) && statements.history.contains(columns[c])) continue;
     if (signal == nullptr || signal->size() == 0) {
       throw Error((run.name.empty() ? "a run" : run.name) + " has no samples of '" + columns[c] +
                   "': every run needs every column that the equations use");

@@ -73,6 +73,8 @@ class LeastSquaresProblem {
 struct Bounds {
   Eigen::VectorXd lower{};
   Eigen::VectorXd upper{};
+  /// The variables that move by factors, because their ranges span decades.
+  std::vector<int> logarithmic{};
 
   [[nodiscard]] Eigen::VectorXd clamp(const Eigen::VectorXd& x) const { return x.cwiseMax(lower).cwiseMin(upper); }
 };
@@ -148,6 +150,23 @@ inline Eigen::VectorXd bounded_step(const Linearisation& local, const Eigen::Vec
   }
 }
 
+/// The bounds of one step. A variable that moves by factors takes x exp(step/x), and changes at most so many e-folds:
+/// where it has little effect, an unbounded step would throw it onto a plateau.
+inline Bounds step_bounds(const Eigen::VectorXd& x, Bounds bounds) {
+  constexpr double most = 2;
+  for (const int i : bounds.logarithmic) {
+    bounds.lower[i] = x[i] * (1 + std::max(-most, std::log(bounds.lower[i] / x[i])));
+    bounds.upper[i] = x[i] * (1 + std::min(most, std::log(bounds.upper[i] / x[i])));
+  }
+  return bounds;
+}
+
+inline Eigen::VectorXd stepped(const Eigen::VectorXd& x, const Eigen::VectorXd& step, const Bounds& bounds) {
+  Eigen::VectorXd moved = x + step;
+  for (const int i : bounds.logarithmic) moved[i] = x[i] * std::exp(step[i] / x[i]);
+  return bounds.clamp(moved);
+}
+
 DDSINDY_INLINE double descend(LeastSquaresProblem& problem, Eigen::VectorXd& x, const Bounds& bounds,
                               const DescentSettings& settings) {
   constexpr int attempts = 10;       // Each halves the step at least, so the last is a thousandth of the first.
@@ -159,15 +178,16 @@ DDSINDY_INLINE double descend(LeastSquaresProblem& problem, Eigen::VectorXd& x, 
   double damping = least_damping;
   for (int iteration = 0; iteration < settings.iterations; ++iteration) {
     const Linearisation local = problem.linearise();
-    const double possible = local.gain(bounded_step(local, x, bounds, least_damping));
+    const Bounds room = step_bounds(x, bounds);
+    const double possible = local.gain(bounded_step(local, x, room, least_damping));
     if (!(possible > settings.tolerance)) break;
     const double hoped = -settings.samples * std::log(std::max(1e-30, 1 - possible / settings.samples));
     if (iteration >= 2 && cost - optimism * hoped > settings.cutoff) break;
     const Eigen::VectorXd lengths = local.jacobian().colwise().norm();
     const double before = cost;
-    Eigen::VectorXd step = bounded_step(local, x, bounds, damping);
+    Eigen::VectorXd step = bounded_step(local, x, room, damping);
     for (int attempt = 0; attempt < attempts; ++attempt) {
-      const Eigen::VectorXd trial = bounds.clamp(x + step);
+      const Eigen::VectorXd trial = stepped(x, step, bounds);
       if (const double tried = problem.cost(trial, 1 / (1.0 + attempt * attempt)); tried < cost) {
         problem.accept();
         x = trial;
@@ -179,7 +199,7 @@ DDSINDY_INLINE double descend(LeastSquaresProblem& problem, Eigen::VectorXd& x, 
       const double failed = step.cwiseProduct(lengths).norm();
       do {
         damping = std::max(least_damping, 3 * damping);
-        step = bounded_step(local, x, bounds, damping);
+        step = bounded_step(local, x, room, damping);
       } while (damping < 1e6 && step.cwiseProduct(lengths).norm() > 0.45 * failed);
     }
     if (before - cost < settings.tolerance) break;

@@ -3,6 +3,8 @@
 #include <Eigen/Core>
 #include <algorithm>
 #include <cmath>
+#include <map>
+#include <string>
 #include <utility>
 #include <vector>
 
@@ -34,9 +36,13 @@ struct Hypothesis {
   Series residuals{};        ///< None if the simulation failed.
   double score = infinity;
   std::vector<Smoothness> smoothness{};  ///< Of each unknown function, once it has been fitted.
+  std::vector<StateNoise> noise{};       ///< Of each state. Empty in screening.
+  double loss = infinity;                ///< -2 log likelihood; in screening, only up to a constant.
 
   [[nodiscard]] bool simulated() const { return !residuals.empty(); }
-  [[nodiscard]] Hypothesis unsimulated() const { return {equations, unknowns, starts, {}, infinity, smoothness}; }
+  [[nodiscard]] Hypothesis unsimulated() const {
+    return {equations, unknowns, starts, {}, infinity, smoothness, noise};
+  }
 
   /// The effective degrees of freedom of all unknown functions.
   [[nodiscard]] double freedom() const;
@@ -49,12 +55,15 @@ struct Hypothesis {
 
 bool same_terms(const Hypothesis& a, const Hypothesis& b);
 
-/// The numbers that a fit moves: first the coefficients, equation by equation, then some unknowns.
+/// The numbers that a fit moves: first the coefficients, equation by equation, then some unknowns, and last
+/// those of the noise.
 class Variables {
  public:
-  Variables(const Hypothesis& hypothesis, bool whole_too);
+  Variables(const Hypothesis& hypothesis, bool whole_too, std::vector<NoiseVariable> noise = {});
 
-  [[nodiscard]] int size() const { return coefficients() + count(unknowns_); }
+  [[nodiscard]] int size() const { return first_noise() + count(noise_); }
+  [[nodiscard]] int first_noise() const { return coefficients() + count(unknowns_); }
+  [[nodiscard]] const std::vector<NoiseVariable>& noise() const { return noise_; }
   [[nodiscard]] int coefficients() const { return offsets_.back(); }
   /// Where an equation's coefficients begin.
   [[nodiscard]] int offset(int equation) const { return offsets_[equation]; }
@@ -73,14 +82,18 @@ class Variables {
 
   std::vector<int> unknowns_;
   std::vector<int> per_run_;
+  std::vector<NoiseVariable> noise_;
   std::vector<int> offsets_{0};
 };
 
-/// The expression as a model has it, with values for all unknowns but the per-run ones.
-Expr settled(const Problem& problem, Expr e, const Eigen::VectorXd& unknowns);
+/// The names that a model keeps of its unknowns, by their index.
+using UnknownNames = std::map<int, std::string>;
+
+/// The expression as a model has it, with values for all unknowns but the per-run ones and the `named`.
+Expr settled(const Problem& problem, Expr e, const Eigen::VectorXd& unknowns, const UnknownNames& named = {});
 
 /// Of first order, with the helpers last.
-Model model_of(const Problem& problem, const Hypothesis& hypothesis);
+Model model_of(const Problem& problem, const Hypothesis& hypothesis, const UnknownNames& named = {});
 
 /// Makes the whole unknowns whole. `refit` fits everything else from the given values, which it updates, and returns
 /// the cost. Each unknown walks from its nearest whole value while that helps. `refit` sees the result last.
@@ -118,7 +131,8 @@ DDSINDY_INLINE bool same_terms(const Hypothesis& a, const Hypothesis& b) {
                     });
 }
 
-DDSINDY_INLINE Variables::Variables(const Hypothesis& hypothesis, bool whole_too) {
+DDSINDY_INLINE Variables::Variables(const Hypothesis& hypothesis, bool whole_too, std::vector<NoiseVariable> noise)
+    : noise_(std::move(noise)) {
   for (const int u : free_unknowns(hypothesis.equations, whole_too))
     (hypothesis.equations[0].candidates->problem->unknowns()[u].per_run ? per_run_ : unknowns_).push_back(u);
   for (const SparseEquation& equation : hypothesis.equations)
@@ -130,6 +144,7 @@ DDSINDY_INLINE Eigen::VectorXd Variables::read(const Hypothesis& hypothesis) con
   for (int e = 0; e < count(hypothesis.equations); ++e)
     x.segment(offsets_[e], length(e)) = hypothesis.equations[e].coefficients.head(length(e));
   for (int k = 0; k < count(unknowns_); ++k) x[coefficients() + k] = hypothesis.unknowns[unknowns_[k]];
+  for (int k = 0; k < count(noise_); ++k) x[first_noise() + k] = noise_[k].read(hypothesis.noise);
   return x;
 }
 
@@ -137,6 +152,7 @@ DDSINDY_INLINE void Variables::write(const Eigen::VectorXd& x, Hypothesis& hypot
   for (int e = 0; e < count(hypothesis.equations); ++e)
     hypothesis.equations[e].coefficients.head(length(e)) = x.segment(offsets_[e], length(e));
   for (int k = 0; k < count(unknowns_); ++k) hypothesis.unknowns[unknowns_[k]] = x[coefficients() + k];
+  for (int k = 0; k < count(noise_); ++k) noise_[k].write(x[first_noise() + k], hypothesis.noise);
 }
 
 DDSINDY_INLINE Bounds Variables::bounds(const Problem& problem) const {
@@ -144,25 +160,37 @@ DDSINDY_INLINE Bounds Variables::bounds(const Problem& problem) const {
   for (int k = 0; k < count(unknowns_); ++k) {
     limits.lower[coefficients() + k] = problem.unknowns()[unknowns_[k]].lower;
     limits.upper[coefficients() + k] = problem.unknowns()[unknowns_[k]].upper;
+    constexpr double decades = 1e3;
+    if (const int j = coefficients() + k; limits.lower[j] > 0 && limits.upper[j] > decades * limits.lower[j] &&
+                                          problem.function_of(unknowns_[k]) == nullptr)
+      limits.logarithmic.push_back(j);
+  }
+  for (int k = 0; k < count(noise_); ++k) {
+    limits.lower[first_noise() + k] = noise_[k].lower;
+    limits.upper[first_noise() + k] = noise_[k].upper;
   }
   return limits;
 }
 
-DDSINDY_INLINE Expr settled(const Problem& problem, Expr e, const Eigen::VectorXd& unknowns) {
+DDSINDY_INLINE Expr settled(const Problem& problem, Expr e, const Eigen::VectorXd& unknowns,
+                            const UnknownNames& named) {
   // A saved model that is fitted again has a coefficient of 1 before each right-hand side.
   e = rewrite(e, [](const Expr& node) {
     return node->op == Op::multiply && is_number(node->args[0], 1) ? node->args[1] : node;
   });
-  if (problem.per_run.empty()) return with_values(e, unknowns);
+  if (problem.per_run.empty() && named.empty()) return with_values(e, unknowns);
   return with_folded_signs(rewrite(e, [&](const Expr& node) {
+    if (node->op == Op::parameter && named.contains(node->index)) return parameter(0, named.at(node->index));
     if (node->op == Op::parameter)
       return problem.unknowns()[node->index].per_run ? parameter(0, node->name) : number(unknowns[node->index]);
     return node->op == Op::negate ? negated(node->args[0]) : node;
   }));
 }
 
-DDSINDY_INLINE Model model_of(const Problem& problem, const Hypothesis& hypothesis) {
-  const auto filled = [&](const Expr& e) { return settled(problem, problem.as_written(e), hypothesis.unknowns); };
+DDSINDY_INLINE Model model_of(const Problem& problem, const Hypothesis& hypothesis, const UnknownNames& named) {
+  const auto filled = [&](const Expr& e) {
+    return settled(problem, problem.as_written(e), hypothesis.unknowns, named);
+  };
   Model model = model_frame(problem.statements, filled);
   for (const SparseEquation& side : hypothesis.equations) {
     Equation equation{problem.columns[side.state()], problem.statements.equations[side.state()].kind};
@@ -175,7 +203,7 @@ DDSINDY_INLINE Model model_of(const Problem& problem, const Hypothesis& hypothes
   for (const Helpers::Helper& helper : problem.helpers())
     model.equations.push_back({helper.name,
                                EquationKind::renewal,
-                               {{1, expression_of(settled(problem, helper.written, hypothesis.unknowns))}}});
+                               {{1, expression_of(settled(problem, helper.written, hypothesis.unknowns, named))}}});
   for (int run = 0; run < count(problem.data.runs) && !problem.per_run.empty(); ++run) {
     RunValues& own = model.runs.emplace_back(RunValues{saved_run_name(problem.data.runs[run].name, run)});
     for (const int u : problem.per_run)

@@ -1,12 +1,14 @@
 #pragma once
 
+// How samples scatter around their predictions: the measurement model of the likelihood.
+
 #include <Eigen/Core>
 #include <algorithm>
 #include <cmath>
-#include <memory>
+#include <cstdint>
 #include <numbers>
-#include <optional>
-#include <span>
+#include <utility>
+#include <vector>
 
 #include "ddsindy/data/track.hpp"
 #include "ddsindy/equations/noise_kind.hpp"
@@ -17,198 +19,274 @@
 
 namespace ddsindy::detail {
 
-/// How the samples of one observation scatter around their predictions. Estimation sees the data only through this.
-///
-/// -2 log likelihood is a function of the sum of squared residuals, so least squares maximises every likelihood.
-class NoiseModel {
- public:
-  NoiseModel() = default;
-  NoiseModel(const NoiseModel&) = delete;
-  NoiseModel& operator=(const NoiseModel&) = delete;
-  virtual ~NoiseModel() = default;
-
-  /// The signed root of the sample's deviance.
-  [[nodiscard]] virtual double residual(double sample, double prediction) const = 0;
-  /// The standard deviation of the residuals if the samples' own roughness is all that they hold.
-  [[nodiscard]] virtual double level(const Track& track) const { return known_scale() ? 1 : track.noise.level; }
-  /// Whether the residuals of a true model have the variance 1. If not, theirs is estimated.
-  [[nodiscard]] virtual bool known_scale() const { return false; }
-  /// The transform under which the noise is about the same at every size.
-  [[nodiscard]] virtual double stabilised(double value) const { return value; }
-  /// The least prediction that still matters; infinity if only the largest ones do.
-  [[nodiscard]] virtual double resolution() const { return infinity; }
-  /// As Model::scatter, given the root mean square of the residuals.
-  [[nodiscard]] virtual double scatter(double residual) const { return residual; }
-  /// The same kind with the shape that is most likely for these predictions. Null if it has none.
-  [[nodiscard]] virtual std::shared_ptr<const NoiseModel> calibrated(const Eigen::VectorXd& /*samples*/,
-                                                                     const Eigen::VectorXd& /*predictions*/) const {
-    return nullptr;
-  }
-
-  /// -2 log likelihood in full, so that kinds can be compared.
-  [[nodiscard]] virtual double log_loss(const Eigen::VectorXd& samples, const Eigen::VectorXd& predictions) const;
-
-  /// How much a residual changes with the prediction, near this value.
-  [[nodiscard]] double slope(double value) const;
-
- protected:
-  /// The prediction, or a smooth positive stand-in for one far below the resolution, so that a fit can climb out.
-  [[nodiscard]] double positive(double prediction) const {
-    const double least = 1e-3 * resolution();
-    return prediction >= least ? prediction : least / (2 - prediction / least);
-  }
+/// All that is random in one state.
+struct StateNoise {
+  double scatter = 0;  ///< As Model::scatter.
+  ProcessNoise process{};
 };
 
-class NormalNoise final : public NoiseModel {
- public:
-  /// `known` says that the Likelihood divides the residuals by known standard deviations.
-  explicit NormalNoise(bool known = false) : known_(known) {}
-  [[nodiscard]] double residual(double sample, double prediction) const override { return sample - prediction; }
-  [[nodiscard]] bool known_scale() const override { return known_; }
+/// A number of the noise that is fitted along with the model. Sizes are fitted as variances and the correlation time as
+/// a rate: a prediction's variance is nearly linear in those, so Fisher's scoring converges fast, even to 0.
+struct NoiseVariable {
+  enum class Part : std::uint8_t { scatter, process, persistence, disturbance, correlation };
+
+  int state = 0;
+  Part part = Part::scatter;
+  double lower = 0;
+  double upper = infinity;
+  double typical = 0;  ///< Its first guess.
+
+  [[nodiscard]] double read(const std::vector<StateNoise>& noise) const;
+  void write(double value, std::vector<StateNoise>& noise) const;
+  /// For a derivative by differences.
+  [[nodiscard]] double step(double value) const { return 1e-6 * std::max(value, 0.01 * typical); }
+};
+
+/// One sample beside what was expected of it. It adds residual² + normaliser to -2 log likelihood.
+struct Innovation {
+  double residual = 0;
+  double normaliser = 0;
+  double weight = 1;  ///< Times the residual's slope, it gives the root of Fisher's information.
+  double shift = 0;   ///< The change of the state's mean, given the sample.
+  double kept = 1;    ///< The share of its variance that is left.
+};
+
+/// The distribution of one observation's samples. Each function takes its size, the `scatter`, as Model has it.
+struct NoiseModel {
+  NoiseKind kind = NoiseKind::normal;
+  bool known = false;  ///< Whether each sample has a stated standard deviation.
+  /// The least prediction that still matters; infinity if only the largest ones do.
+  double resolution = infinity;
+  /// A guess at the scatter from before there is a model, where the shape of the residuals depends on it. Else 1.
+  double shape = 1;
+
+  [[nodiscard]] bool positive() const { return resolution < infinity; }
+  [[nodiscard]] bool has_scatter() const { return !known && kind != NoiseKind::poisson; }
+  /// Whether the residuals of a true model have the variance 1 at the scatter `shape`.
+  [[nodiscard]] bool known_scale() const { return known || is_count(kind); }
+
+  /// The signed root of the deviance: -2 log density is its square plus the normaliser.
+  [[nodiscard]] double residual(double sample, double prediction, double scatter) const {
+    return kind == NoiseKind::normal ? (sample - prediction) / scatter : deviance_root(sample, prediction, scatter);
+  }
+  [[nodiscard]] double normaliser(double sample, double scatter) const;
+  /// The derivative of the log density by the prediction.
+  [[nodiscard]] double score(double sample, double prediction, double scatter) const;
+  /// The root of Fisher's information on the prediction.
+  [[nodiscard]] double precision(double prediction, double scatter) const;
+  [[nodiscard]] double variance(double prediction, double scatter) const;
+
+  /// The scatter under which the samples are most likely.
+  [[nodiscard]] double likeliest_scatter(const Eigen::VectorXd& samples, const Eigen::VectorXd& predictions) const;
+
+  /// A sample of a state that has this mean and variance. The state is normal, or lognormal if it is `proportional` or
+  /// the samples must be positive. The density is by Laplace's approximation, which is exact for normal noise on a
+  /// normal state and lognormal noise on a lognormal one. A proportional state's shift is mean times that of its log.
+  [[nodiscard]] Innovation observe(double sample, double mean, double variance, double scatter,
+                                   bool proportional) const;
+
+  /// The transform under which the noise is about the same at every size; Anscombe's for counts.
+  [[nodiscard]] double stabilised(double value) const;
+  /// Its slope near this value.
+  [[nodiscard]] double slope(double value) const;
+  /// The standard deviation of the stabilised samples if their own roughness is all noise.
+  [[nodiscard]] double level(const Track& track) const {
+    if (known_scale()) return 1;
+    return kind == NoiseKind::lognormal ? track.relative_noise : track.noise.level;
+  }
+
+  /// The prediction, or a smooth positive stand-in for one far below the resolution, so that a fit can climb out.
+  [[nodiscard]] double admissible(double prediction) const {
+    const double least = 1e-3 * resolution;
+    return !positive() || prediction >= least ? prediction : least / (2 - prediction / least);
+  }
 
  private:
-  bool known_;
+  [[nodiscard]] double deviance_root(double sample, double prediction, double scatter) const;
+  /// The derivative of `admissible`.
+  [[nodiscard]] double admitted(double prediction) const {
+    return admissible(prediction) == prediction ? 1 : square(admissible(prediction) / admissible(0) / 2);
+  }
 };
 
 /// The noise of this kind, with its shape from these predictions.
-std::shared_ptr<const NoiseModel> make_noise(NoiseKind kind, const Eigen::VectorXd& samples,
-                                             const Eigen::VectorXd& predictions);
+NoiseModel make_noise(NoiseKind kind, const Eigen::VectorXd& samples, const Eigen::VectorXd& predictions);
+
+/// Student's t has four degrees of freedom, the usual robust choice (Lange, Little and Taylor, 1989).
+inline constexpr double student_freedom = 4;
 
 #ifdef DDSINDY_DEFINE_PROBLEM
 
-DDSINDY_INLINE double NoiseModel::log_loss(const Eigen::VectorXd& samples, const Eigen::VectorXd& predictions) const {
-  double sum = 0;
-  for (Eigen::Index i = 0; i < samples.size(); ++i) sum += square(residual(samples[i], predictions[i]));
-  return count(samples) * (1 + std::log(2 * std::numbers::pi * sum / count(samples)));
+DDSINDY_INLINE double NoiseVariable::read(const std::vector<StateNoise>& noise) const {
+  const ProcessNoise& own = noise[state].process;
+  if (part == Part::persistence) return own.persistence;
+  if (part == Part::correlation) return 1 / own.correlation_time;
+  if (part == Part::scatter) return square(noise[state].scatter);
+  return square(part == Part::process ? own.size : own.disturbance);
+}
+
+DDSINDY_INLINE void NoiseVariable::write(double value, std::vector<StateNoise>& noise) const {
+  ProcessNoise& own = noise[state].process;
+  if (part == Part::persistence) own.persistence = value;
+  if (part == Part::correlation) own.correlation_time = 1 / value;
+  if (part == Part::scatter) noise[state].scatter = std::sqrt(value);
+  if (part == Part::process) own.size = std::sqrt(value);
+  if (part == Part::disturbance) own.disturbance = std::sqrt(value);
+}
+
+/// log Γ(x + 1) less Stirling's formula. With it, the densities of large counts lose no digits (Loader, 2000).
+inline double stirling_error(double x) {
+  if (x < 12) return log_gamma(x + 1) - (x + 0.5) * std::log(x) + x - 0.5 * std::log(2 * std::numbers::pi);
+  const double r = 1 / (x * x);
+  return (1.0 / 12 - (1.0 / 360 - (1.0 / 1260 - r / 1680) * r) * r) / x;
+}
+
+/// The freedom times the squared scale of Student's t, whose standard deviation is `scatter`.
+inline double student_width(double scatter) { return (student_freedom - 2) * square(scatter); }
+
+DDSINDY_INLINE double NoiseModel::deviance_root(double sample, double prediction, double scatter) const {
+  const double mean = admissible(prediction);
+  const double miss = sample - mean;
+  if (kind == NoiseKind::lognormal) return std::log(sample / mean) / scatter;
+  if (kind == NoiseKind::student)
+    return std::copysign(std::sqrt((student_freedom + 1) * std::log1p(square(miss) / student_width(scatter))), miss);
+  const double size = 1 / square(scatter);
+  const double expected = size < infinity ? (sample + size) * std::log1p(miss / (mean + size)) : miss;
+  const double observed =
+      sample > 0 ? sample * (mean > 2 * sample ? std::log(sample / mean) : std::log1p(miss / mean)) : 0;
+  return std::copysign(std::sqrt(2 * std::max(observed - expected, 0.0)), miss);
+}
+
+DDSINDY_INLINE double NoiseModel::normaliser(double sample, double scatter) const {
+  constexpr double two_pi = 2 * std::numbers::pi;
+  if (kind == NoiseKind::student)
+    return std::log(student_width(scatter) * 16 / 9);  // The beta function B(1/2, 2) is 4/3.
+  if (!is_count(kind)) return std::log(two_pi * square(kind == NoiseKind::lognormal ? scatter * sample : scatter));
+  if (sample == 0) return 0;
+  const double size = 1 / square(scatter);
+  const double dispersion = size < infinity ? stirling_error(size) - stirling_error(sample + size) : 0;
+  return std::log(two_pi * variance(sample, scatter)) + 2 * (stirling_error(sample) + dispersion);
+}
+
+DDSINDY_INLINE double NoiseModel::variance(double prediction, double scatter) const {
+  const double mean = admissible(prediction);
+  return (is_count(kind) ? mean : 0) + square(positive() ? scatter * mean : scatter);
+}
+
+DDSINDY_INLINE double NoiseModel::score(double sample, double prediction, double scatter) const {
+  const double mean = admissible(prediction);
+  const double miss = kind == NoiseKind::lognormal ? mean * std::log(sample / mean) : sample - mean;
+  if (kind == NoiseKind::student) return (student_freedom + 1) * miss / (student_width(scatter) + square(miss));
+  return admitted(prediction) * miss / variance(prediction, scatter);
+}
+
+DDSINDY_INLINE double NoiseModel::precision(double prediction, double scatter) const {
+  if (kind == NoiseKind::student)
+    return std::sqrt(student_freedom * (student_freedom + 1) / (student_freedom + 3) / student_width(scatter));
+  return admitted(prediction) / std::sqrt(variance(prediction, scatter));
+}
+
+DDSINDY_INLINE double NoiseModel::likeliest_scatter(const Eigen::VectorXd& samples,
+                                                    const Eigen::VectorXd& predictions) const {
+  const double size = std::max(1, count(samples));
+  if (kind == NoiseKind::poisson) return 0;
+  if (kind == NoiseKind::negative_binomial) {
+    // A golden-section search of log(scatter), from no dispersion that shows in 1e12 counts to a size of 1e-3.
+    const auto loss = [&](double logarithm) {
+      double sum = 0;
+      for (int i = 0; i < count(samples); ++i)
+        sum += square(residual(samples[i], predictions[i], std::exp(logarithm))) +
+               normaliser(samples[i], std::exp(logarithm));
+      return sum;
+    };
+    double outer = -14;
+    double inner = 3.5;
+    double best = inner + (outer - inner) / square(std::numbers::phi);
+    for (double least = loss(best); std::abs(outer - inner) > 0.03 / std::sqrt(size);) {
+      const double other = best + (outer - best) / square(std::numbers::phi);
+      if (const double tried = loss(other); tried < least) {
+        inner = std::exchange(best, other);
+        least = tried;
+      } else {
+        outer = std::exchange(inner, other);
+      }
+    }
+    return std::exp(best);
+  }
+  double variance = 0;
+  for (int i = 0; i < count(samples); ++i)
+    variance +=
+        square(kind == NoiseKind::student ? samples[i] - predictions[i] : residual(samples[i], predictions[i], 1)) /
+        size;
+  // By expectation-maximisation, which gains a digit in a few rounds.
+  for (int round = 0; round < 40 && kind == NoiseKind::student && variance > 0; ++round) {
+    const auto squares = (samples - predictions).array().square();
+    variance *= (student_freedom + 1) * (squares / (student_width(std::sqrt(variance)) + squares)).mean();
+  }
+  return std::sqrt(variance);
+}
+
+DDSINDY_INLINE Innovation NoiseModel::observe(double sample, double mean, double variance, double scatter,
+                                              bool proportional) const {
+  const bool logarithmic = positive() || (proportional && mean != 0);
+  if (kind == NoiseKind::normal && !logarithmic) {
+    const double total = std::max(variance, 0.0) + square(scatter);
+    const double kept = square(scatter) / total;
+    return {(sample - mean) / std::sqrt(total), std::log(2 * std::numbers::pi * total), 1, (1 - kept) * (sample - mean),
+            kept};
+  }
+  // The state is centre + z or centre exp(z), where z is normal. Its mode is found by Fisher's step and then secants.
+  const double centre = admissible(mean);
+  double prior = std::max(variance, 0.0) / (logarithmic ? square(centre) : 1);
+  if (logarithmic && !proportional) prior = std::log1p(prior);
+  double z = 0;
+  double state = mean;
+  double information = 0;
+  double last_gradient = 0;
+  double step = 0;
+  for (int iteration = 0; iteration < 50 && prior > 0; ++iteration) {
+    state = logarithmic ? centre * std::exp(z) : centre + z;
+    const double stretch = logarithmic ? state : 1;
+    const double gradient = stretch * score(sample, state, scatter) - z / prior;
+    information = square(stretch * precision(state, scatter));
+    const double secant = iteration > 0 ? (last_gradient - gradient) / step : 0;
+    step = gradient / (secant > 0 ? secant : information + 1 / prior);
+    if (!(square(step) * (information + 1 / prior) > 1e-20)) break;
+    if (logarithmic) step = std::clamp(step, -1.0, 1.0);
+    z += step;
+    last_gradient = gradient;
+  }
+  Innovation result{residual(sample, state, scatter), normaliser(sample, scatter) + std::log1p(prior * information)};
+  if (prior > 0) result.residual = std::copysign(std::sqrt(square(result.residual) + z * z / prior), sample - centre);
+  if (is_count(kind) && std::abs(result.residual) > 1e-3)
+    result.weight =
+        result.residual * std::sqrt(this->variance(mean, scatter) + prior * square(centre)) / (sample - centre);
+  result.shift = prior > 0 ? (logarithmic && proportional ? centre * z : state - centre) : 0;
+  result.kept = 1 / (1 + prior * information);
+  return result;
+}
+
+DDSINDY_INLINE double NoiseModel::stabilised(double value) const {
+  if (!is_count(kind)) return positive() ? std::log(admissible(value)) : value;
+  const double root = std::sqrt(std::max(value, 0.0) + 0.375);
+  return shape > 0 ? 2 * std::asinh(root * shape) / shape : 2 * root;
 }
 
 DDSINDY_INLINE double NoiseModel::slope(double value) const {
-  constexpr double step = 1e-3;
-  const double size = resolution() < infinity ? std::max(value, resolution()) : 1;
-  return (stabilised(size * (1 + step)) - stabilised(size)) / (size * step);
+  const double size = positive() ? std::max(value, resolution) : 1;
+  return is_count(kind) ? 1 / std::sqrt(variance(size + 0.375, shape)) : 1 / size;
 }
 
-/// The prediction is the median.
-class LognormalNoise final : public NoiseModel {
- public:
-  explicit LognormalNoise(double least_sample) : least_(least_sample) {}
-  [[nodiscard]] double residual(double sample, double prediction) const override {
-    return std::log(sample / positive(prediction));
-  }
-  [[nodiscard]] double level(const Track& track) const override { return track.relative_noise; }
-  [[nodiscard]] double stabilised(double value) const override { return std::log(positive(value)); }
-  [[nodiscard]] double resolution() const override { return least_; }
-  [[nodiscard]] double log_loss(const Eigen::VectorXd& samples, const Eigen::VectorXd& predictions) const override {
-    double jacobian = 0;
-    for (const double sample : samples) jacobian += 2 * std::log(sample);
-    return NoiseModel::log_loss(samples, predictions) + jacobian;
-  }
-
- private:
-  double least_;
-};
-
-/// Student's t with four degrees of freedom, the usual robust choice (Lange, Little and Taylor, 1989).
-class StudentNoise final : public NoiseModel {
- public:
-  explicit StudentNoise(double scale = 1) : scale_(scale) {}
-
-  [[nodiscard]] double residual(double sample, double prediction) const override {
-    const double miss = sample - prediction;
-    return std::copysign(scale_ * std::sqrt((freedom + 1) * std::log1p(square(miss / scale_) / freedom)), miss);
-  }
-  [[nodiscard]] double level(const Track& track) const override { return track.noise.level; }
-
-  /// By expectation-maximisation, which gains a digit in a few rounds.
-  [[nodiscard]] std::shared_ptr<const NoiseModel> calibrated(const Eigen::VectorXd& samples,
-                                                             const Eigen::VectorXd& predictions) const override {
-    const Eigen::ArrayXd squares = (samples - predictions).array().square();
-    const double least = square(epsilon) * samples.squaredNorm() + 1e-280;
-    double variance = squares.mean() + least;
-    for (int round = 0; round < 30; ++round)
-      variance = ((freedom + 1) * squares / (freedom + squares / variance)).mean() + least;
-    return std::make_shared<const StudentNoise>(std::sqrt(variance));
-  }
-
-  [[nodiscard]] double log_loss(const Eigen::VectorXd& samples, const Eigen::VectorXd& predictions) const override {
-    const double peak =
-        std::tgamma((freedom + 1) / 2) / std::tgamma(freedom / 2) / std::sqrt(freedom * std::numbers::pi) / scale_;
-    double sum = 0;
-    for (Eigen::Index i = 0; i < samples.size(); ++i)
-      sum += square(residual(samples[i], predictions[i]) / scale_) - 2 * std::log(peak);
-    return sum;
-  }
-
- private:
-  static constexpr double freedom = 4;
-  double scale_;
-};
-
-/// The negative binomial, whose variance is mean + mean²/size. With no size it is Poisson's distribution.
-class CountNoise final : public NoiseModel {
- public:
-  explicit CountNoise(std::optional<double> size = {}) : size_(size) {}
-
-  [[nodiscard]] double residual(double sample, double prediction) const override {
-    const double mean = positive(prediction);
-    const double miss = sample - mean;
-    const double expected = size_ ? (sample + *size_) * std::log1p(miss / (mean + *size_)) : miss;
-    return std::copysign(std::sqrt(2 * std::max(0.0, (sample > 0 ? sample * std::log1p(miss / mean) : 0) - expected)),
-                         miss);
-  }
-  [[nodiscard]] bool known_scale() const override { return true; }
-  [[nodiscard]] double resolution() const override { return 0.1; }
-  [[nodiscard]] double scatter(double /*residual*/) const override { return size_ ? 1 / std::sqrt(*size_) : 0; }
-  /// Anscombe's.
-  [[nodiscard]] double stabilised(double value) const override {
-    const double root = std::sqrt(std::max(value, 0.0) + 0.375);
-    return size_ ? 2 * std::sqrt(*size_) * std::asinh(root / std::sqrt(*size_)) : 2 * root;
-  }
-
-  /// By a scan in steps of a quarter octave, from wild dispersion to none that shows.
-  [[nodiscard]] std::shared_ptr<const NoiseModel> calibrated(const Eigen::VectorXd& samples,
-                                                             const Eigen::VectorXd& predictions) const override {
-    if (!size_) return nullptr;
-    double best = 0;
-    double least = infinity;
-    for (const double stride : {4.0, 1.0, 0.25}) {
-      const double centre = stride == 4 ? 10 : best;
-      for (int k = -4; k <= 4; ++k) {
-        const double loss = CountNoise(std::exp2(centre + k * stride)).log_loss(samples, predictions);
-        if (loss >= least) continue;
-        least = loss;
-        best = centre + k * stride;
-      }
-    }
-    return std::make_shared<const CountNoise>(std::exp2(best));
-  }
-
-  [[nodiscard]] double log_loss(const Eigen::VectorXd& samples, const Eigen::VectorXd& predictions) const override {
-    double sum = 0;
-    for (Eigen::Index i = 0; i < samples.size(); ++i) {
-      const double y = samples[i];
-      const double mean = positive(predictions[i]);
-      sum += y * std::log(mean) - log_gamma(y + 1);
-      sum += size_ ? log_gamma(y + *size_) - log_gamma(*size_) - y * std::log(*size_ + mean) -
-                         *size_ * std::log1p(mean / *size_)
-                   : -mean;
-    }
-    return -2 * sum;
-  }
-
- private:
-  std::optional<double> size_;
-};
-
-DDSINDY_INLINE std::shared_ptr<const NoiseModel> make_noise(NoiseKind kind, const Eigen::VectorXd& samples,
-                                                            const Eigen::VectorXd& predictions) {
-  switch (kind) {
-    case NoiseKind::lognormal: return std::make_shared<const LognormalNoise>(samples.minCoeff());
-    case NoiseKind::student: return StudentNoise().calibrated(samples, predictions);
-    case NoiseKind::poisson: return std::make_shared<const CountNoise>();
-    case NoiseKind::negative_binomial: return CountNoise(1).calibrated(samples, predictions);
-    default: return std::make_shared<const NormalNoise>();
-  }
+DDSINDY_INLINE NoiseModel make_noise(NoiseKind kind, const Eigen::VectorXd& samples,
+                                     const Eigen::VectorXd& predictions) {
+  constexpr double least_mean = 0.1;  // A smaller mean gives a count of 0 nine times in ten.
+  NoiseModel noise{kind};
+  if (is_count(kind)) noise.resolution = least_mean;
+  if (kind == NoiseKind::lognormal) noise.resolution = samples.minCoeff();
+  if (is_count(kind)) noise.shape = noise.likeliest_scatter(samples, predictions);
+  if (kind == NoiseKind::student)
+    noise.shape = noise.likeliest_scatter(samples, predictions) + epsilon * samples.norm() + 1e-140;
+  return noise;
 }
 
 #endif

@@ -3,7 +3,6 @@
 #include <Eigen/Core>
 #include <algorithm>
 #include <cmath>
-#include <memory>
 #include <optional>
 #include <string>
 #include <vector>
@@ -20,8 +19,7 @@ namespace ddsindy::detail {
 /// A state that is measured.
 struct Observation {
   int state = 0;
-  NoiseKind kind = NoiseKind::normal;
-  std::shared_ptr<const NoiseModel> noise = std::make_shared<const NormalNoise>();
+  NoiseModel noise{};
   std::vector<Track> deviations{};  ///< If they are known: for each run, at the times of the samples.
 };
 
@@ -57,7 +55,7 @@ DDSINDY_INLINE Observation observation_of_state(int state, const Statements& sta
   const std::string& name = statements.equations[state].state;
   if (!statements.noise.contains(name)) return {state};
   const NoiseStatement& stated = statements.noise.at(name);
-  Observation observation{state, stated.kind, std::make_shared<const NormalNoise>(true)};
+  Observation observation{state, {.known = true}};
   for (int run = 0; run < count(records) && stated.deviation; ++run)
     observation.deviations.push_back(
         known_deviations(stated, *data.runs[run].find(name), data.runs[run], records[run].origin));

@@ -53,6 +53,8 @@ struct FitOptions {
   /// False skips the validating simulation, the residuals, the rivals and the search for outliers or another noise,
   /// with their warnings. Standard errors then come only with refinement.
   bool diagnostics = true;
+  /// Of the measured states with no `process` statement. By default it is chosen from the data.
+  std::optional<ProcessKind> process{};
 };
 
 namespace detail {

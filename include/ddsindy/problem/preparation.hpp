@@ -80,6 +80,15 @@ DDSINDY_INLINE PreparedFormula::PreparedFormula(const Statements& written, const
   for (const Statement& equation : statements.equations) order.push_back(equation.state);
   const std::vector<std::string> hidden = hidden_states(statements, data);
   for (const std::string& name : hidden) {
+    if (const auto stated = statements.process.find(name); stated != statements.process.end()) {
+      const auto remembers = [&](const Expr& side) { return uses_past(side, name); };
+      const std::vector<Expr> sides = statements.sides();
+      if (stated->second.noise.kind != ProcessKind::none && std::none_of(sides.begin(), sides.end(), remembers) &&
+          statements.equations[statements.equation_of(name)].kind == EquationKind::renewal) {
+        throw Error(stated->second.place + ": '" + name + "' is only a name for an expression, and has no dynamics: " +
+                    "put the process noise on a state that has a rate or is remembered");
+      }
+    }
     if (statements.noise.contains(name)) {
       throw Error(statements.noise.at(name).place + ": '" + name + "' is not a column, so it has no noise." +
                   suggestion(name, data.columns()) + " Correct the name, or remove this statement");

@@ -25,13 +25,14 @@ namespace ddsindy::detail {
 
 /// What is to be fitted: states and inputs, the observations among the states, and the unknowns. Every stage shares it.
 struct Problem final : RegressionProblem {
-  /// `equations` must be bound to the data. `names` are the columns to prepare, states first.
+  /// `equations` must be bound to the data. `names` are the columns to prepare, states first. `restarts` overrides
+  /// is_restartable.
   Problem(const Dataset& dataset, Statements equations, std::vector<std::string> names, Quadrature how,
-          FitOptions chosen);
+          FitOptions chosen, std::optional<bool> restarts = {});
 
   [[nodiscard]] double noise_slope(int state, double value) const override {
     const int observation = observation_of(state);
-    return observation < 0 ? 1 : observations[observation].noise->slope(value);
+    return observation < 0 ? 1 : observations[observation].noise.slope(value);
   }
 
   /// The position of the state among the observations; -1 if it is hidden.
@@ -117,7 +118,7 @@ struct Problem final : RegressionProblem {
 #ifdef DDSINDY_DEFINE_PROBLEM
 
 DDSINDY_INLINE Problem::Problem(const Dataset& dataset, Statements equations, std::vector<std::string> names,
-                                Quadrature how, FitOptions chosen)
+                                Quadrature how, FitOptions chosen, std::optional<bool> restarts)
     : RegressionProblem(dataset, std::move(equations), std::move(names), std::move(how), regression_options(chosen),
                         chosen.noise),
       options(std::move(chosen)),
@@ -127,7 +128,7 @@ DDSINDY_INLINE Problem::Problem(const Dataset& dataset, Statements equations, st
   for (int s = 0; s < states(); ++s) {
     if (contains(measured, columns[s])) observations.push_back({s});
   }
-  restartable = is_restartable(statements, data);
+  restartable = restarts.value_or(is_restartable(statements, data));
   for (int u = 0; u < count(unknowns()); ++u) {
     if (unknowns()[u].per_run) per_run.push_back(u);
   }

@@ -138,7 +138,11 @@ DDSINDY_INLINE std::string to_html(const Fit& fit, const Dataset& data) {
       html_plots(figures.functions, 1040));
   page += html_section("Forecast", "It knows the training samples, and the inputs throughout.",
                        html_list("remarks", figures.remarks) + html_plots(figures.forecasts, 1040));
-  page += html_section("Estimates", "", coefficient_table(fit) + unknown_table(fit));
+  page += html_section("Estimates", "", coefficient_table(fit) + unknown_table(fit) + covariance_table(fit));
+  page += html_section(
+      "Likelihood",
+      "Of the training samples, with all its constants. Sizes of noise are standard deviations over one unit of time.",
+      fit.likelihood ? likelihood_table(fit) + process_table(fit) : "");
   page += html_section("Memory",
                        std::string("The mean and the spread are those of the delay &#x2212;&#x3C3; under the kernel's "
                                    "absolute weight") +

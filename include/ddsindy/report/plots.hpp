@@ -11,8 +11,8 @@
 
 #include "ddsindy/analysis/kernels.hpp"
 #include "ddsindy/forecast/forecast.hpp"
-#include "ddsindy/identify/fit.hpp"
 #include "ddsindy/report/plot.hpp"
+#include "ddsindy/results/fit.hpp"
 
 #ifdef DDSINDY_DEFINE_REPORT
 #include "ddsindy/report/function_plots.hpp"

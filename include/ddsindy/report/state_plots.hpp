@@ -11,8 +11,8 @@
 #include "ddsindy/core/dense.hpp"
 #include "ddsindy/data/track.hpp"
 #include "ddsindy/forecast/forecast.hpp"
-#include "ddsindy/identify/fit.hpp"
 #include "ddsindy/report/plot.hpp"
+#include "ddsindy/results/fit.hpp"
 
 namespace ddsindy::detail {
 

@@ -10,7 +10,7 @@
 
 #include "ddsindy/analysis/equilibria.hpp"
 #include "ddsindy/analysis/kernels.hpp"
-#include "ddsindy/identify/fit.hpp"
+#include "ddsindy/results/fit.hpp"
 
 #ifdef DDSINDY_DEFINE_REPORT
 #include "ddsindy/table/dates.hpp"
@@ -36,6 +36,47 @@ inline std::string value_with_error(double value, const std::optional<double>& e
   if (!error || !(*error > 0)) return number_text(value, 6);
   const double digits = value == 0 ? 3 : std::ceil(std::log10(std::abs(value) / *error)) + 1;
   return number_text(value, static_cast<int>(std::clamp(digits, 3.0, 12.0))) + " +- " + number_text(*error, 2);
+}
+
+inline std::string noise_text(const EquationFit& known, bool refined) {
+  std::vector<std::string> parts;
+  const ProcessNoise& process = known.process;
+  if (known.mean.train) parts.push_back(to_text(known.noise_model));
+  if (process.kind != ProcessKind::none && process.size != process.disturbance)
+    parts.push_back(to_text(process.kind) + " process noise of " + number_text(process.size, 3) +
+                    (process.persistence > 0 ? " that persists for " + number_text(process.persistence, 3) : ""));
+  if (process.correlation_time > 0)
+    parts.push_back("a disturbance of " + number_text(process.disturbance, 3) + " with the correlation time " +
+                    number_text(process.correlation_time, 3));
+  if (refined && known.mean.train && parts.size() == 1) parts.emplace_back("no process noise");
+  return join(parts, ", ");
+}
+
+inline std::string summary_of_likelihood(const Fit& fit) {
+  constexpr double notable = 0.5;
+  constexpr int most_pairs = 6;
+  std::vector<std::string> lines;
+  if (fit.likelihood) {
+    const LikelihoodSummary& own = *fit.likelihood;
+    const auto text = [](double value) { return number_text(std::round(100 * value) / 100, 12); };
+    lines.push_back("log-likelihood " + text(own.log_likelihood) + ", from " + std::to_string(own.samples) +
+                    " samples and " + text(own.parameters) + " parameters: AIC " + text(own.aic) + ", BIC " +
+                    text(own.bic));
+  }
+  std::vector<std::pair<double, std::string>> pairs;
+  const std::vector<std::vector<double>>& matrix = fit.covariance.matrix;
+  for (int i = 0; i < count(matrix); ++i) {
+    for (int j = i + 1; j < count(matrix); ++j) {
+      const double correlation = matrix[i][j] / std::sqrt(matrix[i][i]) / std::sqrt(matrix[j][j]);
+      if (std::abs(correlation) >= notable)
+        pairs.emplace_back(-std::abs(correlation), number_text(correlation, 3) + "  for  " + fit.covariance.names[i] +
+                                                       "  and  " + fit.covariance.names[j]);
+    }
+  }
+  std::sort(pairs.begin(), pairs.end());
+  std::vector<std::string> strongest;
+  for (int k = 0; k < std::min(count(pairs), most_pairs); ++k) strongest.push_back(pairs[k].second);
+  return summary_section("Likelihood:", lines) + summary_section("Strongest correlations of the estimates:", strongest);
 }
 
 inline std::string summary_of_numbers(const Fit& fit) {
@@ -72,14 +113,16 @@ inline std::string summary_of_numbers(const Fit& fit) {
     if (known.mean.train) {
       errors.push_back(std::string(equation.state.size() + 2, ' ') + "beside the mean " + errors_text(known.mean) +
                        ", and persistence " + errors_text(known.persistence));
-      noises.push_back(equation.state + ": " + to_text(known.noise_model));
     }
+    if (const std::string noise = noise_text(known, fit.refined); !noise.empty())
+      noises.push_back(equation.state + ": " + noise);
     for (const Inclusion& term : known.inclusion)
       inclusion.push_back(equation.state + ": " + number_text(term.probability, 2) + "  for  " + term.term.text(4));
   }
   if (!hidden.empty()) hidden = {join(hidden, ", ")};
   return summary_section("Hidden states:", hidden) + summary_section("Estimates, with standard errors:", estimates) +
-         summary_section("Noise:", noises) + summary_section("RMSE, training / validation:", errors) +
+         summary_section("Noise:", noises) + summary_of_likelihood(fit) +
+         summary_section("RMSE, training / validation:", errors) +
          summary_section("Inclusion probabilities:", inclusion);
 }
 

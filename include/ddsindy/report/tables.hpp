@@ -9,8 +9,8 @@
 #include <vector>
 
 #include "ddsindy/analysis/kernels.hpp"
-#include "ddsindy/identify/fit.hpp"
 #include "ddsindy/report/mathml.hpp"
+#include "ddsindy/results/fit.hpp"
 
 /// The tables of the HTML page. One with no rows is empty text.
 namespace ddsindy::detail {
@@ -82,6 +82,47 @@ inline std::string unknown_table(const Fit& fit) {
     }
   }
   return html_table("unknowns", {"Unknown"}, {"Value", "Standard error"}, rows);
+}
+
+inline std::string likelihood_table(const Fit& fit) {
+  if (!fit.likelihood) return {};
+  const LikelihoodSummary& own = *fit.likelihood;
+  const auto cell = [](double value) { return html_number(std::round(100 * value) / 100, 12); };
+  return html_table(
+      "likelihood", {}, {"Log-likelihood", "Samples", "Parameters", "AIC", "BIC"},
+      html_row({}, {cell(own.log_likelihood), cell(own.samples), cell(own.parameters), cell(own.aic), cell(own.bic)}));
+}
+
+inline std::string process_table(const Fit& fit) {
+  std::string rows;
+  for (int e = 0; e < std::min(count(fit.equations), count(fit.model.equations)); ++e) {
+    const ProcessNoise& own = fit.equations[e].process;
+    const auto cell = [](double value) { return html_error(value > 0 ? std::optional(value) : std::nullopt, 3); };
+    if (own != ProcessNoise{})
+      rows += html_row({xml_text(fit.model.equations[e].state), to_text(own.kind)},
+                       {cell(own.size), cell(own.persistence), cell(own.disturbance), cell(own.correlation_time)});
+  }
+  return html_table("process", {"Equation", "Process noise"},
+                    {"Size", "Persistence", "Disturbance", "Its correlation time"}, rows);
+}
+
+/// The lower triangle. The columns are numbered as the rows are.
+inline std::string covariance_table(const Fit& fit) {
+  constexpr int widest = 12;
+  const Covariance& covariance = fit.covariance;
+  if (count(covariance.names) < 2 || count(covariance.names) > widest) return {};
+  std::string head = "<th>Covariance</th>";
+  std::string rows;
+  for (int i = 0; i < count(covariance.names); ++i) {
+    head += filled(R"(<th class="number">@</th>)", {std::to_string(i + 1)});
+    rows += filled("<tr><td>@. @</td>", {std::to_string(i + 1), xml_text(covariance.names[i])});
+    for (int j = 0; j < count(covariance.names); ++j)
+      rows += filled(R"(<td class="number">@</td>)", {j <= i ? html_number(covariance.matrix[i][j], 3) : ""});
+    rows += "</tr>\n";
+  }
+  return filled(
+      "<div class=\"table\"><table id=\"covariance\"><thead><tr>@</tr></thead><tbody>\n@</tbody></table></div>\n",
+      {head, rows});
 }
 
 inline std::string error_table(const Fit& fit) {

@@ -1,12 +1,11 @@
 #pragma once
 
-#include <Eigen/Core>
 #include <algorithm>
 #include <cmath>
 #include <cstdint>
 #include <vector>
 
-#include "ddsindy/selection/simulation_score.hpp"
+#include "ddsindy/selection/leaderboard.hpp"
 
 #ifdef DDSINDY_DEFINE_SELECTION
 #include "ddsindy/core/random.hpp"
@@ -14,48 +13,43 @@
 
 namespace ddsindy::detail {
 
-/// For each of the ranked hypotheses, the share of moving-block resamples of the residuals in which it scores best.
-/// The hypotheses are not fitted again: the method of resampled log-likelihoods.
-std::vector<double> bootstrap_wins(const std::vector<Hypothesis>& ranked, const SimulationScore& score, int resamples,
-                                   std::uint64_t seed);
+/// For each of the board's hypotheses, the share of moving-block resamples of the samples' losses in which it scores
+/// best. The hypotheses are not fitted again: the method of resampled log-likelihoods (Kishino, Miyata and Hasegawa,
+/// 1990). An exact winner wins them all.
+std::vector<double> bootstrap_wins(const Leaderboard& board, int resamples, std::uint64_t seed);
 
 #ifdef DDSINDY_DEFINE_SELECTION
 
-DDSINDY_INLINE std::vector<double> bootstrap_wins(const std::vector<Hypothesis>& ranked, const SimulationScore& score,
-                                                  int resamples, std::uint64_t seed) {
+DDSINDY_INLINE std::vector<double> bootstrap_wins(const Leaderboard& board, int resamples, std::uint64_t seed) {
   constexpr double hopeless = 100;  // No resample makes up so large a difference of scores.
-  const int observations = count(ranked[0].residuals);
-  // A block spans three correlation times, and at least the usual cube root of the samples.
-  double length = 1;
-  for (int o = 0; o < observations; ++o) {
-    const double size = count(ranked[0].residuals[o]);
-    length = std::max({length, std::cbrt(size), std::min(size / 4, 3 * size / score.criterion(o).samples)});
-  }
-  const int blocks = std::max(2, static_cast<int>(count(ranked[0].residuals[0]) / length));
+  if (board.plan().likelihood.screening()) return {1};
   std::vector<double> prices;
-  for (const Hypothesis& hypothesis : ranked) {
-    if (hypothesis.score < ranked[0].score + hopeless)
-      prices.push_back(score.price(hypothesis) + score.one_step_misfit(hypothesis));
+  std::vector<std::vector<Innovations>> innovations;
+  for (const Hypothesis& hypothesis : board.ranked()) {
+    if (hypothesis.score >= board.best().score + hopeless) break;
+    prices.push_back(board.score().price(hypothesis));
+    innovations.push_back(evaluate(board.plan(), hypothesis).innovations);
   }
+  // A block has the usual length, the cube root of the samples.
+  const int blocks = std::max(2, static_cast<int>(square(std::cbrt(count(board.plan().layout.times[0])))));
   std::vector<double> wins(prices.size());
   Random random(seed);
   for (int resample = 0; resample < resamples; ++resample) {
-    std::vector<double> positions(blocks);
-    for (double& position : positions) position = random.uniform();
     std::vector<double> scores = prices;
-    for (int k = 0; k < count(scores) * observations; ++k) {
-      const Eigen::VectorXd& residuals = ranked[k / observations].residuals[k % observations];
-      const int size = count(residuals);
-      double sum = 0;
-      for (const double position : positions) {
-        for (int i = 0; i < std::max(1, size / blocks); ++i)
-          sum += square(residuals[(static_cast<int>(position * size) + i) % size]);
+    for (int block = 0; block < blocks; ++block) {
+      const double position = random.uniform();
+      for (int k = 0; k < count(scores); ++k) {
+        for (const Innovations& own : innovations[k]) {
+          const int size = count(own.residuals);
+          for (int i = size * block / blocks; i < size * (block + 1) / blocks; ++i) {
+            const int sample = (static_cast<int>(position * size) + i) % size;
+            scores[k] += square(own.residuals[sample]) + own.normalisers[sample];
+          }
+        }
       }
-      scores[k / observations] += score.criterion(k % observations).misfit(sum);
     }
-    wins[ranking(scores).front()] += 1;
+    wins[ranking(scores).front()] += 1.0 / resamples;
   }
-  for (double& share : wins) share /= resamples;
   return wins;
 }
 

@@ -53,8 +53,8 @@ DDSINDY_INLINE Elimination::Elimination(const ShootingPlan& plan, const Hypothes
   Hypothesis kept = from.unsimulated();
   resupport(kept.equations[state], support);
   const Guesses guesses = with_regression({kept}, from, state);
-  const auto cost = [&](const Hypothesis& guess) { return MultipleShooting(plan, guess).present_cost(); };
-  MultipleShooting shooting(plan, cost(guesses.back()) < cost(kept) ? guesses.back() : kept);
+  const auto cost = [&](const Hypothesis& guess) { return Estimator(plan, guess).present_cost(); };
+  Estimator shooting(plan, cost(guesses.back()) < cost(kept) ? guesses.back() : kept);
   wide_ = shooting.fit(iterations);
   if (!wide_.simulated()) return;
   const Linearisation local = shooting.linearise();
@@ -65,7 +65,7 @@ DDSINDY_INLINE Elimination::Elimination(const ShootingPlan& plan, const Hypothes
   root_ = InverseCurvature(others, 3 * difference_share).root;
   basis_ = matrix_product(others, root_);
   target_ = local.residuals() + own_ * wide_.equations[state].coefficients;
-  least_cost_ = plan.likelihood.cost(wide_.residuals) - local.residuals().squaredNorm();
+  least_cost_ = wide_.loss - local.residuals().squaredNorm();
 }
 
 DDSINDY_INLINE std::vector<Guesses> Elimination::rivals_of(const Hypothesis& holder,
@@ -76,7 +76,7 @@ DDSINDY_INLINE std::vector<Guesses> Elimination::rivals_of(const Hypothesis& hol
   if (!wide_.simulated()) return {};
   const Eigen::MatrixXd library = outside_span(basis_, own_);
   const Eigen::VectorXd target = target_ - basis_ * (basis_.transpose() * target_);
-  const double bar = plan_.likelihood.cost(holder.residuals) / score.cost_per_score() + score.price(holder);
+  const double bar = holder.loss / score.cost_per_score() + score.price(holder);
   SubsetSearch subsets(library, target, budget, each_size);
   std::vector<Hypothesis> found;
   std::vector<double> scores;

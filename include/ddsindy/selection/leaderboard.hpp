@@ -1,6 +1,7 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <memory>
 #include <optional>
@@ -8,17 +9,18 @@
 #include <vector>
 
 #include "ddsindy/estimation/horizons.hpp"
+#include "ddsindy/estimation/noise_search.hpp"
 #include "ddsindy/selection/moves.hpp"
 #include "ddsindy/selection/simulation_score.hpp"
 
 #ifdef DDSINDY_DEFINE_SELECTION
-#include "ddsindy/estimation/uncertain_past.hpp"
 #include "ddsindy/selection/plausibility.hpp"
 #endif
 
 namespace ddsindy::detail {
 
 /// The hypotheses that were fitted by simulation, ranked by their score on one plan, and the choice of that plan.
+/// Screening comes first, on ever longer horizons. Its finalists then go to the likelihood.
 class Leaderboard {
  public:
   /// `reach` covers every candidate of every equation.
@@ -34,12 +36,16 @@ class Leaderboard {
   /// Fits the entrants, and ranks them among the others.
   void enter(const std::vector<Guesses>& entrants, int iterations = full_iterations);
 
-  /// Moves on to a plan that suits the best hypothesis better. False if there is none.
-  bool advance() { return lengthen() || allow_for_past(); }
+  /// Takes the longest horizon that the best hypothesis holds over. A chaotic system, or one with process noise, fits
+  /// ever worse. True if the horizon grew.
+  bool lengthen();
 
-  /// Starts over on Horizons::forecasts if even the best hypothesis leaves process noise in every differential state,
-  /// and holds over no longer horizon.
-  bool turn_to_forecasts();
+  /// Chooses the noise that suits a hypothesis on the present plan, and ranks the finalists by the likelihood with that
+  /// noise. False, and no change, if it is nowhere finite.
+  bool turn_to_likelihood(const Hypothesis& first);
+
+  /// The simulator's tolerance at which its error vanishes beside what the best hypothesis left in screening.
+  [[nodiscard]] double fine_tolerance() const;
 
   /// Makes room for unknowns that were added to the problem.
   void extend_unknowns() {
@@ -49,10 +55,12 @@ class Leaderboard {
   [[nodiscard]] const Hypothesis& best() const { return ranked_.front(); }
   /// Best first.
   [[nodiscard]] const std::vector<Hypothesis>& ranked() const { return ranked_; }
-  [[nodiscard]] const ShootingPlan& plan() const { return horizons_[level_]; }
+  [[nodiscard]] const ShootingPlan& plan() const { return likelihood_ ? *likelihood_ : horizons_[level_]; }
   [[nodiscard]] SimulationScore score() const { return {plan(), ranked_[closest_], floors_}; }
   [[nodiscard]] const Horizons& horizons() const { return horizons_; }
   [[nodiscard]] int level() const { return level_; }
+  /// Whether the plan's segments restart from the samples.
+  [[nodiscard]] bool restarts() const { return !likelihood_ || outlook_.restarted; }
   /// For each observation, the mean square error below which a fit counts as exact.
   [[nodiscard]] const std::vector<double>& floors() const { return floors_; }
 
@@ -70,6 +78,10 @@ class Leaderboard {
   /// The floors: the simulator's tolerance, and how far the prediction moves when the data are read more coarsely.
   [[nodiscard]] std::vector<double> floors_of(const Hypothesis& hypothesis) const;
 
+  /// Whether there are many samples, all smooth, and no process noise is stated. What a model misses is then its own
+  /// error.
+  [[nodiscard]] bool has_exact_samples() const;
+
   void restart(const Hypothesis& hypothesis);
 
   void rank();
@@ -82,19 +94,14 @@ class Leaderboard {
   /// Whether the hypothesis fits the next plan about as well as the best one fits the present one.
   [[nodiscard]] bool holds_on(const Hypothesis& longer, const ShootingPlan& next) const;
 
-  /// Takes the longest horizon that the best hypothesis holds over. A chaotic system, or one with process noise, fits
-  /// ever worse. True if the horizon grew.
-  bool lengthen();
-
-  /// Once the horizon is settled, weighs the residuals for the noise in the past. True if that changed the plan.
-  bool allow_for_past();
-
   /// Starts over on a new plan from `first`, which is fitted there, and the contenders of the old one.
   void move_over(const Layout& old, const Hypothesis& first);
 
   const Problem& problem_;
   Horizons horizons_;
   int level_ = 0;
+  std::shared_ptr<const ShootingPlan> likelihood_;
+  NoiseSearch::Settings outlook_;  ///< As screening ended.
   std::vector<Hypothesis> ranked_;
   int closest_ = 0;
   std::vector<double> floors_;
@@ -104,19 +111,20 @@ class Leaderboard {
 
 DDSINDY_INLINE bool Leaderboard::usable() const {
   const auto& times = horizons_[0].layout.times;
-  return std::all_of(times.begin(), times.end(), [](const std::vector<double>& own) { return own.size() >= 3; });
+  return horizons_[0].layout.samples() >= 3 &&
+         std::none_of(times.begin(), times.end(), [](const std::vector<double>& own) { return own.empty(); });
 }
 
 DDSINDY_INLINE bool Leaderboard::begin(const Hypothesis& pilot) {
   if (!usable()) return false;
   level_ = horizons_.size() - 1;
   ranked_.clear();
-  MultipleShooting unbroken(plan(), pilot);
+  Estimator unbroken(plan(), pilot);
   if (level_ > 0 && in_phase(unbroken.fit(0), plan())) {
     restart(unbroken.fit(full_iterations));
     if (at_noise(best(), plan(), floors_)) return true;
   }
-  const Hypothesis fitted = MultipleShooting(horizons_[0], pilot).fit(full_iterations);
+  const Hypothesis fitted = Estimator(horizons_[0], pilot).fit(full_iterations);
   // Noise can put a segment's start outside the equation's domain.
   if (!fitted.simulated() && !ranked_.empty()) return true;
   level_ = 0;
@@ -129,7 +137,7 @@ DDSINDY_INLINE void Leaderboard::enter(const std::vector<Guesses>& entrants, int
   const SimulationScore score = this->score();
   std::vector<Hypothesis> fitted(entrants.size());
   // Even a search that was stopped tries a few, as the regression alone may prefer a short memory.
-  const int certain = ranked_.size() == 1 ? few_entrants : 0;
+  const int certain = ranked_.size() == 1 && !likelihood_ ? few_entrants : 0;
   problem_.workers.for_each(count(entrants), [&](int k) {
     if (k < certain || !problem_.monitor.should_stop())
       fitted[k] = fit(entrants[k], iterations, score.cutoff(best(), entrants[k][0]));
@@ -140,30 +148,13 @@ DDSINDY_INLINE void Leaderboard::enter(const std::vector<Guesses>& entrants, int
   rank();
 }
 
-DDSINDY_INLINE bool Leaderboard::turn_to_forecasts() {
-  bool wanted = level_ == 0 && horizons_.size() > 1 && !problem_.monitor.stopped() && !problem_.is_spent() &&
-                has_process_noise(best(), plan());
-  for (int o = 0; o < plan().observations(); ++o)
-    wanted = wanted && (has_process_noise(best(), plan(), o) || !problem_.differential(plan().state_of(o)));
-  if (!wanted) return false;
-  Horizons forecasts = horizons_.forecasts();
-  for (const Hypothesis& hypothesis : ranked_) {
-    const Hypothesis fitted =
-        MultipleShooting(forecasts[0], {hypothesis.equations, hypothesis.unknowns}).fit(full_iterations);
-    if (!fitted.simulated()) continue;
-    horizons_ = std::move(forecasts);
-    restart(fitted);
-    return true;
-  }
-  return false;
-}
-
 DDSINDY_INLINE bool Leaderboard::begin_shorter(const Hypothesis& pilot) {
-  const bool passable = !ranked_.empty() && at_noise(best(), plan(), floors_);
+  // Under chaos the floor can be as large as the signal.
+  const bool passable = !ranked_.empty() && at_noise(best(), plan(), floors_) && in_phase(best(), plan());
   if (passable && !plan().noisy()) return false;
   std::optional<Horizons> shorter = horizons_.shortened(problem_.exploring);
   if (!shorter) return false;
-  const Hypothesis fitted = MultipleShooting((*shorter)[0], {pilot.equations, pilot.unknowns}).fit(full_iterations);
+  const Hypothesis fitted = Estimator((*shorter)[0], {pilot.equations, pilot.unknowns}).fit(full_iterations);
   if (!fitted.simulated() || !at_noise(fitted, (*shorter)[0], (*shorter)[0].likelihood.floors)) return false;
   if (passable && !too_chaotic(fitted, (*shorter)[0], best(), plan())) return false;
   horizons_ = std::move(*shorter);
@@ -172,25 +163,27 @@ DDSINDY_INLINE bool Leaderboard::begin_shorter(const Hypothesis& pilot) {
 }
 
 DDSINDY_INLINE Hypothesis Leaderboard::fit(const Guesses& guesses, int iterations, double cutoff) const {
-  std::unique_ptr<MultipleShooting> chosen;
+  std::unique_ptr<Estimator> chosen;
   const auto consider = [&](const Hypothesis& guess) {
-    auto shooting = std::make_unique<MultipleShooting>(plan(), guess);
+    auto shooting = std::make_unique<Estimator>(plan(), guess);
     if (shooting->present_cost() < (chosen ? chosen->present_cost() : infinity)) chosen = std::move(shooting);
   };
   for (const Hypothesis& guess : guesses) consider(guess);
-  if (level_ > 0 && iterations > 0 && !(chosen && in_phase(chosen->fit(0), plan()))) {
+  if (level_ > 0 && !likelihood_ && iterations > 0 && !(chosen && in_phase(chosen->fit(0), plan()))) {
     const Layout& brief = horizons_[0].layout;
     const Hypothesis fitted =
-        MultipleShooting(horizons_[0], carried(guesses.back(), plan().layout, brief)).fit(2 * trial_iterations);
+        Estimator(horizons_[0], carried(guesses.back(), plan().layout, brief)).fit(2 * trial_iterations);
     if (fitted.simulated()) consider(carried(fitted, brief, plan().layout));
   }
-  return chosen ? chosen->fit(iterations, cutoff) : Hypothesis{};
+  return chosen ? chosen->thoroughly(likelihood_ != nullptr).fit(iterations, cutoff) : Hypothesis{};
 }
 
 DDSINDY_INLINE std::vector<double> Leaderboard::floors_of(const Hypothesis& hypothesis) const {
   std::vector<double> floors = plan().likelihood.floors;
   const CompiledModel model(problem_, hypothesis);
-  const Series coarser = Predictor(plan(), model, true).residuals(hypothesis);
+  Hypothesis read_coarsely = hypothesis.unsimulated();
+  Evaluator(plan(), model, true)(read_coarsely);
+  const Series& coarser = read_coarsely.residuals;
   for (int o = 0; o < count(coarser); ++o) {
     if (!problem_.track_of(o).noise.noisy)
       floors[o] += (coarser[o] - hypothesis.residuals[o]).squaredNorm() / count(coarser[o]);
@@ -207,8 +200,8 @@ DDSINDY_INLINE void Leaderboard::restart(const Hypothesis& hypothesis) {
 DDSINDY_INLINE void Leaderboard::rank() {
   constexpr double same_optimum = 0.5;  // Fits from different guesses often end in the same place.
   constexpr double same_basin = 0.1;    // Of the unknowns' ranges. Two rates that can swap score alike, and are two.
-  const int nearest = closest_of(ranked_, plan());
-  floors_ = floors_of(ranked_[nearest]);
+  const int nearest = closest_of(ranked_);
+  if (!likelihood_) floors_ = floors_of(ranked_[nearest]);
   const SimulationScore score(plan(), ranked_[nearest], floors_);
   std::vector<double> keys;
   for (Hypothesis& hypothesis : ranked_) {
@@ -261,7 +254,7 @@ DDSINDY_INLINE bool Leaderboard::lengthen() {
   for (; level + 1 < horizons_.size() && !problem_.monitor.should_stop(); ++level) {
     const ShootingPlan& next = horizons_[level + 1];
     const Hypothesis longer =
-        MultipleShooting(next, carried(reached, horizons_[level].layout, next.layout)).fit(full_iterations);
+        Estimator(next, carried(reached, horizons_[level].layout, next.layout)).fit(full_iterations);
     if (!holds_on(longer, next) || too_chaotic(reached, horizons_[level], longer, next)) break;
     reached = longer;
   }
@@ -270,15 +263,64 @@ DDSINDY_INLINE bool Leaderboard::lengthen() {
   return true;
 }
 
-DDSINDY_INLINE bool Leaderboard::allow_for_past() {
-  if (plan().likelihood.allows_for_past() || has_process_noise(best(), plan()) || problem_.monitor.should_stop())
-    return false;
-  auto weighed = with_uncertain_past(plan(), best(), residual_sizes(best(), plan()));
-  if (!weighed) return false;
-  const Hypothesis fitted = MultipleShooting(*weighed, best()).fit(full_iterations);
-  if (!fitted.simulated()) return false;
-  horizons_.replace(level_, std::move(weighed));
-  move_over(plan().layout, fitted);
+DDSINDY_INLINE double Leaderboard::fine_tolerance() const {
+  constexpr double error_share = 0.003;  // Summed over thousands of samples, it then moves no estimate.
+  constexpr double finest = 1e-10;       // Rounding in a long simulation is as large.
+  const ShootingPlan& on = plan();
+  double least = on.tolerance;
+  for (int o = 0; o < on.observations() && !likelihood_; ++o) {
+    const double floor = on.likelihood.floors[o];
+    least = std::min(least, error_share * on.tolerance * std::sqrt(residual_variance(best(), on, o) / floor));
+    // Where the simulator's error is most of the floor, the residuals may be far smaller.
+    if (score().at_floor(best(), on.state_of(o)) && floors_[o] < 100 * floor) least = 0;
+  }
+  return std::clamp(least, finest, on.tolerance);
+}
+
+DDSINDY_INLINE bool Leaderboard::has_exact_samples() const {
+  bool exact = problem_.restartable && !problem_.options.process && problem_.statements.process.empty();
+  for (int o = 0; o < plan().observations(); ++o) {
+    const Track& track = problem_.track_of(o);
+    exact = exact && !track.noise.noisy && !track.map && track.size() >= fewest_for_correlation &&
+            !plan().likelihood.noise[o].known;
+  }
+  return exact;
+}
+
+DDSINDY_INLINE bool Leaderboard::turn_to_likelihood(const Hypothesis& first) {
+  if (!likelihood_) {
+    const bool unbroken = level_ == horizons_.size() - 1;
+    outlook_.restarted = has_exact_samples();
+    outlook_.in_phase = outlook_.restarted || (unbroken && in_phase(best(), plan()));
+    outlook_.chaotic = !outlook_.restarted && !unbroken && at_noise(best(), plan(), floors_);
+  }
+  ShootingPlan unbroken = *horizons_.at(outlook_.restarted ? level_ : horizons_.size() - 1, fine_tolerance(),
+                                        has_bridges(problem_, plan().reach));
+  for (int o = 0; o < unbroken.observations(); ++o) {
+    const double floor = likelihood_ ? square(likelihood_->likelihood.least_scatter[o])
+                                     : score().criterion(o).floor / count(best().residuals[o]);
+    unbroken.likelihood.least_scatter[o] =
+        std::max(unbroken.likelihood.least_scatter[o],
+                 likelihood_ || score().exact(best(), unbroken.state_of(o)) ? std::sqrt(floor) : 0);
+  }
+  NoiseSearch::Settings settings = outlook_;
+  settings.in_phase = settings.in_phase && (settings.restarted || same_terms(first, best()));
+  Hypothesis start = carried(first, plan().layout, unbroken.layout);
+  Optimum found = NoiseSearch(std::move(unbroken), std::move(start), settings).run();
+  if (!found.hypothesis.simulated()) return false;
+  auto chosen = std::make_shared<ShootingPlan>(*found.plan);
+  chosen->likelihood.states = found.hypothesis.noise;
+  // Those that lost by far are only listed as rivals, so they get one step.
+  std::array<std::vector<Guesses>, 2> entrants;
+  for (int k = same_terms(first, best()) ? 1 : 0; k < std::min(count(ranked_), few_entrants); ++k) {
+    Hypothesis other = carried(ranked_[k], plan().layout, chosen->layout);
+    other.noise.clear();
+    entrants.at(ranked_[k].score < best().score + contender_score ? 0 : 1).push_back({std::move(other)});
+  }
+  likelihood_ = std::move(chosen);
+  restart(found.hypothesis);
+  enter(entrants[0]);
+  enter(entrants[1], 1);
   return true;
 }
 

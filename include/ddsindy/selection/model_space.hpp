@@ -64,8 +64,8 @@ DDSINDY_INLINE std::vector<Hypothesis> ModelSpace::starts(const Horizons& horizo
   for (SparseEquation& equation : bare.equations) {
     if (!equation.candidates->as_written) equation = {equation.candidates};
   }
-  const std::vector<Hypothesis> optima = multistart(horizons, bare);
-  return optima.empty() && horizons.size() > 1 ? multistart(horizons, bare, horizons.size() - 1) : optima;
+  const std::vector<Hypothesis> optima = multistart(horizons[0], horizons.stretches(), bare);
+  return optima.empty() && horizons.size() > 1 ? multistart(horizons[horizons.size() - 1], {}, bare) : optima;
 }
 
 DDSINDY_INLINE void ModelSpace::examine_unknowns() {
@@ -83,7 +83,8 @@ DDSINDY_INLINE void ModelSpace::examine_unknowns() {
 DDSINDY_INLINE void ModelSpace::restart_from_ranges(StepwiseSearch& search) {
   Leaderboard& board = search.board();
   std::vector<Guesses> entrants;
-  for (const Hypothesis& optimum : multistart(board.horizons(), {board.best().equations, board.best().unknowns}))
+  for (const Hypothesis& optimum :
+       multistart(board.horizons()[0], board.horizons().stretches(), {board.best().equations, board.best().unknowns}))
     entrants.push_back({carried(optimum, board.horizons()[0].layout, board.plan().layout)});
   board.enter(entrants);
   search.run({});

@@ -6,7 +6,7 @@
 #include <utility>
 #include <vector>
 
-#include "ddsindy/estimation/multiple_shooting.hpp"
+#include "ddsindy/estimation/estimator.hpp"
 
 #ifdef DDSINDY_DEFINE_SELECTION
 #include "ddsindy/optimize/matrix_algebra.hpp"
@@ -56,7 +56,7 @@ class Moves {
   const Hypothesis& from_;
   int state_;
   Hypothesis wide_;
-  MultipleShooting shooting_;
+  Estimator shooting_;
   Linearisation local_;
   Eigen::MatrixXd covariance_;  ///< Of the active variables; empty if the simulation failed.
   std::vector<int> inactive_;

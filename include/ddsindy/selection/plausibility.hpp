@@ -6,7 +6,7 @@
 #include <utility>
 #include <vector>
 
-#include "ddsindy/estimation/shooting_plan.hpp"
+#include "ddsindy/likelihood/shooting_plan.hpp"
 
 namespace ddsindy::detail {
 

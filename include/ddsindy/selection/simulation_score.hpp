@@ -5,7 +5,7 @@
 #include <cmath>
 #include <vector>
 
-#include "ddsindy/estimation/shooting_plan.hpp"
+#include "ddsindy/likelihood/shooting_plan.hpp"
 #include "ddsindy/problem/score.hpp"
 
 #ifdef DDSINDY_DEFINE_SELECTION
@@ -14,16 +14,14 @@
 
 namespace ddsindy::detail {
 
-/// The sum of squares of what the best first-order autoregression within the segments cannot foresee.
-double innovations(const Layout& layout, int o, const Eigen::VectorXd& residuals);
-
 /// A model that scores so much worse than the best may still overtake it on another horizon.
 inline constexpr double contender_score = 25;
 
-/// The score of simulations on one plan.
+/// The score of hypotheses on one plan: -2 log likelihood plus the prices of their terms and unknowns. In screening the
+/// first part is that of a regression, on the sums of squares of the simulations.
 class SimulationScore {
  public:
-  /// `reference` is the closest fit. Its residuals tell how many samples are independent.
+  /// `reference` is the closest fit. In screening, its residuals tell how many samples are independent.
   SimulationScore(const ShootingPlan& plan, const Hypothesis& reference, const std::vector<double>& floors);
 
   [[nodiscard]] const Criterion& criterion(int observation) const { return criteria_[observation]; }
@@ -33,11 +31,6 @@ class SimulationScore {
   [[nodiscard]] double term_price(const Candidates& candidates) const {
     return state_criteria_[candidates.state].term_price(count(candidates.terms));
   }
-
-  /// Under process noise the likelihood is a composite of two. Long forecasts keep a short lag from posing as the
-  /// derivative, but they are worth few samples, and flatter a model that blurs the cycle. So each next sample counts
-  /// too.
-  [[nodiscard]] double one_step_misfit(const Hypothesis& hypothesis) const;
 
   [[nodiscard]] double operator()(const Hypothesis& hypothesis) const;
 
@@ -49,6 +42,16 @@ class SimulationScore {
   /// The same within the floor's own error.
   [[nodiscard]] bool near_floor(const Hypothesis& hypothesis, int state) const {
     return at_floor(hypothesis, state, floor_margin);
+  }
+
+  /// Whether it leaves about what the numerics do, or what the solver that made the data did. A likelihood could then
+  /// only describe their errors.
+  [[nodiscard]] bool exact(const Hypothesis& hypothesis, int state) const {
+    return near_floor(hypothesis, state) || slack(hypothesis, state) >= 1;
+  }
+  [[nodiscard]] bool exact(const Hypothesis& hypothesis) const {
+    const std::vector<Observation>& all = plan_->problem->observations;
+    return std::all_of(all.begin(), all.end(), [&](const Observation& o) { return exact(hypothesis, o.state); });
   }
 
   /// How much a fit's cost must change to change the score by 1, at most.
@@ -64,29 +67,13 @@ class SimulationScore {
   const ShootingPlan* plan_;
   std::vector<Criterion> criteria_;
   std::vector<Criterion> state_criteria_;
-  std::vector<double> exact_;   ///< For each observation, the sum of squares that the numerics alone may cause.
-  std::vector<int> disturbed_;  ///< The observations with process noise.
+  std::vector<double> exact_;  ///< For each observation, the sum of squares that the numerics alone may cause.
 };
 
 /// Which of the hypotheses fits best, whatever its size.
-int closest_of(const std::vector<Hypothesis>& hypotheses, const ShootingPlan& on);
+int closest_of(const std::vector<Hypothesis>& hypotheses);
 
 #ifdef DDSINDY_DEFINE_SELECTION
-
-DDSINDY_INLINE double innovations(const Layout& layout, int o, const Eigen::VectorXd& residuals) {
-  double before = 0;
-  double across = 0;
-  double after = 0;
-  for (const Segment& segment : layout.segments) {
-    for (int i = segment.first[o] + 1; i < segment.first[o] + segment.size[o]; ++i) {
-      before += square(residuals[i - 1]);
-      across += residuals[i - 1] * residuals[i];
-      after += square(residuals[i]);
-    }
-  }
-  const double rho = before > 0 ? std::clamp(across / before, 0.0, 1.0) : 0;
-  return after - 2 * rho * across + rho * rho * before;
-}
 
 DDSINDY_INLINE SimulationScore::SimulationScore(const ShootingPlan& plan, const Hypothesis& reference,
                                                 const std::vector<double>& floors)
@@ -94,10 +81,15 @@ DDSINDY_INLINE SimulationScore::SimulationScore(const ShootingPlan& plan, const 
   Criterion all{0};
   for (int o = 0; o < plan.observations(); ++o) {
     const double size = count(reference.residuals[o]);
+    if (!plan.likelihood.screening()) {
+      criteria_.push_back({std::max(2.0, size)});
+      exact_.push_back(0);
+      all.samples += size;
+      continue;
+    }
     // Each fitted start uses up a sample.
     const double freedom = 1 - plan.layout.fitted_starts(plan.state_of(o)) / size;
-    criteria_.push_back(
-        {std::max(2.0, freedom * effective_samples(reference.residuals[o]) / plan.layout.repeats), floors[o] * size});
+    criteria_.push_back({std::max(2.0, freedom * effective_samples(reference.residuals[o])), floors[o] * size});
     // Over a long simulation a solver's drift outgrows its other errors, and a needless term can cancel the drift.
     constexpr double absorbed = 100;
     const bool clean = !plan.problem->track_of(o).noise.noisy && correlation_of(reference.residuals[o]).share > 0;
@@ -106,7 +98,6 @@ DDSINDY_INLINE SimulationScore::SimulationScore(const ShootingPlan& plan, const 
       criteria_[o].floor = std::max(
           exact_[o], dust_level(reference.residuals[o].squaredNorm(), null_residuals(plan, o).squaredNorm(), absorbed));
     all.samples += criteria_.back().samples;
-    if (has_process_noise(reference, plan, o)) disturbed_.push_back(o);
   }
   for (int s = 0; s < plan.problem->states(); ++s) {
     const int o = plan.problem->observation_of(s);
@@ -114,20 +105,10 @@ DDSINDY_INLINE SimulationScore::SimulationScore(const ShootingPlan& plan, const 
   }
 }
 
-DDSINDY_INLINE double SimulationScore::one_step_misfit(const Hypothesis& hypothesis) const {
-  const double weight = 0.5;  // The two likelihoods share their samples.
-  const Layout& layout = plan_->layout;
-  double total = 0;
-  for (const int o : disturbed_) {
-    const Criterion criterion{weight * count(layout.times[o]) / layout.repeats, criteria_[o].floor};
-    total += criterion.misfit(innovations(layout, o, hypothesis.residuals[o]));
-  }
-  return total;
-}
-
 DDSINDY_INLINE double SimulationScore::operator()(const Hypothesis& hypothesis) const {
   if (!hypothesis.simulated()) return infinity;
-  double total = price(hypothesis) + one_step_misfit(hypothesis);
+  double total = price(hypothesis);
+  if (!plan_->likelihood.screening()) return total + hypothesis.loss;
   for (int o = 0; o < count(criteria_); ++o) total += criteria_[o].misfit(hypothesis.residuals[o].squaredNorm());
   return total;
 }
@@ -153,9 +134,9 @@ DDSINDY_INLINE double SimulationScore::cost_per_score() const {
 }
 
 DDSINDY_INLINE double SimulationScore::cutoff(const Hypothesis& best, const Hypothesis& other) const {
-  // Very strong evidence. The cost leaves out the one-step misfit, so that needs a wider margin.
-  const double margin = disturbed_.empty() ? 10 : contender_score;
+  constexpr double margin = 10;  // Very strong evidence.
   double cost = cost_per_score() * std::max(0.0, price(best) - price(other) + margin);
+  if (!plan_->likelihood.screening()) return cost + best.loss;
   for (int o = 0; o < count(criteria_); ++o) {
     const double size = count(plan_->layout.times[o]);
     if (size > 0) cost += size * std::log(std::max(best.residuals[o].squaredNorm(), criteria_[o].floor) / size);
@@ -168,10 +149,10 @@ DDSINDY_INLINE std::vector<int> SimulationScore::witnesses(int state) const {
   return o >= 0 ? std::vector<int>{o} : indices(count(criteria_));
 }
 
-DDSINDY_INLINE int closest_of(const std::vector<Hypothesis>& hypotheses, const ShootingPlan& on) {
+DDSINDY_INLINE int closest_of(const std::vector<Hypothesis>& hypotheses) {
   std::vector<double> costs;
   costs.reserve(hypotheses.size());
-  for (const Hypothesis& hypothesis : hypotheses) costs.push_back(on.likelihood.cost(hypothesis.residuals));
+  for (const Hypothesis& hypothesis : hypotheses) costs.push_back(hypothesis.loss);
   return ranking(costs).front();
 }
 

@@ -10,6 +10,7 @@
 
 #ifdef DDSINDY_DEFINE_SELECTION
 #include "ddsindy/regression/shortlist.hpp"
+#include "ddsindy/selection/verdict.hpp"
 #endif
 
 namespace ddsindy::detail {
@@ -29,8 +30,12 @@ class StepwiseSearch {
   /// Lets further hypotheses compete, and searches on if one wins. True if the best terms changed.
   bool offer(std::vector<std::vector<Guesses>> found);
 
+  /// Ends the screening, and searches on by the likelihood. False if that is nowhere finite.
+  bool conclude();
+
  private:
   void descend();
+  bool search_likelihood(const Hypothesis& first);
 
   bool starts_over(bool new_plan) {
     if (new_plan) expanded_.clear();
@@ -76,14 +81,35 @@ class StepwiseSearch {
 #ifdef DDSINDY_DEFINE_SELECTION
 
 DDSINDY_INLINE void StepwiseSearch::run(const std::vector<Proposal>& challengers) {
+  std::vector<Proposal> left = challengers;
+  for (int round = 0; round < problem_.states() && !left.empty() && !problem_.is_spent(); ++round)
+    left = challenge(left);
   do {
-    std::vector<Proposal> left = challengers;
-    for (int round = 0; round < problem_.states() && !left.empty() && !problem_.is_spent(); ++round)
-      left = challenge(left);
-    do {
-      descend();
-    } while (starts_over(board_.advance()));
-  } while (starts_over(board_.turn_to_forecasts()));
+    descend();
+  } while (starts_over(board_.lengthen()));
+}
+
+DDSINDY_INLINE bool StepwiseSearch::search_likelihood(const Hypothesis& first) {
+  const Hypothesis before{first.equations};
+  if (!starts_over(board_.turn_to_likelihood(first))) return false;
+  descend();
+  // The noise was chosen for the first hypothesis. Another may leave less to it.
+  if (!same_terms(best(), before) && starts_over(board_.turn_to_likelihood(best()))) descend();
+  return true;
+}
+
+DDSINDY_INLINE bool StepwiseSearch::conclude() {
+  constexpr int most_terms = 12;  // A fit of more, and their elimination, costs more than all of the screening.
+  if (!search_likelihood(best())) return false;
+  // The smoother takes a cycle of a few noisy samples for noise, and then nothing is proposed. So before a formula is
+  // given up, the likelihood starts from all of its terms.
+  Hypothesis full = best().unsimulated();
+  for (SparseEquation& equation : full.equations) resupport(equation, equation.candidates->everything());
+  if (problem_.exploring || full.term_count() > most_terms || same_terms(full, best()) ||
+      problem_.monitor.should_stop() || explains_data(board_))
+    return true;
+  search_likelihood(full);
+  return true;
 }
 
 DDSINDY_INLINE bool StepwiseSearch::offer(std::vector<std::vector<Guesses>> found) {
@@ -115,12 +141,12 @@ DDSINDY_INLINE std::vector<Guesses> StepwiseSearch::preselected(const std::vecto
   if (count(entrants) <= places * problem_.states() + 2) return entrants;
   const ShootingPlan& brief = board_.horizons()[0];
   const Layout& layout = board_.plan().layout;
-  const Hypothesis reference = MultipleShooting(brief, carried(best(), layout, brief.layout)).fit(1);
+  const Hypothesis reference = Estimator(brief, carried(best(), layout, brief.layout)).fit(1);
   if (!reference.simulated()) return entrants;
   std::vector<Hypothesis> results(entrants.size());
   const auto try_out = [&](int k) {
     if (k >= Leaderboard::few_entrants && problem_.monitor.should_stop()) return;
-    results[k] = MultipleShooting(brief, reference.with(challengers[k], challengers[k].unknowns)).fit(trial_iterations);
+    results[k] = Estimator(brief, reference.with(challengers[k], challengers[k].unknowns)).fit(trial_iterations);
     for (SparseEquation& equation : results[k].equations)
       equation.implausible = is_implausible(equation, results[k].unknowns, brief);
     if (results[k].simulated()) entrants[k].push_back(carried(results[k], brief.layout, layout));
@@ -131,7 +157,7 @@ DDSINDY_INLINE std::vector<Guesses> StepwiseSearch::preselected(const std::vecto
   for (int b = 0; b < batches && (b == 0 || !problem_.is_spent()); ++b)
     problem_.workers.for_each((count(entrants) - b + batches - 1) / batches, [&](int k) { try_out(b + k * batches); });
   results.push_back(reference);
-  const SimulationScore score(brief, results[closest_of(results, brief)], board_.floors());
+  const SimulationScore score(brief, results[closest_of(results)], board_.floors());
   std::vector<double> scores(entrants.size());
   for (int k = 0; k < count(scores); ++k) scores[k] = score(results[k]);
   std::vector<Guesses> kept;
@@ -207,14 +233,14 @@ DDSINDY_INLINE std::vector<Hypothesis> StepwiseSearch::leaders() {
     if (among(expanded_, hypothesis)) continue;
     fresh.push_back(hypothesis);
     expanded_.push_back({hypothesis.equations});
-    if (problem_.states() > 1) break;
+    if (problem_.states() > 1 || !board_.plan().likelihood.screening()) break;
   }
   return fresh;
 }
 
 DDSINDY_INLINE std::vector<Guesses> StepwiseSearch::neighbours(const Hypothesis& from, int s, bool linearised,
                                                                const SimulationScore& score) const {
-  constexpr int screened = 24;  // Candidates for adding. Each costs a simulation.
+  constexpr int screened = 24;  // Candidates for adding. A filter gets fewer: each costs it a pass.
   constexpr int each = 3;       // Of each kind of move.
   const SparseEquation& equation = from.equations[s];
   const bool exact = score.at_floor(from, s);
@@ -224,8 +250,9 @@ DDSINDY_INLINE std::vector<Guesses> StepwiseSearch::neighbours(const Hypothesis&
     // A term of an exact equation may go for as long as the equation stays exact.
     const double price =
         score.cost_per_score() * score.term_price(*equation.candidates) * std::clamp(score.slack(from, s), 1.0, 1e5);
-    found = Moves(board_.plan(), from, s, exact ? 0 : screened).best(price, problem_.states() == 1 ? each : each - 1);
-  } else if (const Pool* pool = pool_of(equation); pool != nullptr && !exact) {
+    found = Moves(board_.plan(), from, s, exact ? 0 : (board_.plan().likelihood.filtered ? each : screened))
+                .best(price, problem_.states() == 1 ? each : each - 1);
+  } else if (const Pool* pool = pool_of(equation); pool != nullptr && !exact && board_.plan().likelihood.screening()) {
     for (const Support& support : likely_swaps(*pool, equation.support, from.unknowns, each)) {
       Proposal swapped(*pool, support, from.unknowns);
       if (among(board_.ranked(), from.with(swapped, from.unknowns))) continue;
@@ -239,7 +266,7 @@ DDSINDY_INLINE std::vector<Guesses> StepwiseSearch::neighbours(const Hypothesis&
 }
 
 DDSINDY_INLINE bool StepwiseSearch::improve() {
-  if (problem_.monitor.should_stop() || problem_.is_spent()) return false;
+  if (problem_.monitor.should_stop() || (problem_.is_spent() && board_.plan().likelihood.screening())) return false;
   const std::vector<Hypothesis> from = leaders();
   const SimulationScore score = board_.score();
   const int each = 2 * problem_.states();

@@ -47,6 +47,9 @@ class RightSide {
   /// The oldest age that an integral reads.
   [[nodiscard]] double window_reach() const;
 
+  /// The oldest age at which a state is read, but for the memories that vary.
+  [[nodiscard]] double memory_of(int state) const;
+
   /// Begins a simulation, whose steps go into `solution`. For `cuts` and the result, see GivenPast::cover.
   std::vector<double> begin(Solution& solution, const std::vector<char>& rough, double tolerance,
                             std::vector<double> cuts);
@@ -72,10 +75,23 @@ class RightSide {
   /// Keeps the settled step.
   void close();
 
+  /// Computes the iterate of a system of maps at a whole tick, with no error but rounding. With `from_samples`, a state
+  /// that has a sample there takes it.
+  void iterate(double tick, bool from_samples, std::vector<double>& states);
+
+  /// Evaluates the functions of the past again on the last so many steps, whose states were changed.
+  void refresh(int steps);
+  /// Drops the cells that end before this tick.
+  void forget(double tick);
+  /// A copy must be told where its steps go.
+  void attach(Solution& solution) { solution_ = &solution; }
+
   /// The pairs of a step and an earlier cell so far.
   [[nodiscard]] double work() const { return work_; }
 
  private:
+  friend class Tangent;
+
   /// An integral whose window reaches into the step.
   struct Live {
     PackMatrix own;
@@ -101,6 +117,8 @@ class RightSide {
   void fit_arcs(const std::vector<Pack>& states);
 
   void open_group(int g);
+  /// Runs the functions of the past at the nodes of a cell.
+  void run_cell(int cell, Registers& registers);
 
   /// The part of an integral that does not separate within the step, or the part before it.
   Pack general_part(int k, bool within);
@@ -208,6 +226,12 @@ DDSINDY_INLINE double RightSide::window_reach() const {
   return age;
 }
 
+DDSINDY_INLINE double RightSide::memory_of(int state) const {
+  double age = system_->remembered[state] != 0 ? window_reach() : 0;
+  for (int k = 0; k < count(delays_); ++k) age = program().lags[k].column == state ? std::max(age, delays_[k]) : age;
+  return age;
+}
+
 DDSINDY_INLINE std::vector<double> RightSide::begin(Solution& solution, const std::vector<char>& rough,
                                                     double tolerance, std::vector<double> cuts) {
   solution_ = &solution;
@@ -265,6 +289,58 @@ DDSINDY_INLINE void RightSide::close() {
   cells_.add(tick_ + width_, program().pasts, pasts_);
   solution_->edges.push_back(tick_ + width_);
   solution_->arcs.insert(solution_->arcs.end(), arcs_.begin(), arcs_.end());
+}
+
+DDSINDY_INLINE void RightSide::iterate(double tick, bool from_samples, std::vector<double>& states) {
+  tick_ = tick;
+  width_ = 0;
+  const double time = clock().time(tick);
+  const auto given = [&](int column, double then) {
+    const int sample = record_->tracks[column].sample_at(then);
+    return sample >= 0 ? record_->tracks[column].curve.values()[sample] : readers_[column](then);
+  };
+  if (program().outer.time >= 0) outer_[program().outer.time].setConstant(record_->origin + time);
+  for (int k = 0; k < count(delays_); ++k) {
+    const int column = program().lags[k].column;
+    const double then = column < count(states) ? tick - std::round(delays_[k] / clock().unit) : -1;
+    outer_[program().lags[k].at].setConstant(
+        then >= 0 ? solution_->arcs[static_cast<int>(then - solution_->edges[0]) * count(states) + column].low[0]
+                  : given(column, time - delays_[k]));
+  }
+  for (int pass = 0; pass < system_->map_passes; ++pass) {
+    for (const auto& [column, at] : program().outer.columns)
+      outer_[at].setConstant(column < count(states) ? states[column] : given(column, time));
+    program().outer.tape.run(outer_);
+    for (int s = 0; s < count(states); ++s) {
+      const bool sampled = from_samples && record_->tracks[s].map && record_->tracks[s].sample_at(time) >= 0;
+      states[s] = sampled ? given(s, time) : outer_[program().outer.tape.outputs()[s]][0];
+    }
+  }
+}
+
+DDSINDY_INLINE void RightSide::run_cell(int cell, Registers& registers) {
+  const Pack ticks = cells_.edges[cell] + (cells_.edges[cell + 1] - cells_.edges[cell]) * gauss_pack().nodes;
+  for (const BoundTape::Read& column : program().pasts.columns) {
+    for (int i = 0; i < lanes; ++i) registers[column.at][i] = read(column.column, ticks[i]);
+  }
+  program().pasts.tape.run(registers);
+}
+
+DDSINDY_INLINE void RightSide::refresh(int steps) {
+  if (cells_.functions == 0) return;
+  tick_ = solution_->edges.back();
+  for (const Tape::Switch& a_switch : program().pasts.tape.switches()) pasts_[a_switch.side].setConstant(not_a_number);
+  for (int cell = cells_.size() - steps; cell < cells_.size(); ++cell) {
+    run_cell(cell, pasts_);
+    for (int p = 0; p < cells_.functions; ++p) cells_.values[cell * cells_.functions + p] = past(p);
+  }
+}
+
+DDSINDY_INLINE void RightSide::forget(double tick) {
+  const std::ptrdiff_t oldest = cells_.after(tick);
+  cells_.edges.erase(cells_.edges.begin(), cells_.edges.begin() + oldest);
+  cells_.values.erase(cells_.values.begin(), cells_.values.begin() + oldest * cells_.functions);
+  hint_ = 0;
 }
 
 DDSINDY_INLINE double RightSide::read(int column, double tick) {

@@ -223,25 +223,25 @@ DDSINDY_INLINE Eigen::MatrixXd Simulation::iterated(const System& system, const 
   for (int i = 0; i < count(times); ++i) rows[phase(times[i] - start_)].push_back(i);
   Eigen::MatrixXd values(count(times), states());
   Solution whole_steps;
+  Simulator simulator(system, *record_, {.steps = limits::output_rows});
   for (const auto& [from, indices] : rows) {
-    Solution solution;
-    const Outcome outcome =
-        MapIteration(system, *record_).run({}, from, span(), limits::output_rows, infinity, solution);
-    if (outcome != Outcome::finished) fail(outcome, solution.clock.time(solution.edges.back()));
+    const Outcome outcome = simulator.run({}, from, span(), first_);
+    if (outcome != Outcome::finished) fail(outcome, simulator.reached());
+    const Solution& solution = simulator.solution();
     int hint = 0;
     for (const int i : indices) {
       for (int s = 0; s < states(); ++s) values(i, s) = solution.at(s, times[i] - start_, hint);
     }
-    if (from == 0) whole_steps = std::move(solution);
+    if (from == 0) whole_steps = solution;
   }
   result.dense = [system, record = record_, phase, kept = std::make_shared<const Solution>(std::move(whole_steps)),
                   start = start_](int state, double time) {
     int hint = 0;
     const double from = phase(time - start);
     if (from == 0) return kept->at(state, time - start, hint);
-    Solution own;
-    const Outcome outcome = MapIteration(system, *record).run({}, from, time - start, infinity, infinity, own);
-    return outcome == Outcome::finished ? own.at(state, time - start, hint) : not_a_number;
+    Simulator own(system, *record, {.steps = infinity});
+    const Outcome outcome = own.run({}, from, time - start, std::vector<double>(system.states()));
+    return outcome == Outcome::finished ? own.solution().at(state, time - start, hint) : not_a_number;
   };
   return values;
 }

@@ -3,15 +3,18 @@
 #include <Eigen/Core>
 #include <algorithm>
 #include <cmath>
+#include <optional>
 #include <utility>
 #include <vector>
 
+#include "ddsindy/core/function_ref.hpp"
 #include "ddsindy/library/features.hpp"
 #include "ddsindy/simulate/collocation.hpp"
 #include "ddsindy/simulate/moving_delays.hpp"
 #include "ddsindy/simulate/outcome.hpp"
 #include "ddsindy/simulate/simulator_settings.hpp"
 #include "ddsindy/simulate/switches.hpp"
+#include "ddsindy/simulate/tangent.hpp"
 
 #ifdef DDSINDY_DEFINE_SIMULATE
 #include "ddsindy/simulate/known_kinks.hpp"
@@ -22,17 +25,35 @@ namespace ddsindy::detail {
 
 /// Adaptive Gauss collocation of degree 8 for differential and renewal equations with memory.
 ///
-/// Step widths are powers of two. So a small change of a parameter almost never changes the steps, and differences of
-/// two simulations give clean derivatives.
+/// Step widths are powers of two, so equal distances between steps share their kernel weights. A system of maps is
+/// iterated instead, and each step of its solution holds one iterate.
 class Simulator {
  public:
   /// The system and the record must outlive the simulator.
   Simulator(const System& system, const Record& record, SimulatorSettings settings);
 
-  /// Runs from `from` to `to`. `first` has a value for each state; that of a renewal state is only a guess.
-  /// A system of maps is iterated instead; see MapIteration::run.
-  Outcome run(const Eigen::VectorXd& parameters, double from, double to, const std::vector<double>& first);
+  /// Prepares to run from `from` to `to`. `first` has a value for each state; that of a renewal state is only a guess.
+  Outcome start(const Eigen::VectorXd& parameters, double from, double to, const std::vector<double>& first);
+  /// Lets the tangent begin with the simulation that has just been started.
+  void start(Tangent& tangent) { tangent.begin(side_, parameters_, negligible()); }
+  /// Goes on to a time, with the tangent unless it is null. `stepped` is called after each step.
+  Outcome advance(
+      double until, Tangent* tangent = nullptr, FunctionRef<void()> stepped = [] {});
 
+  Outcome run(const Eigen::VectorXd& parameters, double from, double to, const std::vector<double>& first) {
+    const Outcome outcome = start(parameters, from, to, first);
+    return outcome == Outcome::finished ? advance(to) : outcome;
+  }
+
+  /// Changes a state over the last so many steps to `kept` times itself, plus a line from `early` to `late`.
+  void change(int state, int steps, double early, double late, double kept = 1);
+  /// Frees most of the steps that end before this time, and those of the tangent.
+  void forget(double time, Tangent& tangent);
+
+  [[nodiscard]] const std::vector<double>& states() const { return states_; }
+  [[nodiscard]] bool iterates() const { return iterated_; }
+  /// See RightSide::memory_of.
+  [[nodiscard]] double memory_of(int state) const { return side_.memory_of(state); }
   [[nodiscard]] const Solution& solution() const { return solution_; }
   /// The time that the last run came to.
   [[nodiscard]] double reached() const { return solution_.clock.time(solution_.edges.back()); }
@@ -40,14 +61,14 @@ class Simulator {
   [[nodiscard]] double failed_at() const { return solution_.clock.time(solution_.edges.back() + beyond_edge_); }
   /// The cost of the last run, in pairs of a step and an earlier cell or their equivalent.
   [[nodiscard]] double work() const {
-    if (iterated_) return solution_.steps();
+    if (iterated_) return solution_.steps() + forgotten_;
     return side_.work() + 5 * (step_.evaluations() - evaluations_before_);
   }
 
  private:
   /// An error, over the tolerance, that gets a step halved once.
   static constexpr double one_halving = 2;
-  /// A returning kink is located to at least this share of a step, so that derivatives by differences stay clean.
+  /// A returning kink is located to at least this share of a step, so that the solution is smooth in its parameters.
   static constexpr double finest_crossing = 1e-9;
   /// Smaller values have too few digits for a relative error, as at the foot of a Gaussian.
   static constexpr double near_underflow = 1e-290;
@@ -57,7 +78,15 @@ class Simulator {
     return system_->proportional[state] != 0 ? 1e-200 : settings_.floor_share;
   }
 
-  Outcome march(double end, const Eigen::VectorXd& parameters, Breakpoints& breakpoints);
+  /// The share of a kernel's weight that may be left out.
+  [[nodiscard]] double negligible() const { return 1e-3 * settings_.tolerance; }
+
+  /// Points the parts at each other, which a copy needs too.
+  void attach();
+
+  Outcome iterate(double until, Tangent* tangent, FunctionRef<void()> stepped);
+  /// Takes one step, which ends at `until` at the latest.
+  Outcome march(double until, Tangent* tangent);
 
   [[nodiscard]] double narrowest() const { return 256 * solution_.clock.quantum; }
 
@@ -69,7 +98,7 @@ class Simulator {
   [[nodiscard]] double dose_tick() const;
 
   /// Doses at one time all see the states as they were before the first.
-  void give_doses(double tick, const Eigen::VectorXd& parameters, Breakpoints& breakpoints);
+  void give_doses(double tick, Tangent* tangent);
 
   /// Whether the step reads, through a lag or a window's end, a stretch that needed far narrower steps than this one.
   [[nodiscard]] bool skips_returning_feature(double tick, double width) const;
@@ -111,6 +140,14 @@ class Simulator {
   Switches switches_;
   FeatureProbe probe_;
   Solution solution_;
+  Eigen::VectorXd parameters_;
+  std::optional<Breakpoints> breakpoints_;
+  double end_ = 0;  ///< In ticks, as the next three are.
+  double widest_ = 0;
+  double width_ = 0;   ///< That the next step tries.
+  double anchor_ = 0;  ///< The last breakpoint. Steps double only at multiples of their width from it.
+  int forced_ = 0;     ///< Steps in a row that were kept although they failed the tolerance.
+  int forgotten_ = 0;  ///< Steps that the solution no longer holds.
   std::vector<Echo> window_echoes_;
   std::vector<double> return_ages_;
   std::vector<double> moving_ages_;  ///< Near the end of the last step.
@@ -137,38 +174,50 @@ DDSINDY_INLINE Simulator::Simulator(const System& system, const Record& record, 
       step_(system),
       moving_(system, record) {}
 
-DDSINDY_INLINE Outcome Simulator::run(const Eigen::VectorXd& parameters, double from, double to,
-                                      const std::vector<double>& first) {
+DDSINDY_INLINE void Simulator::attach() {
+  side_.attach(solution_);
+  const int pasts = switches_.attach(0, system_->program.pasts.tape, side_.past_registers());
+  const int ages = switches_.attach(pasts, system_->program.ages.tape, side_.age_registers());
+  switches_.attach(ages, system_->program.outer.tape, side_.outer_registers());
+}
+
+DDSINDY_INLINE Outcome Simulator::start(const Eigen::VectorXd& parameters, double from, double to,
+                                        const std::vector<double>& first) {
+  const MapIteration map(*system_, *record_);
+  const double map_step = settings_.iterate_maps ? map.step(parameters) : 0;
+  iterated_ = map_step > 0;
+  parameters_ = parameters;
+  states_ = first;
   beyond_edge_ = 0;
-  iterated_ = settings_.iterate_maps && MapIteration(*system_, *record_).step(parameters) > 0;
-  if (iterated_)
-    return MapIteration(*system_, *record_).run(parameters, from, to, settings_.steps, settings_.growth, solution_);
-  solution_.slack = 0;
+  forgotten_ = 0;
+  evaluations_before_ = step_.evaluations();
+  solution_.slack = iterated_ ? map_slack : 0;
   solution_.states = system_->states();
   solution_.edges.assign(1, 0);
   solution_.arcs.clear();
   solution_.dosed.clear();
-  solution_.clock = Clock(from, settings_.unit, to - from);
-  if (!side_.bind(parameters, settings_.unit, 1e-3 * settings_.tolerance)) return Outcome::impossible_memory;
+  if (iterated_) from = map.aligned(from, map_step);
+  solution_.clock = Clock(from, iterated_ ? map_step : settings_.unit, to - from);
+  if (!side_.bind(parameters, settings_.unit, negligible())) return Outcome::impossible_memory;
+  if (iterated_) {
+    side_.begin(solution_, settings_.rough, settings_.tolerance, {});
+    return (to - from) / map_step > settings_.steps + 1 ? Outcome::too_much_work : Outcome::finished;
+  }
   side_.size_up_moving(from, first);
   solution_.clock = Clock(from, settings_.unit, std::max(to - from, 2 * side_.window_reach()));
   moving_.begin(solution_.clock, settings_.rough, std::min(settings_.tolerance, finest_crossing));
-  const double end = std::max(solution_.clock.ticks(to), 1024 * solution_.clock.quantum);
+  end_ = std::max(solution_.clock.ticks(to), 1024 * solution_.clock.quantum);
   const KnownKinks known(*system_, *record_, settings_, side_, solution_.clock);
-  Breakpoints breakpoints = known.breakpoints(end);
+  Breakpoints& breakpoints = breakpoints_.emplace(known.breakpoints(end_));
   window_echoes_.clear();
   for (const double age : side_.window_ends()) window_echoes_.push_back({age / settings_.unit, 1});
   for (const double tick :
-       side_.begin(solution_, settings_.rough, settings_.tolerance, known.cut_histories(end, breakpoints, moving_))) {
+       side_.begin(solution_, settings_.rough, settings_.tolerance, known.cut_histories(end_, breakpoints, moving_))) {
     breakpoints.add(tick, 0, window_echoes_);
   }
   switches_.clear();
-  switches_.add(system_->program.pasts.tape, side_.past_registers());
-  switches_.add(system_->program.ages.tape, side_.age_registers());
-  switches_.add(system_->program.outer.tape, side_.outer_registers());
   return_ages_ = side_.return_ages();
   widths_.clear();
-  states_ = first;
   slopes_.assign(first.size(), 0);
   floors_.clear();
   for (int s = 0; s < count(first); ++s)
@@ -177,28 +226,91 @@ DDSINDY_INLINE Outcome Simulator::run(const Eigen::VectorXd& parameters, double 
   const std::vector<Dose>& doses = record_->doses;
   const auto past = [&](const Dose& dose) { return solution_.clock.ticks(dose.time) < 0; };
   next_dose_ = static_cast<int>(std::partition_point(doses.begin(), doses.end(), past) - doses.begin());
-  return march(end, parameters, breakpoints);
+  widest_ = widest_step(end_);
+  width_ = std::min(4.0, widest_);
+  anchor_ = 0;
+  forced_ = 0;
+  return Outcome::finished;
 }
 
-DDSINDY_INLINE Outcome Simulator::march(double end, const Eigen::VectorXd& parameters, Breakpoints& breakpoints) {
+DDSINDY_INLINE Outcome Simulator::advance(double until, Tangent* tangent, FunctionRef<void()> stepped) {
+  attach();
+  if (iterated_) return iterate(until, tangent, stepped);
+  const double last = std::min(end_, std::max(solution_.clock.ticks(until), 1024 * solution_.clock.quantum));
+  while (solution_.edges.back() < last) {
+    if (const Outcome outcome = march(last, tangent); outcome != Outcome::finished) return outcome;
+    stepped();
+  }
+  return Outcome::finished;
+}
+
+DDSINDY_INLINE Outcome Simulator::iterate(double until, Tangent* tangent, FunctionRef<void()> stepped) {
+  while (solution_.edges.back() <= (until - solution_.clock.start) / solution_.clock.unit + map_slack) {
+    const double tick = solution_.edges.back();
+    side_.iterate(tick, tick == 0 && settings_.from_samples, states_);
+    for (int s = 0; s < count(states_); ++s) {
+      if (std::isnan(states_[s])) return Outcome::undefined;
+      if (has_blown_up(states_[s], record_->tracks[s], settings_.growth)) return Outcome::blew_up;
+    }
+    if (tangent != nullptr) {
+      std::vector<Pack> values;
+      values.reserve(states_.size());
+      for (const double value : states_) values.emplace_back(Pack::Constant(value));
+      tangent->step(side_, values);
+    }
+    for (const double value : states_) solution_.arcs.emplace_back().low[0] = value;
+    solution_.edges.push_back(tick + 1);
+    stepped();
+  }
+  return Outcome::finished;
+}
+
+DDSINDY_INLINE void Simulator::change(int state, int steps, double early, double late, double kept) {
+  const int first = solution_.steps() - steps;
+  const auto line = [&](int edge) {
+    return std::lerp(
+        early, late,
+        (solution_.edges[edge] - solution_.edges[first]) / (solution_.edges.back() - solution_.edges[first]));
+  };
+  for (int step = first; step < solution_.steps(); ++step) {
+    Arc& arc = solution_.arcs[step * solution_.states + state];
+    arc = {kept * arc.low, kept * arc.top};
+    arc.low[0] += (line(step + 1) + line(step)) / 2;
+    arc.low[1] += (line(step + 1) - line(step)) / 2;
+  }
+  states_[state] = kept * states_[state] + late;
+  if (iterated_) return;
+  if (system_->remembered[state] != 0) side_.refresh(steps);
+  if (!system_->differential(state) && system_->used[state] != 0) breakpoints_->add_past(solution_.edges.back(), 0);
+}
+
+DDSINDY_INLINE void Simulator::forget(double time, Tangent& tangent) {
+  constexpr int spare = 1024;  // With so many steps and half of all at a time, moving the rest costs little.
+  if (solution_.steps() < 2 * spare || solution_.clock.time(solution_.edges[solution_.steps() / 2]) > time) return;
+  const int oldest = solution_.steps() / 2 - 1;
+  solution_.forget(oldest);
+  forgotten_ += oldest;
+  if (!iterated_) widths_.erase(widths_.begin(), widths_.begin() + oldest);
+  if (!iterated_) side_.forget(solution_.edges[0]);
+  tangent.keep(solution_.steps(), solution_.steps());
+}
+
+DDSINDY_INLINE Outcome Simulator::march(double until, Tangent* tangent) {
   constexpr int most_crossings = 12;  // Each gains a few digits. After so many, the error control takes over.
-  const double widest = widest_step(end);
-  double width = std::min(4.0, widest);
-  double anchor = 0;
+  Breakpoints& breakpoints = *breakpoints_;
+  const double tick = solution_.edges.back();
   double root = infinity;      // The tick at which a switch is due.
   double crossing = infinity;  // The tick at which a kink is due to come back through a delay that varies.
   int crossings = 0;           // How often this step was cut short for that.
   bool looked_ahead = false;
-  int forced = 0;
-  evaluations_before_ = step_.evaluations();
-  for (double tick = 0; tick < end;) {
-    if (solution_.steps() >= settings_.steps || work() > settings_.work ||
+  give_doses(tick, tangent);
+  for (;;) {
+    if (solution_.steps() + forgotten_ >= settings_.steps || work() > settings_.work ||
         step_.evaluations() - evaluations_before_ > settings_.evaluations)
       return Outcome::too_much_work;
-    give_doses(tick, parameters, breakpoints);
-    const double stop = std::min({breakpoints.next(tick), root, crossing, dose_tick()});
-    while (skips_returning_feature(tick, std::min(width, stop - tick))) width /= 2;
-    const double taken = std::min(width, stop - tick);
+    const double stop = std::min({breakpoints.next(tick), root, crossing, dose_tick(), until});
+    while (skips_returning_feature(tick, std::min(width_, stop - tick))) width_ /= 2;
+    const double taken = std::min(width_, stop - tick);
     double error = attempt(tick, taken);
     const Switches::Event event = std::isfinite(error) ? examine_switches(tick, taken) : Switches::Event{};
     if (event.chatters && error <= 1) return Outcome::chatters;
@@ -217,7 +329,7 @@ DDSINDY_INLINE Outcome Simulator::march(double end, const Eigen::VectorXd& param
     if (error > 1 && taken > narrowest()) {
       if (steep_ && !std::exchange(looked_ahead, true)) look_ahead(tick, taken);
       const double halvings = std::isfinite(error) ? std::clamp(std::ceil(std::log2(error) / lanes), 1.0, 3.0) : 1;
-      width = std::max(narrowest(), std::exp2(std::ceil(std::log2(taken)) - halvings));
+      width_ = std::max(narrowest(), std::exp2(std::ceil(std::log2(taken)) - halvings));
       root = infinity;
       continue;
     }
@@ -226,22 +338,24 @@ DDSINDY_INLINE Outcome Simulator::march(double end, const Eigen::VectorXd& param
       continue;
     }
     // A jump that no breakpoint announced is crossed by a step too narrow to matter.
-    forced = error > 1 ? forced + 1 : 0;
+    forced_ = error > 1 ? forced_ + 1 : 0;
     if (!std::isfinite(error)) return step_.undefined() ? Outcome::undefined : stalled();
-    if (forced > 20) return stalled();
+    if (forced_ > 20) return stalled();
     if (const Outcome fault = delay_fault(tick, taken); fault != Outcome::finished) return fault;
-    if (!accept(width)) return Outcome::blew_up;
-    tick += taken;
-    if (returning.share == 1) breakpoints.add_past(tick, returning.order);
-    crossing = infinity;
-    crossings = 0;
-    if (switches_.accept(tick == root)) announce_switch(tick, breakpoints);
-    root = infinity;
-    looked_ahead = false;
-    if (tick == stop) anchor = tick;
-    if (taken == width && error < 1.0 / 200 && width < widest && std::fmod(tick - anchor, 2 * width) == 0) width *= 2;
+    if (tangent != nullptr) {
+      step_.evaluate_solution();
+      side_.settle(step_.values());
+      tangent->step(side_, step_.values());
+    }
+    if (!accept(width_)) return Outcome::blew_up;
+    const double next = tick + taken;
+    if (returning.share == 1) breakpoints.add_past(next, returning.order);
+    if (switches_.accept(next == root)) announce_switch(next, breakpoints);
+    if (next == stop) anchor_ = next;
+    if (taken == width_ && error < 1.0 / 200 && width_ < widest_ && std::fmod(next - anchor_, 2 * width_) == 0)
+      width_ *= 2;
+    return Outcome::finished;
   }
-  return Outcome::finished;
 }
 
 DDSINDY_INLINE MovingDelays::Crossing Simulator::returning_kink(double tick, double width, double error,
@@ -262,15 +376,17 @@ DDSINDY_INLINE double Simulator::dose_tick() const {
   return std::max(solution_.clock.ticks(record_->doses[next_dose_].time), 2 * narrowest());
 }
 
-DDSINDY_INLINE void Simulator::give_doses(double tick, const Eigen::VectorXd& parameters, Breakpoints& breakpoints) {
+DDSINDY_INLINE void Simulator::give_doses(double tick, Tangent* tangent) {
   if (dose_tick() > tick + narrowest()) return;
   const std::vector<double> before = states_;
+  const Eigen::MatrixXd derivatives = tangent != nullptr ? tangent->last() : Eigen::MatrixXd();
   for (; dose_tick() <= tick + narrowest(); ++next_dose_) {
     const Dose& dose = record_->doses[next_dose_];
-    states_[dose.state] += dose.size(parameters, before);
+    states_[dose.state] += dose.size(parameters_, before);
+    if (tangent != nullptr) tangent->add_dose(dose, before, derivatives);
   }
   solution_.dosed.push_back(solution_.steps());
-  breakpoints.add_past(tick, 0);
+  breakpoints_->add_past(tick, 0);
 }
 
 DDSINDY_INLINE bool Simulator::skips_returning_feature(double tick, double width) const {

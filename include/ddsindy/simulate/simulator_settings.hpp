@@ -20,6 +20,7 @@ struct SimulatorSettings {
   bool coarser = false;           ///< See Reader.
   std::vector<char> rough{};      ///< For each track: whether steps must end on its samples.
   bool iterate_maps = true;       ///< If not, a map is solved as any other renewal equation.
+  bool from_samples = true;  ///< Whether a map begins with its sample at the start, and not with the iterate there.
 };
 
 /// Whether a track's samples differ from their curve by so much that steps across them would fail the tolerance.

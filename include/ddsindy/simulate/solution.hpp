@@ -86,15 +86,32 @@ struct Solution {
     return arcs[step * states + state].value((tick - edges[step]) / (edges[step + 1] - edges[step]));
   }
 
-  /// `hint` remembers the step, for reading at ascending times. At the very time of a dose, it has not yet been given.
-  [[nodiscard]] double at(int state, double time, int& hint) const {
+  /// The share of the step `hint` at which this time lies. `hint` is tried first, for reading at ascending times. At
+  /// the very time of a dose, it has not yet been given.
+  [[nodiscard]] double locate(double time, int& hint) const {
     const double tick = (time - clock.start) / clock.unit;
     const double close = slack + Clock::snap + 4 * clock.quantum;
     hint = step_at(tick + close, hint);
-    if (tick <= edges[hint] + close && std::binary_search(dosed.begin(), dosed.end(), hint))
-      return arcs[(hint - 1) * states + state].last();
+    if (tick <= edges[hint] + close && std::binary_search(dosed.begin(), dosed.end(), hint)) {
+      --hint;
+      return 1;
+    }
     if (tick < edges[hint] - 1e-3 * (edges[hint + 1] - edges[hint])) hint = step_at(tick);
-    return in_step(hint, state, tick);
+    return (tick - edges[hint]) / (edges[hint + 1] - edges[hint]);
+  }
+
+  [[nodiscard]] double at(int state, double time, int& hint) const {
+    const double share = locate(time, hint);
+    const Arc& arc = arcs[hint * states + state];
+    return share == 1 ? arc.last() : arc.value(share);
+  }
+
+  /// Drops so many of the first steps.
+  void forget(int oldest) {
+    edges.erase(edges.begin(), edges.begin() + oldest);
+    arcs.erase(arcs.begin(), arcs.begin() + static_cast<std::ptrdiff_t>(oldest) * states);
+    std::erase_if(dosed, [&](int step) { return step <= oldest; });
+    for (int& step : dosed) step -= oldest;
   }
 };
 

@@ -39,9 +39,15 @@ class Switches {
   void clear() { all_.clear(); }
   [[nodiscard]] bool empty() const { return all_.empty(); }
 
-  /// The tape and the registers must outlive this.
-  void add(const Tape& tape, Registers& registers) {
-    for (const Tape::Switch& a_switch : tape.switches()) all_.push_back({&a_switch, &registers});
+  /// Makes the tape's switches those from `first` on, and returns where they end. Switches that are there already keep
+  /// their sides. The tape and the registers must outlive this.
+  int attach(int first, const Tape& tape, Registers& registers) {
+    all_.resize(std::max(all_.size(), first + tape.switches().size()));
+    for (const Tape::Switch& a_switch : tape.switches()) {
+      all_[first].place = &a_switch;
+      all_[first++].registers = &registers;
+    }
+    return first;
   }
 
   /// Holds each switch on its side, or lets it follow its argument.

@@ -1,0 +1,93 @@
+#pragma once
+
+#include <cmath>
+#include <memory>
+#include <vector>
+
+#include "ddsindy/likelihood/predictor.hpp"
+#include "ddsindy/likelihood/state_filter.hpp"
+
+namespace ddsindy::detail {
+
+/// A hypothesis beside the samples, for each observation.
+struct Evaluation {
+  Series predictions{};  ///< Each given the samples before it.
+  std::vector<Innovations> innovations{};
+};
+
+/// The one objective: -2 log likelihood of a plan's samples, for hypotheses with the same terms. For one thread at a
+/// time.
+class Evaluator {
+ public:
+  Evaluator(const ShootingPlan& plan, const CompiledModel& model, bool coarser = false)
+      : predictor(plan, model, coarser), plan_(plan), model_(model), filters_(plan.settings.size()) {}
+
+  /// Gives the hypothesis its residuals, its loss, and the scatter that suits them. If it cannot be simulated it gets
+  /// no residuals, and the result is empty. In screening that holds only the predictions.
+  Evaluation operator()(Hypothesis& hypothesis, bool each_sample = false);
+
+  Predictor predictor;
+
+ private:
+  const ShootingPlan& plan_;
+  const CompiledModel& model_;
+  std::vector<std::unique_ptr<StateFilter>> filters_;
+};
+
+/// Of a copy of the hypothesis, with every sample's part.
+Evaluation evaluate(const ShootingPlan& plan, Hypothesis hypothesis);
+
+#ifdef DDSINDY_DEFINE_LIKELIHOOD
+
+DDSINDY_INLINE Evaluation Evaluator::operator()(Hypothesis& hypothesis, bool each_sample) {
+  const Likelihood& likelihood = plan_.likelihood;
+  const Layout& layout = plan_.layout;
+  hypothesis.residuals.clear();
+  hypothesis.loss = infinity;
+  Evaluation result;
+  if (likelihood.filtered) {
+    for (const Eigen::VectorXd& samples : layout.values) {
+      result.predictions.emplace_back(samples.size());
+      result.innovations.emplace_back(samples.size());
+    }
+    for (int k = 0; k < count(layout.segments); ++k) {
+      std::unique_ptr<StateFilter>& filter = filters_[layout.segments[k].run];
+      if (!filter) filter = std::make_unique<StateFilter>(plan_, model_, layout.segments[k].run);
+      if (!filter->run(hypothesis, k, [&](int o, int sample, double prediction, const Innovation& innovation) {
+            result.predictions[o][sample] = prediction;
+            result.innovations[o].set(sample, innovation);
+          }))
+        return {};
+    }
+  } else if (!predictor.predict(hypothesis, result.predictions)) {
+    return {};
+  }
+  double loss = 0;
+  for (int o = 0; o < plan_.observations(); ++o) {
+    if (likelihood.screening()) {
+      hypothesis.residuals.push_back(likelihood.screening_residuals(layout, o, result.predictions[o]));
+      continue;
+    }
+    if (!likelihood.filtered)
+      result.innovations.push_back(
+          likelihood.innovations(layout, o, result.predictions[o], hypothesis.noise[plan_.state_of(o)], each_sample));
+    hypothesis.residuals.push_back(result.innovations[o].residuals);
+    loss += result.innovations[o].loss;
+  }
+  if (likelihood.screening()) loss = likelihood.screening_loss(hypothesis.residuals);
+  if (std::isfinite(loss)) {
+    hypothesis.loss = loss;
+    return result;
+  }
+  hypothesis.residuals.clear();
+  return {};
+}
+
+DDSINDY_INLINE Evaluation evaluate(const ShootingPlan& plan, Hypothesis hypothesis) {
+  const CompiledModel model(*plan.problem, hypothesis);
+  return Evaluator(plan, model)(hypothesis, true);
+}
+
+#endif
+
+}  // namespace ddsindy::detail

@@ -1,0 +1,69 @@
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <map>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "ddsindy/selection/final_fit.hpp"
+#include "ddsindy/selection/verdict.hpp"
+
+namespace ddsindy::detail {
+
+/// What compares fits of any kind: the score, on the samples that both predict.
+struct Evidence {
+  Evidence() = default;
+
+  Evidence(const Leaderboard& board, const Refined& refined)
+      : known(true),
+        exact(board.plan().likelihood.screening()),
+        price(whole_price(board, *refined.plan, refined.winner)) {
+    constexpr int enough = 100'000;  // More samples would cost memory, and decide nothing else.
+    if (exact) price = board.score().price(refined.winner);
+    for (int s = 0; s < refined.plan->problem->states(); ++s)
+      near_floor = (s == 0 || near_floor) && exact && board.score().near_floor(board.best(), s);
+    if (exact) return;
+    const bool all = refined.plan->layout.samples() <= enough;
+    const ShootingPlan& plan = all ? *refined.plan : board.plan();
+    const std::vector<Innovations> innovations = evaluate(plan, all ? refined.winner : board.best()).innovations;
+    for (int o = 0; o < count(innovations); ++o) {
+      for (const Segment& segment : plan.layout.segments) {
+        const double origin = (*plan.layout.records)[segment.run].origin;
+        auto& own = losses[{plan.problem->columns[plan.state_of(o)], segment.run}];
+        for (int i = segment.first[o]; i < segment.first[o] + segment.size[o]; ++i)
+          own.emplace_back(origin + plan.layout.times[o][i],
+                           square(innovations[o].residuals[i]) + innovations[o].normalisers[i]);
+      }
+    }
+  }
+
+  /// This score less the other's. What an exact model misses is its numerics, which are no evidence against it.
+  [[nodiscard]] double operator-(const Evidence& other) const {
+    if (known != other.known || exact != other.exact)
+      return std::pair(known, exact) > std::pair(other.known, other.exact) ? -infinity : infinity;
+    double difference = price - other.price;
+    for (const auto& [series, mine] : losses) {
+      if (!other.losses.contains(series)) continue;
+      const std::vector<std::pair<double, double>>& theirs = other.losses.at(series);
+      for (int i = 0, k = 0; i < count(mine) && k < count(theirs);) {
+        const double gap = mine[i].first - theirs[k].first;
+        const double slack = 8 * epsilon * (std::abs(mine.front().first) + std::abs(mine.back().first));
+        if (std::abs(gap) <= slack) difference += mine[i].second - theirs[k].second;
+        if (gap <= slack) ++i;
+        if (gap >= -slack) ++k;
+      }
+    }
+    return difference;
+  }
+
+  bool known = false;  ///< False for a fit that was not refined.
+  bool exact = false;  ///< See SimulationScore, for both.
+  bool near_floor = false;
+  double price = 0;
+  /// By state and run: the time of each sample, and -2 log of its density given those before it.
+  std::map<std::pair<std::string, int>, std::vector<std::pair<double, double>>> losses;
+};
+
+}  // namespace ddsindy::detail

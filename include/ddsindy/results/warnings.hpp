@@ -1,0 +1,98 @@
+#pragma once
+
+#include <Eigen/Core>
+#include <cmath>
+#include <string>
+#include <vector>
+
+#include "ddsindy/equations/scalar.hpp"
+#include "ddsindy/library/kernel.hpp"
+#include "ddsindy/problem/hypothesis.hpp"
+#include "ddsindy/problem/score.hpp"
+#include "ddsindy/problem/unknowns.hpp"
+#include "ddsindy/results/fit.hpp"
+
+namespace ddsindy::detail {
+
+inline void warn_of_bound(const Unknown& unknown, const std::string& name, double value,
+                          std::vector<std::string>& warnings) {
+  const double position = position_of(unknown, value);
+  if (unknown.lower == unknown.upper || (position > 1e-5 && position < 1 - 1e-5)) return;
+  warnings.push_back(name + " = " + number_text(value, 6) + " lies on its " + (position < 0.5 ? "lower" : "upper") +
+                     " bound: widen the range");
+}
+
+/// "the run a", or "the runs a, b, c and 2 more".
+inline std::string runs_text(std::vector<std::string> names) {
+  constexpr int most_named = 3;
+  const int more = count(names) - most_named;
+  if (more > 0) names.resize(most_named);
+  return (names.size() == 1 ? "the run " : "the runs ") + join(names, ", ") +
+         (more > 0 ? " and " + std::to_string(more) + " more" : "");
+}
+
+/// Warns if a kernel that decays has over 1 % of its mass beyond the old end of its window.
+inline void warn_of_cut_kernels(const Model& model, const std::vector<std::string>& columns,
+                                std::vector<std::string>& warnings) {
+  for (const Equation& equation : model.equations) {
+    std::vector<Expr> terms;
+    for (const Term& term : equation.terms) terms.push_back(tree(term.expression));
+    for (const Program::Group& group : Program(terms, columns).groups) {
+      const double oldest = value_of(group.lower);
+      for (const Expr& weight : group.weight_terms) {
+        // A user's callable may not be defined beyond its window.
+        if (depends(weight, uses::callable)) continue;
+        const auto mass = [&](const Expr& lower, const Expr& upper) {
+          const Program::Group part{.lower = lower, .upper = upper, .weights = BoundTape({weight}, {})};
+          const Kernel kernel(part, {}, 1e-3);
+          return kernel.valid() ? kernel.mass(0) : not_a_number;
+        };
+        const double beyond = mass(number(8 * oldest), group.lower);
+        const double share = beyond / (beyond + mass(group.lower, group.upper));
+        if (!(share > 0.01 && mass(number(16 * oldest), number(8 * oldest)) < 0.2 * beyond)) continue;
+        add_once(warnings, "the kernel " + expression_text(weight, 4) + " is cut off at " + number_text(oldest, 6) +
+                               " before it has decayed, and loses " + number_text(100 * share, 2) +
+                               " % of its weight: lengthen the window");
+      }
+    }
+  }
+}
+
+inline bool has_operation(const Equation& equation, Op op) {
+  return std::any_of(equation.terms.begin(), equation.terms.end(), [&](const Term& term) {
+    return any_node(tree(term.expression), [&](const Expr& node) { return node->op == op; });
+  });
+}
+
+/// Says where a simpler reading of a kernel is as good: a whole shape, or a lag for a gamma kernel.
+inline void add_kernel_notes(const Hypothesis& winner, Fit& fit) {
+  std::vector<Expr> terms;
+  for (const SparseEquation& equation : winner.equations) terms.push_back(sum_of(equation.terms()));
+  const std::vector<int> shown = parameters_of(terms);
+  for (int k = 0; k < count(fit.unknowns); ++k) {
+    const Estimate& estimate = fit.unknowns[k];
+    const double error = std::max(estimate.standard_error.value_or(0), 1e-4 * estimate.value);
+    const double whole = std::round(estimate.value);
+    if (role_of(shown[k], terms) != Role::gamma_shape || error > 0.25 || std::abs(estimate.value - whole) > 2 * error)
+      continue;
+    fit.notes.push_back(estimate.name + " = " + number_text(estimate.value, 6) + " is the whole number " +
+                        number_text(whole) + " within its error: the memory may be a chain of so many equal stages");
+  }
+  for (int e = 0; e < count(fit.model.equations); ++e) {
+    const Equation& own = fit.model.equations[e];
+    for (const Rival& rival : fit.rivals) {
+      const Equation& other = rival.model.equations[e];
+      const auto differ = [&](Op mine, Op theirs) {
+        return has_operation(own, mine) && !has_operation(own, theirs) && has_operation(other, theirs) &&
+               !has_operation(other, mine);
+      };
+      if (rival.score_difference < undecided_score && (differ(Op::gamma, Op::lag) || differ(Op::lag, Op::gamma))) {
+        add_once(fit.notes, "for '" + own.state +
+                                "' a gamma kernel is about as good as a discrete lag: the data fix the mean delay, but "
+                                "hardly its spread");
+      }
+    }
+  }
+}
+
+}  // namespace ddsindy::detail
