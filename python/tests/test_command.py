@@ -20,8 +20,12 @@ def assert_same(fit, printed):
         (point["values"], point["stability"]) for point in printed["equilibria"]]
     assert [rival.score_difference for rival in fit.rivals] == [
         rival["score_difference"] for rival in printed["rivals"]]
-    for name in ("verdict", "explained", "refined", "formula", "notes", "warnings"):
+    for name in ("verdict", "explained", "refined", "formula", "notes", "warnings", "log_likelihood", "samples",
+                 "parameters", "aic", "bic"):
         assert getattr(fit, name) == printed[name]
+    assert list(fit.covariance.index) == printed["covariance"]["names"]
+    assert fit.covariance.fillna(0).values.tolist() == [
+        [entry or 0 for entry in row] for row in printed["covariance"]["matrix"]]
 
 
 def table(text):
@@ -53,6 +57,7 @@ def test_a_formula(command, examples, fitted, logistic):
     ("weekly_cases.csv", "S' = -b*S*I/1e5; I' = b*S*I/1e5 - I/4; cases = rho*I; start t = 0, S = 1e5, I = 20; "
      "b in [0.2, 1.5]; rho in [0.01, 1]", dict(noise="negative_binomial", train=1),
      "--noise negative_binomial --train 1"),
+    ("population.csv", "x' ~ x + x*lag[tau](x); tau in [1, 8]", dict(process="lognormal"), "--process lognormal"),
 ])
 def test_options(command, examples, file, formula, keywords, flags):
     words = flags.split() if flags else ["--max-delay", 10, "--families", "none", "--history", "x=0.5", "--add-family",
@@ -73,6 +78,18 @@ def test_saving_simulating_and_forecasting(command, examples, fitted, logistic, 
     pd.testing.assert_frame_equal(ddsindy.simulate(saved, data, until=60, start=40.5, step=0.5),
                                   table(command("simulate", saved, data, "--until", 60, "--from", 40.5, "--step", 0.5)),
                                   check_exact=True)
+
+
+def test_other_values(command, examples, fitted, tmp_path):
+    data, saved = examples / "population.csv", tmp_path / "model.txt"
+    fitted.save(saved)
+    changed = fitted.simulate(until=170, set={"mean": 3})
+    assert not changed.equals(fitted.simulate(until=170))
+    pd.testing.assert_frame_equal(changed, table(command("simulate", saved, data, "--until", 170, "--set", "mean=3")),
+                                  check_exact=True)
+    assert fitted.model.with_values({"mean": 3}).kernels[0].mean_delay == pytest.approx(3, abs=1e-3)
+    with pytest.raises(ddsindy.OptionError, match="no number named 'means'"):
+        fitted.forecast(until=170, set={"means": 3})
 
 
 def test_the_families_and_the_version(command):

@@ -473,6 +473,37 @@ class Forecasts(CommandTest):
         self.refused(2, "level", "forecast", "model.txt", "noisy.csv", "--until", end, "--level", 95)
 
 
+class Likelihood(CommandTest):
+    DECAY = inline("x' = -k*x", "k in [0.01, 2]", "history x = 1")
+
+    def setUp(self) -> None:
+        super().setUp()
+        self.sample("decay.csv", {"x": noisy(lambda t: math.exp(-0.3 * t), 0.01)})
+
+    def test_it_is_that_of_least_squares_for_exact_dynamics(self) -> None:
+        result = self.fit("decay.csv", *self.DECAY, "-e", "start x = 1", "--process", "none", "--train", 1)
+        rate = result["unknowns"]["k"]["value"]
+        rows = [tuple(map(float, row)) for row in list(csv.reader(io.StringIO(self.read("decay.csv"))))[1:]]
+        size = len(rows)
+        squares = sum((x - math.exp(-rate * t)) ** 2 for t, x in rows)
+        self.assertEqual((result["samples"], result["parameters"]), (size, 2))
+        self.assertAlmostEqual(result["log_likelihood"], -size / 2 * (math.log(2 * math.pi * squares / size) + 1), 2)
+        self.assertAlmostEqual(result["aic"], 4 - 2 * result["log_likelihood"])
+        self.assertAlmostEqual(result["bic"], 2 * math.log(size) - 2 * result["log_likelihood"])
+        self.assertEqual(result["covariance"]["names"], ["k"])
+        information = sum((t * math.exp(-rate * t)) ** 2 for t, _ in rows)
+        self.assert_close(result["covariance"]["matrix"][0][0], squares / (size - 1) / information, 1e-3)
+        self.assertEqual(result["equations"][0]["process_model"], "none")
+
+    def test_a_saved_fit_takes_other_values(self) -> None:
+        self.call("fit", "decay.csv", *self.DECAY, "--save", "model.txt")
+        table = self.simulate("model.txt", "--until", 2, "--set", "k=1.5")
+        self.assert_close(float(table[-1][1]), math.exp(-3), 0.02)
+        self.refused(2, "no number named 'rate'.*k", "simulate", "model.txt", "--until", 2, "--set", "rate=1")
+        self.refused(2, "no value", "simulate", "model.txt", "--until", 2, "--set", "k")
+        self.refused(2, "twice", "forecast", "model.txt", "decay.csv", "--until", 20, "--set", "k=1,k=2")
+
+
 class Tables(CommandTest):
     def check_reading(self, text: str, *flags: object, run: Sequence[object] = ()) -> None:
         """The flags make both commands read the text as the logistic curve."""
