@@ -58,7 +58,7 @@ TEST_CASE("Many starts find a delay from its range alone") {
   const Bench bench(known::delayed_data(1.7, 0.02),
                     "x' = gain*lag[tau](u) - k*x; gain in [0.1, 9]; tau in [0, 12]; k in [0.1, 9]");
   const std::vector<Hypothesis> optima =
-      multistart(Horizons(bench.problem, bench.reach)[0], {}, bench.guess({0}, {1}, {1, 1, 1}));
+      multistart(Horizons(bench.problem, bench.reach)[0], bench.guess({0}, {1}, {1, 1, 1}));
   REQUIRE_FALSE(optima.empty());
   CHECK(optima[0].unknowns[1] == Approx(1.7).epsilon(0.01));
 }
@@ -72,12 +72,11 @@ TEST_CASE("A written equation needs no regression: its terms may be undefined on
   CHECK(fit.unknown("k").value == Approx(0.5).epsilon(0.03));
 }
 
-TEST_CASE("Process noise is told from noise on the samples") {
+TEST_CASE("Short segments find a delay with process noise or without") {
   const double noise = GENERATE(0.0, 0.05);
   const Bench bench(noisy_hutchinson(noise, 1), "x' ~ x + x*lag[tau](x); tau in [5, 13]");
   const Horizons horizons(bench.problem, bench.reach);
   const Hypothesis fitted = Estimator(horizons[0], bench.guess({0, 1}, {0.18, -0.0035}, {8.5})).fit(30);
-  CHECK(has_process_noise(fitted, horizons[0]) == (noise > 0));
   CHECK(fitted.unknowns[0] == Approx(9).epsilon(0.05));
 }
 

@@ -70,11 +70,6 @@ class FamilyProposals : public ModelSpace {
   /// Leads for one more term beside the equation, which keeps all its candidates that need no further unknown.
   std::vector<Lead> leads_beside(const SparseEquation& equation, const Eigen::VectorXd& values);
 
-  /// The forms of the best proposals with one lag, each at two lags that are both searched. On a cycle a free function
-  /// fits at almost any pair of delays, and only a named one tells the true pair. Under noise two brief lags would
-  /// imitate the derivative.
-  std::vector<Lead> echoes(int s);
-
   /// On clean data, adds one term after another to the best small proposal, for as long as that pays well.
   void grow();
 
@@ -168,7 +163,6 @@ DDSINDY_INLINE void FamilyProposals::propose() {
   search_blindly(false, "polynomial memory");
   search_blindly(true, "nonlinear memory");
   follow("wider kernels", [&](int s) { return guides[s]->widened(); });
-  follow("two delays", [&](int s) { return is_at_floor(s) ? std::vector<Lead>() : echoes(s); });
   follow("two delays", [&](int s) { return is_at_floor(s) ? std::vector<Lead>() : guides[s]->pairs(); });
   grow();
   for (int s = 0; s < problem.states(); ++s) {
@@ -263,27 +257,6 @@ DDSINDY_INLINE std::vector<Lead> FamilyProposals::leads_beside(const SparseEquat
   base.guided = equation.candidates->form_price > 0;
   for (const int u : used) base.held.emplace_back(u, values[u]);
   return GuidedSearch(library_, families_, exact_[s], s, std::move(base), equation.terms(), values).single(!costly_);
-}
-
-DDSINDY_INLINE std::vector<Lead> FamilyProposals::echoes(int s) {
-  constexpr int forms = 4;
-  std::vector<Lead> leads;
-  std::vector<Expr> taken;
-  for (const Proposal& proposal : proposals[s]) {
-    if (count(leads) == forms || costly_ || problem.training[0].tracks[s].noise.noisy) break;
-    std::vector<Expr> terms = proposal.terms();
-    std::erase_if(terms, [](const Expr& term) { return !depends(term, uses::memory); });
-    if (terms.size() != 1 || terms[0]->op != Op::lag || terms[0]->args[1]->op != Op::parameter) continue;
-    const Expr form = terms[0]->args[0];
-    const Expr outline = rewrite(form, [](const Expr& e) { return e->op == Op::parameter ? number(2) : e; });
-    if (intern(taken, outline) < count(leads)) continue;
-    const Unknown delay = problem.unknowns()[terms[0]->args[1]->index];
-    terms.push_back(make(Op::lag, {form, parameter(count(problem.unknowns()), delay.name)}));
-    problem.statements.unknowns.push_back(delay);
-    Lead& lead = leads.emplace_back(Lead{.terms = std::move(terms), .guided = proposal.pool().form_price > 0});
-    for (const int u : parameters_of({form})) lead.held.emplace_back(u, proposal.unknowns[u]);
-  }
-  return leads;
 }
 
 DDSINDY_INLINE void FamilyProposals::grow() {

@@ -12,9 +12,6 @@
 
 namespace ddsindy::detail {
 
-/// The value at which an unknown in this role gives a kernel's ages this mean and standard deviation.
-std::optional<double> value_for_moments(Role role, double mean, double deviation);
-
 /// Candidates beside the present-time polynomials, and the values at which the search holds some of their unknowns.
 struct Lead {
   std::vector<Expr> terms{};
@@ -63,9 +60,9 @@ class GuidedSearch {
 
 #ifdef DDSINDY_DEFINE_DISCOVERY
 
-DDSINDY_INLINE std::optional<double> value_for_moments(Role role, double mean, double deviation) {
-  constexpr double narrowest = 0.1;  // A narrower kernel is a lag to any search.
-  const double ratio = std::max(deviation / mean, narrowest);
+/// The value at which an unknown in this role gives a kernel's ages this mean.
+inline std::optional<double> value_for_mean(Role role, double mean) {
+  constexpr double ratio = 0.3;  // Of their deviation to their mean: between a lag and an exponential kernel.
   switch (role) {
     case Role::lag:
     case Role::gamma_mean: return mean;
@@ -136,13 +133,11 @@ DDSINDY_INLINE std::vector<Lead> GuidedSearch::widened() {
 }
 
 DDSINDY_INLINE Lead GuidedSearch::placed(Lead lead, const Family& family, const Place& place, int turn) {
-  constexpr double first_width = 0.3;  // Of a kernel, as a share of its mean: between a lag and an exponential one.
   const std::vector<Expr> terms = library_.instance(family, state_, place.column);
   for (const int u : parameters_of(terms)) {
     const Role role = role_of(u, terms);
     const Unknown& range = library_.problem().unknowns()[u];
-    const std::optional<double> value =
-        role == Role::period ? place.delay : value_for_moments(role, place.delay, first_width * place.delay);
+    const std::optional<double> value = role == Role::period ? place.delay : value_for_mean(role, place.delay);
     if (value) lead.held.emplace_back(u, std::clamp(*value, range.lower, range.upper));
     if (!value) lead.turn = turn;
   }

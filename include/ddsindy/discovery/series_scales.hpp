@@ -23,12 +23,6 @@ struct SeriesScales {
   /// periods of the fastest oscillation.
   [[nodiscard]] double default_bound() const;
 
-  /// On a noisy cycle, "what it was a period ago" fits as well as the true equation, and explains nothing.
-  [[nodiscard]] double bound_below(double cycle_length) const {
-    constexpr double share = 0.8;  // A fifth of a period away, a sine's autocorrelation is down to 0.3.
-    return noisy && autonomous ? share * cycle_length : infinity;
-  }
-
   /// So coarse that a rate cannot be read from the samples.
   [[nodiscard]] bool is_coarse() const {
     constexpr double fewest_samples = 2.5;  // To a decorrelation time: fifteen to a cycle.
@@ -43,8 +37,7 @@ struct SeriesScales {
   double step = 0;
   double even_step = not_a_number;  ///< 0 unless they all lie on one even grid.
   double decorrelation = 0;
-  double period = infinity;  ///< After which the first state repeats itself.
-  double cycle = infinity;   ///< The same, however roughly.
+  double cycle = infinity;  ///< After which the first state roughly repeats itself.
   bool noisy = false;
 };
 
@@ -68,8 +61,7 @@ DDSINDY_INLINE void SeriesScales::add(const Dataset& data, const std::string& na
     if (columns.empty() && &run == data.runs.data()) {
       constexpr double close = 0.9;  // A periodic series keeps this autocorrelation under noise of 30 %.
       constexpr double clear = 0.3;  // Three standard errors of an autocorrelation from a hundred samples.
-      period = interval * period_samples(own, clear, close);
-      cycle = std::min(period, interval * period_samples(own, -clear, clear));
+      cycle = interval * std::min(period_samples(own, clear, close), period_samples(own, -clear, clear));
     }
     noisy = noisy || estimate_noise(signal->times(), signal->values()).noisy;
     const double even = grid_step(signal->times());
@@ -81,7 +73,10 @@ DDSINDY_INLINE void SeriesScales::add(const Dataset& data, const std::string& na
 DDSINDY_INLINE double SeriesScales::default_bound() const {
   constexpr double decorrelations = 12;
   constexpr double share = 0.25;  // Of the training span.
-  const double bound = std::min({decorrelations * decorrelation, share * span, bound_below(cycle)});
+  // On a noisy cycle, "what it was a period ago" fits as well as the true equation, and explains nothing.
+  constexpr double of_cycle = 0.8;  // A fifth of a period away, a sine's autocorrelation is down to 0.3.
+  const double bound =
+      std::min({decorrelations * decorrelation, share * span, noisy && autonomous ? of_cycle * cycle : infinity});
   if (!(bound > 2 * step && bound < infinity)) return 0;
   const double unit = std::pow(10.0, std::floor(std::log10(bound / step)) - 1) * step;
   return std::round(bound / unit) * unit;

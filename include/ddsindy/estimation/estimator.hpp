@@ -166,15 +166,9 @@ DDSINDY_INLINE double Estimator::cost(const Eigen::VectorXd& x, double own_share
 }
 
 DDSINDY_INLINE Hypothesis Estimator::moved_to(const Eigen::VectorXd& x, double own_share) {
-  constexpr double least_kept = 0.1;  // Of a start that must keep its sign, in one step.
   Hypothesis moved = current_.unsimulated();
   variables_.write(x, moved);
   if (own_share > 0) sensitivity_.move(plan_, x - variables_.read(current_), own_share, moved);
-  for (int k = 0; k < moved.starts.size(); ++k) {
-    const double least = least_kept * current_.starts(k);
-    if (model_.system().proportional[k / moved.starts.rows()] != 0 && moved.starts(k) * least < least * least)
-      moved.starts(k) = least;
-  }
   evaluator_(moved);
   return moved;
 }

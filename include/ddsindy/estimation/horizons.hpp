@@ -22,10 +22,6 @@ class Horizons {
   /// `reach` covers every candidate of every equation.
   Horizons(const Problem& problem, const Reach& reach);
 
-  /// Ever longer first parts of runs that cannot be restarted. A fit of one begins near that of the one before, where
-  /// an oscillation is still in phase.
-  [[nodiscard]] std::vector<std::shared_ptr<const ShootingPlan>> stretches() const;
-
   /// These horizons after one shorter one. A state may wander: its rate changes far sooner than its level. Its cycle
   /// then tells nothing of how long a simulation can follow it. If none does, the horizon is halved if asked, for
   /// strong chaos.
@@ -72,7 +68,6 @@ class Horizons {
   std::vector<std::vector<double>> roughness_;
   std::shared_ptr<const TermProbe> probe_;
   bool complete_ = true;
-  int first_stretch_ = shortest_segment;
   double tolerance_ = clean_tolerance;
   LayoutSettings selection_;
   std::vector<int> lengths_;
@@ -119,19 +114,6 @@ DDSINDY_INLINE Horizons::Horizons(const Problem& problem, const Reach& reach)
   }
   lengths_.push_back(unlimited);
   plans_.push_back(last);
-  first_stretch_ = std::max(shortest_segment, growth * memory);
-}
-
-DDSINDY_INLINE std::vector<std::shared_ptr<const ShootingPlan>> Horizons::stretches() const {
-  constexpr int samples_per_unknown = 3;
-  std::vector<std::shared_ptr<const ShootingPlan>> all;
-  const int runs = count(problem_->training);
-  const int samples = std::min(selection_.span / runs, problem_->track_of(0).size());
-  for (int length = std::max(first_stretch_, samples_per_unknown * (problem_->statements.plain_unknowns() +
-                                                                    count(problem_->functions())));
-       !problem_->restartable && 3 * length < 2 * samples; length *= 2)
-    all.push_back(make(cut({.span = length * runs, .rows = selection_.rows}), tolerance_));
-  return all;
 }
 
 DDSINDY_INLINE std::optional<Horizons> Horizons::shortened(bool halved) const {

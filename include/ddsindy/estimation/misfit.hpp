@@ -29,11 +29,6 @@ bool in_phase(const Hypothesis& hypothesis, const ShootingPlan& on, int o);
 
 bool in_phase(const Hypothesis& hypothesis, const ShootingPlan& on);
 
-/// Whether the misfit of a differential state dwarfs the noise on its samples, as it does when its dynamics are noisy.
-bool has_process_noise(const Hypothesis& hypothesis, const ShootingPlan& on, int o);
-
-bool has_process_noise(const Hypothesis& hypothesis, const ShootingPlan& on);
-
 /// The most that a small change of the segments' starts grows in the simulation, in units of each state's scale.
 double amplification(const Hypothesis& hypothesis, const ShootingPlan& on);
 
@@ -85,19 +80,6 @@ DDSINDY_INLINE bool in_phase(const Hypothesis& hypothesis, const ShootingPlan& o
     if (!in_phase(hypothesis, on, o)) return false;
   }
   return hypothesis.simulated();
-}
-
-DDSINDY_INLINE bool has_process_noise(const Hypothesis& hypothesis, const ShootingPlan& on, int o) {
-  constexpr double variance_ratio = 4;  // Twice the noise level: far beyond the error of that level's estimate.
-  return on.problem->restartable && on.problem->differential(on.state_of(o)) && on.problem->track_of(o).noise.noisy &&
-         residual_variance(hypothesis, on, o) > variance_ratio * noise_variance(on, o);
-}
-
-DDSINDY_INLINE bool has_process_noise(const Hypothesis& hypothesis, const ShootingPlan& on) {
-  for (int o = 0; o < on.observations(); ++o) {
-    if (has_process_noise(hypothesis, on, o)) return true;
-  }
-  return false;
 }
 
 DDSINDY_INLINE double amplification(const Hypothesis& hypothesis, const ShootingPlan& on) {

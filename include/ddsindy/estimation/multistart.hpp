@@ -3,16 +3,14 @@
 #include <Eigen/Core>
 #include <algorithm>
 #include <cmath>
-#include <memory>
 #include <utility>
 #include <vector>
 
-#include "ddsindy/estimation/horizons.hpp"
+#include "ddsindy/likelihood/shooting_plan.hpp"
 #include "ddsindy/optimize/space_filling.hpp"
 
 #ifdef DDSINDY_DEFINE_ESTIMATION
 #include "ddsindy/estimation/estimator.hpp"
-#include "ddsindy/solvers/criterion.hpp"
 #endif
 
 namespace ddsindy::detail {
@@ -24,23 +22,14 @@ std::vector<Hypothesis> scattered(const Hypothesis& frame, const std::vector<int
 /// Fits each start for so many iterations, and returns at most `kept` of them, best first.
 std::vector<Hypothesis> best_fitted(const ShootingPlan& plan, std::vector<Hypothesis> starts, int iterations, int kept);
 
-/// Fits the starts to ever longer stretches, and last to the plan.
-std::vector<Hypothesis> continued(const ShootingPlan& plan,
-                                  const std::vector<std::shared_ptr<const ShootingPlan>>& stretches,
-                                  std::vector<Hypothesis> starts);
-
 /// Fits a hypothesis from the ranges of its unknowns alone, by successive halving: many space-filling starts are
 /// simulated, the better ones are fitted briefly, and the best of those in full. Returns the optima, best first.
 ///
 /// Runs that cannot be restarted have narrow basins, and no regression to point to them. They get further rounds for as
-/// long as those find something better, and every other round begins on a short first stretch.
+/// long as those find something better.
 std::vector<Hypothesis> multistart(const ShootingPlan& plan,
-                                   const std::vector<std::shared_ptr<const ShootingPlan>>& stretches,
-                                   const Hypothesis& frame, int most_rounds = 12);
 
-/// Each run has optima of its own. This fits all runs from the same few starts, with the shared numbers held, and
-/// keeps the best for each.
-Hypothesis best_for_each_run(const ShootingPlan& plan, Hypothesis best);
+                                   const Hypothesis& frame, int most_rounds = 12);
 
 #ifdef DDSINDY_DEFINE_ESTIMATION
 
@@ -78,23 +67,14 @@ DDSINDY_INLINE std::vector<Hypothesis> best_fitted(const ShootingPlan& plan, std
   return best;
 }
 
-DDSINDY_INLINE std::vector<Hypothesis> continued(const ShootingPlan& plan,
-                                                 const std::vector<std::shared_ptr<const ShootingPlan>>& stretches,
-                                                 std::vector<Hypothesis> starts) {
-  for (const auto& stretch : stretches)
-    starts = best_fitted(*stretch, std::move(starts), 2 * trial_iterations, unlimited);
-  return best_fitted(plan, std::move(starts), full_iterations, unlimited);
-}
-
 DDSINDY_INLINE std::vector<Hypothesis> multistart(const ShootingPlan& plan,
-                                                  const std::vector<std::shared_ptr<const ShootingPlan>>& stretches,
+
                                                   const Hypothesis& frame, int most_rounds) {
   constexpr int survival = 4;  // One in so many goes on to the next stage.
   // Of the starts for each unknown. Many samples make each start costly, and chance optima rare.
   constexpr int most_starts = 32;
   constexpr int fewest_starts = 8;
   constexpr int samples_times_starts = 10'000;
-  constexpr int doubtful_patience = 4;  // Rounds with no gain, if the residuals show that something is missed.
   const Problem& problem = *plan.problem;
   const std::vector<int> free = problem.searched(free_unknowns(frame.equations, true));
   const int each = std::clamp(samples_times_starts / plan.layout.samples(), fewest_starts, most_starts);
@@ -105,41 +85,20 @@ DDSINDY_INLINE std::vector<Hypothesis> multistart(const ShootingPlan& plan,
   SpaceFilling points(count(free), random);
   std::vector<Hypothesis> optima;
   double least = infinity;
-  for (int round = 0, idle = 0; round < most_rounds; ++round) {
-    const bool brief = round % 2 == 1 && !stretches.empty();
-    const ShootingPlan& first = brief ? *stretches[0] : plan;
-    std::vector<Hypothesis> found = best_fitted(first, scattered(frame, free, points, size), 0, 1 + size / survival);
-    found = best_fitted(first, std::move(found), trial_iterations, 1 + size / (survival * survival));
-    found = continued(plan, brief ? stretches : std::vector<std::shared_ptr<const ShootingPlan>>(), std::move(found));
+  for (int round = 0; round < most_rounds; ++round) {
+    std::vector<Hypothesis> found = best_fitted(plan, scattered(frame, free, points, size), 0, 1 + size / survival);
+    found = best_fitted(plan, std::move(found), trial_iterations, 1 + size / (survival * survival));
+    found = best_fitted(plan, std::move(found), full_iterations, unlimited);
     optima.insert(optima.end(), found.begin(), found.end());
     std::stable_sort(optima.begin(), optima.end(), [&](const Hypothesis& a, const Hypothesis& b) {
       return cost_with_freedom(a) < cost_with_freedom(b);
     });
     const double cost = optima.empty() ? infinity : cost_with_freedom(optima[0]);
-    idle = cost < std::exchange(least, cost) - 1 ? 0 : idle + 1;
-    const auto correlated = [](const Eigen::VectorXd& residuals) { return correlation_of(residuals).share > 0; };
-    const bool doubtful =
-        optima.empty() || std::any_of(optima[0].residuals.begin(), optima[0].residuals.end(), correlated);
-    if (problem.restartable || free.empty() || problem.monitor.should_stop() ||
-        idle >= (doubtful && each == most_starts ? doubtful_patience : 1))
-      break;
+    const bool gained = cost < std::exchange(least, cost) - 1;
+    if (problem.restartable || free.empty() || problem.monitor.should_stop() || !gained) break;
     problem.monitor.report("searching", (round + 1.0) / most_rounds);
   }
   return optima;
-}
-
-DDSINDY_INLINE Hypothesis best_for_each_run(const ShootingPlan& plan, Hypothesis best) {
-  constexpr int starts_per_unknown = 4;
-  const std::vector<int> free = Variables(best, true).per_run();
-  Random random(plan.problem->options.seed);
-  SpaceFilling points(count(free), random);
-  std::vector<Hypothesis> starts = scattered(best, free, points, starts_per_unknown * count(free));
-  plan.problem->workers.for_each(count(starts), [&](int k) {
-    if (!plan.problem->monitor.should_stop())
-      starts[k] = Estimator(plan, starts[k]).locally().thoroughly().fit(3 * trial_iterations);
-  });
-  for (const Hypothesis& other : starts) keep_better_runs(plan, best, other);
-  return best;
 }
 
 #endif

@@ -70,8 +70,6 @@ class NoiseSearch {
   [[nodiscard]] bool can_diffuse(int state) const;
   /// Whether a simulation would begin from samples that are noisy.
   [[nodiscard]] bool has_uncertain_past() const;
-  /// Whether a rough input has an unknown lag, which gives the likelihood many optima.
-  [[nodiscard]] bool has_rough_lag(const Hypothesis& hypothesis) const;
 
   [[nodiscard]] std::shared_ptr<ShootingPlan> plan_with(const Noise& noise, bool filtered) const;
   /// First guesses for the sizes of the process noise that are 0, and for the scatter beside them.
@@ -86,9 +84,9 @@ class NoiseSearch {
   /// far.
   [[nodiscard]] Optimum fit(const Noise& noise, bool filtered, const std::vector<Hypothesis>& starts, int iterations,
                             bool from_afar = false) const;
-  /// The same from one start, and if `scatter` from many more. Where screening could not follow the samples, its
-  /// optimum may lie in another basin than the likelihood's.
-  [[nodiscard]] Optimum fit_widely(const Noise& noise, bool filtered, const Hypothesis& start, bool scatter) const;
+  /// The same from one start. An unknown lag of a rough input gives many optima, and under feedback screening finds
+  /// the wrong one. So where it could not follow the samples, that gets many more starts.
+  [[nodiscard]] Optimum fit_widely(const Noise& noise, bool filtered, const Hypothesis& start) const;
   /// From guesses at the sizes.
   [[nodiscard]] Optimum fit_white(const Noise& noise, bool filtered, const Hypothesis& start) const;
   void consider(Optimum other) {
@@ -314,13 +312,15 @@ DDSINDY_INLINE Optimum NoiseSearch::fit(const Noise& noise, bool filtered, const
   return result;
 }
 
-DDSINDY_INLINE Optimum NoiseSearch::fit_widely(const Noise& noise, bool filtered, const Hypothesis& start,
-                                               bool scatter) const {
+DDSINDY_INLINE Optimum NoiseSearch::fit_widely(const Noise& noise, bool filtered, const Hypothesis& start) const {
+  const auto rough = [&](const Program::Lag& lag) {
+    return plan_.settings[0].rough[lag.column] != 0 && depends(lag.delay, uses::parameter);
+  };
   std::vector<Hypothesis> starts{start};
-  if (scatter && !noise.empty() && !settings_.in_phase && !settings_.held && !problem_.exploring &&
-      problem_.functions().empty() && !free_unknowns(start.equations, true).empty()) {
+  if (!noise.empty() && !settings_.in_phase && !settings_.held && !problem_.exploring && problem_.functions().empty() &&
+      std::ranges::any_of(CompiledModel(problem_, start).system().program.lags, rough)) {
     const std::vector<Hypothesis> optima =
-        multistart(*plan_with(noise, filtered), {}, {start.equations, start.unknowns}, 1);
+        multistart(*plan_with(noise, filtered), {start.equations, start.unknowns}, 1);
     if (!optima.empty()) starts.push_back(optima[0]);
   }
   return fit(noise, filtered, starts, full_iterations, !settings_.in_phase);
@@ -330,17 +330,9 @@ DDSINDY_INLINE Optimum NoiseSearch::fit_white(const Noise& noise, bool filtered,
   const Noise guess = with_sizes(noise, start);
   const bool diffuses = std::any_of(noise.begin(), noise.end(),
                                     [](const StateNoise& own) { return own.process.kind != ProcessKind::none; });
-  if (diffuses) return fit_widely(guess, filtered, start, !problem_.restartable || has_rough_lag(start));
+  if (diffuses) return fit_widely(guess, filtered, start);
   return fit(guess, filtered, {start},
              filtered || settings_.in_phase || open_.empty() ? full_iterations : trial_iterations);
-}
-
-DDSINDY_INLINE bool NoiseSearch::has_rough_lag(const Hypothesis& hypothesis) const {
-  const CompiledModel model(problem_, hypothesis);
-  const std::vector<Program::Lag>& lags = model.system().program.lags;
-  return std::any_of(lags.begin(), lags.end(), [&](const Program::Lag& lag) {
-    return plan_.settings[0].rough[lag.column] != 0 && depends(lag.delay, uses::parameter);
-  });
 }
 
 DDSINDY_INLINE void NoiseSearch::try_process_noise(const Optimum& plain) {
@@ -387,8 +379,7 @@ DDSINDY_INLINE void NoiseSearch::try_process_noise(const Optimum& plain) {
   // A disturbance in the place of the white noise. The fit with neither may lie far off, so it starts from that one.
   if (best_.plan != plain.plan && !problem_.monitor.should_stop()) {
     const Optimum near_optimum = fit(plain.hypothesis.noise, false, {start}, 0);
-    consider(fit_widely(with_disturbances(near_optimum, open_, Use::fit), false, start,
-                        problem_.restartable && !has_uncertain_past()));
+    consider(fit_widely(with_disturbances(near_optimum, open_, Use::fit), false, start));
   }
 }
 
@@ -418,10 +409,6 @@ DDSINDY_INLINE Optimum NoiseSearch::run() {
     best_ = fit(with_disturbances(best_, disturbed_, Use::stated), false, {best_.hypothesis}, full_iterations);
   const auto diffuses = [&](int o) { return can_diffuse(plan_.state_of(o)); };
   const auto conditional = [&](int o) { return is_conditional(plan_, plan_.state_of(o)); };
-  // Under chaos no start can be fitted, but a filter from a diffuse one follows the samples.
-  if (!settings_.in_phase && std::none_of(open_.begin(), open_.end(), diffuses) && problem_.restartable &&
-      plan_.samplings.empty() && !plan_.stepwise && !(best_.plan && best_.plan->likelihood.filtered))
-    consider(fit_white(stated_, true, start_));
   if (problem_.monitor.should_stop()) return best_;
   const Optimum plain = best_;
   const bool correlated = !with_disturbances(plain, open_, Use::test).empty();
@@ -429,8 +416,7 @@ DDSINDY_INLINE Optimum NoiseSearch::run() {
       std::any_of(open_.begin(), open_.end(), conditional))
     try_process_noise(plain);
   if (best_.plan == plain.plan || std::none_of(open_.begin(), open_.end(), diffuses)) {
-    if (correlated)
-      consider(fit_widely(with_disturbances(plain, open_, Use::fit), false, plain.hypothesis, problem_.restartable));
+    if (correlated) consider(fit_widely(with_disturbances(plain, open_, Use::fit), false, plain.hypothesis));
   } else if (!problem_.monitor.should_stop()) {
     consider(fit(with_disturbances(best_, open_, Use::fit), false, {best_.hypothesis}, full_iterations));
   }

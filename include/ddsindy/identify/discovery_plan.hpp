@@ -160,8 +160,9 @@ class DiscoveryPlan {
            settles([&](const FitOptions& how) { return fit_text(map_text(bound), how); });
   }
 
-  /// The longest of the model's mean delays, each with so many of its standard deviations.
-  static double delay_of(const Model& model, double deviations) {
+  /// The age by which all of the model's kernels have faded.
+  static double memory_of(const Model& model) {
+    constexpr double deviations = 6;
     double oldest = 0;
     for (const KernelShape& kernel : kernels(model))
       oldest = std::max(oldest, std::isfinite(kernel.mean_delay)
@@ -173,20 +174,14 @@ class DiscoveryPlan {
   void challenge(double bound) {
     constexpr double room = 1.5;  // For the delay to move when more of the data are fitted.
     const std::vector<Place> unnamed = unnamed_;
-    constexpr double faded = 6;  // Standard deviations of a kernel.
     // A shorter bound leaves more samples to fit, so it wins unless it is clearly worse.
-    if (const double below_period = series_.bound_below(series_.period); delay_of(best_.fit.model, 0) > below_period) {
-      offer([&] { return search(below_period, options_.fit); }, undecided_score);
-      if (delay_of(best_.fit.model, 0) <= below_period) bound = below_period;
-    }
-    const double needed = delay_of(best_.fit.model, faded);
+    const double needed = memory_of(best_.fit.model);
     if (best_.fit.explained && needed > 0 && is_wasteful(bound, needed))
       offer([&] { return search(room * needed, options_.fit); }, undecided_score);
     if (all_differential() && (series_.autonomous || needed == 0) && is_wasteful(bound, 0))
       offer([&] { return search(0, options_.fit); }, needed == 0 ? undecided_score : 0);
     const bool random = best_.fit.equations[0].process != ProcessNoise{} || !best_.fit.explained;
-    if (bound > 0 && may_be_map() && series_.autonomous &&
-        (series_.is_coarse() || (random && is_linear(best_.fit.model))))
+    if (bound > 0 && may_be_map() && series_.autonomous && (series_.is_coarse() || random))
       offer([&] { return fit_text(map_text(bound), options_.fit); });
     if (bound > 0 && may_be_second_order() && series_.autonomous)
       offer([&] {
@@ -196,17 +191,6 @@ class DiscoveryPlan {
     if (!series_.noisy && tries_other_kinds() && states() == 1 && series_.autonomous && !unnamed.empty() &&
         unnamed[0].misfit < infinity)
       offer([&] { return with_free_function(unnamed[0], bound); });
-  }
-
-  /// A linear equation with memory is an autoregression with fewer choices.
-  static bool is_linear(const Model& model) {
-    return !any_node(sum_of(statements_of(model).sides()), [](const Expr& node) {
-      const auto reads = [](const Expr& e) { return depends(e, uses::data); };
-      const auto readers = std::count_if(node->args.begin(), node->args.end(), reads);
-      const bool additive =
-          node->op == Op::add || node->op == Op::subtract || node->op == Op::negate || is_memory(node);
-      return readers > 0 && !additive && (node->op != Op::multiply || readers > 1);
-    });
   }
 
   Judged with_free_function(const Place& place, double bound) const {

@@ -7,7 +7,6 @@
 #include <utility>
 #include <vector>
 
-#include "ddsindy/estimation/multistart.hpp"
 #include "ddsindy/estimation/noise_choice.hpp"
 #include "ddsindy/results/adequacy.hpp"
 #include "ddsindy/results/diagnosis.hpp"
@@ -116,8 +115,6 @@ class Pipeline {
     }
     space_.extend(search);
     spent_ = problem_.is_spent() || problem_.ran_out;
-    if (!Variables(board.best(), true).per_run().empty())
-      board.enter({{best_for_each_run(board.plan(), board.best())}});
     screening_.emplace(board);
     if (!board.score().exact(board.best()) && !search.conclude()) {
       space_.warnings.emplace_back(

@@ -69,7 +69,7 @@ struct SparseEquation {
   Support support{};
   Eigen::VectorXd coefficients{};
   int delay_class = 0;       ///< See delay_class_of.
-  bool implausible = false;  ///< See is_implausible.
+  bool implausible = false;  ///< See breaks_positivity.
 
   [[nodiscard]] int size() const { return count(support); }
   [[nodiscard]] int state() const { return candidates->state; }

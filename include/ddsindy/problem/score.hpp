@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "ddsindy/problem/mass_action.hpp"
+#include "ddsindy/problem/unknowns.hpp"
 #include "ddsindy/solvers/criterion.hpp"
 
 namespace ddsindy::detail {
@@ -86,17 +87,14 @@ DDSINDY_INLINE double choice_price(const Candidates& candidates, const Expr& ter
 }
 
 DDSINDY_INLINE double price_of(const SparseEquation& equation, const Criterion& criterion) {
-  // On a periodic orbit, ties go to the shortest delay. This stays far below any real evidence.
-  constexpr double per_delay_class = 0.2;
-  constexpr int delay_classes = 8;
   const Candidates& candidates = *equation.candidates;
   int unknowns = 0;
-  for (const int u : equation.used_unknowns()) unknowns += candidates.problem->values_of(u);
-  double price = unknowns * criterion.unknown_price();
-  if (unknowns > 0) {
-    price += 2 * std::log(candidates.alternatives);
-    price -= per_delay_class * std::min(equation.delay_class, delay_classes);
+  for (const int u : equation.used_unknowns()) {
+    // A number's price is the logarithm of its information. That on a period grows as the cube of the samples.
+    unknowns += candidates.problem->values_of(u) * (role_of(u, equation.terms()) == Role::period ? 3 : 1);
   }
+  double price = unknowns * criterion.unknown_price();
+  if (unknowns > 0) price += 2 * std::log(candidates.alternatives);
   if (candidates.as_written) return price;
   bool polynomial = true;
   for (const int j : equation.support) {

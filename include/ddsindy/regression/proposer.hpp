@@ -57,9 +57,6 @@ class Proposer {
 
   static std::vector<Proposal>::iterator twin_of(const Proposal& proposal, std::vector<Proposal>& among);
 
-  /// The best relaxation often has the right delay and the wrong drive, and loses to a short memory.
-  void retry_relaxation();
-
   void improve(int size, const Proposal* anchor);
 
   void polish_roughly(std::vector<Proposal>& starts) const;
@@ -98,7 +95,6 @@ DDSINDY_INLINE std::vector<Proposal> Proposer::run() && {
     add(sifted(archive_.starts(size, places.rough * settings_.starts), settings_.starts + places.spare));
     if (searched_ && !pool_.held.empty() && archive_.starts(size, 1).empty())
       add(subsets_at(pool_.middle(), size, settings_.starts));
-    if (size == 2 && searched_ && !settled()) retry_relaxation();
     if (!settled()) improve(size, best_of(best_of(size) != nullptr ? size : size - 1));
   }
   // Unknowns that a larger fit has found may show a smaller one that the search missed.
@@ -124,19 +120,6 @@ DDSINDY_INLINE std::vector<Proposal>::iterator Proposer::twin_of(const Proposal&
                       [&](const Proposal& other) { return proposal.is_like(other, other.unknowns, same_point); });
 }
 
-DDSINDY_INLINE void Proposer::retry_relaxation() {
-  constexpr int drives = 6;  // As many as a family of discovery has.
-  const auto best = std::find_if(found_.begin(), found_.end(), is_relaxation);
-  if (best == found_.end() || &*best == best_of(2)) return;
-  const int decay = decay_term(pool_);
-  std::vector<Proposal> starts;
-  for (Support& support : likely_swaps(pool_, best->support, best->unknowns, drives)) {
-    if (std::binary_search(support.begin(), support.end(), decay))
-      starts.emplace_back(pool_, std::move(support), best->unknowns);
-  }
-  add(sifted(std::move(starts), settings_.starts));
-}
-
 DDSINDY_INLINE void Proposer::improve(int size, const Proposal* anchor) {
   if (anchor == nullptr) return;
   if (!searched_) {
@@ -144,8 +127,6 @@ DDSINDY_INLINE void Proposer::improve(int size, const Proposal* anchor) {
     return;
   }
   Proposal from = *anchor;
-  const Proposal* smaller = best_of(size - 1);
-  if (smaller != nullptr && size > 2) add(subsets_at(smaller->unknowns, size, 1));
   for (int round = 0; round < rounds; ++round) {
     std::vector<Proposal> starts = subsets_at(from.unknowns, size, settings_.starts);
     if (from.size() == size && size > 1 && size <= found_[0].size()) {

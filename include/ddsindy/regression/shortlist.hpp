@@ -10,12 +10,6 @@
 
 namespace ddsindy::detail {
 
-/// The candidate that is the state's own present value; -1 if there is none.
-int decay_term(const Candidates& candidates);
-
-/// Whether it is a relaxation, x' = -a x + b f: the state follows one drive.
-bool is_relaxation(const Proposal& proposal);
-
 /// The proposals that go on to the next, costlier stage: a stratified sample of the ranked ones.
 ///
 /// A regression ranks like models well and unlike ones badly. A short memory imitates the derivative, and under noise
@@ -29,20 +23,14 @@ std::vector<Proposal> challengers_from(std::vector<std::vector<Proposal>> ranked
 
 #ifdef DDSINDY_DEFINE_REGRESSION
 
-DDSINDY_INLINE int decay_term(const Candidates& candidates) {
-  const Expr state = column(candidates.problem->columns[candidates.state]);
-  const auto at = std::find_if(candidates.terms.begin(), candidates.terms.end(),
-                               [&](const Expr& term) { return same(term, state); });
-  return at == candidates.terms.end() ? -1 : static_cast<int>(at - candidates.terms.begin());
-}
-
-DDSINDY_INLINE bool is_relaxation(const Proposal& proposal) {
-  if (proposal.size() != 2) return false;
-  const int decay = decay_term(proposal.pool());
+/// Whether it is a relaxation, x' = -a x + b f: the state follows one drive.
+inline bool is_relaxation(const Proposal& proposal) {
+  const Expr state = column(proposal.pool().problem->columns[proposal.state()]);
   const auto decays = [&](int k) {
-    return proposal.support[k] == decay && (proposal.coefficients.size() == 0 || proposal.coefficients[k] < 0);
+    return same(proposal.pool().terms[proposal.support[k]], state) &&
+           (proposal.coefficients.size() == 0 || proposal.coefficients[k] < 0);
   };
-  return decays(0) || decays(1);
+  return proposal.size() == 2 && (decays(0) || decays(1));
 }
 
 DDSINDY_INLINE std::vector<Proposal> shortlist(const std::vector<Proposal>& ranked, int places) {

@@ -42,7 +42,6 @@ class SupportArchive {
   Design design_;
   Program program_;
   std::vector<int> used_;
-  int decay_;
   std::vector<char> varies_;  ///< Whether each term depends on an unknown.
   std::array<std::vector<Proposal>, largest + 1> sizes_;
   std::map<Support, std::vector<int>> places_;  ///< Of each support among those of its size.
@@ -58,8 +57,7 @@ DDSINDY_INLINE SupportArchive::SupportArchive(const Pool& pool)
     : pool_(&pool),
       design_(pool.design(*pool.quick, pool.everything())),
       program_(pool.terms, pool.problem->columns),
-      used_(pool.unknowns_of(pool.everything())),
-      decay_(decay_term(pool)) {
+      used_(pool.unknowns_of(pool.everything())) {
   for (const Expr& term : pool.terms) varies_.push_back(pool.vary || depends(term, uses::parameter) ? 1 : 0);
 }
 
@@ -76,10 +74,6 @@ DDSINDY_INLINE std::vector<Proposal> SupportArchive::probe(const Eigen::VectorXd
     for (int size = 1; size <= std::min<Eigen::Index>(largest, library.rows() / 3); ++size) {
       for (const Subset& subset : search.best(size))
         found.emplace_back(*pool_, subset.terms, unknowns, subset.unexplained);
-    }
-    for (int j = 0; j < count(varies_) && decay_ >= 0; ++j) {
-      if (varies_[j] != 0 && j != decay_)
-        found.emplace_back(*pool_, exchanged({decay_}, -1, j), unknowns, search.unexplained_by(j, decay_));
     }
   }
   const int delay_class = pool_->vary ? 0 : delay_class_of(program_, unknowns, pool_->reach.oldest());
@@ -147,8 +141,7 @@ DDSINDY_INLINE Exploration explore_subsets(const std::vector<const Pool*>& pools
   constexpr int rugged_points = 96;
   constexpr int swarm_calls = 16;  // For each pair of unknowns.
   const int dimensions = count(used);
-  const double points =
-      effort * (rugged ? rugged_points : smooth_points) * std::min(dimensions, 8) * (dimensions > 2 ? 1.5 : 1);
+  const double points = effort * (rugged ? rugged_points : smooth_points) * std::min(dimensions, 8);
   return explore(problem, pools[0]->middle(), used, costs,
                  {.first_points = std::max(static_cast<int>(points), smooth_points),
                   .later_calls = static_cast<int>(effort * swarm_calls * dimensions * dimensions),

@@ -21,11 +21,6 @@ struct SystemFit {
   Eigen::VectorXd unknowns{};
   double score = infinity;
 
-  void put(const Proposal& proposal) {
-    equations[proposal.state()] = proposal;
-    for (const int u : proposal.used_unknowns()) unknowns[u] = proposal.unknowns[u];
-  }
-
   [[nodiscard]] Hypothesis hypothesis() const { return {{equations.begin(), equations.end()}, unknowns}; }
 
   /// Polishes the equations together, and returns the cost.
@@ -35,8 +30,7 @@ struct SystemFit {
   void round_unknowns(int iterations);
 };
 
-/// One system from the ranked proposals of each equation. Where equations share unknowns, each in turn sets them for
-/// the others, and the system that fits best after a joint polish wins.
+/// The best proposal of each equation, polished together so that they agree on the unknowns that they share.
 SystemFit reconcile(const Problem& problem, const std::vector<std::vector<Proposal>>& proposals, int iterations);
 
 #ifdef DDSINDY_DEFINE_REGRESSION
@@ -64,49 +58,16 @@ DDSINDY_INLINE void SystemFit::round_unknowns(int iterations) {
   make_whole(*equations[0].candidates->problem, used, rounded, refit, !equations[0].candidates->vary);
 }
 
-/// The best right-hand side of an equation when the unknowns of `lead` are set by it.
-inline Proposal best_given(const std::vector<Proposal>& proposals, const Proposal& lead) {
-  constexpr int tried = 12;  // The leading supports of three or four sizes.
-  std::vector<Proposal> refitted(proposals.begin(), proposals.begin() + std::min(count(proposals), tried));
-  for (Proposal& proposal : refitted) {
-    for (const int u : lead.used_unknowns()) proposal.unknowns[u] = lead.unknowns[u];
-    proposal = polished(proposal, 0);
-  }
-  rank_proposals(refitted);
-  return refitted.empty() ? proposals[0] : refitted[0];
-}
-
 DDSINDY_INLINE SystemFit reconcile(const Problem& problem, const std::vector<std::vector<Proposal>>& proposals,
                                    int iterations) {
-  SystemFit separate{std::vector<Proposal>(problem.states()), problem.middle()};
-  std::vector<Criterion> criteria;
-  int uses = 0;
+  SystemFit system{{}, problem.middle()};
   for (const std::vector<Proposal>& ranked : proposals) {
-    separate.put(ranked[0]);
-    criteria.push_back({ranked[0].samples, ranked[0].floor});
-    uses += count(ranked[0].used_unknowns());
+    system.equations.push_back(ranked[0]);
+    for (const int u : ranked[0].used_unknowns()) system.unknowns[u] = ranked[0].unknowns[u];
   }
-  const bool shared = uses > count(free_unknowns(separate.equations, true));
-  std::vector<SystemFit> systems{separate};
-  for (int leader = 0; leader < problem.states() && shared; ++leader) {
-    const Proposal& lead = proposals[leader][0];
-    if (lead.used_unknowns().empty()) continue;
-    SystemFit& system = systems.emplace_back(separate);
-    for (int e = 0; e < problem.states(); ++e) {
-      if (e != leader) system.put(best_given(proposals[e], lead));
-    }
-    system.put(lead);
-  }
-  std::vector<double> scores(systems.size());
-  problem.workers.for_each(count(systems), [&](int k) {
-    scores[k] =
-        std::isfinite(systems[k].polish(true, iterations)) ? price_of(systems[k].equations, criteria) : infinity;
-    for (int e = 0; e < problem.states(); ++e) scores[k] += criteria[e].misfit(systems[k].equations[e].sum_of_squares);
-  });
-  const int best = ranking(scores).front();
-  if (!std::isfinite(scores[best]))
+  if (!std::isfinite(system.polish(true, iterations)))
     throw Error("no values of the shared unknowns suit all equations: check their ranges");
-  return systems[best];
+  return system;
 }
 
 #endif

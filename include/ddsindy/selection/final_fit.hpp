@@ -32,10 +32,6 @@ class FinalFit {
   [[nodiscard]] Refined run() const;
 
  private:
-  /// A lag of a rough input gives the likelihood a small optimum in every sample interval. This walks from one to the
-  /// next while they get better.
-  void walk_lags(const ShootingPlan& on, Hypothesis& hypothesis) const;
-
   /// A long series was searched in part. From so near the optimum, a few steps on all of it are enough.
   bool fit_all_samples(Refined& result) const;
 
@@ -64,7 +60,6 @@ DDSINDY_INLINE Refined FinalFit::run() const {
   };
   Eigen::VectorXd unknowns = result.winner.unknowns;
   if (!std::isfinite(refit(unknowns, true)) && exact_) result.plan = with_independent_errors(board_.plan());
-  if (!exact_) walk_lags(*result.plan, result.winner);
   unknowns = result.winner.unknowns;
   make_whole(
       problem_, free_unknowns(result.winner.equations, true), unknowns,
@@ -91,24 +86,6 @@ DDSINDY_INLINE void FinalFit::add_uncertainty(Estimator& estimator, bool fresh, 
   result.winner = estimator.fit(0);
   result.covariance = covariance_of(*result.plan, result.winner, information);
   result.sensitivity = estimator.take_sensitivity();
-}
-
-DDSINDY_INLINE void FinalFit::walk_lags(const ShootingPlan& on, Hypothesis& hypothesis) const {
-  const CompiledModel model(problem_, hypothesis);
-  for (const Program::Lag& lag : model.system().program.lags) {
-    if (on.settings[0].rough[lag.column] == 0 || lag.delay->op != Op::parameter || !on.noisy()) continue;
-    const Unknown& range = problem_.unknowns()[lag.delay->index];
-    for (const double direction : {-1, 1}) {
-      while (hypothesis.simulated() && !problem_.monitor.stopped()) {
-        Hypothesis moved = hypothesis;
-        double& delay = moved.unknowns[lag.delay->index];
-        delay = std::clamp(delay + direction * problem_.track_of(0).step(), range.lower, range.upper);
-        moved = Estimator(on, moved).fit(full_iterations, hypothesis.loss);
-        if (moved.loss > hypothesis.loss - 2 * small_gain) break;
-        hypothesis = std::move(moved);
-      }
-    }
-  }
 }
 
 DDSINDY_INLINE bool FinalFit::fit_all_samples(Refined& result) const {

@@ -11,6 +11,7 @@
 #include <utility>
 #include <vector>
 
+#include "ddsindy/estimation/multistart.hpp"
 #include "ddsindy/library/regressible.hpp"
 #include "ddsindy/problem/method.hpp"
 #include "ddsindy/problem/unknowns.hpp"
@@ -123,6 +124,16 @@ class FormulaSpace final : public ModelSpace {
  private:
   [[nodiscard]] bool all_written() const {
     return std::all_of(candidates_.begin(), candidates_.end(), [](const Candidates& own) { return own.as_written; });
+  }
+
+  /// Fits the winner's terms from many starts, and searches on from what that finds.
+  static void restart_from_ranges(StepwiseSearch& search) {
+    Leaderboard& board = search.board();
+    std::vector<Guesses> entrants;
+    for (const Hypothesis& optimum : multistart(board.horizons()[0], {board.best().equations, board.best().unknowns}))
+      entrants.push_back({carried(optimum, board.horizons()[0].layout, board.plan().layout)});
+    board.enter(entrants);
+    search.run({});
   }
 
   /// At evenly spaced values of each lag, the best terms of the winner's number and of one more.

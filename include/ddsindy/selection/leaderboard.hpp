@@ -206,7 +206,7 @@ DDSINDY_INLINE void Leaderboard::rank() {
   std::vector<double> keys;
   for (Hypothesis& hypothesis : ranked_) {
     for (SparseEquation& equation : hypothesis.equations) {
-      if (hypothesis.score == infinity) equation.implausible = is_implausible(equation, hypothesis.unknowns, plan());
+      if (hypothesis.score == infinity) equation.implausible = breaks_positivity(equation, hypothesis.unknowns, plan());
     }
     keys.push_back(hypothesis.score = score(hypothesis));
   }
@@ -271,8 +271,6 @@ DDSINDY_INLINE double Leaderboard::fine_tolerance() const {
   for (int o = 0; o < on.observations() && !likelihood_; ++o) {
     const double floor = on.likelihood.floors[o];
     least = std::min(least, error_share * on.tolerance * std::sqrt(residual_variance(best(), on, o) / floor));
-    // Where the simulator's error is most of the floor, the residuals may be far smaller.
-    if (score().at_floor(best(), on.state_of(o)) && floors_[o] < 100 * floor) least = 0;
   }
   return std::clamp(least, finest, on.tolerance);
 }

@@ -49,9 +49,6 @@ class ModelSpace {
   /// Finds likely values of a formula's unknowns, and warns of those that it does not use.
   void examine_unknowns();
 
-  /// Fits the winner's terms from many starts, and searches on from what that finds.
-  static void restart_from_ranges(StepwiseSearch& search);
-
   ModelSpace(const Dataset& data, const Statements& statements, const std::vector<std::string>& columns,
              const Quadrature& quadrature, const FitOptions& options)
       : problem(data, statements, columns, quadrature, options), reach(count(columns)) {}
@@ -64,8 +61,8 @@ DDSINDY_INLINE std::vector<Hypothesis> ModelSpace::starts(const Horizons& horizo
   for (SparseEquation& equation : bare.equations) {
     if (!equation.candidates->as_written) equation = {equation.candidates};
   }
-  const std::vector<Hypothesis> optima = multistart(horizons[0], horizons.stretches(), bare);
-  return optima.empty() && horizons.size() > 1 ? multistart(horizons[horizons.size() - 1], {}, bare) : optima;
+  const std::vector<Hypothesis> optima = multistart(horizons[0], bare);
+  return optima.empty() && horizons.size() > 1 ? multistart(horizons[horizons.size() - 1], bare) : optima;
 }
 
 DDSINDY_INLINE void ModelSpace::examine_unknowns() {
@@ -78,16 +75,6 @@ DDSINDY_INLINE void ModelSpace::examine_unknowns() {
     warnings.push_back("the unknown '" + problem.unknowns()[u].name +
                        "' appears in no equation: use it, or remove its range");
   }
-}
-
-DDSINDY_INLINE void ModelSpace::restart_from_ranges(StepwiseSearch& search) {
-  Leaderboard& board = search.board();
-  std::vector<Guesses> entrants;
-  for (const Hypothesis& optimum :
-       multistart(board.horizons()[0], board.horizons().stretches(), {board.best().equations, board.best().unknowns}))
-    entrants.push_back({carried(optimum, board.horizons()[0].layout, board.plan().layout)});
-  board.enter(entrants);
-  search.run({});
 }
 
 #endif

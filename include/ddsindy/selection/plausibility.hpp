@@ -35,7 +35,8 @@ inline Expr at_zero(const Expr& e, const std::string& name) {
 }
 
 /// Whether the equation would push such a state below zero: its rate at zero is clearly negative for many of the
-/// pasts in the data. A delayed negative feedback can imitate a cycle in this way, but is no model of a population.
+/// pasts in the data. A delayed negative feedback can imitate a cycle in this way, but is no model of a population,
+/// so it needs far more evidence: see price_of.
 inline bool breaks_positivity(const SparseEquation& equation, const Eigen::VectorXd& unknowns, const ShootingPlan& on) {
   const Candidates& candidates = *equation.candidates;
   if (candidates.as_written || !candidates.fixed.empty() || !on.problem->restartable ||
@@ -46,26 +47,6 @@ inline bool breaks_positivity(const SparseEquation& equation, const Eigen::Vecto
   const Eigen::VectorXd rates = on.probe->values(terms, unknowns) * equation.coefficients;
   const auto falling = (rates.array() < -negligible_share * on.probe->side(candidates.state)).count();
   return static_cast<double>(falling) > negligible_share * count(rates);
-}
-
-/// Whether a family's density loses a tenth of its weight beyond the bound on the memory. It is then no longer the
-/// density that it claims to be, and the bound has become one of its parameters.
-inline bool outgrows_window(const SparseEquation& equation, const Eigen::VectorXd& unknowns) {
-  constexpr double precision = 1e-3;
-  if (!equation.candidates->problem->exploring) return false;
-  for (const Program::Group& group : Program(equation.terms(), equation.candidates->problem->columns).groups) {
-    for (int k = 0; k < count(group.weight_terms); ++k) {
-      if (group.weight_terms[k]->op != Op::gamma && group.weight_terms[k]->op != Op::lognormal) continue;
-      const Kernel kernel(group, unknowns, precision);
-      if (kernel.valid() && kernel.mass(k) < 1 - negligible_share) return true;
-    }
-  }
-  return false;
-}
-
-/// Such an equation needs far more evidence: see price_of.
-inline bool is_implausible(const SparseEquation& equation, const Eigen::VectorXd& unknowns, const ShootingPlan& on) {
-  return breaks_positivity(equation, unknowns, on) || outgrows_window(equation, unknowns);
 }
 
 }  // namespace ddsindy::detail

@@ -59,22 +59,18 @@ class SimulationSpace final : public ModelSpace {
 
   [[nodiscard]] std::vector<Hypothesis> starts(const Horizons& horizons) const override {
     const ShootingPlan& plan = horizons[0];
-    std::vector<Hypothesis> found = continued(plan, {}, inherited_);
+    std::vector<Hypothesis> found = best_fitted(plan, inherited_, full_iterations, unlimited);
     if (!found.empty()) return found;
     // With no step to take, or only one, the simulation is a regression already.
     const bool matched = plan.samplings.empty() && !plan.stepwise &&
                          std::any_of(candidates_.begin(), candidates_.end(), FunctionMatching::suits);
     if (has_candidates() || matched)
-      found = continued(plan, horizons.stretches(), GradientMatching(plan, pilot).proposals());
+      found = best_fitted(plan, GradientMatching(plan, pilot).proposals(), full_iterations, unlimited);
     if (!found.empty() && (has_candidates() || problem.restartable)) return found;
     std::vector<Hypothesis> more = ModelSpace::starts(horizons);
     if (found.empty()) return more;
     found.insert(found.end(), more.begin(), more.end());
     return best_fitted(plan, std::move(found), 0, unlimited);
-  }
-
-  void extend(StepwiseSearch& search) override {
-    if (has_candidates() && problem.functions().empty() && !problem.monitor.should_stop()) restart_from_ranges(search);
   }
 
   void finish_regression() override {}

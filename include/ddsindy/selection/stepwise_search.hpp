@@ -25,7 +25,7 @@ class StepwiseSearch {
   [[nodiscard]] const Hypothesis& best() const { return board_.best(); }
 
   /// The board must have begun.
-  void run(const std::vector<Proposal>& challengers);
+  void run(std::vector<Proposal> challengers);
 
   /// Lets further hypotheses compete, and searches on if one wins. True if the best terms changed.
   bool offer(std::vector<std::vector<Guesses>> found);
@@ -46,18 +46,11 @@ class StepwiseSearch {
     return std::any_of(all.begin(), all.end(), [&](const Hypothesis& other) { return same_terms(other, hypothesis); });
   }
 
-  /// Whether these terms were fitted before. Fewer than the best has get a second try if they lost by far, since the
-  /// first may have ended in a poor optimum.
-  [[nodiscard]] bool is_settled(const Hypothesis& guess) const;
-
   /// The challengers as entrants. Of many, only those that do best after a trial on the shortest horizon.
   [[nodiscard]] std::vector<Guesses> preselected(const std::vector<Proposal>& challengers) const;
 
   /// An exact equation gives way only to one that is no larger, and about as exact in the regression.
   void drop_hopeless(std::vector<Proposal>& challengers) const;
-
-  /// Returns the challengers that deserve another try, now that another equation has changed.
-  std::vector<Proposal> challenge(std::vector<Proposal> challengers);
 
   /// The best hypothesis, and the best of a few smaller sizes, if their neighbours have not been tried. A small model
   /// that is nearly right scores badly, but one swap may make it the winner.
@@ -80,10 +73,13 @@ class StepwiseSearch {
 
 #ifdef DDSINDY_DEFINE_SELECTION
 
-DDSINDY_INLINE void StepwiseSearch::run(const std::vector<Proposal>& challengers) {
-  std::vector<Proposal> left = challengers;
-  for (int round = 0; round < problem_.states() && !left.empty() && !problem_.is_spent(); ++round)
-    left = challenge(left);
+DDSINDY_INLINE void StepwiseSearch::run(std::vector<Proposal> challengers) {
+  if (!challengers.empty() && !problem_.is_spent()) {
+    drop_hopeless(challengers);
+    if (problem_.monitor.should_stop()) challengers = shortlist(challengers, Leaderboard::few_entrants);
+    problem_.monitor.report("refining", 0.1);
+    board_.enter(preselected(challengers));
+  }
   do {
     descend();
   } while (starts_over(board_.lengthen()));
@@ -126,13 +122,6 @@ DDSINDY_INLINE void StepwiseSearch::descend() {
   for (int step = 0; step < most_steps && improve(); ++step) problem_.monitor.report("refining", 1 - 0.5 / (step + 1));
 }
 
-DDSINDY_INLINE bool StepwiseSearch::is_settled(const Hypothesis& guess) const {
-  return std::any_of(board_.ranked().begin(), board_.ranked().end(), [&](const Hypothesis& other) {
-    return same_terms(other, guess) &&
-           (guess.term_count() >= best().term_count() || other.score < best().score + contender_score);
-  });
-}
-
 DDSINDY_INLINE std::vector<Guesses> StepwiseSearch::preselected(const std::vector<Proposal>& challengers) const {
   const int places = problem_.states() == 1 ? 10 : 7;  // For each equation.
   std::vector<Guesses> entrants;
@@ -148,7 +137,7 @@ DDSINDY_INLINE std::vector<Guesses> StepwiseSearch::preselected(const std::vecto
     if (k >= Leaderboard::few_entrants && problem_.monitor.should_stop()) return;
     results[k] = Estimator(brief, reference.with(challengers[k], challengers[k].unknowns)).fit(trial_iterations);
     for (SparseEquation& equation : results[k].equations)
-      equation.implausible = is_implausible(equation, results[k].unknowns, brief);
+      equation.implausible = breaks_positivity(equation, results[k].unknowns, brief);
     if (results[k].simulated()) entrants[k].push_back(carried(results[k], brief.layout, layout));
   };
   // Each batch takes every so many, so that all equations and families have had their turn when the work runs out.
@@ -189,34 +178,6 @@ DDSINDY_INLINE void StepwiseSearch::drop_hopeless(std::vector<Proposal>& challen
     return proposal.is_like(holder, best().unknowns, same_start) ||
            (limit < infinity && (proposal.size() > holder.size() || proposal.sum_of_squares > limit));
   });
-}
-
-DDSINDY_INLINE std::vector<Proposal> StepwiseSearch::challenge(std::vector<Proposal> challengers) {
-  const Hypothesis before = best();
-  drop_hopeless(challengers);
-  if (problem_.monitor.should_stop()) challengers = shortlist(challengers, Leaderboard::few_entrants);
-  problem_.monitor.report("refining", 0.1);
-  const std::vector<Guesses> entrants = preselected(challengers);
-  problem_.monitor.report("refining", 0.3);
-  board_.enter(entrants);
-
-  const double old_score = board_.score()(before);
-  std::vector<Proposal> again;
-  for (const Hypothesis& other : board_.ranked()) {
-    if (best().score > old_score - 1 || other.score > old_score + undecided_score) break;
-    for (const SparseEquation& old : before.equations) {
-      const auto changed = [&](const Hypothesis& in) {
-        return in.equations[old.state()].candidates != old.candidates ||
-               in.equations[old.state()].support != old.support;
-      };
-      if (!changed(other) || changed(best())) continue;
-      Proposal& proposal = again.emplace_back();
-      static_cast<SparseEquation&>(proposal) = other.equations[old.state()];
-      proposal.unknowns = other.unknowns;
-      proposal.sum_of_squares = 0;
-    }
-  }
-  return again;
 }
 
 DDSINDY_INLINE std::vector<Hypothesis> StepwiseSearch::leaders() {
@@ -286,7 +247,7 @@ DDSINDY_INLINE void StepwiseSearch::enter_new(std::vector<std::vector<Guesses>> 
                                      [&](const Guesses& other) { return same_terms(other[0], guesses[0]); });
       if (twin != entrants.end()) {
         twin->push_back(guesses[0]);
-      } else if (!is_settled(guesses[0])) {
+      } else if (!among(board_.ranked(), guesses[0])) {
         entrants.push_back(std::move(guesses));
       }
     }

@@ -29,9 +29,6 @@ class SubsetSearch {
     return found_[size];
   }
 
-  /// The share of the target that these two columns leave.
-  [[nodiscard]] double unexplained_by(int a, int b) const;
-
  private:
   void grow();
 
@@ -64,12 +61,6 @@ class SubsetSearch {
 };
 
 #ifdef DDSINDY_DEFINE_SOLVERS
-
-DDSINDY_INLINE double SubsetSearch::unexplained_by(int a, int b) const {
-  const double length = gram_(a, a) - square(gram_(a, b));
-  const double added = length > 1e-13 ? square(gram_(a, terms_) - gram_(a, b) * gram_(b, terms_)) / length : 0;
-  return std::max(0.0, gram_(terms_, terms_) - square(gram_(b, terms_)) - added);
-}
 
 DDSINDY_INLINE void SubsetSearch::grow() {
   const int size = count(found_);
