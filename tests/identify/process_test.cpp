@@ -170,4 +170,20 @@ TEST_CASE("Process noise that cannot be, and a likelihood that is nowhere finite
   CHECK(parse_model("process = 2; x' = -process*x; disturbance' = 1").equations.size() == 3);
 }
 
+TEST_CASE("Of two states, only the one with noisy dynamics gets process noise") {
+  Dataset data = ornstein_uhlenbeck(200, 0.05, 1);
+  const auto decay = [](double t) { return 3 * std::exp(-0.02 * t); };
+  data.runs[0].signals.push_back(series::sampled("y", decay, series::spaced(0, 199, 199), 0.05));
+  const Fit fit = identify(data, "x' = -a*x; y' = -b*y; a in [0.01, 3]; b in [0.001, 1]");
+  CHECK(fit.equations[0].process.size == Approx(0.5).epsilon(0.2));
+  CHECK(fit.equations[1].process == ProcessNoise{});
+}
+
+TEST_CASE("The winner with a needless term is no rival to warn of") {
+  const Dataset data({series::sampled("x", logistic(), series::spaced(0, 12, 39), 0.01)});
+  const Fit fit = identify(data, "x' ~ x + x^2 + sin(t)");
+  CHECK(term_count(fit) == 2);
+  CHECK_THAT(warnings(fit), !Contains("cannot decide"));
+}
+
 }  // namespace ddsindy::known::process_test

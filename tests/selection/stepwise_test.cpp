@@ -31,7 +31,7 @@ TEST_CASE("Among amounts, a flow is cheaper than two terms, and a loss without a
                                            {&bench.candidates[1], {term}, Eigen::VectorXd::Constant(1, of_u)}};
     return price_of(both, {{100}, {100}});
   };
-  const int y = decay_term(bench.candidates[0]);
+  const int y = intern(bench.candidates[0].terms, column("y"));
   const double plain = price(y, 1, 1);
   CHECK(price(y, -1, 1) == plain);
   bench.problem.amounts = {"y", "u"};
@@ -76,7 +76,7 @@ TEST_CASE("Under process noise the likelihood finds it, and the true terms", "[s
   StepwiseSearch search(bench.problem, bench.reach);
   REQUIRE(search.board().begin(bench.guess({1, 2, 4}, {0.2, 0, -0.004}, {8})));
   search.run({});
-  REQUIRE(search.conclude());
+  REQUIRE(search.conclude({}));
   CHECK(search.best().equations[0].support == Support{1, 4});
   CHECK(search.best().unknowns[0] == Approx(9).epsilon(0.05));
   CHECK(search.best().noise[0].process.kind == ProcessKind::lognormal);

@@ -184,7 +184,7 @@ DDSINDY_INLINE void FamilyProposals::propose() {
                (!blind && p.score > bar && !depends(sum_of(p.terms()), uses::memory));
       });
     }
-    for (Proposal& proposal : challengers_from(std::move(some), blind ? places() : places() / 3))
+    for (Proposal& proposal : challengers_from(some, blind ? places() : places() / 3))
       challengers.push_back(std::move(proposal));
   }
 }

@@ -328,9 +328,7 @@ DDSINDY_INLINE Optimum NoiseSearch::fit_widely(const Noise& noise, bool filtered
 
 DDSINDY_INLINE Optimum NoiseSearch::fit_white(const Noise& noise, bool filtered, const Hypothesis& start) const {
   const Noise guess = with_sizes(noise, start);
-  const bool diffuses = std::any_of(noise.begin(), noise.end(),
-                                    [](const StateNoise& own) { return own.process.kind != ProcessKind::none; });
-  if (diffuses) return fit_widely(guess, filtered, start);
+  if (has_process_noise(noise)) return fit_widely(guess, filtered, start);
   return fit(guess, filtered, {start},
              filtered || settings_.in_phase || open_.empty() ? full_iterations : trial_iterations);
 }

@@ -20,19 +20,18 @@
 
 namespace ddsindy::detail {
 
-/// Many futures, each with its own parameters, initial state and noise. They come in antithetic pairs.
+/// Many simulations, each with its own parameters, initial state and noise. They come in antithetic pairs.
 class Ensemble {
  public:
   /// `times` are those of the output.
   Ensemble(const ForecastSetting& setting, std::vector<double> times)
       : setting_(setting), problem_(*setting.problem), plan_(*setting.filtering), times_(std::move(times)) {
     constexpr int most_steps = 2'000;
-    const auto diffuses = [](const StateNoise& own) { return own.process.kind != ProcessKind::none; };
     const double horizon = times_.back() - setting.last();
     discrete_ = setting.map_step > 0 || setting.feeds_back;
     step_ = setting.map_step > 0 ? setting.map_step : setting.sample_step;
     // With exact dynamics a step only serves to correct the simulation for its past.
-    if (!discrete_ && std::none_of(setting.hypothesis.noise.begin(), setting.hypothesis.noise.end(), diffuses))
+    if (!discrete_ && !has_process_noise(setting.hypothesis.noise))
       step_ = std::max(step_, plan_.reach.oldest() > 0 ? plan_.reach.oldest() : horizon);
     if (!discrete_) step_ *= std::max(1.0, std::ceil(horizon / step_ / most_steps));
     if (horizon / step_ > limits::forecast_rows) {

@@ -116,7 +116,7 @@ class Pipeline {
     space_.extend(search);
     spent_ = problem_.is_spent() || problem_.ran_out;
     screening_.emplace(board);
-    if (!board.score().exact(board.best()) && !search.conclude()) {
+    if (!board.score().exact(board.best()) && !search.conclude(space_.challengers)) {
       space_.warnings.emplace_back(
           std::string(
               "the likelihood is not finite anywhere that was tried, because no simulation gets through the data") +
@@ -141,10 +141,8 @@ class Pipeline {
   void judge(const Leaderboard* board, Fit& fit) const {
     Rivals(space_, board, winner_, fit).add();
     if (board != nullptr) {
-      const auto diffuses = [](const StateNoise& own) { return own.process.kind != ProcessKind::none; };
       warn_of_missing_terms(*screening_, fit.warnings);
-      if (std::none_of(winner_.noise.begin(), winner_.noise.end(), diffuses))
-        warn_of_lost_course(*screening_, fit.warnings);
+      if (!has_process_noise(winner_.noise)) warn_of_lost_course(*screening_, fit.warnings);
       warn_of_disagreement(*screening_, winner_, fit.warnings);
       warn_of_excess_scatter(*board, fit.warnings);
     }

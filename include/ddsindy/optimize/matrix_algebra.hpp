@@ -4,7 +4,6 @@
 // compile Eigen's kernels for it again, which takes some seconds each time.
 
 #include <Eigen/Core>
-#include <optional>
 
 #include "ddsindy/core/config.hpp"
 
@@ -24,9 +23,6 @@ Eigen::MatrixXd times_own_transpose(const Eigen::MatrixXd& a);
 /// A - Q Qᵀ A: what is left of the columns outside the span of the orthonormal `basis` Q.
 Eigen::MatrixXd outside_span(const Eigen::MatrixXd& basis, const Eigen::MatrixXd& columns);
 
-/// The lower triangle L with L Lᵀ = A; none unless A is positive definite.
-std::optional<Eigen::MatrixXd> cholesky_factor(const Eigen::MatrixXd& a);
-
 /// A⁻¹ b, for a positive definite A.
 Eigen::VectorXd cholesky_solve(const Eigen::MatrixXd& a, const Eigen::VectorXd& b);
 
@@ -41,12 +37,6 @@ DDSINDY_INLINE Eigen::MatrixXd times_own_transpose(const Eigen::MatrixXd& a) { r
 
 DDSINDY_INLINE Eigen::MatrixXd outside_span(const Eigen::MatrixXd& basis, const Eigen::MatrixXd& columns) {
   return columns - matrix_product(basis, basis.transpose() * columns);
-}
-
-DDSINDY_INLINE std::optional<Eigen::MatrixXd> cholesky_factor(const Eigen::MatrixXd& a) {
-  const Eigen::LLT<Eigen::MatrixXd> cholesky(a);
-  if (cholesky.info() != Eigen::Success) return {};
-  return Eigen::MatrixXd(cholesky.matrixL());
 }
 
 DDSINDY_INLINE Eigen::VectorXd cholesky_solve(const Eigen::MatrixXd& a, const Eigen::VectorXd& b) {

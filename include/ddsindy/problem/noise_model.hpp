@@ -25,6 +25,12 @@ struct StateNoise {
   ProcessNoise process{};
 };
 
+/// Whether any state has noise in its dynamics. A disturbance is none.
+inline bool has_process_noise(const std::vector<StateNoise>& noise) {
+  return std::any_of(noise.begin(), noise.end(),
+                     [](const StateNoise& own) { return own.process.kind != ProcessKind::none; });
+}
+
 /// A number of the noise that is fitted along with the model. Sizes are fitted as variances and the correlation time as
 /// a rate: a prediction's variance is nearly linear in those, so Fisher's scoring converges fast, even to 0.
 struct NoiseVariable {
@@ -85,11 +91,10 @@ struct NoiseModel {
   [[nodiscard]] Innovation observe(double sample, double mean, double variance, double scatter,
                                    bool proportional) const;
 
-  /// The transform under which the noise is about the same at every size; Anscombe's for counts.
-  [[nodiscard]] double stabilised(double value) const;
-  /// Its slope near this value.
+  /// Near this value, the slope of the transform under which the noise is about the same at every size; Anscombe's for
+  /// counts.
   [[nodiscard]] double slope(double value) const;
-  /// The standard deviation of the stabilised samples if their own roughness is all noise.
+  /// The standard deviation of the transformed samples if their own roughness is all noise.
   [[nodiscard]] double level(const Track& track) const {
     if (known_scale()) return 1;
     return kind == NoiseKind::lognormal ? track.relative_noise : track.noise.level;
@@ -264,12 +269,6 @@ DDSINDY_INLINE Innovation NoiseModel::observe(double sample, double mean, double
   result.shift = prior > 0 ? (logarithmic && proportional ? centre * z : state - centre) : 0;
   result.kept = 1 / (1 + prior * information);
   return result;
-}
-
-DDSINDY_INLINE double NoiseModel::stabilised(double value) const {
-  if (!is_count(kind)) return positive() ? std::log(admissible(value)) : value;
-  const double root = std::sqrt(std::max(value, 0.0) + 0.375);
-  return shape > 0 ? 2 * std::asinh(root * shape) / shape : 2 * root;
 }
 
 DDSINDY_INLINE double NoiseModel::slope(double value) const {

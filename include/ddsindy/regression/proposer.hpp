@@ -3,7 +3,6 @@
 #include <Eigen/Core>
 #include <algorithm>
 #include <array>
-#include <map>
 #include <optional>
 #include <utility>
 #include <vector>
@@ -58,8 +57,6 @@ class Proposer {
   static std::vector<Proposal>::iterator twin_of(const Proposal& proposal, std::vector<Proposal>& among);
 
   void improve(int size, const Proposal* anchor);
-
-  void polish_roughly(std::vector<Proposal>& starts) const;
 
   /// Polishes many starts briefly on few rows, and shortlists the distinct results.
   [[nodiscard]] std::vector<Proposal> sifted(std::vector<Proposal> starts, int places) const;
@@ -140,32 +137,11 @@ DDSINDY_INLINE void Proposer::improve(int size, const Proposal* anchor) {
   }
 }
 
-DDSINDY_INLINE void Proposer::polish_roughly(std::vector<Proposal>& starts) const {
+DDSINDY_INLINE std::vector<Proposal> Proposer::sifted(std::vector<Proposal> starts, int places) const {
   pool_.problem->workers.for_each(count(starts),
                                   [&](int k) { project(starts[k], true, settings_.polish ? rough_iterations : 0); });
-}
-
-DDSINDY_INLINE std::vector<Proposal> Proposer::sifted(std::vector<Proposal> starts, int places) const {
-  constexpr int witnesses = 3;  // If so many distant starts of a support end at one point, it has one basin.
-  std::vector<Proposal> ends;
-  std::vector<Proposal> later;
-  std::map<Support, std::vector<int>> places_of;
-  for (Proposal& start : starts) {
-    std::vector<int>& own = places_of[start.support];
-    const bool early = count(own) < witnesses;
-    if (early) own.push_back(count(ends));
-    (early ? ends : later).push_back(std::move(start));
-  }
-  polish_roughly(ends);
-  std::erase_if(later, [&](const Proposal& start) {
-    const std::vector<int>& own = places_of[start.support];
-    return std::all_of(own.begin(), own.end(),
-                       [&](int k) { return ends[k].is_like(start, ends[own[0]].unknowns, same_point); });
-  });
-  polish_roughly(later);
-  ends.insert(ends.end(), later.begin(), later.end());
   std::vector<Proposal> kept;
-  for (Proposal& start : sorted_by(&Proposal::sum_of_squares, std::move(ends))) {
+  for (Proposal& start : sorted_by(&Proposal::sum_of_squares, std::move(starts))) {
     if (count(kept) > 1 && start.sum_of_squares > far_behind * kept[0].sum_of_squares) break;
     if (twin_of(start, kept) == kept.end()) kept.push_back(std::move(start));
   }

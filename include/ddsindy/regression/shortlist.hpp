@@ -17,9 +17,8 @@ namespace ddsindy::detail {
 /// stratum: of each size and class of delay, and among relaxations of each class and of each drive.
 std::vector<Proposal> shortlist(const std::vector<Proposal>& ranked, int places);
 
-/// The shortlist of each equation for simulation. Under noise a regression errs toward too many terms, so a proposal
-/// far larger than its winner is none.
-std::vector<Proposal> challengers_from(std::vector<std::vector<Proposal>> ranked, int places);
+/// The shortlist of each equation for simulation.
+std::vector<Proposal> challengers_from(const std::vector<std::vector<Proposal>>& ranked, int places);
 
 #ifdef DDSINDY_DEFINE_REGRESSION
 
@@ -58,11 +57,9 @@ DDSINDY_INLINE std::vector<Proposal> shortlist(const std::vector<Proposal>& rank
   return chosen;
 }
 
-DDSINDY_INLINE std::vector<Proposal> challengers_from(std::vector<std::vector<Proposal>> ranked, int places) {
+DDSINDY_INLINE std::vector<Proposal> challengers_from(const std::vector<std::vector<Proposal>>& ranked, int places) {
   std::vector<Proposal> challengers;
-  for (std::vector<Proposal>& own : ranked) {
-    const int largest = own.empty() ? 0 : std::max(3, own[0].size() + 1);
-    std::erase_if(own, [&](const Proposal& proposal) { return proposal.size() > largest; });
+  for (const std::vector<Proposal>& own : ranked) {
     for (Proposal& proposal : shortlist(own, places)) challengers.push_back(std::move(proposal));
   }
   return challengers;

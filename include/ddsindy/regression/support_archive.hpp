@@ -141,7 +141,8 @@ DDSINDY_INLINE Exploration explore_subsets(const std::vector<const Pool*>& pools
   constexpr int rugged_points = 96;
   constexpr int swarm_calls = 16;  // For each pair of unknowns.
   const int dimensions = count(used);
-  const double points = effort * (rugged ? rugged_points : smooth_points) * std::min(dimensions, 8);
+  const double points =
+      effort * (rugged ? rugged_points : smooth_points) * std::min(dimensions, 8) * (dimensions > 2 ? 1.5 : 1);
   return explore(problem, pools[0]->middle(), used, costs,
                  {.first_points = std::max(static_cast<int>(points), smooth_points),
                   .later_calls = static_cast<int>(effort * swarm_calls * dimensions * dimensions),

@@ -33,10 +33,10 @@ inline FunctionEstimate estimate_of(int f, const Hypothesis& winner, const Varia
     estimate.at.push_back(std::lerp(function.from, function.to, i / static_cast<double>(steps)));
     const SplineBasis basis(estimate.at.back(), function.from, function.to, function.size);
     const double value = std::clamp(basis.times(coefficients)[0], function.range.lower, function.range.upper);
-    const double doubt = determined ? normal_quantile * basis.times(root).norm() : infinity;
+    const double margin = determined ? normal_quantile * basis.times(root).norm() : infinity;
     estimate.value.push_back(value);
-    estimate.lower.push_back(std::max(value - doubt, function.range.lower));
-    estimate.upper.push_back(std::min(value + doubt, function.range.upper));
+    estimate.lower.push_back(std::max(value - margin, function.range.lower));
+    estimate.upper.push_back(std::min(value + margin, function.range.upper));
   }
   return estimate;
 }

@@ -71,9 +71,7 @@ DDSINDY_INLINE Refined FinalFit::run() const {
     add_uncertainty(estimator, true, result);
   }
   // A filter has no fitted start. Where the dynamics are exact, the simulation that is shown gets one.
-  const auto diffuses = [](const StateNoise& noise) { return noise.process.kind != ProcessKind::none; };
-  if (result.plan->likelihood.filtered &&
-      std::none_of(result.winner.noise.begin(), result.winner.noise.end(), diffuses)) {
+  if (result.plan->likelihood.filtered && !has_process_noise(result.winner.noise)) {
     ShootingPlan plain = *result.plan;
     plain.likelihood.adopt({});
     result.winner.starts = Estimator(plain, result.winner).locally().fit(2 * trial_iterations).starts;

@@ -25,13 +25,13 @@ class StepwiseSearch {
   [[nodiscard]] const Hypothesis& best() const { return board_.best(); }
 
   /// The board must have begun.
-  void run(std::vector<Proposal> challengers);
+  void run(const std::vector<Proposal>& challengers);
 
   /// Lets further hypotheses compete, and searches on if one wins. True if the best terms changed.
   bool offer(std::vector<std::vector<Guesses>> found);
 
   /// Ends the screening, and searches on by the likelihood. False if that is nowhere finite.
-  bool conclude();
+  bool conclude(const std::vector<Proposal>& proposals);
 
  private:
   void descend();
@@ -51,6 +51,9 @@ class StepwiseSearch {
 
   /// An exact equation gives way only to one that is no larger, and about as exact in the regression.
   void drop_hopeless(std::vector<Proposal>& challengers) const;
+
+  /// Returns the challengers that deserve another try, now that another equation has changed.
+  std::vector<Proposal> challenge(std::vector<Proposal> challengers);
 
   /// The best hypothesis, and the best of a few smaller sizes, if their neighbours have not been tried. A small model
   /// that is nearly right scores badly, but one swap may make it the winner.
@@ -73,13 +76,10 @@ class StepwiseSearch {
 
 #ifdef DDSINDY_DEFINE_SELECTION
 
-DDSINDY_INLINE void StepwiseSearch::run(std::vector<Proposal> challengers) {
-  if (!challengers.empty() && !problem_.is_spent()) {
-    drop_hopeless(challengers);
-    if (problem_.monitor.should_stop()) challengers = shortlist(challengers, Leaderboard::few_entrants);
-    problem_.monitor.report("refining", 0.1);
-    board_.enter(preselected(challengers));
-  }
+DDSINDY_INLINE void StepwiseSearch::run(const std::vector<Proposal>& challengers) {
+  std::vector<Proposal> left = challengers;
+  for (int round = 0; round < problem_.states() && !left.empty() && !problem_.is_spent(); ++round)
+    left = challenge(left);
   do {
     descend();
   } while (starts_over(board_.lengthen()));
@@ -94,9 +94,18 @@ DDSINDY_INLINE bool StepwiseSearch::search_likelihood(const Hypothesis& first) {
   return true;
 }
 
-DDSINDY_INLINE bool StepwiseSearch::conclude() {
+DDSINDY_INLINE bool StepwiseSearch::conclude(const std::vector<Proposal>& proposals) {
   constexpr int most_terms = 12;  // A fit of more, and their elimination, costs more than all of the screening.
   if (!search_likelihood(best())) return false;
+  // With noisy dynamics the likelihood weighs errors of one step, as a regression does. Its optimum may then lie nearer
+  // to a proposal's numbers than to those of screening.
+  std::vector<Guesses> starts;
+  for (const Proposal& proposal : proposals) {
+    Hypothesis start = best().with(proposal, proposal.unknowns);
+    if (has_process_noise(best().noise) && same_terms(start, best()) && count(starts) < Leaderboard::few_entrants)
+      starts.push_back({std::move(start)});
+  }
+  if (!starts.empty()) board_.enter(starts);
   // The smoother takes a cycle of a few noisy samples for noise, and then nothing is proposed. So before a formula is
   // given up, the likelihood starts from all of its terms.
   Hypothesis full = best().unsimulated();
@@ -151,13 +160,8 @@ DDSINDY_INLINE std::vector<Guesses> StepwiseSearch::preselected(const std::vecto
   for (int k = 0; k < count(scores); ++k) scores[k] = score(results[k]);
   std::vector<Guesses> kept;
   std::vector<int> taken(problem_.states());
-  constexpr double same_score = 0.05;
-  double last = -infinity;
   for (const int k : ranking(scores)) {
-    // Families overlap, and one model must not take several places.
-    const bool twin = std::abs(scores[k] - std::exchange(last, scores[k])) < same_score && problem_.exploring;
-    if (std::isfinite(scores[k]) && !twin && taken[challengers[k].state()]++ < places)
-      kept.push_back(std::move(entrants[k]));
+    if (std::isfinite(scores[k]) && taken[challengers[k].state()]++ < places) kept.push_back(std::move(entrants[k]));
   }
   return kept;
 }
@@ -178,6 +182,34 @@ DDSINDY_INLINE void StepwiseSearch::drop_hopeless(std::vector<Proposal>& challen
     return proposal.is_like(holder, best().unknowns, same_start) ||
            (limit < infinity && (proposal.size() > holder.size() || proposal.sum_of_squares > limit));
   });
+}
+
+DDSINDY_INLINE std::vector<Proposal> StepwiseSearch::challenge(std::vector<Proposal> challengers) {
+  const Hypothesis before = best();
+  drop_hopeless(challengers);
+  if (problem_.monitor.should_stop()) challengers = shortlist(challengers, Leaderboard::few_entrants);
+  problem_.monitor.report("refining", 0.1);
+  const std::vector<Guesses> entrants = preselected(challengers);
+  problem_.monitor.report("refining", 0.3);
+  board_.enter(entrants);
+
+  const double old_score = board_.score()(before);
+  std::vector<Proposal> again;
+  for (const Hypothesis& other : board_.ranked()) {
+    if (best().score > old_score - 1 || other.score > old_score + undecided_score) break;
+    for (const SparseEquation& old : before.equations) {
+      const auto changed = [&](const Hypothesis& in) {
+        return in.equations[old.state()].candidates != old.candidates ||
+               in.equations[old.state()].support != old.support;
+      };
+      if (!changed(other) || changed(best())) continue;
+      Proposal& proposal = again.emplace_back();
+      static_cast<SparseEquation&>(proposal) = other.equations[old.state()];
+      proposal.unknowns = other.unknowns;
+      proposal.sum_of_squares = 0;
+    }
+  }
+  return again;
 }
 
 DDSINDY_INLINE std::vector<Hypothesis> StepwiseSearch::leaders() {
