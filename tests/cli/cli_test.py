@@ -414,7 +414,7 @@ class Simulation(CommandTest):
 
     def test_a_saved_model_is_exact_and_continues_the_data(self) -> None:
         result = self.fit("logistic.csv", *QUADRATIC, "--save", "model.txt")
-        saved = re.findall(r"(?m)^format 2\nx' = (\S+)\*x - (\S+)\*x\^2$", self.read("model.txt"))[0]
+        saved = re.findall(r"(?m)^format 3\nx' = (\S+)\*x - (\S+)\*x\^2$", self.read("model.txt"))[0]
         self.assertEqual({"x": float(saved[0]), "x^2": -float(saved[1])}, terms_of(result))
         self.assert_follows(self.simulate("model.txt", "logistic.csv", "--until", 12.3), [12, 12.1, 12.2, 12.3],
                             logistic, 1e-6)

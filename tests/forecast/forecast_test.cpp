@@ -119,4 +119,13 @@ TEST_CASE("A forecast that cannot be made says why") {
   CHECK_THROWS_AS(attempt("x' = 1 + x^2", {.until = 20}), SimulationError);
 }
 
+TEST_CASE("Each member corrects its own copy of a past that is read through a kernel") {
+  const Dataset data = example("population.csv");
+  const Fit fit = identify(data, "x' ~ x + x*int[-25, 0](gamma(4, mean)*x); mean in [1, 9]");
+  const StateForecast x = forecast(fit.model, data, {.until = 170, .step = 10}).state("x");
+  // With exact dynamics and so many samples, little but the measurement's noise is uncertain.
+  CHECK(x.upper.front() - x.lower.front() == Approx(2 * 1.96 * fit.model.scatter.at("x")).epsilon(0.1));
+  CHECK(x.lower.back() < x.centre.back());
+}
+
 }  // namespace ddsindy::known::forecast_test

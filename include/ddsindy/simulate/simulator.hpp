@@ -280,6 +280,7 @@ DDSINDY_INLINE void Simulator::change(int state, int steps, double early, double
   }
   states_[state] = kept * states_[state] + late;
   if (iterated_) return;
+  attach();
   if (system_->remembered[state] != 0) side_.refresh(steps);
   if (!system_->differential(state) && system_->used[state] != 0) breakpoints_->add_past(solution_.edges.back(), 0);
 }
