@@ -100,7 +100,8 @@ TEST_CASE("A Gaussian process interpolates, and finds which axis matters", "[opt
   const std::vector<VectorXd> points = detail::SpaceFilling(2, random).take(30);
   const detail::Evaluations seen =
       detail::evaluations(points, each([](const VectorXd& u) { return std::sin(9 * u[0]); })(points));
-  const detail::Covariance fitted = detail::fit_covariance(seen.points, seen.values, {.lengths = VectorXd{{0.3, 0.3}}});
+  const detail::Hyperparameters fitted =
+      detail::fit_covariance(seen.points, seen.values, {.lengths = VectorXd{{0.3, 0.3}}});
   CHECK(fitted.lengths[1] > 10 * fitted.lengths[0]);
 
   const detail::GaussianProcess process(seen.points, seen.values, fitted);

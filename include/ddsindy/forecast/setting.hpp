@@ -30,12 +30,12 @@ namespace ddsindy::detail {
 /// Times count from the record's origin.
 class ForecastSetting {
  public:
-  ForecastSetting(const Model& model, const Dataset& data, const ForecastOptions& options)
-      : bound_(model, data, options.run), threads_(options.threads) {
+  ForecastSetting(const Model& fitted, const Dataset& data, const ForecastOptions& options)
+      : bound_(fitted, data, options.run), threads_(options.threads) {
     measure_delays(bound_.statements, {*bound_.run});
     bound_.reach = reach_of(bound_.statements.sides(), bound_.columns);
     uncertainty.emplace(bound_.statements);
-    if (uncertainty->unmatched > 0 && model.runs.empty())
+    if (uncertainty->unmatched > 0 && fitted.runs.empty())
       warnings.emplace_back(
           "some numbers were changed since the fit, and count as exact: fit the model again to get their uncertainty");
     take_samples(data, options.from.value_or(infinity));

@@ -34,7 +34,7 @@ DDSINDY_INLINE SearchPath bayesian_search(int dimensions, const BatchCost& cost,
   const int first = dimensions == 0 ? 1 : std::max(settings.first_points, dimensions + 2);
   std::vector<Eigen::VectorXd> points = fresh.take(log.allowed(first));
   std::vector<double> costs = log.evaluate(points);
-  Covariance covariance{.lengths = Eigen::VectorXd::Constant(dimensions, 0.3)};
+  Hyperparameters covariance{.lengths = Eigen::VectorXd::Constant(dimensions, 0.3)};
   int next_fit = 0;
   while (!log.finished()) {
     const Evaluations seen = evaluations(points, costs);

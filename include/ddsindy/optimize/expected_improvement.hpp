@@ -54,7 +54,7 @@ inline Evaluations evaluations(const std::vector<Eigen::VectorXd>& points, const
 
 /// The point of greatest expected improvement: the best of a scatter over the cube and around the leading points,
 /// refined by ever shorter random steps.
-inline Eigen::VectorXd most_promising(const Evaluations& seen, const Covariance& covariance, Random& random) {
+inline Eigen::VectorXd most_promising(const Evaluations& seen, const Hyperparameters& covariance, Random& random) {
   const GaussianProcess process(seen.points, seen.values, covariance);
   // With a nugget the process passes above a sharp minimum, and would see no point that could beat the value there.
   const double to_beat = process.predict(seen.points.col(0)).mean;

@@ -11,7 +11,7 @@
 namespace ddsindy::detail {
 
 /// The hyperparameters of a Gaussian process on the unit cube.
-struct Covariance {
+struct Hyperparameters {
   Eigen::VectorXd lengths{};  ///< One length scale per axis.
   double nugget = 1e-6;       ///< The share of the variance that is too rough to model, such as a jump in the cost.
 };
@@ -25,7 +25,7 @@ class GaussianProcess {
   };
 
   /// `points` has one column per value. The values must be finite, and not all equal.
-  GaussianProcess(const Eigen::MatrixXd& points, const Eigen::VectorXd& values, const Covariance& covariance)
+  GaussianProcess(const Eigen::MatrixXd& points, const Eigen::VectorXd& values, const Hyperparameters& covariance)
       : lengths_(covariance.lengths), points_(points.array().colwise() / lengths_.array()) {
     const Eigen::Index size = values.size();
     Eigen::MatrixXd correlations = Eigen::MatrixXd::Zero(size, size);
@@ -80,13 +80,14 @@ class GaussianProcess {
 
 /// Raises the likelihood by a compass search from `start`. A weak log-normal prior on the length scales keeps a few
 /// points from declaring an axis irrelevant.
-inline Covariance fit_covariance(const Eigen::MatrixXd& points, const Eigen::VectorXd& values, Covariance start) {
-  const auto score = [&](const Covariance& covariance) {
+inline Hyperparameters fit_covariance(const Eigen::MatrixXd& points, const Eigen::VectorXd& values,
+                                      Hyperparameters start) {
+  const auto score = [&](const Hyperparameters& covariance) {
     double sum = GaussianProcess(points, values, covariance).deviance();
     for (const double length : covariance.lengths) sum += square(std::log(length / 0.5) / 1.5);
     return sum;
   };
-  const auto stretched = [](Covariance covariance, Eigen::Index axis, double ratio) {
+  const auto stretched = [](Hyperparameters covariance, Eigen::Index axis, double ratio) {
     if (axis < covariance.lengths.size()) {
       covariance.lengths[axis] = std::clamp(covariance.lengths[axis] * ratio, 0.005, 20.0);
     } else {
@@ -98,7 +99,7 @@ inline Covariance fit_covariance(const Eigen::MatrixXd& points, const Eigen::Vec
   for (const double ratio : {2.0, 0.5, 1.25, 0.8}) {
     for (Eigen::Index axis = 0; axis <= start.lengths.size(); ++axis) {
       while (true) {
-        Covariance trial = stretched(start, axis, ratio);
+        Hyperparameters trial = stretched(start, axis, ratio);
         const double trial_score = score(trial);
         if (!(trial_score < least)) break;
         least = trial_score;
