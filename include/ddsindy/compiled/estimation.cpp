@@ -13,4 +13,5 @@
 #include "ddsindy/estimation/noise_choice.hpp"
 #include "ddsindy/estimation/noise_search.hpp"
 #include "ddsindy/estimation/penalised_fit.hpp"
+#include "ddsindy/estimation/restricted_optimum.hpp"
 #include "ddsindy/estimation/sensitivity.hpp"

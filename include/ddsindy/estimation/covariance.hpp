@@ -14,8 +14,9 @@ namespace ddsindy::detail {
 /// The covariance of the fitted variables.
 struct ParameterCovariance {
   Eigen::MatrixXd root{};  ///< It is root rootᵀ. Each column is one standard error in an independent direction.
-  std::vector<char> determined{};  ///< See InverseCurvature.
-  double inflation = 1;            ///< The factor in it for the samples that the fit used up.
+  std::vector<char> determined{};   ///< See InverseCurvature.
+  double inflation = 1;             ///< The factor in it for the samples that the fit used up.
+  std::vector<StateNoise> noise{};  ///< At which it was taken. See `restricted_optimum`.
 
   [[nodiscard]] std::optional<double> standard_error(int variable) const {
     if (variable >= count(determined) || determined[variable] == 0) return {};
@@ -79,6 +80,7 @@ DDSINDY_INLINE ParameterCovariance covariance_of(const ShootingPlan& plan, const
   const double freedom = std::max(1.0, samples - model_numbers(plan, optimum));
   ParameterCovariance covariance = covariance_of(jacobian, noise_numbers(plan) > 0 ? std::sqrt(samples / freedom) : 1);
   std::fill(covariance.determined.begin() + variables.first_noise(), covariance.determined.end(), 1);
+  covariance.noise = optimum.noise;
   return covariance;
 }
 

@@ -1,70 +1,105 @@
 #pragma once
 
+#include <vector>
+
+#include "ddsindy/likelihood/shooting_plan.hpp"
+
+#ifdef DDSINDY_DEFINE_ESTIMATION
 #include <Eigen/Core>
 #include <algorithm>
 #include <cmath>
-#include <vector>
 
-#include "ddsindy/likelihood/evaluator.hpp"
+#include "ddsindy/estimation/estimator.hpp"
+#include "ddsindy/problem/score.hpp"
+#endif
 
 namespace ddsindy::detail {
 
-/// The kind of noise under which these samples score best, given their predictions. `present` stays unless another is
-/// clearly better. Heavy tails in misses that come from the dynamics tell nothing of the measurement.
-NoiseKind likeliest_noise(const Eigen::VectorXd& samples, const Eigen::VectorXd& predictions, NoiseKind present,
-                          bool from_dynamics = false);
-
-/// For each observation, by the predictions of one step. One keeps its kind if its samples show no noise.
-std::vector<NoiseKind> likeliest_noise(const ShootingPlan& plan, const Hypothesis& hypothesis);
+/// For each observation, the kind of noise with the best Schwarz criterion. The present one stays unless another is
+/// clearly better, or if the samples show no noise. With `refit`, the model's numbers may adapt to each kind.
+std::vector<NoiseKind> likeliest_noise(const ShootingPlan& plan, const Hypothesis& hypothesis, bool refit);
 
 #ifdef DDSINDY_DEFINE_ESTIMATION
 
-DDSINDY_INLINE NoiseKind likeliest_noise(const Eigen::VectorXd& samples, const Eigen::VectorXd& predictions,
-                                         NoiseKind present, bool from_dynamics) {
-  std::vector<double> scores;
-  for (int k = 0; k < count(noise_kind_names); ++k) {
-    const auto kind = static_cast<NoiseKind>(k);
-    scores.push_back(infinity);
-    if (impossible_sample(kind, {samples.data(), static_cast<std::size_t>(samples.size())})) continue;
-    if (from_dynamics && kind != present && kind == NoiseKind::student) continue;
-    // Poisson's noise has no scale to fit, and Student's has its tails as well.
-    const int numbers = kind == NoiseKind::poisson ? 0 : (kind == NoiseKind::student ? 2 : 1);
-    double score = numbers * std::log(count(samples)) + (kind == present ? 0 : undecided_score);
-    const NoiseModel model = make_noise(kind, samples, predictions);
-    const double scatter = model.likeliest_scatter(samples, predictions);
-    for (int i = 0; i < count(samples); ++i)
-      score += square(model.residual(samples[i], predictions[i], scatter)) + model.normaliser(samples[i], scatter);
-    if (std::isfinite(score)) scores.back() = score;
-  }
-  return static_cast<NoiseKind>(ranking(scores).front());
+/// Whether the observation's samples are noisy, and could have noise of this kind.
+inline bool may_have(const Problem& problem, int o, NoiseKind kind) {
+  const Track& track = problem.track_of(o);
+  const auto possible = [&](const Record& record) {
+    return !impossible_sample(kind, record.tracks[problem.observations[o].state].samples);
+  };
+  return std::all_of(problem.whole().begin(), problem.whole().end(), possible) &&
+         (track.noise.noisy || track.map ||
+          (!impossible_sample(NoiseKind::lognormal, track.samples) &&
+           estimate_noise(track.times(), logarithms_of(track.samples)).noisy));
 }
 
-DDSINDY_INLINE std::vector<NoiseKind> likeliest_noise(const ShootingPlan& plan, const Hypothesis& hypothesis) {
+/// The predictions after a few steps of a fit under this kind of noise. A fit with even weights neglects the small
+/// samples, which would count against any noise that is small there.
+inline Series refitted_under(NoiseKind kind, ShootingPlan plan, const Hypothesis& hypothesis,
+                             const Series& predictions) {
+  bool changed = false;
+  for (int o = 0; o < plan.observations(); ++o) {
+    NoiseModel& model = plan.likelihood.noise[o];
+    const auto stated = plan.problem->statements.noise.find(plan.problem->columns[plan.state_of(o)]);
+    if ((stated != plan.problem->statements.noise.end() && !stated->second.place.empty()) || model.kind == kind ||
+        !may_have(*plan.problem, o, kind))
+      continue;
+    const double size = plan.problem->track_of(o).magnitude;
+    plan.likelihood.least_scatter[o] /= model.slope(size);
+    model = make_noise(kind, plan.layout.values[o], predictions[o]);
+    plan.likelihood.least_scatter[o] *= model.slope(size);
+    changed = true;
+  }
+  if (!changed) return predictions;
+  const Hypothesis fitted = Estimator(plan, hypothesis).thoroughly().fit(trial_iterations);
+  return fitted.simulated() ? evaluate(plan, fitted).predictions : predictions;
+}
+
+/// Schwarz's criterion of independent noise of this kind.
+inline double noise_score(NoiseKind kind, const Eigen::VectorXd& samples, const Eigen::VectorXd& predictions) {
+  // Poisson's noise has no scale to fit, and Student's has its tails as well.
+  const int numbers = kind == NoiseKind::poisson ? 0 : (kind == NoiseKind::student ? 2 : 1);
+  double score = numbers * std::log(count(samples));
+  const NoiseModel model = make_noise(kind, samples, predictions);
+  const double scatter = model.likeliest_scatter(samples, predictions);
+  for (int i = 0; i < count(samples); ++i)
+    score += square(model.residual(samples[i], predictions[i], scatter)) + model.normaliser(samples[i], scatter);
+  return std::isfinite(score) ? score : infinity;
+}
+
+DDSINDY_INLINE std::vector<NoiseKind> likeliest_noise(const ShootingPlan& plan, const Hypothesis& hypothesis,
+                                                      bool refit) {
   const Problem& problem = *plan.problem;
   if (plan.likelihood.screening()) return {};
-  const Series predictions = evaluate(plan, hypothesis).predictions;
+  const bool independent = std::all_of(hypothesis.noise.begin(), hypothesis.noise.end(),
+                                       [](const StateNoise& own) { return own.process == ProcessNoise{}; });
+  const Series even = evaluate(plan, hypothesis).predictions;
+  // A filter's predictions follow the samples, whatever their weights.
+  refit = refit && independent && !plan.likelihood.filtered && !even.empty();
+  const Series proportional = refit ? refitted_under(NoiseKind::lognormal, plan, hypothesis, even) : even;
+  const Series counted = refit ? refitted_under(NoiseKind::negative_binomial, plan, hypothesis, even) : even;
   std::vector<NoiseKind> kinds;
-  for (int o = 0; o < count(predictions); ++o) {
-    const int s = plan.state_of(o);
-    kinds.push_back(problem.observations[o].noise.kind);
-    const Track& track = problem.track_of(o);
-    const bool positive = !impossible_sample(NoiseKind::lognormal, track.samples);
-    if (!track.noise.noisy && !track.map &&
-        !(positive && estimate_noise(track.times(), logarithms_of(track.samples)).noisy))
-      continue;
+  for (int o = 0; o < count(even); ++o) {
     // A sample from which a segment starts is no prediction's.
     std::vector<int> kept;
     for (const Segment& segment : plan.layout.segments) {
-      for (int i = segment.first[o] + (problem.differential(s) ? 1 : 0); i < segment.first[o] + segment.size[o]; ++i)
-        kept.push_back(i);
+      for (int i = problem.differential(plan.state_of(o)) ? 1 : 0; i < segment.size[o]; ++i)
+        kept.push_back(segment.first[o] + i);
     }
-    const bool from_dynamics = std::any_of(hypothesis.noise.begin(), hypothesis.noise.end(),
-                                           [](const StateNoise& own) { return own.process != ProcessNoise{}; });
-    const NoiseKind kind =
-        kept.empty() ? kinds[o]
-                     : likeliest_noise(plan.layout.values[o](kept), predictions[o](kept), kinds[o], from_dynamics);
-    const auto possible = [&](const Record& record) { return !impossible_sample(kind, record.tracks[s].samples); };
-    if (std::all_of(problem.whole().begin(), problem.whole().end(), possible)) kinds[o] = kind;
+    const NoiseKind present = kinds.emplace_back(problem.observations[o].noise.kind);
+    if (kept.empty()) continue;
+    const Eigen::VectorXd samples = plan.layout.values[o](kept);
+    double least = noise_score(present, samples, even[o](kept)) - undecided_score;
+    for (int k = 0; k < count(noise_kind_names); ++k) {
+      const auto kind = static_cast<NoiseKind>(k);
+      // Heavy tails in errors that come from the dynamics tell nothing of the measurement.
+      if (kind == present || !may_have(problem, o, kind) || (kind == NoiseKind::student && !independent)) continue;
+      const Series& predictions = is_count(kind) ? counted : (kind == NoiseKind::lognormal ? proportional : even);
+      if (const double score = noise_score(kind, samples, predictions[o](kept)); score < least) {
+        least = score;
+        kinds[o] = kind;
+      }
+    }
   }
   return kinds;
 }

@@ -63,6 +63,10 @@ class NoiseSearch {
   /// that lasted longer would hide what a model leaves out.
   static constexpr double most_persistence = 4;
 
+  /// Process noise that is wrongly left out costs far more coverage than needless noise costs precision. So it pays
+  /// only the critical value of a one-sided likelihood-ratio test at 5 %.
+  static constexpr double process_price = 2.7;
+
   /// If not, white process noise must do where a state has dynamics.
   [[nodiscard]] bool shows_correlation(int o) const { return count(plan_.layout.times[o]) >= fewest_for_correlation; }
 
@@ -95,7 +99,7 @@ class NoiseSearch {
 
   void try_process_noise(const Optimum& plain);
   /// Takes out the parts that do not pay for themselves.
-  void prune();
+  void prune(const Optimum& plain);
 
   ShootingPlan plan_;
   const Problem& problem_;
@@ -275,7 +279,7 @@ DDSINDY_INLINE NoiseSearch::Noise NoiseSearch::with_disturbances(const Optimum& 
   for (const int o : observations) {
     StateNoise& own = noise[plan_.state_of(o)];
     if (own.process.correlation_time > 0 ||
-        (use == Use::fit && can_diffuse(plan_.state_of(o)) && !shows_correlation(o)))
+        (use == Use::fit && (can_diffuse(plan_.state_of(o)) || has_process_noise(stated_)) && !shows_correlation(o)))
       continue;
     // The model was fitted without it, so it gets a trial for the price of one of its two numbers.
     const ErrorFit errors = correlated_errors(*optimum.plan, o, predictions[o]);
@@ -306,9 +310,12 @@ DDSINDY_INLINE Optimum NoiseSearch::fit(const Noise& noise, bool filtered, const
                  std::min(result.hypothesis.loss, from_afar ? infinity : best_.hypothesis.loss + 4 * price_));
     if (fitted.loss < result.hypothesis.loss) result.hypothesis = fitted;
   }
-  if (result.hypothesis.simulated())
-    result.score = result.hypothesis.loss +
-                   price_ * (model_numbers(*result.plan, result.hypothesis) + noise_numbers(*result.plan));
+  if (!result.hypothesis.simulated()) return result;
+  result.score =
+      result.hypothesis.loss + price_ * (model_numbers(*result.plan, result.hypothesis) + noise_numbers(*result.plan));
+  for (const NoiseVariable& variable : result.plan->likelihood.variables) {
+    if (variable.part == NoiseVariable::Part::process) result.score -= std::max(0.0, price_ - process_price);
+  }
   return result;
 }
 
@@ -361,15 +368,8 @@ DDSINDY_INLINE void NoiseSearch::try_process_noise(const Optimum& plain) {
     bool changed = false;
     for (const int o : open_) {
       const int s = noise_carrier(problem_, plan_.state_of(o));
-      ProcessNoise& own = noise[s].process;
-      // It shows only where the process noise of one step is not lost in the scatter.
-      const double step = own.size * std::sqrt(plan_.sample_step()) *
-                          (own.kind == ProcessKind::lognormal ? problem_.track_of(o).magnitude : 1);
-      if (!problem_.differential(s) || !shows_correlation(o) ||
-          square(step) <
-              plan_.likelihood.noise[o].variance(problem_.track_of(o).magnitude, noise[plan_.state_of(o)].scatter))
-        continue;
-      own.persistence = plan_.sample_step() / 2;
+      if (!problem_.differential(s) || !shows_correlation(o) || noise[s].process.size == 0) continue;
+      noise[s].process.persistence = plan_.sample_step() / 2;
       changed = true;
     }
     if (changed) consider(fit(noise, true, {start_, best_.hypothesis}, full_iterations));
@@ -381,7 +381,7 @@ DDSINDY_INLINE void NoiseSearch::try_process_noise(const Optimum& plain) {
   }
 }
 
-DDSINDY_INLINE void NoiseSearch::prune() {
+DDSINDY_INLINE void NoiseSearch::prune(const Optimum& plain) {
   for (int k = 0; k < 2 * count(open_) && !problem_.monitor.should_stop(); ++k) {
     const auto part = [](const NoiseVariable& variable) {
       return variable.part == NoiseVariable::Part::process || variable.part == NoiseVariable::Part::disturbance;
@@ -392,12 +392,17 @@ DDSINDY_INLINE void NoiseSearch::prune() {
     ProcessNoise& own = noise[k % 2 == 0 ? noise_carrier(problem_, s) : s].process;
     if (k % 2 == 0 ? own.kind == ProcessKind::none : own.correlation_time == 0) continue;
     // A single part has been compared with none already, but not with a filter that only has a diffuse start.
-    if (std::count_if(variables.begin(), variables.end(), part) == 1 &&
-        (k % 2 == 1 || has_uncertain_past() || settings_.in_phase))
-      continue;
+    const bool last = std::count_if(variables.begin(), variables.end(), part) == 1;
+    if (last && (k % 2 == 1 || plain.plan->likelihood.filtered)) continue;
     own = k % 2 == 0 ? ProcessNoise{.disturbance = own.disturbance, .correlation_time = own.correlation_time}
                      : ProcessNoise{own.kind, own.size, own.persistence};
-    consider(fit(noise, best_.plan->likelihood.filtered, {best_.hypothesis}, 2 * trial_iterations));
+    Optimum fewer = fit(noise, best_.plan->likelihood.filtered, {best_.hypothesis}, 2 * trial_iterations);
+    // One simulation that follows the samples is exact, where the filter is not.
+    if (last && fewer.score < best_.score && settings_.in_phase && plain.hypothesis.simulated()) {
+      best_ = plain;
+      return;
+    }
+    consider(std::move(fewer));
   }
 }
 
@@ -418,7 +423,7 @@ DDSINDY_INLINE Optimum NoiseSearch::run() {
   } else if (!problem_.monitor.should_stop()) {
     consider(fit(with_disturbances(best_, open_, Use::fit), false, {best_.hypothesis}, full_iterations));
   }
-  if (best_.hypothesis.simulated()) prune();
+  if (best_.hypothesis.simulated()) prune(plain);
   return best_;
 }
 

@@ -35,6 +35,9 @@ class Roughness {
   [[nodiscard]] std::vector<Smoothness> chosen(const Linearisation& data, const Eigen::VectorXd& x,
                                                const Bounds& bounds) const;
 
+  /// The penalty as -2 log of a prior density, up to a constant.
+  [[nodiscard]] double prior_loss(const Eigen::VectorXd& x, const std::vector<Smoothness>& smoothness) const;
+
  private:
   struct Block {
     int first = 0;
@@ -150,8 +153,13 @@ DDSINDY_INLINE std::vector<Smoothness> Roughness::chosen(const Linearisation& da
 DDSINDY_INLINE double Roughness::marginal_loss(const Linearisation& data, const Eigen::VectorXd& x,
                                                const std::vector<Smoothness>& smoothness) const {
   const Linearisation both = added(data, x, smoothness);
-  double loss = both.unexplained() + 2 * both.jacobian().diagonal().array().abs().log().sum();
-  for (int f = 0; f < count(blocks_); ++f) loss -= std::max(0, blocks_[f].size - 2) * std::log(smoothness[f].weight);
+  return both.unexplained() + 2 * both.jacobian().diagonal().array().abs().log().sum() +
+         prior_loss(Eigen::VectorXd::Zero(variables_), smoothness);
+}
+
+DDSINDY_INLINE double Roughness::prior_loss(const Eigen::VectorXd& x, const std::vector<Smoothness>& smoothness) const {
+  double loss = (rows(smoothness) * x).squaredNorm();
+  for (int f = 0; f < count(smoothness); ++f) loss -= std::max(0, blocks_[f].size - 2) * std::log(smoothness[f].weight);
   return loss;
 }
 

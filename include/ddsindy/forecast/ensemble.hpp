@@ -47,18 +47,18 @@ class Ensemble {
 
   /// Simulates the members, and returns why the estimate itself fails, and when.
   std::pair<Outcome, double> run(double level) {
-    constexpr double member_steps = 40'000;  // Of all members together: a fraction of a second.
-    constexpr double parameter_work = 2e7;   // See Simulator::work. About a second.
+    constexpr double budget = 2e6;    // See Simulator::work. A fraction of a second, for the members and for the draws.
+    constexpr double step_work = 10;  // What the filter adds to each step.
     constexpr double fewest = 200;
     constexpr double most = 1'000;
     constexpr double in_tails = 10;
-    const double steps = (times_.back() - setting_.last()) / step_;
-    const int pairs =
-        static_cast<int>(std::max(std::clamp(member_steps / (1 + steps), fewest, most), in_tails / (1 - level)) / 2);
     problem_.work = 0;
     const Start estimate = start_from(setting_.hypothesis, true);
     const Member centre = member(estimate, 0, 0);
     if (centre.outcome != Outcome::finished) return {centre.outcome, centre.failed_at};
+    const double member_work = 1 + centre.work + step_work * (times_.back() - setting_.last()) / step_;
+    const int pairs =
+        static_cast<int>(std::max(std::clamp(budget / member_work, fewest, most), in_tails / (1 - level)) / 2);
     for (int s = 0; s < problem_.states(); ++s) {
       const std::vector<double>& samples = setting_.record().tracks[s].samples;
       const int o = problem_.observation_of(s);
@@ -68,9 +68,8 @@ class Ensemble {
     }
 
     // Each draw of the parameters costs a pass through the samples, so members may have to share one.
-    const double work = 10.0 * plan_.layout.samples() + static_cast<double>(problem_.work);
-    const int draws =
-        2 * static_cast<int>(std::clamp(parameter_work / (10 * work + 1), 4.0, static_cast<double>(pairs)));
+    const double work = 1 + step_work * plan_.layout.samples() + static_cast<double>(problem_.work);
+    const int draws = 2 * static_cast<int>(std::clamp(budget / work, 4.0, static_cast<double>(pairs)));
     const bool uncertain = setting_.uncertainty->values.size() > 0;
     const double curvature = uncertain ? curvature_at(estimate.loss) : 1;
     members_.resize(2 * static_cast<std::size_t>(pairs));
@@ -143,6 +142,7 @@ class Ensemble {
     double inflation = 1;    ///< Of the noise, whose size is itself an estimate.
     Outcome outcome = Outcome::finished;
     double failed_at = 0;
+    double work = 0;
   };
 
   [[nodiscard]] NoiseKind kind_of(int s) const {
@@ -257,6 +257,7 @@ class Ensemble {
         if (!setting_.feeds_back || sign == 0) return value;
         return SampleNoise(kind_of(s), noise[s].scatter, counts.normal(), counts).sample_of(value);
       });
+      own.work = filter->simulator().work() - start.filter.value().simulator().work();
     }
     return own;
   }

@@ -19,6 +19,7 @@
 #include "ddsindy/library/conditions.hpp"
 #include "ddsindy/library/extents.hpp"
 #include "ddsindy/library/regressible.hpp"
+#include "ddsindy/likelihood/evaluator.hpp"
 #include "ddsindy/problem/preparation.hpp"
 #include "ddsindy/simulate/bound_model.hpp"
 #include "ddsindy/simulate/map_iteration.hpp"
@@ -47,7 +48,7 @@ class ForecastSetting {
     prepare(options.until);
     // A model with no noise statement takes the kind that its samples show.
     const std::vector<NoiseKind> kinds =
-        estimated_ ? likeliest_noise(*likelihood, hypothesis) : std::vector<NoiseKind>();
+        estimated_ ? likeliest_noise(*likelihood, hypothesis, false) : std::vector<NoiseKind>();
     bool changed = false;
     for (int o = 0; o < count(kinds); ++o) {
       if (kinds[o] != NoiseKind::normal)
@@ -56,6 +57,7 @@ class ForecastSetting {
                   changed;
     }
     if (changed) prepare(options.until);
+    widen_noise();
   }
 
   ForecastSetting(const ForecastSetting&) = delete;
@@ -178,6 +180,29 @@ class ForecastSetting {
     if (likelihood->likelihood.filtered) likelihood->likelihood.gates.assign(observations.size(), outlying);
     filtering = feeds_back ? plan_of(reach, last() + map_step, end) : likelihood;
     hypothesis.starts = likelihood->layout.starts;
+  }
+
+  /// The noise that a model kept may be too small for these samples: they are other ones, or so clean that reading the
+  /// past between them is the larger error. All of it then grows until the median error of one step suits it.
+  void widen_noise() {
+    constexpr double normal_median = 0.6745;  // Of the size of a standard normal variable.
+    constexpr double contradicted = 2;        // Ten samples exceed it by chance once in a hundred times.
+    Hypothesis tried = hypothesis;
+    Evaluator(*likelihood, *model)(tried);
+    double factor = infinity;
+    for (int o = 0; o < count(tried.residuals); ++o) {
+      const Eigen::VectorXd sizes = tried.residuals[o].cwiseAbs();
+      if (count(sizes) >= enough_samples && !is_count(likelihood->likelihood.noise[o].kind))
+        factor = std::min(factor, quantile({sizes.begin(), sizes.end()}, 0.5) / normal_median);
+    }
+    if (!(factor > contradicted && factor < infinity)) return;
+    for (StateNoise& own : hypothesis.noise) {
+      for (double* size : {&own.scatter, &own.process.size, &own.process.disturbance}) *size *= factor;
+    }
+    if (problem->track_of(0).noise.noisy) {
+      warnings.push_back("the model misses the recent samples by " + number_text(factor, 2) +
+                         " times its own noise, so the intervals are that much wider: fit it to these data");
+    }
   }
 
   /// Where the filter begins. If it can, it takes the first memory from the samples and not from a history.

@@ -45,7 +45,7 @@ class Pipeline {
     fit.explained = fit.verdict != Verdict::unexplained;
     const Leaderboard* board = refined.plan ? &search->board() : nullptr;
     const std::vector<NoiseKind> better = board != nullptr && problem_.options.diagnostics
-                                              ? likeliest_noise(board->plan(), board->best())
+                                              ? likeliest_noise(board->plan(), board->best(), !fit.interrupted)
                                               : std::vector<NoiseKind>();
     Evidence evidence = board != nullptr && problem_.options.diagnostics ? Evidence(*board, refined) : Evidence();
     for (int k = 1; board != nullptr && k < std::min(count(board->ranked()), Leaderboard::few_entrants); ++k) {

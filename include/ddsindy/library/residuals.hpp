@@ -55,11 +55,13 @@ DDSINDY_INLINE std::optional<double> ErrorSums::Sum::root_mean() const {
 
 DDSINDY_INLINE Residuals residuals_of(const RegressionProblem& problem, int state, const Reach& reach,
                                       FunctionRef<Eigen::VectorXd(const Regression&)> on_rows) {
-  constexpr int long_series = 20'000;    // Dense samples need fewer points in each panel.
-  constexpr int stretch_rows = 120'000;  // The library of so many rows at a time takes some 20 MB.
+  constexpr int long_series = 20'000;       // Dense samples need fewer points in each panel.
+  constexpr int stretch_samples = 120'000;  // The library over so many at a time takes some 20 MB.
   const RowPlans plans(problem, state, reach, problem.whole());
   const int runs = count(problem.whole());
-  const int stretches = 1 + plans.rows() / stretch_rows;
+  int samples = 0;
+  for (const Record& record : problem.whole()) samples += record.tracks[state].size();
+  const int stretches = 1 + std::min(plans.rows() / 2, samples / stretch_samples);
   Residuals found{.rows_in_gaps = plans.lost_to_gaps()};
   found.times.resize(runs);
   found.values.resize(runs);

@@ -65,9 +65,11 @@ class StateFilter {
     int disturbance = -1;
     int streak = 0;           ///< See Likelihood::passes_over.
     double disturbed_at = 0;  ///< The time of that slot.
+    double diffuseness = 0;   ///< Taken off the normaliser of its first sample. See `add_start`.
   };
 
   [[nodiscard]] std::vector<Knot>& knots(int state) { return simulation_.tangent.directions.knots[state]; }
+  [[nodiscard]] const Track& track(int state) const { return simulation_.record().tracks[state]; }
   [[nodiscard]] bool noisy(int state) const {
     return noise_[state].process.kind != ProcessKind::none && plan_->has_dynamics(state);
   }
@@ -82,7 +84,10 @@ class StateFilter {
   void choose_spacing();
   /// The prior of the past before the start, from the samples there.
   void add_past(int state, double end);
-  [[nodiscard]] double start_variance(int state, double value) const;
+  /// A start that the formula does not give is diffuse: as uncertain as the series is wide. That width is arbitrary, so
+  /// the first sample's density is rescaled to the variance of one step. The likelihood is then on the scale of one
+  /// whose start is fitted.
+  void add_start(int state, const std::vector<double>& first);
   [[nodiscard]] double measurement_variance(int state, double value) const;
 
   int new_slot(double variance, double mean = 0);
@@ -147,29 +152,42 @@ DDSINDY_INLINE void StateFilter::clear_slot(int slot) {
 
 DDSINDY_INLINE double StateFilter::measurement_variance(int state, double value) const {
   const int o = plan_->problem->observation_of(state);
-  if (o < 0) return square(simulation_.record().tracks[state].noise.level);
+  if (o < 0) return square(track(state).noise.level);
   const NoiseModel& model = plan_->likelihood.noise[o];
   return model.variance(is_count(model.kind) ? std::max(value, 1.0) : value, noise_[state].scatter);
 }
 
-DDSINDY_INLINE double StateFilter::start_variance(int state, double value) const {
+DDSINDY_INLINE void StateFilter::add_start(int state, const std::vector<double>& first) {
   constexpr double widest = 1e8;  // Times what one sample leaves. An update then keeps half of its digits.
-  const Track& track = simulation_.record().tracks[state];
-  const ProcessNoise& process = noise_[state].process;
-  const double step = square(process.size * (process.kind == ProcessKind::lognormal ? value : 1)) * sample_step_;
-  // A fitted start could meet the first sample exactly, whose density would then grow without bound as the scatter
-  // falls.
-  if (const Expr& given = segment_->given[state]) return depends(given, uses::parameter) && track.size() > 0 ? step : 0;
-  if (track.size() == 0 || plan_->problem->conditional) return 0;
-  if (!system_->differential(state) && segment_->from <= track.first() + track.slack) return 0;
-  // Diffuse: before its samples, the start is as uncertain as the series is wide.
-  const double noise = measurement_variance(state, value);
-  const double wide = std::max(parts_[state].proportional ? square(value) : square(track.scale()), noise);
-  return plan_->problem->observation_of(state) < 0 ? wide : std::min(wide, widest * (noise + step));
+  const auto of_step = [&](int s) {
+    const ProcessNoise& process = noise_[s].process;
+    return square(process.size * (process.kind == ProcessKind::lognormal ? first[s] : 1)) * sample_step_;
+  };
+  const auto diffuse = [&](int s) {
+    const double noise = measurement_variance(s, first[s]);
+    const double wide = std::max(square(parts_[s].proportional ? first[s] : track(s).scale()), noise);
+    return plan_->problem->observation_of(s) < 0 ? wide : std::min(wide, widest * (noise + of_step(s)));
+  };
+  double variance = 0;
+  if (const Expr& given = segment_->given[state]) {
+    // A fitted start could meet the first sample exactly, whose density would then grow without bound as the scatter
+    // falls.
+    if (depends(given, uses::parameter) && track(state).size() > 0) variance = of_step(state);
+  } else if (track(state).size() > 0 && !plan_->problem->conditional &&
+             (system_->differential(state) || segment_->from > track(state).first() + track(state).slack)) {
+    variance = diffuse(state);
+    // The rate of a state of second order is seen through that state.
+    const int position = plan_->problem->statements.equations[state].position;
+    const int seen = position >= 0 ? position : state;
+    const double noise = measurement_variance(seen, first[seen]);
+    if (const double ratio = (diffuse(seen) + noise) / (of_step(seen) + noise); ratio > 1 && ratio < infinity)
+      parts_[seen].diffuseness += std::log(ratio);
+  }
+  knots(state).push_back({now_, new_slot(variance)});
 }
 
 DDSINDY_INLINE void StateFilter::add_past(int state, double end) {
-  const Track& track = simulation_.record().tracks[state];
+  const Track& track = this->track(state);
   const double width = std::max(spacing_, sample_step_);
   const bool joined = !simulator().iterates() && end > track.first() + track.slack;
   for (int k = static_cast<int>(std::ceil(parts_[state].memory / width - map_slack)) - (simulator().iterates() ? 1 : 0);
@@ -216,6 +234,16 @@ DDSINDY_INLINE void StateFilter::choose_spacing() {
     spacing_ *= 2;
 }
 
+/// Whether the states enter only through factors that are exponentials, as under a logarithmic link.
+inline bool is_log_linear(const Expr& e, const Statements& statements) {
+  const auto is_state = [&](const Expr& node) {
+    return node->op == Op::column && statements.equation_of(node->name) >= 0;
+  };
+  if (e->op == Op::multiply || e->op == Op::divide)
+    return is_log_linear(e->args[0], statements) && is_log_linear(e->args[1], statements);
+  return e->op == Op::exp || !any_node(e->op == Op::power ? e->args[0] : e, is_state);
+}
+
 DDSINDY_INLINE bool StateFilter::begin(const Hypothesis& hypothesis, int k) {
   segment_ = &plan_->layout.segments[k];
   noise_ = hypothesis.noise;
@@ -248,11 +276,12 @@ DDSINDY_INLINE bool StateFilter::begin(const Hypothesis& hypothesis, int k) {
     Part& part = parts_[s];
     const int o = plan_->problem->observation_of(s);
     const bool positive = o >= 0 && plan_->likelihood.noise[o].positive();
+    const bool linked = !system_->differential(s) &&
+                        is_log_linear(sum_of(hypothesis.equations[s].all_terms()), plan_->problem->statements);
     part.proportional = noisy(s) ? noise_[s].process.kind == ProcessKind::lognormal
-                                 : system_->proportional[s] != 0 || (positive && !additive);
+                                 : system_->proportional[s] != 0 || linked || (positive && !additive);
     if (part.memory > 0) add_past(s, now_);
-    if ((system_->differential(s) || part.memory > 0) && !simulator().iterates())
-      knots(s).push_back({now_, new_slot(start_variance(s, first[s]))});
+    if ((system_->differential(s) || part.memory > 0) && !simulator().iterates()) add_start(s, first);
     if (noisy(s)) part.noise = count(mean_);
     for (int mode = 0; mode < modes(s); ++mode) new_slot(1);
     if (persists(s)) new_slot(1 / (2 * noise_[s].process.persistence));
@@ -345,9 +374,10 @@ DDSINDY_INLINE void StateFilter::observe(int o, int sample, Listener listener) {
     if (row_[j] != 0) across_ += row_[j] * covariance_.col(j);
   }
   const double variance = row_.dot(across_);
-  const Innovation innovation = model.observe(plan_->layout.values[o][sample], prediction, variance,
-                                              plan_->likelihood.scatter(o, sample, noise_[s]),
-                                              part.proportional && (model.positive() || part.disturbance < 0));
+  Innovation innovation = model.observe(plan_->layout.values[o][sample], prediction, variance,
+                                        plan_->likelihood.scatter(o, sample, noise_[s]),
+                                        part.proportional && (model.positive() || part.disturbance < 0));
+  innovation.normaliser -= std::exchange(part.diffuseness, 0);
   listener(o, sample, prediction, innovation);
   if (plan_->likelihood.passes_over(o, innovation, part.streak) || !(variance > 0)) return;
   mean_ += innovation.shift / variance * across_;

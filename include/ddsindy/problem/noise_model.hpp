@@ -108,6 +108,9 @@ struct NoiseModel {
 
  private:
   [[nodiscard]] double deviance_root(double sample, double prediction, double scatter) const;
+  /// Student's t is a normal distribution whose precision has a gamma distribution. The posterior may have two modes,
+  /// so the normal update is averaged over that precision, by the trapezoidal rule in its logarithm.
+  [[nodiscard]] Innovation observe_mixture(double miss, double variance, double scatter) const;
   /// The derivative of `admissible`.
   [[nodiscard]] double admitted(double prediction) const {
     return admissible(prediction) == prediction ? 1 : square(admissible(prediction) / admissible(0) / 2);
@@ -231,8 +234,36 @@ DDSINDY_INLINE double NoiseModel::likeliest_scatter(const Eigen::VectorXd& sampl
   return std::sqrt(variance);
 }
 
+DDSINDY_INLINE Innovation NoiseModel::observe_mixture(double miss, double variance, double scatter) const {
+  constexpr double spacing = 0.4;  // With these ends, it gives eight digits.
+  constexpr double first = 30;
+  const double widest = 1e4 * (square(miss) + variance + student_width(scatter));
+  double at_centre = 0;
+  double deficit = 0;  // The density at the centre less that at the sample.
+  double density = 0;
+  double precision_sum = 0;
+  for (double w = first; student_width(scatter) < widest * w; w *= std::exp(-spacing)) {
+    const double total = variance + student_width(scatter) / (2 * w);
+    const double weight = spacing * w * w * std::exp(-w) / std::sqrt(2 * std::numbers::pi * total);
+    const double exponent = -square(miss) / (2 * total);
+    at_centre += weight;
+    deficit -= weight * std::expm1(exponent);
+    density += weight * std::exp(exponent);
+    precision_sum += weight * std::exp(exponent) / total;
+  }
+  const double mean_precision = precision_sum / density;
+  const double root = std::sqrt(2 * std::log1p(deficit / density));
+  // Fisher's information of a sum is about that which the variances of its parts add up to (Stam, 1959).
+  const double spread = std::sqrt(variance + 1 / square(precision(0, scatter)));
+  return {std::copysign(root, miss), -2 * std::log(at_centre),
+          (miss != 0 ? root / std::abs(miss) / mean_precision : 1 / std::sqrt(mean_precision)) / spread,
+          variance * mean_precision * miss, 1 - variance * mean_precision};
+}
+
 DDSINDY_INLINE Innovation NoiseModel::observe(double sample, double mean, double variance, double scatter,
                                               bool proportional) const {
+  if (kind == NoiseKind::student && variance > 0 && scatter > 0)
+    return observe_mixture(sample - mean, variance, scatter);
   const bool logarithmic = positive() || (proportional && mean != 0);
   if (kind == NoiseKind::normal && !logarithmic) {
     const double total = std::max(variance, 0.0) + square(scatter);
@@ -256,7 +287,10 @@ DDSINDY_INLINE Innovation NoiseModel::observe(double sample, double mean, double
     information = square(stretch * precision(state, scatter));
     const double secant = iteration > 0 ? (last_gradient - gradient) / step : 0;
     step = gradient / (secant > 0 ? secant : information + 1 / prior);
-    if (!(square(step) * (information + 1 / prior) > 1e-20)) break;
+    // A step at the level of rounding would turn the next secant into noise.
+    if (!(square(step) * (information + 1 / prior) > 1e-20) ||
+        std::abs(step * stretch) < 64 * epsilon * std::abs(state))
+      break;
     if (logarithmic) step = std::clamp(step, -1.0, 1.0);
     z += step;
     last_gradient = gradient;
@@ -266,8 +300,10 @@ DDSINDY_INLINE Innovation NoiseModel::observe(double sample, double mean, double
   if (is_count(kind) && std::abs(result.residual) > 1e-3)
     result.weight =
         result.residual * std::sqrt(this->variance(mean, scatter) + prior * square(centre)) / (sample - centre);
-  result.shift = prior > 0 ? (logarithmic && proportional ? centre * z : state - centre) : 0;
   result.kept = 1 / (1 + prior * information);
+  // The posterior of a count's log mean is skewed: its mean is its mode plus variance² times half the third derivative.
+  if (is_count(kind)) z -= square(prior * result.kept) * information * (information / state - 0.5);
+  result.shift = prior > 0 ? (logarithmic && proportional ? centre * z : state - centre) : 0;
   return result;
 }
 

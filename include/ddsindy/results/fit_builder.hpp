@@ -65,7 +65,7 @@ class FitBuilder {
     warn_of_open_states();
     add_draws();
     for (int s = 0; s < problem_.states(); ++s) describe_equation(s);
-    describe_noise(winner_, plan_.get(), covariance_.inflation, fit_);
+    describe_noise(winner_, plan_.get(), covariance_, fit_);
     if (plan_) fit_.likelihood = summary_of(*plan_, winner_);
     if (!winner_.equations[0].candidates->vary)
       fit_.model.fitted = fitted_numbers(winner_, variables_, fit_.model, plan_ ? shifted : shifts(), band_share);
@@ -271,7 +271,7 @@ class FitBuilder {
       equation.noise = std::max(equation.noise, record.tracks[s].noise.level);
     if (const int o = problem_.observation_of(s); o >= 0) equation.noise_model = problem_.observations[o].noise.kind;
     if (problem_.training[0].tracks[s].map && has_regression()) equation.noise = equation.residual.train.value_or(0);
-    if (equation.rows_in_gaps > 0) {
+    if (equation.rows_in_gaps > 0 && !(plan_ && plan_->layout.bridged)) {
       fit_.warnings.push_back(std::to_string(equation.rows_in_gaps) + " rows of '" + problem_.columns[s] +
                               "' were left out of the regression because they would read from a long gap in the data");
     }

@@ -28,9 +28,11 @@ inline ProcessNoise as_saved(const ProcessNoise& noise, double inflation) {
   return saved;
 }
 
-/// Gives the fit and its model the noise of each state. `plan` is null if it was not refined. The model's sizes allow
-/// for the samples that the fit used up, by the factor `inflation`.
-inline void describe_noise(const Hypothesis& winner, const ShootingPlan* plan, double inflation, Fit& fit) {
+/// Gives the fit and its model the noise of each state. `plan` is null if it was not refined. The model gets the
+/// sizes that the covariance rests on.
+inline void describe_noise(const Hypothesis& winner, const ShootingPlan* plan, const ParameterCovariance& covariance,
+                           Fit& fit) {
+  const double inflation = covariance.inflation;
   const Problem& problem = *winner.equations[0].candidates->problem;
   for (int s = 0; s < problem.states(); ++s) {
     const std::string& name = problem.columns[s];
@@ -39,11 +41,11 @@ inline void describe_noise(const Hypothesis& winner, const ShootingPlan* plan, d
     const StateNoise own = plan != nullptr ? winner.noise[s] : StateNoise();
     const bool conditional = plan != nullptr && is_conditional(*plan, s);
     equation.process = own.process;
-    if (plan != nullptr && !conditional && (o >= 0 || own.process.size > 0)) {
+    if (plan != nullptr && !conditional && (o >= 0 || covariance.noise[s].process.size > 0)) {
       const auto stated = problem.statements.process.find(name);
       const bool known = stated != problem.statements.process.end() &&
                          stated->second.noise.size + stated->second.noise.disturbance > 0;
-      fit.model.process[name] = as_saved(own.process, known ? 1 : inflation);
+      fit.model.process[name] = as_saved(covariance.noise[s].process, known ? 1 : inflation);
     }
     if (o < 0) continue;
 
@@ -52,7 +54,7 @@ inline void describe_noise(const Hypothesis& winner, const ShootingPlan* plan, d
     if (estimated && !model.positive()) equation.noise = inflation * own.scatter;
     double scatter = model.kind == NoiseKind::lognormal ? problem.track_of(o).relative_noise
                                                         : (is_count(model.kind) ? model.shape : equation.noise);
-    if (estimated) scatter = inflation * own.scatter;
+    if (estimated) scatter = inflation * covariance.noise[s].scatter;
     if (plan != nullptr && model.known && count(plan->layout.times[o]) > 0)
       scatter = plan->likelihood.deviations[o].norm() / std::sqrt(count(plan->layout.times[o]));
     fit.model.noise[name] = model.kind;

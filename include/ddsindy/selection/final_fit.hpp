@@ -10,6 +10,7 @@
 
 #ifdef DDSINDY_DEFINE_SELECTION
 #include "ddsindy/estimation/noise_search.hpp"
+#include "ddsindy/estimation/restricted_optimum.hpp"
 #endif
 
 namespace ddsindy::detail {
@@ -35,7 +36,8 @@ class FinalFit {
   /// A long series was searched in part. From so near the optimum, a few steps on all of it are enough.
   bool fit_all_samples(Refined& result) const;
 
-  static void add_uncertainty(Estimator& estimator, bool fresh, Refined& result);
+  /// Returns Fisher's information.
+  static Linearisation add_uncertainty(Estimator& estimator, bool fresh, Refined& result);
 
   const Leaderboard& board_;
   const Problem& problem_;
@@ -68,7 +70,15 @@ DDSINDY_INLINE Refined FinalFit::run() const {
   if (board_.horizons().uses_all_samples() || !fit_all_samples(result)) {
     Estimator estimator(*result.plan, result.winner, false);
     if (!estimator.fit(0).simulated()) return {};
-    add_uncertainty(estimator, true, result);
+    const Linearisation information = add_uncertainty(estimator, true, result);
+    if (const std::optional<Hypothesis> wider = restricted_optimum(*result.plan, result.winner, information)) {
+      const Hypothesis likeliest = result.winner;
+      Estimator there(*result.plan, *wider, false);
+      there.fit(0);
+      add_uncertainty(there, true, result);
+      // A function takes up whatever the noise leaves, so it has no maximum of the likelihood to keep.
+      if (problem_.functions().empty()) result.winner = likeliest;
+    }
   }
   // A filter has no fitted start. Where the dynamics are exact, the simulation that is shown gets one.
   if (result.plan->likelihood.filtered && !has_process_noise(result.winner.noise)) {
@@ -79,11 +89,12 @@ DDSINDY_INLINE Refined FinalFit::run() const {
   return result;
 }
 
-DDSINDY_INLINE void FinalFit::add_uncertainty(Estimator& estimator, bool fresh, Refined& result) {
-  const Linearisation information = estimator.information(fresh);
+DDSINDY_INLINE Linearisation FinalFit::add_uncertainty(Estimator& estimator, bool fresh, Refined& result) {
+  Linearisation information = estimator.information(fresh);
   result.winner = estimator.fit(0);
   result.covariance = covariance_of(*result.plan, result.winner, information);
   result.sensitivity = estimator.take_sensitivity();
+  return information;
 }
 
 DDSINDY_INLINE bool FinalFit::fit_all_samples(Refined& result) const {

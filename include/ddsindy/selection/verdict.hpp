@@ -47,8 +47,16 @@ inline std::pair<double, int> trivial_model(const ShootingPlan& plan, int o, boo
   const bool exact = stated != problem.statements.process.end() ? stated->second.noise == ProcessNoise{}
                                                                 : problem.options.process == ProcessKind::none;
   if (disturbed) return {std::min(least, correlated_errors(plan, o, constant).loss), numbers + 2};
-  // A random walk has a size in the place of the level.
-  return {exact ? least : std::min(least, correlated_errors(plan, o, constant, true).loss), numbers};
+  if (exact) return {least, numbers};
+  // A random walk has a size in the place of the level. Its start is diffuse, and is rescaled as in the StateFilter.
+  auto [noise, loss] = correlated_errors(plan, o, constant, true);
+  const auto variance = [&, own = noise](double time) {
+    return Autoregression(own.process, time).variance * square(model.positive() ? level : 1) +
+           model.variance(level, model.known ? plan.likelihood.deviations[o][0] : own.scatter);
+  };
+  if (loss < infinity)
+    loss -= count(plan.layout.segments) * std::log(variance(infinity) / variance(plan.sample_step()));
+  return {std::min(least, loss), numbers};
 }
 
 /// The 99.5 % quantile of chi-square, by Wilson and Hilferty's approximation.

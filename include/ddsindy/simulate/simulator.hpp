@@ -282,7 +282,9 @@ DDSINDY_INLINE void Simulator::change(int state, int steps, double early, double
   if (iterated_) return;
   attach();
   if (system_->remembered[state] != 0) side_.refresh(steps);
-  if (!system_->differential(state) && system_->used[state] != 0) breakpoints_->add_past(solution_.edges.back(), 0);
+  // The jump is small, so once a window has smoothed it to a kink, the error control can take over.
+  if (!system_->differential(state) && system_->used[state] != 0)
+    breakpoints_->add_past(solution_.edges.back(), std::max(0, breakpoints_->highest_order() - 1));
 }
 
 DDSINDY_INLINE void Simulator::forget(double time, Tangent& tangent) {
