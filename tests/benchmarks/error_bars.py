@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Noisy dynamics and correlated errors: coverage of the 95 % intervals, with the noise chosen from the data.
+"""Noisy dynamics and correlated errors: coverage of the 95 % intervals.
 
 Euler and Maruyama's method with small steps, exact recursions and closed forms make all the data.
 """
@@ -20,8 +20,8 @@ def hutchinson(random: Random) -> Table:
     """Delayed logistic growth, with noise in proportion to the population."""
     step, lag, every = 0.01, 150, 25
     x = np.full(lag + 300 * every, 0.7)
-    for i, kick in enumerate(0.08 * np.sqrt(step) * random.standard_normal(len(x) - lag - 1), lag):
-        x[i + 1] = x[i] * np.exp(step * (1.1 * (1 - x[i - lag]) - 0.08**2 / 2) + kick)
+    for i, noise in enumerate(0.08 * np.sqrt(step) * random.standard_normal(len(x) - lag - 1), lag):
+        x[i + 1] = x[i] * np.exp(step * (1.1 * (1 - x[i - lag]) - 0.08**2 / 2) + noise)
     return step * every * np.arange(300), {"x": x[lag::every] + 0.03 * random.standard_normal(300)}
 
 
@@ -50,6 +50,25 @@ def drift(random: Random) -> Table:
     return t, {"x": with_noise(2 * (0.5 * np.sin(t) - np.cos(t) + np.exp(-0.5 * t)) / 1.25, 0.1, random, 0.8)}
 
 
+def outbreak(random: Random) -> Table:
+    """An SIR epidemic whose infectious vary at random, seen through Poisson counts of two days."""
+    susceptible, infectious, left = 1e4, 10.0, [1e4]
+    for step, noise in enumerate(0.01 * random.standard_normal(7000), 1):
+        new = 0.005 * susceptible * infectious / 1e4
+        susceptible, infectious = susceptible - new, (infectious + new - 0.0025 * infectious) * np.exp(noise)
+        if step % 200 == 0:
+            left.append(susceptible)
+    return 2.0 * np.arange(1, 36), {"cases": random.poisson(-0.4 * np.diff(left)).astype(float)}
+
+
+def growth(random: Random) -> Table:
+    """Logistic growth, whose process noise is weak beside the scatter of its samples."""
+    logarithms = [np.log(5)]
+    for noise in 0.06 * np.sqrt(0.005) * random.standard_normal(5999):
+        logarithms.append(logarithms[-1] + 0.0025 * (1 - np.exp(logarithms[-1]) / 200) + noise)
+    return 0.5 * np.arange(60), {"N": np.exp(np.array(logarithms[::100]) + 0.05 * random.standard_normal(60))}
+
+
 @dataclass
 class Case:
     name: str
@@ -66,7 +85,14 @@ CASES = [
     Case("Counts of a hidden, noisy map", census,
          ["N = lag[1](N*exp(r*(1 - N/K)))", "seen = 4*N", "history N = N0", "process N = lognormal",
           "noise seen = poisson", "N0 in [1, 25]"], {"r": (1.8, 0.5, 3), "K": (30, 5, 100)}),
-    Case("Correlated errors", drift, ["x' = b*sin(t) - k*x", "start x = 0"], {"b": (2, 0.1, 10), "k": (0.5, 0.05, 3)})]
+    Case("Correlated errors", drift, ["x' = b*sin(t) - k*x", "start x = 0"], {"b": (2, 0.1, 10), "k": (0.5, 0.05, 3)}),
+    Case("Counts of an outbreak with a noisy hidden state", outbreak,
+         ["new = beta*S*I/1e4", "S' = -new", "I' = new - I/4", "start t = 0, S = 1e4, I = 10",
+          "cases = rho*int[-2, 0](new)", "noise cases = poisson", "process I = lognormal"],
+         {"beta": (0.5, 0.3, 1), "rho": (0.4, 0.05, 1)}),
+    Case("Logistic growth with weak process noise, stated", growth, ["N' = r*N*(1 - N/K)", "process N = lognormal"],
+         {"r": (0.5, 0.05, 3), "K": (200, 10, 1000)}),
+    Case("The same, left to the data", growth, ["N' = r*N*(1 - N/K)"], {"r": (0.5, 0.05, 3), "K": (200, 10, 1000)})]
 
 
 def main() -> None:

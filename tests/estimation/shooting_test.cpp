@@ -45,7 +45,7 @@ TEST_CASE("The noise model alone decides what is estimated") {
     const Bench bench(Dataset({Signal("y", series::spaced(0, 5, 5), std::vector<double>{1, 100, 1, 100, 1, 100})}),
                       "y ~ 1; noise y = " + kind);
     return Estimator(Horizons(bench.problem, bench.reach)[0], bench.guess({0}, {30}))
-        .thoroughly()
+        .until(Convergence::ranking)
         .fit(30)
         .equations[0]
         .coefficients[0];

@@ -59,6 +59,44 @@ TEST_CASE("Intervals hold under process noise, which is found and measured", "[s
   CHECK(size / draws == Approx(0.5).epsilon(0.06));
 }
 
+TEST_CASE("Intervals hold where the data barely determine a stated process noise", "[slow]") {
+  constexpr int draws = 60;
+  int held = 0;
+  for (int draw = 0; draw < draws; ++draw) {
+    detail::Random random(draw);
+    std::vector<double> values;
+    for (double level = 0; values.size() < 40; level += 0.2 + 0.1 * random.normal())
+      values.push_back(level + 0.4 * random.normal());
+    const Fit fit = identify(Dataset({Signal("x", series::spaced(0, 39, 39), values)}),
+                             "x' = r; r in [-1, 1]; process x = normal; noise x = normal", {.train = 1});
+    held += std::abs(fit.unknown("r").value - 0.2) < 1.96 * fit.unknown("r").standard_error.value() ? 1 : 0;
+  }
+  CHECK(held >= 52);
+}
+
+TEST_CASE("Noise in proportion is found, though a fit with even weights neglects the small samples") {
+  detail::Random random(GENERATE(1, 2, 3, 4, 5));
+  const std::vector<double> times = series::spaced(0, 20, 59);
+  std::vector<double> values;
+  values.reserve(times.size());
+  for (const double t : times) values.push_back(logistic(0.005)(t) * std::exp(0.1 * random.normal()));
+  const Fit fit =
+      identify(Dataset({Signal("x", times, values)}), "x' = r*x*(1 - x/K); r in [0.1, 3]; K in [0.5, 9]", {.train = 1});
+  CHECK(fit.equations[0].noise_model == NoiseKind::lognormal);
+}
+
+TEST_CASE("A state with two samples is fitted, and costs the others none of theirs") {
+  const auto decay = [](double t) { return 5 * std::exp(-0.4 * t); };
+  const auto product = [&](double t) { return 5 - decay(t); };
+  const Dataset data({series::sampled("x", decay, series::spaced(0, 10, 20), 0.05),
+                      series::sampled("y", product, std::vector<double>{2, 7}, 0.05)});
+  const Fit fit = identify(data, "x' = -k*x; y' = b*x; start y = 0; k in [0.01, 3]; b in [0.01, 3]", {.train = 1});
+  CHECK(fit.likelihood.value().samples == 23);
+  CHECK(fit.unknown("b").value == Approx(0.4).epsilon(0.05));
+  CHECK(fit.unknown("b").standard_error.value() > 0.005);
+  CHECK_THAT(warnings(fit), Contains("'y' has too few samples to show its noise"));
+}
+
 TEST_CASE("A process statement and the option overrule the choice", "[threads]") {
   const Dataset data = ornstein_uhlenbeck(100, 0.1, 1);
   const std::string formula = "x' = -k*x; k in [0.02, 2]";
@@ -112,7 +150,7 @@ TEST_CASE("Errors that last are a disturbance, which widens the standard errors"
 }
 
 TEST_CASE("A signal far below its stated noise supports no term") {
-  const Fit fit = identify(logistic_data(0.01), "x' ~ poly(3, x); noise x = normal(50)", {.train = 1});
+  const Fit fit = identify(logistic_data(GENERATE(0.0, 0.01)), "x' ~ poly(3, x); noise x = normal(50)", {.train = 1});
   CHECK(term_count(fit) == 0);
   CHECK_THAT(warnings(identify(logistic_data(0.05), "x' ~ x + x^2; noise x = normal(0.005); process x = none")),
              Contains("times as much as their noise allows"));
@@ -158,6 +196,13 @@ TEST_CASE("A forecast's parameters follow the likelihood, so a finished decline 
   CHECK(forecast(wider, data, {.until = 40}).state("y").upper.back() == 0);
 }
 
+TEST_CASE("A forecast widens a noise that the samples contradict") {
+  const Model model = parse_model("x' = 0.8*x - 0.4*x^2; scatter x = 0.001; noise x = normal; process x = none");
+  const Forecast ahead = forecast(model, logistic_data(0.05), {.until = 14});
+  CHECK(ahead.state("x").upper.back() - ahead.state("x").lower.back() == Approx(2 * 1.96 * 0.05).epsilon(0.3));
+  CHECK_THAT(detail::join(ahead.warnings, "\n"), Contains("times its own noise"));
+}
+
 TEST_CASE("Process noise that cannot be, and a likelihood that is nowhere finite, are refused") {
   const Dataset data = delayed_data(1.7, 0.05);
   CHECK_THROWS_WITH(identify(data, "x' = u - x; process u = normal"),
@@ -167,6 +212,8 @@ TEST_CASE("Process noise that cannot be, and a likelihood that is nowhere finite
                     Contains("The kinds are none, normal, lognormal"));
   CHECK_THROWS_WITH(identify(data, "x = sqrt(-a - z^2); z' = -z; start z = 1; a in [1, 2]"),
                     Contains("nowhere finite") && Contains("narrow the ranges"));
+  CHECK_THAT(warnings(identify(data, "x' ~ x + u; process x = normal", {.refine = false})),
+             Contains("the regression alone has no process noise"));
   CHECK(parse_model("process = 2; x' = -process*x; disturbance' = 1").equations.size() == 3);
 }
 

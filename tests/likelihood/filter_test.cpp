@@ -128,6 +128,44 @@ TEST_CASE("The likelihood of a hidden Ricker map under counts is close to that o
                       "noise y = poisson") == Approx(loss).margin(1));
 }
 
+TEST_CASE("Student's noise on an uncertain state has the density and the mean of their convolution") {
+  const double sample = GENERATE(0.0, 0.3, 1.1, 40.0);
+  const double scatter = GENERATE(0.02, 1.0);
+  const NoiseModel model{NoiseKind::student};
+  constexpr double width = 1e-4;
+  double density = 0;
+  double moment = 0;
+  for (int k = -40'000; k <= 40'000; ++k) {
+    const double state = k * width;
+    const double loss = square(model.residual(sample, state, scatter)) + model.normaliser(sample, scatter) +
+                        square(state) / 0.09 + std::log(2 * std::numbers::pi * 0.09);
+    density += width * std::exp(-loss / 2);
+    moment += state * width * std::exp(-loss / 2);
+  }
+  const Innovation own = model.observe(sample, 0, 0.09, scatter, false);
+  CHECK(square(own.residual) + own.normaliser == Approx(-2 * std::log(density)).margin(1e-6));
+  CHECK(own.shift == Approx(moment / density).margin(1e-6));
+}
+
+TEST_CASE("A small count moves the logarithm of its mean to about the posterior mean") {
+  const double sample = GENERATE(0.0, 1.0, 5.0);
+  const Eigen::ArrayXd z = Eigen::ArrayXd::LinSpaced(2001, -5, 5);
+  const Eigen::ArrayXd posterior = (sample * z - 2 * z.exp() - z.square() / (2 * 0.4)).exp();
+  const NoiseModel model = make_noise(NoiseKind::poisson, Eigen::Vector2d(1, 9), Eigen::Vector2d(4, 4));
+  // The mode is 0.04 away.
+  CHECK(model.observe(sample, 2, 4 * 0.4, 0, true).shift / 2 ==
+        Approx((z * posterior).sum() / posterior.sum()).margin(0.005));
+}
+
+TEST_CASE("A diffuse start costs what a fitted one does, and the logarithm of the samples that tell it") {
+  const std::vector<double> values = wavy(60, 0.3);
+  const Dataset data({Signal("x", series::spaced(1, 60, 59), values)});
+  const auto loss = [&](const std::string& process) {
+    return reported_loss(data, "x' = 0*x; noise x = normal(0.3); process x = " + process);
+  };
+  CHECK(loss("normal(1e-9)") == Approx(loss("none") + std::log(data.runs[0].signals[0].size())).margin(1));
+}
+
 TEST_CASE("Each density of a sample sums to 1, and has the stated information") {
   const NoiseKind kind = GENERATE(NoiseKind::normal, NoiseKind::lognormal, NoiseKind::student, NoiseKind::poisson,
                                   NoiseKind::negative_binomial);

@@ -40,7 +40,7 @@ class FamilyProposals : public ModelSpace {
   /// is exact with few terms.
   void propose() override;
 
-  void finish_regression() override { regression.round_unknowns(polish_iterations); }
+  void finish_regression() override { regression.round_unknowns(full_iterations); }
 
   [[nodiscard]] std::string name_of(int unknown, const Hypothesis& winner) const override {
     return readable_names(problem, winner).at(unknown);
@@ -169,7 +169,7 @@ DDSINDY_INLINE void FamilyProposals::propose() {
     for (Proposal& proposal : proposals[s]) proposal.unknowns = problem.completed(proposal.unknowns);
     unnamed.push_back(guides[s] && !is_at_floor(s) ? guides[s]->deepest() : Place{});
   }
-  regression = reconcile(problem, proposals, polish_iterations);
+  regression = reconcile(problem, proposals, full_iterations);
   pilot = regression.hypothesis();
   // Under noise a regression cannot rank unlike families, so the blind and the guided ones each have their places.
   for (const bool blind : {true, false}) {

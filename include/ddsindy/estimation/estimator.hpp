@@ -3,6 +3,7 @@
 #include <Eigen/Core>
 #include <algorithm>
 #include <cmath>
+#include <cstdint>
 #include <optional>
 #include <utility>
 #include <vector>
@@ -12,6 +13,13 @@
 #include "ddsindy/likelihood/evaluator.hpp"
 
 namespace ddsindy::detail {
+
+/// When a fit ends.
+enum class Convergence : std::uint8_t {
+  screening,  ///< As for ranking, but early on clean data, where the rest is numerical error.
+  ranking,    ///< Within a seventh of a standard error.
+  final       ///< Within a fiftieth.
+};
 
 /// Maximises a plan's likelihood over the numbers of a hypothesis and of its noise, by Levenberg and Marquardt's
 /// method.
@@ -23,12 +31,10 @@ class Estimator final : public LeastSquaresProblem {
   /// The fitted hypothesis; not simulated if even its start fails. See DescentSettings for `cutoff`.
   const Hypothesis& fit(int iterations, double cutoff = infinity);
 
-  /// Converges fully even where the data seem clean. Few or coarse samples can hide their noise.
-  Estimator& thoroughly(bool wanted = true) {
-    thorough_ = wanted;
+  Estimator& until(Convergence wanted) {
+    convergence_ = wanted;
     return *this;
   }
-
   /// Holds the coefficients and the shared unknowns.
   Estimator& locally(bool wanted = true) {
     held_ = wanted;
@@ -39,7 +45,10 @@ class Estimator final : public LeastSquaresProblem {
   double present_cost() { return fit(0).loss; }
 
   double cost(const Eigen::VectorXd& x, double own_share) override;
-  void accept() override { current_ = std::move(trial_); }
+  void accept() override {
+    current_ = std::move(trial_);
+    innovations_ = std::move(trial_innovations_);
+  }
   Linearisation linearise() override;
 
   /// With the roughness of the functions, as it was weighed last.
@@ -79,12 +88,11 @@ class Estimator final : public LeastSquaresProblem {
   void differentiate_filter();
   void set_rows(int o, const Innovations& base);
 
-  /// The hypothesis at x, with the local numbers moved along.
-  Hypothesis moved_to(const Eigen::VectorXd& x, double own_share);
-
   const ShootingPlan& plan_;
   Hypothesis current_;
   Hypothesis trial_;
+  std::vector<Innovations> innovations_;  ///< Of those two, if they are filtered.
+  std::vector<Innovations> trial_innovations_;
   Variables variables_;
   Roughness roughness_;
   CompiledModel model_;
@@ -92,15 +100,11 @@ class Estimator final : public LeastSquaresProblem {
   Sensitivity sensitivity_;
   std::optional<Linearisation> last_;
   Eigen::VectorXd coefficient_scales_;
-  bool thorough_ = false;
+  Convergence convergence_ = Convergence::screening;
   bool held_ = false;
   bool expected_ = false;  ///< Whether the rows are to give Fisher's information. Else they are Gauss and Newton's.
 };
 
-/// Enough for Levenberg-Marquardt to converge from within a basin.
-inline constexpr int full_iterations = 25;
-/// Enough to tell a hopeful start from a hopeless one.
-inline constexpr int trial_iterations = 3;
 /// A gain in -2 log likelihood that is not worth an iteration: a seventh of a standard error.
 inline constexpr double small_gain = 0.02;
 
@@ -144,7 +148,8 @@ DDSINDY_INLINE const Hypothesis& Estimator::fit(int iterations, double cutoff) {
   constexpr double clean_gain = 0.01;  // Of the sum of squares: on clean data it is numerical error, and no noise.
   Eigen::VectorXd x = variables_.read(current_);
   const double samples = plan_.layout.samples();
-  const double tolerance = plan_.noisy() || thorough_ ? small_gain : std::max(small_gain, clean_gain * samples);
+  double tolerance = convergence_ == Convergence::final ? square(small_gain) : small_gain;
+  if (convergence_ == Convergence::screening && !plan_.noisy()) tolerance = std::max(tolerance, clean_gain * samples);
   const Bounds bounds = variables_.bounds(*plan_.problem);
   const DescentSettings settings{iterations, tolerance, cutoff, samples};
   if (roughness_.empty() || held_ || iterations == 0) {
@@ -157,20 +162,16 @@ DDSINDY_INLINE const Hypothesis& Estimator::fit(int iterations, double cutoff) {
 }
 
 DDSINDY_INLINE double Estimator::cost(const Eigen::VectorXd& x, double own_share) {
-  if (own_share == 0 && current_.simulated()) return (trial_ = current_).loss;
-  constexpr double cautious = 0.25;  // Some runs overshoot where the others do not, and take this share of the move.
-  trial_ = moved_to(x, own_share);
-  if (own_share > 0 && !variables_.per_run().empty() && plan_.likelihood.screening())
-    keep_better_runs(plan_, trial_, moved_to(x, cautious * own_share));
+  if (own_share == 0 && current_.simulated()) {
+    trial_innovations_ = innovations_;
+    return (trial_ = current_).loss;
+  }
+  trial_ = current_.unsimulated();
+  variables_.write(x, trial_);
+  if (own_share > 0) sensitivity_.move(plan_, x - variables_.read(current_), own_share, trial_);
+  Evaluation evaluation = evaluator_(trial_);
+  if (plan_.likelihood.filtered) trial_innovations_ = std::move(evaluation.innovations);
   return trial_.loss;
-}
-
-DDSINDY_INLINE Hypothesis Estimator::moved_to(const Eigen::VectorXd& x, double own_share) {
-  Hypothesis moved = current_.unsimulated();
-  variables_.write(x, moved);
-  if (own_share > 0) sensitivity_.move(plan_, x - variables_.read(current_), own_share, moved);
-  evaluator_(moved);
-  return moved;
 }
 
 DDSINDY_INLINE std::vector<int> Estimator::moving_columns() const {
@@ -260,7 +261,6 @@ DDSINDY_INLINE Series Estimator::differentiate_predictions() {
   Series predictions;
   if (evaluator_.predictor.is_differentiable()) {
     // Two halves each repeat the simulation, which on a long series is worth a second thread.
-    constexpr int long_series = 20'000;
     const int tasks = plan_.layout.samples() > long_series && columns.size() > 1 ? 2 : 1;
     plan_.problem->workers.for_each(tasks, [&](int task) {
       std::vector<int> own;
@@ -345,8 +345,6 @@ DDSINDY_INLINE void Estimator::chain_disturbed(int o, const Eigen::VectorXd& pre
 DDSINDY_INLINE void Estimator::differentiate_filter() {
   const int observations = plan_.observations();
   for (int o = 0; o < observations; ++o) sensitivity_.jacobians[observations + o] = sensitivity_.jacobians[o];
-  Hypothesis same = current_.unsimulated();
-  const std::vector<Innovations> base = evaluator_(same).innovations;
   const std::vector<int> columns = moving_columns();
   std::vector<Hypothesis> moved;
   moved.reserve(columns.size());
@@ -357,11 +355,11 @@ DDSINDY_INLINE void Estimator::differentiate_filter() {
     const std::vector<Innovations> there = Evaluator(plan_, model_)(moved[k]).innovations;
     moved[k] = {};
     for (int o = 0; o < count(there); ++o)
-      set_columns(base[o], there[o], 1, sensitivity_.jacobians[o].col(columns[k]),
+      set_columns(innovations_[o], there[o], 1, sensitivity_.jacobians[o].col(columns[k]),
                   sensitivity_.jacobians[observations + o].col(columns[k]));
     divide_by_steps(columns[k]);
   });
-  for (int o = 0; o < observations; ++o) set_rows(o, base[o]);
+  for (int o = 0; o < observations; ++o) set_rows(o, innovations_[o]);
 }
 
 DDSINDY_INLINE Linearisation Estimator::linearise() {

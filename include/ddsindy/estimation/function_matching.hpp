@@ -87,7 +87,6 @@ DDSINDY_INLINE bool FunctionMatching::suits(const Candidates& own) {
 }
 
 DDSINDY_INLINE double FunctionMatching::run() {
-  constexpr int iterations = 3;  // The first finds the functions, and the others what stands within them.
   if (free_.empty()) return 0;
   Eigen::VectorXd x = trial_.unknowns(free_);
   Bounds bounds{x, x};
@@ -97,7 +96,7 @@ DDSINDY_INLINE double FunctionMatching::run() {
   }
   const Roughness roughness(problem_, free_, 0);
   trial_.smoothness = PenalisedLeastSquares(*this, roughness)
-                          .minimise(x, bounds, {.iterations = iterations, .tolerance = 1, .samples = few_rows});
+                          .minimise(x, bounds, {.iterations = trial_iterations, .tolerance = 1, .samples = few_rows});
   trial_.unknowns = problem_.spread_over_runs(trial_.unknowns);
   return cost(x, 0) + 2 * trial_.freedom();
 }

@@ -42,6 +42,7 @@ class GradientMatching {
     double score = 0;
   };
 
+  static constexpr int kept_per_size = 3;
   static constexpr int most_guessed = 10;  ///< More candidates of a hidden state get no more trials.
 
   [[nodiscard]] bool is_unseen_choice(const SparseEquation& equation) const {
@@ -87,8 +88,6 @@ DDSINDY_INLINE GradientMatching::GradientMatching(const ShootingPlan& plan, cons
 
 DDSINDY_INLINE std::vector<Hypothesis> GradientMatching::proposals() const {
   constexpr int trials_per_unknown = 32;
-  constexpr int kept_per_size = 3;
-  constexpr double same_basin = 0.1;  // Of the unknowns' ranges.
   const std::vector<int> free = problem_.searched(all_unknowns());
   std::vector<int> plain = free;
   std::erase_if(plain, [&](int u) { return problem_.function_of(u) != nullptr; });
@@ -199,7 +198,6 @@ DDSINDY_INLINE std::vector<std::pair<SparseEquation, double>> GradientMatching::
     const Candidates& candidates, const std::vector<Record>& records, const Eigen::VectorXd& unknowns) const {
   constexpr int largest = 5;  // The stepwise search goes on from there.
   constexpr double subsets = 5000;
-  constexpr int kept = 3;
   const RowPlans plans(problem_, candidates.state, candidates.reach, records);
   if (!plans.has_rows_for(1)) return {};
   const Regression regression(
@@ -208,7 +206,7 @@ DDSINDY_INLINE std::vector<std::pair<SparseEquation, double>> GradientMatching::
   const Eigen::VectorXd target = regression.target() - regression.design({sum_of(candidates.fixed)})(unknowns);
   if (!all_finite(library) || !target.allFinite()) return {};
   const Criterion criterion{static_cast<double>(target.size())};
-  SubsetSearch search(library, target, subsets, kept);
+  SubsetSearch search(library, target, subsets, kept_per_size);
   std::vector<std::pair<SparseEquation, double>> found{{{&candidates}, criterion.misfit(target.squaredNorm())}};
   for (int size = 1; size <= std::min({largest, candidates.max_terms, count(target) / 2}); ++size) {
     for (const Subset& subset : search.best(size)) {

@@ -57,7 +57,7 @@ DDSINDY_INLINE std::vector<Hypothesis> best_fitted(const ShootingPlan& plan, std
   std::vector<double> costs(starts.size(), infinity);
   plan.problem->workers.for_each(count(starts), [&](int k) {
     if (k > 0 && iterations > 0 && plan.problem->monitor.should_stop()) return;
-    starts[k] = Estimator(plan, starts[k]).thoroughly().fit(iterations);
+    starts[k] = Estimator(plan, starts[k]).until(Convergence::ranking).fit(iterations);
     costs[k] = cost_with_freedom(starts[k]);
   });
   std::vector<Hypothesis> best;

@@ -51,7 +51,7 @@ inline Series refitted_under(NoiseKind kind, ShootingPlan plan, const Hypothesis
     changed = true;
   }
   if (!changed) return predictions;
-  const Hypothesis fitted = Estimator(plan, hypothesis).thoroughly().fit(trial_iterations);
+  const Hypothesis fitted = Estimator(plan, hypothesis).until(Convergence::ranking).fit(trial_iterations);
   return fitted.simulated() ? evaluate(plan, fitted).predictions : predictions;
 }
 

@@ -15,6 +15,7 @@
 #include "ddsindy/estimation/covariance.hpp"
 #include "ddsindy/estimation/error_fit.hpp"
 #include "ddsindy/estimation/multistart.hpp"
+#include "ddsindy/problem/score.hpp"
 #endif
 
 namespace ddsindy::detail {
@@ -305,9 +306,9 @@ DDSINDY_INLINE Optimum NoiseSearch::fit(const Noise& noise, bool filtered, const
     Estimator estimator(*result.plan, {start.equations, start.unknowns, start.starts, {}, infinity, start.smoothness});
     const Hypothesis& fitted =
         estimator.locally(settings_.held)
-            .thoroughly()
+            .until(Convergence::ranking)
             .fit(iterations,
-                 std::min(result.hypothesis.loss, from_afar ? infinity : best_.hypothesis.loss + 4 * price_));
+                 std::min(result.hypothesis.loss, from_afar ? infinity : best_.hypothesis.loss + contender_score));
     if (fitted.loss < result.hypothesis.loss) result.hypothesis = fitted;
   }
   if (!result.hypothesis.simulated()) return result;
@@ -368,8 +369,14 @@ DDSINDY_INLINE void NoiseSearch::try_process_noise(const Optimum& plain) {
     bool changed = false;
     for (const int o : open_) {
       const int s = noise_carrier(problem_, plan_.state_of(o));
-      if (!problem_.differential(s) || !shows_correlation(o) || noise[s].process.size == 0) continue;
-      noise[s].process.persistence = plan_.sample_step() / 2;
+      ProcessNoise& own = noise[s].process;
+      // Where the process noise of one step is lost in the scatter, persistence would only stand in for a delay.
+      const double size = problem_.track_of(o).magnitude;
+      const double step = square(own.size * (own.kind == ProcessKind::lognormal ? size : 1)) * plan_.sample_step();
+      if (!problem_.differential(s) || !shows_correlation(o) ||
+          step < plan_.likelihood.noise[o].variance(size, noise[plan_.state_of(o)].scatter))
+        continue;
+      own.persistence = plan_.sample_step() / 2;
       changed = true;
     }
     if (changed) consider(fit(noise, true, {start_, best_.hypothesis}, full_iterations));
@@ -396,7 +403,7 @@ DDSINDY_INLINE void NoiseSearch::prune(const Optimum& plain) {
     if (last && (k % 2 == 1 || plain.plan->likelihood.filtered)) continue;
     own = k % 2 == 0 ? ProcessNoise{.disturbance = own.disturbance, .correlation_time = own.correlation_time}
                      : ProcessNoise{own.kind, own.size, own.persistence};
-    Optimum fewer = fit(noise, best_.plan->likelihood.filtered, {best_.hypothesis}, 2 * trial_iterations);
+    Optimum fewer = fit(noise, best_.plan->likelihood.filtered, {best_.hypothesis}, rough_iterations);
     // One simulation that follows the samples is exact, where the filter is not.
     if (last && fewer.score < best_.score && settings_.in_phase && plain.hypothesis.simulated()) {
       best_ = plain;

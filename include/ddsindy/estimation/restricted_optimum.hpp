@@ -46,7 +46,7 @@ DDSINDY_INLINE std::optional<Hypothesis> restricted_optimum(const ShootingPlan& 
       variance.lower = variance.upper = std::max(2 * before, error / 4);
       variance.write(variance.lower, start.noise);
       Estimator estimator(held, start, false);
-      const Hypothesis& fitted = estimator.thoroughly().fit(trial_iterations);
+      const Hypothesis& fitted = estimator.until(Convergence::ranking).fit(trial_iterations);
       const Eigen::VectorXd roots = fitted.simulated() ? estimator.information(false).jacobian().diagonal() : diagonal;
       if (!(restricted_loss(fitted, roots) - std::log(variance.lower) <
             restricted_loss(last, diagonal) - std::log(before))) {

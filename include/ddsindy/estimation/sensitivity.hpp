@@ -63,10 +63,6 @@ struct Sensitivity {
 void set_columns(const Innovations& base, const Innovations& moved, double step,
                  Eigen::Ref<Eigen::VectorXd> of_residuals, Eigen::Ref<Eigen::VectorXd> of_normalisers);
 
-/// Takes over each run's own numbers from `other` where that fits the run better. The two share all other numbers.
-/// It is for screening.
-void keep_better_runs(const ShootingPlan& plan, Hypothesis& best, const Hypothesis& other);
-
 #ifdef DDSINDY_DEFINE_ESTIMATION
 
 DDSINDY_INLINE void Sensitivity::eliminate(const ShootingPlan& plan, const Eigen::VectorXd& unknowns, int variables) {
@@ -144,14 +140,13 @@ DDSINDY_INLINE Eigen::MatrixXd Sensitivity::gathered(const Segment& segment, int
 }
 
 DDSINDY_INLINE Sensitivity::Block Sensitivity::projected(const Segment& segment, Eigen::MatrixXd rows, int local) {
-  constexpr double independent = 1e-6;  // Derivatives tell nothing finer than the simulation is.
   const Eigen::Index size = rows.cols() - 1 - local;
   const Eigen::MatrixXd own = rows.middleCols(size, local);
   rows.col(size) = rows.col(size + local);
   rows.conservativeResize(Eigen::NoChange, size + 1);
   Block block{Eigen::MatrixXd::Zero(local, size + 1), Eigen::MatrixXd::Zero(local, local), std::vector<char>(local)};
   if (rows.rows() == 0) return block;
-  const InverseCurvature inverse(own, independent);
+  const InverseCurvature inverse(own, dependent_share);
   block.moves = inverse.root * ((own * inverse.root).transpose() * rows);
   block.root.leftCols(inverse.root.cols()) = inverse.root;
   block.determined = inverse.determined;
@@ -167,33 +162,6 @@ DDSINDY_INLINE void set_columns(const Innovations& base, const Innovations& move
                                 Eigen::Ref<Eigen::VectorXd> of_residuals, Eigen::Ref<Eigen::VectorXd> of_normalisers) {
   of_residuals = (base.residuals - moved.residuals) / step;
   of_normalisers = (base.normalisers - moved.normalisers) / (2 * step);
-}
-
-DDSINDY_INLINE void keep_better_runs(const ShootingPlan& plan, Hypothesis& best, const Hypothesis& other) {
-  if (!best.simulated()) best = other;
-  if (!other.simulated()) return;
-  std::vector<double> gains(plan.settings.size());
-  for (int o = 0; o < plan.observations(); ++o) {
-    const double variance = plan.likelihood.screening_variance(o, best.residuals[o]);
-    for (const Segment& segment : plan.layout.segments) {
-      gains[segment.run] += (best.residuals[o].segment(segment.first[o], segment.size[o]).squaredNorm() -
-                             other.residuals[o].segment(segment.first[o], segment.size[o]).squaredNorm()) /
-                            variance;
-    }
-  }
-  for (int k = 0; k < count(plan.layout.segments); ++k) {
-    const Segment& segment = plan.layout.segments[k];
-    if (gains[segment.run] <= 0) continue;
-    for (int o = 0; o < plan.observations(); ++o)
-      best.residuals[o].segment(segment.first[o], segment.size[o]) =
-          other.residuals[o].segment(segment.first[o], segment.size[o]);
-    best.starts.row(k) = other.starts.row(k);
-    for (const int u : plan.problem->per_run) {
-      const int slot = plan.problem->slot(u, segment.run);
-      best.unknowns[slot] = other.unknowns[slot];
-    }
-  }
-  best.loss = plan.likelihood.screening_loss(best.residuals);
 }
 
 #endif

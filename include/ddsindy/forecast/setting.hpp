@@ -236,7 +236,6 @@ class ForecastSetting {
   }
 
   [[nodiscard]] std::shared_ptr<ShootingPlan> plan_of(const Reach& reach, double from, double until) const {
-    constexpr double error_share = 0.003;  // Of the noise.
     constexpr double coarsest = 1e-5;
     constexpr double spare_steps = 1e5;  // A member that needs more has run away, and must not hold up the others.
     double tolerance = coarsest;

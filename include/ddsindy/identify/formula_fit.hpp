@@ -78,7 +78,8 @@ inline Judged fit_written(const Dataset& data, const Statements& written, const 
                           const Selection& selection, FitOptions options) {
   const PreparedFormula formula(written, data);
   const Statements& statements = formula.statements;
-  const bool simulated = SimulationSpace::suits(statements, data);
+  const bool simulated = SimulationSpace::suits(statements, data) ||
+                         (options.refine.value_or(selection.max_terms > 0) && has_sparse_state(statements, data));
   if (const std::string beyond = beyond_regression(statements); simulated || !beyond.empty()) {
     if (!options.refine.value_or(true))
       throw OptionError("the formula has " + (beyond.empty() ? "a hidden state" : beyond) +

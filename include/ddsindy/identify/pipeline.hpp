@@ -33,6 +33,10 @@ class Pipeline {
     std::optional<StepwiseSearch> search;
     Refined refined;
     if (space_.refine) refined = refine(search.emplace(problem_, space_.reach), fit);
+    const auto random = [](const auto& stated) { return stated.second.noise != ProcessNoise{}; };
+    if (!space_.refine && (problem_.options.process.value_or(ProcessKind::none) != ProcessKind::none ||
+                           std::ranges::any_of(problem_.statements.process, random)))
+      fit.warnings.emplace_back("the regression alone has no process noise: turn refinement on to fit it");
     fit.warnings.insert(fit.warnings.end(), space_.warnings.begin(), space_.warnings.end());
     if (!refined.plan) {
       if (space_.regression.equations.empty()) throw Error(space_.warnings.back());
@@ -77,12 +81,10 @@ class Pipeline {
   /// Begins from the first hypothesis that can be simulated: the pilot, the pilot with one right-hand side replaced,
   /// the best of many starts, or no terms at all.
   bool begin(Leaderboard& board) const {
-    constexpr int most_attempts = 30;
     const Hypothesis& pilot = space_.pilot;
     if (!board.usable()) return false;
     if (!space_.regression.equations.empty() && board.begin(pilot)) return true;
-    for (int k = 0; k < std::min(count(space_.challengers), most_attempts); ++k) {
-      const Proposal& other = space_.challengers[k];
+    for (const Proposal& other : space_.challengers) {
       if (other.size() > 0 && board.begin(pilot.with(other, other.unknowns))) return true;
     }
     const std::vector<Hypothesis> optima = space_.starts(board.horizons());
@@ -144,7 +146,7 @@ class Pipeline {
       warn_of_missing_terms(*screening_, fit.warnings);
       if (!has_process_noise(winner_.noise)) warn_of_lost_course(*screening_, fit.warnings);
       warn_of_disagreement(*screening_, winner_, fit.warnings);
-      warn_of_excess_scatter(*board, fit.warnings);
+      warn_of_scatter(*board, fit.warnings);
     }
     for (int o = 0; o < count(problem_.observations); ++o) {
       warn_of_useless_simulation(problem_, board != nullptr ? &*screening_ : nullptr, o, fit);

@@ -55,7 +55,7 @@ DDSINDY_INLINE std::optional<double> ErrorSums::Sum::root_mean() const {
 
 DDSINDY_INLINE Residuals residuals_of(const RegressionProblem& problem, int state, const Reach& reach,
                                       FunctionRef<Eigen::VectorXd(const Regression&)> on_rows) {
-  constexpr int long_series = 20'000;       // Dense samples need fewer points in each panel.
+  constexpr int dense_rows = 20'000;        // Dense samples need fewer points in each panel.
   constexpr int stretch_samples = 120'000;  // The library over so many at a time takes some 20 MB.
   const RowPlans plans(problem, state, reach, problem.whole());
   const int runs = count(problem.whole());
@@ -68,7 +68,7 @@ DDSINDY_INLINE Residuals residuals_of(const RegressionProblem& problem, int stat
   for (int run = 0; run < runs; ++run) found.values[run].reserve(plans.plans()[run].samples().size());
   for (int stretch = 0; stretch < stretches; ++stretch) {
     const Regression regression(
-        plans, {.points = plans.rows() > long_series ? 3 : 0, .stretches = stretches, .stretch = stretch});
+        plans, {.points = plans.rows() > dense_rows ? 3 : 0, .stretches = stretches, .stretch = stretch});
     const Eigen::VectorXd own = on_rows(regression);
     for (int run = 0, row = 0; run < runs; ++run) {
       for (int i = 0; i < count(regression.times(run)); ++i) found.values[run].push_back(own[row++]);

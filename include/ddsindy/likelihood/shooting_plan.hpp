@@ -7,12 +7,19 @@
 
 #include "ddsindy/likelihood/likelihood.hpp"
 #include "ddsindy/likelihood/term_probe.hpp"
+#include "ddsindy/problem/preparation.hpp"
 #include "ddsindy/simulate/simulator_settings.hpp"
 
 namespace ddsindy::detail {
 
 /// The simulator's tolerance on clean data while terms are chosen. Only the last fit may be finer.
 inline constexpr double clean_tolerance = 1e-7;
+
+/// The simulator's error in the likelihood, as a share of the noise. Over thousands of samples it moves no estimate.
+inline constexpr double error_share = 0.003;
+
+/// With more samples, one pass over them takes a noticeable time and memory, and a band is thinner than a line.
+inline constexpr int long_series = 100'000;
 
 /// The roughness of each input of each run. That of a state plays no part.
 std::vector<std::vector<double>> input_roughness(const Problem& problem, const std::vector<Record>& records);
@@ -34,6 +41,13 @@ struct ShootingPlan {
     return problem->differential(state) || reach.columns[state].oldest > 0;
   }
 
+  /// A fit can pass through a few samples beside many others, and their likelihood then grows without bound. So their
+  /// scatter is at least the share `assumed_scatter` of their size.
+  [[nodiscard]] bool has_unknowable_scatter(int o) const {
+    const NoiseModel& noise = problem->observations[o].noise;
+    return observations() > 1 && count(layout.times[o]) <= few_samples && !noise.known_scale();
+  }
+  static constexpr double assumed_scatter = 0.1;
   /// The usual time between samples.
   [[nodiscard]] double sample_step() const;
 
@@ -76,7 +90,6 @@ DDSINDY_INLINE ShootingPlan::ShootingPlan(const Problem& owner, Layout samples, 
   // Most guesses of discovery are wrong, and the stiff ones among them would take all of its time.
   constexpr double evaluations_per_step = 15;
   constexpr double spare_evaluations = 500;
-  constexpr double below_floor = 3e-3;  // The floor is a bound, and a fit of clean data converges far beyond it.
   const double horizon = layout.horizon();
   const std::vector<Record>& records = *layout.records;
   for (int run = 0; run < count(records); ++run) {
@@ -95,7 +108,9 @@ DDSINDY_INLINE ShootingPlan::ShootingPlan(const Problem& owner, Layout samples, 
     likelihood.deviations.push_back(deviations_of(count(likelihood.floors)));
     const double deviation = likelihood.deviations.back().size() > 0 ? likelihood.deviations.back().minCoeff() : 1;
     likelihood.floors.push_back(square(tolerance * size * observation.noise.slope(size) / deviation));
-    likelihood.least_scatter.push_back(below_floor * std::sqrt(likelihood.floors.back()));
+    likelihood.least_scatter.push_back(has_unknowable_scatter(count(likelihood.least_scatter))
+                                           ? assumed_scatter * size * observation.noise.slope(size)
+                                           : error_share * std::sqrt(likelihood.floors.back()));
     for (SimulatorSettings& own : settings)
       own.floor_share = std::min(own.floor_share, observation.noise.resolution / size);
   }

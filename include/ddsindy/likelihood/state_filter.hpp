@@ -278,7 +278,10 @@ DDSINDY_INLINE bool StateFilter::begin(const Hypothesis& hypothesis, int k) {
     const bool positive = o >= 0 && plan_->likelihood.noise[o].positive();
     const bool linked = !system_->differential(s) &&
                         is_log_linear(sum_of(hypothesis.equations[s].all_terms()), plan_->problem->statements);
-    part.proportional = noisy(s) ? noise_[s].process.kind == ProcessKind::lognormal
+    const std::vector<double>& curve = track(s).curve.values();
+    const bool keeps_sign = system_->proportional[s] != 0 || linked || positive ||
+                            std::all_of(curve.begin(), curve.end(), [&](double value) { return value * curve[0] > 0; });
+    part.proportional = noisy(s) ? noise_[s].process.kind == ProcessKind::lognormal && keeps_sign
                                  : system_->proportional[s] != 0 || linked || (positive && !additive);
     if (part.memory > 0) add_past(s, now_);
     if ((system_->differential(s) || part.memory > 0) && !simulator().iterates()) add_start(s, first);

@@ -18,6 +18,9 @@ namespace ddsindy::detail {
 /// One over the length of each column, or 0 for a column that vanishes.
 Eigen::VectorXd unit_scales(const Eigen::MatrixXd& matrix);
 
+/// A unit column this close to the span of others is dependent on them: derivatives are no finer than the simulation.
+inline constexpr double dependent_share = 1e-6;
+
 /// (JᵀJ)⁻¹ from a pivoted QR factorisation of J with unit columns, so that neither units nor collinearity harm it.
 struct InverseCurvature {
   /// A column within `tolerance` of the span of the others counts as dependent, and is held still.
@@ -78,6 +81,11 @@ struct Bounds {
 
   [[nodiscard]] Eigen::VectorXd clamp(const Eigen::VectorXd& x) const { return x.cwiseMax(lower).cwiseMin(upper); }
 };
+
+// Iterations of Levenberg and Marquardt's method.
+inline constexpr int trial_iterations = 3;  ///< Enough to tell a hopeful start from a hopeless one.
+inline constexpr int rough_iterations = 8;  ///< Enough to tell the basins apart.
+inline constexpr int full_iterations = 25;  ///< Enough to converge from within a basin.
 
 struct DescentSettings {
   int iterations = 40;

@@ -87,6 +87,10 @@ int delay_class_of(const Program& program, const Eigen::VectorXd& unknowns, doub
 
 void classify_delay(SparseEquation& equation, const Eigen::VectorXd& unknowns);
 
+// Distances between values of the unknowns, as shares of their ranges.
+inline constexpr double same_point = 0.02;  ///< Closer ones are one estimate, within what a brief fit leaves open.
+inline constexpr double same_basin = 0.1;   ///< Closer ones lead to the same optimum.
+
 /// The largest difference between two values of the unknowns in `used`, as a share of each range.
 double distance_between(const Problem& problem, const std::vector<int>& used, const Eigen::VectorXd& a,
                         const Eigen::VectorXd& b);

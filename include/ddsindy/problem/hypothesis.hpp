@@ -98,7 +98,7 @@ Model model_of(const Problem& problem, const Hypothesis& hypothesis, const Unkno
 /// Makes the whole unknowns whole. `refit` fits everything else from the given values, which it updates, and returns
 /// the cost. Each unknown walks from its nearest whole value while that helps. `refit` sees the result last.
 void make_whole(const Problem& problem, const std::vector<int>& used, Eigen::VectorXd& unknowns,
-                FunctionRef<double(Eigen::VectorXd&)> refit, bool relaxed);
+                FunctionRef<double(Eigen::VectorXd&)> refit);
 
 #ifdef DDSINDY_DEFINE_PROBLEM
 
@@ -213,9 +213,7 @@ DDSINDY_INLINE Model model_of(const Problem& problem, const Hypothesis& hypothes
 }
 
 DDSINDY_INLINE void make_whole(const Problem& problem, const std::vector<int>& used, Eigen::VectorXd& unknowns,
-                               FunctionRef<double(Eigen::VectorXd&)> refit, bool relaxed) {
-  constexpr double clear_rounding = 0.2;  // A real optimum this close to a whole value needs no look at the other side.
-  const Eigen::VectorXd real = unknowns;
+                               FunctionRef<double(Eigen::VectorXd&)> refit) {
   std::vector<int> whole;
   for (const int u : used) {
     if (problem.unknowns()[u].whole) whole.push_back(u);
@@ -224,9 +222,7 @@ DDSINDY_INLINE void make_whole(const Problem& problem, const std::vector<int>& u
   for (const int u : whole) unknowns[u] = std::round(unknowns[u]);
   double best = refit(unknowns);
   for (const int u : whole) {
-    const double remainder = real[u] - std::round(real[u]);
     for (const double direction : {-1.0, 1.0}) {
-      if (relaxed && remainder != 0 && remainder * direction < clear_rounding) continue;
       for (Eigen::VectorXd trial = unknowns;; unknowns = trial) {
         trial[u] += direction;
         if (trial[u] < problem.unknowns()[u].lower || trial[u] > problem.unknowns()[u].upper) break;

@@ -36,8 +36,15 @@ struct PreparedFormula {
   [[nodiscard]] bool is_used(const std::string& name) const;
 };
 
+/// So few samples of a state show neither its curve nor its noise.
+inline constexpr int few_samples = 3;
+
 /// Whether a simulation can start from the data at any time. If not, each run is simulated from its beginning.
 bool is_restartable(const Statements& statements, const Dataset& data);
+
+/// Whether a measured state with a rate has too few samples to draw a curve through, or, if all equations are written
+/// out, is first measured late. Restarts from the data would then leave out other states' samples.
+bool has_sparse_state(const Statements& statements, const Dataset& data);
 
 /// When the simulation of a run begins: at the stated time, or as soon as all that it reads of the data is known.
 double beginning_of(const Statements& statements, const std::vector<std::string>& columns, const Run& run, bool dated);
@@ -122,6 +129,28 @@ DDSINDY_INLINE bool is_restartable(const Statements& statements, const Dataset& 
     return position >= 0 && !contains(hidden, statements.equations[position].state);
   };
   return statements.jumps.empty() && !statements.start_time && std::all_of(hidden.begin(), hidden.end(), measured_rate);
+}
+
+DDSINDY_INLINE bool has_sparse_state(const Statements& statements, const Dataset& data) {
+  constexpr double late = 0.1;  // Of the samples of another state, which come before its first.
+  const bool written = std::all_of(statements.equations.begin(), statements.equations.end(),
+                                   [](const Statement& equation) { return equation.as_written; });
+  for (const Statement& equation : statements.equations) {
+    if (equation.kind != EquationKind::differential || !contains(data.columns(), equation.state)) continue;
+    int samples = 0;
+    for (const Run& run : data.runs) {
+      const Signal* own = run.find(equation.state);
+      if (own == nullptr || own->size() == 0) continue;
+      samples += own->size();
+      for (const Signal& other : run.signals) {
+        if (written && statements.equation_of(other.name()) >= 0 && other.size() > 0 &&
+            other.times()[static_cast<int>(late * other.size())] < own->times().front())
+          return true;
+      }
+    }
+    if (samples <= few_samples) return true;
+  }
+  return false;
 }
 
 DDSINDY_INLINE double beginning_of(const Statements& statements, const std::vector<std::string>& columns,

@@ -6,6 +6,8 @@
 #include <cmath>
 #include <cstdint>
 #include <map>
+#include <mutex>
+#include <optional>
 #include <string>
 #include <utility>
 #include <vector>
@@ -112,7 +114,8 @@ struct Problem final : RegressionProblem {
   std::vector<int> condition_unknowns;  ///< Those of the starts, histories and jumps.
 
  private:
-  std::vector<Record> crossed_;
+  mutable std::once_flag crossing_;
+  mutable std::vector<Record> crossed_;
 };
 
 #ifdef DDSINDY_DEFINE_PROBLEM
@@ -138,8 +141,6 @@ DDSINDY_INLINE Problem::Problem(const Dataset& dataset, Statements equations, st
   prepare_runs(beginnings, middle().head(count(unknowns())));
   for (Observation& observation : observations)
     observation = observation_of_state(observation.state, statements, data, training);
-  if (options.target != Target::derivative && options.derivative == Derivative::automatic && restartable)
-    crossed_ = crossed_records(training, states());
 }
 
 DDSINDY_INLINE int Problem::observation_of(int state) const {
@@ -158,7 +159,10 @@ DDSINDY_INLINE const UnknownFunction* Problem::function_of(int u) const {
 DDSINDY_INLINE const std::vector<Record>& Problem::for_subsets(const Reach& reach) const {
   const bool remembers = std::any_of(reach.columns.begin(), reach.columns.begin() + states(),
                                      [](const Ages& ages) { return ages.oldest > 0; });
-  return remembers && !crossed_.empty() ? crossed_ : training;
+  if (!remembers || !restartable || options.target == Target::derivative || options.derivative != Derivative::automatic)
+    return training;
+  std::call_once(crossing_, [&] { crossed_ = crossed_records(training, states()); });
+  return crossed_.empty() ? training : crossed_;
 }
 
 DDSINDY_INLINE int Problem::slot(int u, int run) const {

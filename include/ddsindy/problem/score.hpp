@@ -17,6 +17,9 @@ namespace ddsindy::detail {
 /// A difference of scores below this is no strong evidence (Kass and Raftery, 1995).
 inline constexpr double undecided_score = 6;
 
+/// A model that scores so much worse than the best may still overtake it, with another noise or on another horizon.
+inline constexpr double contender_score = 25;
+
 /// A sum of squares within so many times its floor is as good as exact. The floor is itself an estimate, and leaves
 /// out the error of the solver that made the data.
 inline constexpr double floor_margin = 10;
@@ -107,8 +110,7 @@ DDSINDY_INLINE double price_of(const SparseEquation& equation, const Criterion& 
   price += halved_odds * count(Balance(equation).cross_effects);
   // A prior against an equation that is implausible: it must halve the sum of squares, or have overwhelming
   // evidence.
-  constexpr double overwhelming = 50;
-  if (equation.implausible) price += std::min(overwhelming, criterion.samples * std::numbers::ln2);
+  if (equation.implausible) price += std::min(2 * contender_score, criterion.samples * std::numbers::ln2);
   return price;
 }
 

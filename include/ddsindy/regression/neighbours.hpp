@@ -46,19 +46,19 @@ DDSINDY_INLINE std::vector<Support> likely_swaps(const Pool& pool, const Support
 }
 
 DDSINDY_INLINE Support widened(const Pool& pool, const Support& support, const Eigen::VectorXd& unknowns, int more) {
-  constexpr double independent = 3e-6;  // The part of a unit column that lies outside the span of the support.
   if (count(pool.terms) <= count(support) + more) return pool.everything();
   Eigen::MatrixXd library = pool.design(*pool.quick, pool.everything())(unknowns);
   if (!all_finite(library)) return support;
   library = library * unit_scales(library).asDiagonal();
   Eigen::MatrixXd basis(library.rows(), count(support));
   for (int k = 0; k < count(support); ++k) basis.col(k) = library.col(support[k]);
-  basis = matrix_product(basis, InverseCurvature(basis, independent).root);
+  basis = matrix_product(basis, InverseCurvature(basis, dependent_share).root);
   library = outside_span(basis, library);
   std::vector<double> losses;
   for (Eigen::Index j = 0; j < library.cols(); ++j) {
     const double length = library.col(j).norm();
-    losses.push_back(length > independent ? -std::abs(library.col(j).dot(pool.quick->target())) / length : infinity);
+    losses.push_back(length > dependent_share ? -std::abs(library.col(j).dot(pool.quick->target())) / length
+                                              : infinity);
   }
   Support wide = support;
   for (const int j : ranking(losses)) {

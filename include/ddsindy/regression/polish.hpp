@@ -63,12 +63,9 @@ class Projection final : public LeastSquaresProblem {
 /// Fits the proposal on one of its pool's regressions, from where its unknowns are. Returns the residuals, if finite.
 Eigen::VectorXd project(Proposal& proposal, bool quick, int iterations);
 
-/// Enough for variable projection to converge from within a basin.
-inline constexpr int polish_iterations = 25;
-
 /// The proposal fitted on the exact regression. Its floor is how far its residuals move when every polynomial loses
 /// two degrees.
-Proposal polished(Proposal proposal, int iterations = polish_iterations);
+Proposal polished(Proposal proposal, int iterations = full_iterations);
 
 #ifdef DDSINDY_DEFINE_REGRESSION
 

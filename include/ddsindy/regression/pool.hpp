@@ -14,6 +14,9 @@
 
 namespace ddsindy::detail {
 
+/// A regression whose sum of squares is so many times the best is no rival.
+inline constexpr double far_behind = 1e3;
+
 /// The candidates of one equation, with its regressions.
 struct Pool : Candidates {
   Pool(Candidates candidates, const Regression& rough, const Regression& full)

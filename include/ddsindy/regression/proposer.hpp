@@ -44,11 +44,7 @@ class Proposer {
   /// From one term on. Two or three have the narrowest basins: one cannot fit, and more can make up for wrong unknowns.
   static constexpr std::array<Places, 4> places_by_size{{{2, 2}, {10, 5}, {6, 2}, {2, 2}}};
 
-  static constexpr int lookahead = 2;         ///< Terms that pay only as a pair are common, and as a triple rare.
-  static constexpr int rounds = 4;            ///< Of subsets and polish in turn, which settle in two or three.
-  static constexpr int rough_iterations = 8;  ///< Enough to tell the basins apart.
-  static constexpr double same_point = 0.03;  ///< As a share of the unknowns' ranges.
-  static constexpr double far_behind = 1e4;   ///< A sum of squares so many times the best is no rival's.
+  static constexpr int lookahead = 2;  ///< Terms that pay only as a pair are common, and as a triple rare.
 
   [[nodiscard]] bool settled() const { return found_[0].at_floor(); }
 
@@ -124,7 +120,7 @@ DDSINDY_INLINE void Proposer::improve(int size, const Proposal* anchor) {
     return;
   }
   Proposal from = *anchor;
-  for (int round = 0; round < rounds; ++round) {
+  for (;;) {
     std::vector<Proposal> starts = subsets_at(from.unknowns, size, settings_.starts);
     if (from.size() == size && size > 1 && size <= found_[0].size()) {
       for (Support& support : likely_swaps(pool_, from.support, from.unknowns, settings_.swaps))
@@ -171,7 +167,7 @@ DDSINDY_INLINE void Proposer::add(const std::vector<Proposal>& starts) {
     fresh.push_back(start);
   }
   pool_.problem->workers.for_each(
-      count(fresh), [&](int k) { fresh[k] = polished(fresh[k], settings_.polish ? polish_iterations : 0); });
+      count(fresh), [&](int k) { fresh[k] = polished(fresh[k], settings_.polish ? full_iterations : 0); });
   for (Proposal& proposal : fresh) {
     const auto twin = twin_of(proposal, found_);
     if (twin == found_.end()) {

@@ -85,7 +85,7 @@ DDSINDY_INLINE std::pair<SystemFit, std::vector<SearchStep>> PublishedSearch::ru
   SystemFit best = at(found.best);
   if (problem.options.search.polish && std::isfinite(best.score)) {
     SystemFit moved = best;
-    moved.polish(false, polish_iterations);
+    moved.polish(false, full_iterations);
     moved = at(moved.unknowns);
     if (moved.score < best.score) best = std::move(moved);
   }

@@ -26,7 +26,7 @@ Support distinct_candidates(const Pool& pool, const std::vector<Eigen::MatrixXd>
 #ifdef DDSINDY_DEFINE_REGRESSION
 
 DDSINDY_INLINE std::vector<Eigen::MatrixXd> sample_libraries(const Pool& pool, std::string& fault) {
-  constexpr int attempts = 200;  // The first tenth keep away from the ends of the ranges, where terms degenerate.
+  constexpr int attempts = 200;  // They find a domain that is a fiftieth of the ranges.
   const Problem& problem = *pool.problem;
   const std::vector<int> used = pool.unknowns_of(pool.everything());
   const Design design = pool.design(used.empty() ? *pool.exact : *pool.quick, pool.everything());
@@ -35,8 +35,7 @@ DDSINDY_INLINE std::vector<Eigen::MatrixXd> sample_libraries(const Pool& pool, s
   Eigen::VectorXd unknowns = problem.middle();
   for (int attempt = 0; attempt < (used.empty() ? 1 : attempts) && libraries.size() < 2; ++attempt) {
     for (const int u : used) {
-      const double value =
-          value_at(problem.unknowns()[u], attempt < attempts / 10 ? random.uniform(0.2, 0.8) : random.uniform());
+      const double value = value_at(problem.unknowns()[u], random.uniform());
       unknowns[u] = problem.unknowns()[u].whole ? std::round(value) : value;
     }
     Eigen::MatrixXd library = design(unknowns);

@@ -55,7 +55,7 @@ DDSINDY_INLINE void SystemFit::round_unknowns(int iterations) {
     values = unknowns;
     return cost;
   };
-  make_whole(*equations[0].candidates->problem, used, rounded, refit, !equations[0].candidates->vary);
+  make_whole(*equations[0].candidates->problem, used, rounded, refit);
 }
 
 DDSINDY_INLINE SystemFit reconcile(const Problem& problem, const std::vector<std::vector<Proposal>>& proposals,

@@ -69,17 +69,22 @@ inline void warn_of_disagreement(const Leaderboard& screening, const Hypothesis&
       ". Unless inputs respond to the state, something slow is missing. --process none fits the long simulation");
 }
 
-/// Samples that scatter far more than their stated noise, which the standard errors rest on.
-inline void warn_of_excess_scatter(const Leaderboard& board, std::vector<std::string>& warnings) {
+/// Samples that are too few to show their noise, or that scatter far more than is stated.
+inline void warn_of_scatter(const Leaderboard& board, std::vector<std::string>& warnings) {
   for (int o = 0; o < board.plan().observations() && !board.plan().likelihood.screening(); ++o) {
+    const std::string& name = board.plan().problem->track_of(o).name;
+    if (board.plan().has_unknowable_scatter(o)) {
+      warnings.push_back("'" + name + "' has too few samples to show its noise, which was taken to be at least " +
+                         number_text(100 * ShootingPlan::assumed_scatter) +
+                         " % of their size: state it, as in 'noise " + name_text(name) + " = normal(0.1)'");
+    }
     const Eigen::VectorXd& residuals = board.best().residuals[o];
     const double ratio = residuals.squaredNorm() / count(residuals);
     // Twice the variance, and beyond four standard deviations of chi-square.
     if (board.plan().likelihood.noise[o].has_scatter() ||
         !(ratio > std::max(2.0, 1 + 4 * std::sqrt(2.0 / count(residuals)))))
       continue;
-    warnings.push_back("the samples of '" + board.plan().problem->track_of(o).name + "' scatter " +
-                       number_text(std::sqrt(ratio), 2) +
+    warnings.push_back("the samples of '" + name + "' scatter " + number_text(std::sqrt(ratio), 2) +
                        " times as much as their noise allows, so the standard errors are too small: choose another "
                        "noise, or allow process noise");
   }

@@ -20,12 +20,11 @@ struct Evidence {
       : known(true),
         exact(board.plan().likelihood.screening()),
         price(whole_price(board, *refined.plan, refined.winner)) {
-    constexpr int enough = 100'000;  // More samples would cost memory, and decide nothing else.
     if (exact) price = board.score().price(refined.winner);
     for (int s = 0; s < refined.plan->problem->states(); ++s)
       near_floor = (s == 0 || near_floor) && exact && board.score().near_floor(board.best(), s);
     if (exact) return;
-    const bool all = refined.plan->layout.samples() <= enough;
+    const bool all = refined.plan->layout.samples() <= long_series;
     const ShootingPlan& plan = all ? *refined.plan : board.plan();
     const std::vector<Innovations> innovations = evaluate(plan, all ? refined.winner : board.best()).innovations;
     for (int o = 0; o < count(innovations); ++o) {

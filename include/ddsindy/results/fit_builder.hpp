@@ -41,7 +41,6 @@ class FitBuilder {
   std::optional<OutlierSearch> run() && {
     // A regression with more is no sparse model, and its Jacobian may not fit in memory.
     constexpr int most_variables = 60;
-    constexpr int long_series = 100'000;  // Its band would be thinner than a line.
     fit_.model = model_of(problem_, winner_);
     if (problem_.beginnings.size() == 1) fit_.model.start_time = problem_.beginnings[0];
     problem_.monitor.report("validating", 0);

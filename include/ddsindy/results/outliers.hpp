@@ -52,7 +52,7 @@ inline std::optional<Hypothesis> deletion_fit(const ShootingPlan& plan, const Hy
                      input_roughness(*plan.problem, plan.problem->training), plan.tolerance);
   fewer.likelihood.adopt(plan.likelihood);
   fewer.probe = plan.probe;
-  Hypothesis found = Estimator(fewer, fitted, false).thoroughly().fit(full_iterations);
+  Hypothesis found = Estimator(fewer, fitted, false).until(Convergence::ranking).fit(full_iterations);
   return found.simulated() ? std::optional(std::move(found)) : std::nullopt;
 }
 

@@ -97,9 +97,8 @@ class Rivals {
   /// An unknown whose value in the other is another optimum's: it is far outside the winner's standard error, yet fits
   /// far better than that error would have it. With other terms only a lag keeps its meaning. -1 if there is none.
   [[nodiscard]] int moved_unknown(const Hypothesis& other) const {
-    constexpr double least_move = 0.01;  // Of the range. The errors of an exact fit are those of rounding.
     for (const int u : free_unknowns(other.equations, false)) {
-      if (!errors_.contains(u) || distance_between(problem_, {u}, other.unknowns, winner_.unknowns) < least_move)
+      if (!errors_.contains(u) || distance_between(problem_, {u}, other.unknowns, winner_.unknowns) < same_point)
         continue;
       const auto lag = [&](const SparseEquation& equation) { return role_of(u, equation.all_terms()) == Role::lag; };
       if (!same_terms(other, winner_) && std::none_of(other.equations.begin(), other.equations.end(), lag)) continue;
@@ -130,7 +129,6 @@ class Rivals {
 
   /// Whether the two are one model: the same terms, or from different families the same at nearly the same unknowns.
   [[nodiscard]] bool same_model(const Hypothesis& a, const Hypothesis& b) const {
-    constexpr double same_point = 0.05;  // As a share of the unknowns' ranges.
     const std::vector<int> mine = free_unknowns(a.equations, true);
     const std::vector<int> theirs = free_unknowns(b.equations, true);
     if (same_terms(a, b) || mine.size() != theirs.size()) return same_terms(a, b);

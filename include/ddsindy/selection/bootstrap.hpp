@@ -21,12 +21,10 @@ std::vector<double> bootstrap_wins(const Leaderboard& board, int resamples, std:
 #ifdef DDSINDY_DEFINE_SELECTION
 
 DDSINDY_INLINE std::vector<double> bootstrap_wins(const Leaderboard& board, int resamples, std::uint64_t seed) {
-  constexpr double hopeless = 100;  // No resample makes up so large a difference of scores.
   if (board.plan().likelihood.screening()) return {1};
   std::vector<double> prices;
   std::vector<std::vector<Innovations>> innovations;
   for (const Hypothesis& hypothesis : board.ranked()) {
-    if (hypothesis.score >= board.best().score + hopeless) break;
     prices.push_back(board.score().price(hypothesis));
     innovations.push_back(evaluate(board.plan(), hypothesis).innovations);
   }

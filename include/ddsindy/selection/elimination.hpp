@@ -49,20 +49,19 @@ class Elimination {
 DDSINDY_INLINE Elimination::Elimination(const ShootingPlan& plan, const Hypothesis& from, int state,
                                         const Support& support)
     : plan_(plan), state_(state) {
-  constexpr int iterations = 8;  // The subsets need a point near the optimum, and not the optimum.
   Hypothesis kept = from.unsimulated();
   resupport(kept.equations[state], support);
   const Guesses guesses = with_regression({kept}, from, state);
   const auto cost = [&](const Hypothesis& guess) { return Estimator(plan, guess).present_cost(); };
   Estimator shooting(plan, cost(guesses.back()) < cost(kept) ? guesses.back() : kept);
-  wide_ = shooting.fit(iterations);
+  wide_ = shooting.fit(rough_iterations);
   if (!wide_.simulated()) return;
   const Linearisation local = shooting.linearise();
   const int first = shooting.variables().offset(state);
   Eigen::MatrixXd others = local.jacobian();
   own_ = others.middleCols(first, count(support));
   others.middleCols(first, count(support)).setZero();
-  root_ = InverseCurvature(others, 3 * difference_share).root;
+  root_ = InverseCurvature(others, dependent_share).root;
   basis_ = matrix_product(others, root_);
   target_ = local.residuals() + own_ * wide_.equations[state].coefficients;
   least_cost_ = wide_.loss - local.residuals().squaredNorm();

@@ -54,7 +54,8 @@ DDSINDY_INLINE Refined FinalFit::run() const {
     Hypothesis start = result.winner.unsimulated();
     start.unknowns = unknowns;
     Estimator estimator(*result.plan, start, whole_too);
-    const Hypothesis& fitted = estimator.thoroughly(!exact_).fit(problem_.monitor.stopped() ? 1 : full_iterations);
+    const Hypothesis& fitted = estimator.until(exact_ ? Convergence::screening : Convergence::final)
+                                   .fit(problem_.monitor.stopped() ? 1 : full_iterations);
     if (!fitted.simulated()) return infinity;
     result.winner = fitted;
     unknowns = fitted.unknowns;
@@ -63,9 +64,8 @@ DDSINDY_INLINE Refined FinalFit::run() const {
   Eigen::VectorXd unknowns = result.winner.unknowns;
   if (!std::isfinite(refit(unknowns, true)) && exact_) result.plan = with_independent_errors(board_.plan());
   unknowns = result.winner.unknowns;
-  make_whole(
-      problem_, free_unknowns(result.winner.equations, true), unknowns,
-      [&](Eigen::VectorXd& values) { return refit(values, false); }, true);
+  make_whole(problem_, free_unknowns(result.winner.equations, true), unknowns,
+             [&](Eigen::VectorXd& values) { return refit(values, false); });
   if (result.winner.unknowns != unknowns) return {};
   if (board_.horizons().uses_all_samples() || !fit_all_samples(result)) {
     Estimator estimator(*result.plan, result.winner, false);
@@ -80,11 +80,11 @@ DDSINDY_INLINE Refined FinalFit::run() const {
       if (problem_.functions().empty()) result.winner = likeliest;
     }
   }
-  // A filter has no fitted start. Where the dynamics are exact, the simulation that is shown gets one.
-  if (result.plan->likelihood.filtered && !has_process_noise(result.winner.noise)) {
+  // A filter has no fitted start. The simulation that is shown gets one, unless process noise leads it astray.
+  if (result.plan->likelihood.filtered && (board_.follows_samples() || !has_process_noise(result.winner.noise))) {
     ShootingPlan plain = *result.plan;
     plain.likelihood.adopt({});
-    result.winner.starts = Estimator(plain, result.winner).locally().fit(2 * trial_iterations).starts;
+    result.winner.starts = Estimator(plain, result.winner).locally().fit(rough_iterations).starts;
   }
   return result;
 }
@@ -108,8 +108,8 @@ DDSINDY_INLINE bool FinalFit::fit_all_samples(Refined& result) const {
     Estimator estimator(*all, carried(result.winner, result.plan->layout, all->layout), false);
     const bool done =
         (exact_ && board_.score().at_floor(board_.best(), all->state_of(0))) || problem_.monitor.stopped();
-    const Hypothesis& fitted =
-        estimator.thoroughly(!exact_).fit(done ? 1 : (exact_ ? trial_iterations + 1 : full_iterations));
+    const Hypothesis& fitted = estimator.until(exact_ ? Convergence::screening : Convergence::ranking)
+                                   .fit(done ? 1 : (exact_ ? trial_iterations : full_iterations));
     bool holds = fitted.simulated();
     for (int o = 0; o < all->observations() && holds && exact_ && unbroken; ++o)
       holds = square(fitted.noise[all->state_of(o)].scatter) <=

@@ -249,7 +249,7 @@ class FormulaSpace final : public ModelSpace {
     challengers = challengers_from(proposals, places);
   }
 
-  [[nodiscard]] int polishing() const { return problem.options.search.polish ? polish_iterations : 0; }
+  [[nodiscard]] int polishing() const { return problem.options.search.polish ? full_iterations : 0; }
 
   /// The first equation whose candidates are those of this one.
   [[nodiscard]] int first_with_terms_of(int e) const {

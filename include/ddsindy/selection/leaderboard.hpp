@@ -61,6 +61,8 @@ class Leaderboard {
   [[nodiscard]] int level() const { return level_; }
   /// Whether the plan's segments restart from the samples.
   [[nodiscard]] bool restarts() const { return !likelihood_ || outlook_.restarted; }
+  /// Whether one simulation with no noise did, as screening ended.
+  [[nodiscard]] bool follows_samples() const { return outlook_.in_phase; }
   /// For each observation, the mean square error below which a fit counts as exact.
   [[nodiscard]] const std::vector<double>& floors() const { return floors_; }
 
@@ -172,10 +174,11 @@ DDSINDY_INLINE Hypothesis Leaderboard::fit(const Guesses& guesses, int iteration
   if (level_ > 0 && !likelihood_ && iterations > 0 && !(chosen && in_phase(chosen->fit(0), plan()))) {
     const Layout& brief = horizons_[0].layout;
     const Hypothesis fitted =
-        Estimator(horizons_[0], carried(guesses.back(), plan().layout, brief)).fit(2 * trial_iterations);
+        Estimator(horizons_[0], carried(guesses.back(), plan().layout, brief)).fit(rough_iterations);
     if (fitted.simulated()) consider(carried(fitted, brief, plan().layout));
   }
-  return chosen ? chosen->thoroughly(likelihood_ != nullptr).fit(iterations, cutoff) : Hypothesis{};
+  return chosen ? chosen->until(likelihood_ ? Convergence::ranking : Convergence::screening).fit(iterations, cutoff)
+                : Hypothesis{};
 }
 
 DDSINDY_INLINE std::vector<double> Leaderboard::floors_of(const Hypothesis& hypothesis) const {
@@ -199,7 +202,6 @@ DDSINDY_INLINE void Leaderboard::restart(const Hypothesis& hypothesis) {
 
 DDSINDY_INLINE void Leaderboard::rank() {
   constexpr double same_optimum = 0.5;  // Fits from different guesses often end in the same place.
-  constexpr double same_basin = 0.1;    // Of the unknowns' ranges. Two rates that can swap score alike, and are two.
   const int nearest = closest_of(ranked_);
   if (!likelihood_) floors_ = floors_of(ranked_[nearest]);
   const SimulationScore score(plan(), ranked_[nearest], floors_);
@@ -264,8 +266,7 @@ DDSINDY_INLINE bool Leaderboard::lengthen() {
 }
 
 DDSINDY_INLINE double Leaderboard::fine_tolerance() const {
-  constexpr double error_share = 0.003;  // Summed over thousands of samples, it then moves no estimate.
-  constexpr double finest = 1e-10;       // Rounding in a long simulation is as large.
+  constexpr double finest = 1e-10;  // Rounding in a long simulation is as large.
   const ShootingPlan& on = plan();
   double least = on.tolerance;
   for (int o = 0; o < on.observations() && !likelihood_; ++o) {

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <algorithm>
+#include <optional>
 #include <string>
 #include <utility>
 #include <vector>
@@ -50,8 +51,8 @@ class ModelSpace {
   void examine_unknowns();
 
   ModelSpace(const Dataset& data, const Statements& statements, const std::vector<std::string>& columns,
-             const Quadrature& quadrature, const FitOptions& options)
-      : problem(data, statements, columns, quadrature, options), reach(count(columns)) {}
+             const Quadrature& quadrature, const FitOptions& options, std::optional<bool> restarts = {})
+      : problem(data, statements, columns, quadrature, options, restarts), reach(count(columns)) {}
 };
 
 #ifdef DDSINDY_DEFINE_SELECTION

@@ -91,14 +91,13 @@ DDSINDY_INLINE Moves::Moves(const ShootingPlan& plan, const Hypothesis& from, in
     inactive_.push_back(term);
     active.col(index(term)).setZero();
   }
-  covariance_ = times_own_transpose(InverseCurvature(active, 3 * difference_share).root);
+  covariance_ = times_own_transpose(InverseCurvature(active, dependent_share).root);
 }
 
 DDSINDY_INLINE std::vector<Guesses> Moves::best(double price, int each) const {
   // The linearisation errs, so a move is tried if it comes within these factors of paying.
   constexpr double drop_slack = 6;
   constexpr double addition_slack = 0.6;
-  constexpr double independent = 1e-5;
   if (covariance_.size() == 0) return {};
   std::vector<Move> drops;
   std::vector<Move> additions;
@@ -111,7 +110,7 @@ DDSINDY_INLINE std::vector<Guesses> Moves::best(double price, int each) const {
     Eigen::VectorXd direction = -covariance_ * (jacobian.transpose() * jacobian.col(j));
     direction[j] = 1;
     const Eigen::VectorXd effect = jacobian * direction;
-    if (!(effect.norm() > independent * jacobian.col(j).norm())) continue;
+    if (!(effect.norm() > dependent_share * jacobian.col(j).norm())) continue;
     const double coefficient = effect.dot(local_.residuals()) / effect.squaredNorm();
     const Move added{-square(coefficient) * effect.squaredNorm(), -1, term, x + coefficient * direction};
     if (-added.change > addition_slack * price) additions.push_back(added);

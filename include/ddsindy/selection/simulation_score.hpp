@@ -14,9 +14,6 @@
 
 namespace ddsindy::detail {
 
-/// A model that scores so much worse than the best may still overtake it on another horizon.
-inline constexpr double contender_score = 25;
-
 /// The score of hypotheses on one plan: -2 log likelihood plus the prices of their terms and unknowns. In screening the
 /// first part is that of a regression, on the sums of squares of the simulations.
 class SimulationScore {
@@ -49,9 +46,11 @@ class SimulationScore {
   [[nodiscard]] bool exact(const Hypothesis& hypothesis, int state) const {
     return near_floor(hypothesis, state) || slack(hypothesis, state) >= 1;
   }
+  /// The same of all equations. Noise that is stated counts, however smooth the samples are.
   [[nodiscard]] bool exact(const Hypothesis& hypothesis) const {
     const std::vector<Observation>& all = plan_->problem->observations;
-    return std::all_of(all.begin(), all.end(), [&](const Observation& o) { return exact(hypothesis, o.state); });
+    return std::all_of(all.begin(), all.end(),
+                       [&](const Observation& o) { return !o.noise.known_scale() && exact(hypothesis, o.state); });
   }
 
   /// How much a fit's cost must change to change the score by 1, at most.

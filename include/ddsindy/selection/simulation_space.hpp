@@ -16,14 +16,15 @@
 
 namespace ddsindy::detail {
 
-/// The models of a formula that no fixed regression describes: it has hidden states, jumps, fixed terms or unknown
-/// functions.
+/// The models of a formula that no fixed regression describes: it has hidden or sparse states, jumps, fixed terms or
+/// unknown functions.
 class SimulationSpace final : public ModelSpace {
  public:
   /// `earlier` were fitted with other bases for the functions. The search goes on from them.
   SimulationSpace(const Dataset& data, const Statements& statements, int max_terms, const FitOptions& options,
                   const std::vector<Hypothesis>& earlier = {})
-      : ModelSpace(data, statements, statements.columns(), {}, options) {
+      : ModelSpace(data, statements, statements.columns(), {}, options,
+                   is_restartable(statements, data) && !has_sparse_state(statements, data)) {
     for (int e = 0; e < problem.states(); ++e) {
       Candidates& own = candidates_.emplace_back(stated_candidates(problem, e));
       if (max_terms > 0) own.max_terms = max_terms;

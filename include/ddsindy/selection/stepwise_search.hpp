@@ -167,8 +167,6 @@ DDSINDY_INLINE std::vector<Guesses> StepwiseSearch::preselected(const std::vecto
 }
 
 DDSINDY_INLINE void StepwiseSearch::drop_hopeless(std::vector<Proposal>& challengers) const {
-  constexpr double same_start = 0.01;  // As a share of the unknowns' ranges.
-  constexpr double far_behind = 1e3;   // In sums of squares.
   const SimulationScore score = board_.score();
   std::vector<double> limits(problem_.states(), infinity);
   for (const SparseEquation& holder : best().equations) {
@@ -179,7 +177,7 @@ DDSINDY_INLINE void StepwiseSearch::drop_hopeless(std::vector<Proposal>& challen
   std::erase_if(challengers, [&](const Proposal& proposal) {
     const SparseEquation& holder = best().equations[proposal.state()];
     const double limit = limits[proposal.state()];
-    return proposal.is_like(holder, best().unknowns, same_start) ||
+    return proposal.is_like(holder, best().unknowns, same_point) ||
            (limit < infinity && (proposal.size() > holder.size() || proposal.sum_of_squares > limit));
   });
 }
@@ -249,7 +247,7 @@ DDSINDY_INLINE std::vector<Guesses> StepwiseSearch::neighbours(const Hypothesis&
     for (const Support& support : likely_swaps(*pool, equation.support, from.unknowns, each)) {
       Proposal swapped(*pool, support, from.unknowns);
       if (among(board_.ranked(), from.with(swapped, from.unknowns))) continue;
-      swapped = polished(swapped, polish_iterations / 3);
+      swapped = polished(swapped, rough_iterations);
       if (std::isfinite(swapped.sum_of_squares)) found.push_back({from.with(swapped, swapped.unknowns)});
     }
   }

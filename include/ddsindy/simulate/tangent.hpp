@@ -612,8 +612,11 @@ DDSINDY_INLINE void Tangent::solve(double duration) {
   if (!implicit) return;
   matrix_.diagonal().array() += 1;
   if (unknowns == lanes) {
-    const PackMatrix inverse = Eigen::PartialPivLU<PackMatrix>(matrix_).inverse();
-    for (int d = 0; d < size(); ++d) solved_.col(d) = transformed(inverse, solved_.col(d));
+    const Eigen::PartialPivLU<PackMatrix> factors(matrix_);
+    for (int d = 0; d < size(); ++d) {
+      const Eigen::Matrix<double, lanes, 1> side = solved_.col(d);
+      if (!side.isZero(0)) solved_.col(d) = Eigen::Matrix<double, lanes, 1>(factors.solve(side));
+    }
   } else {
     solved_ = Eigen::PartialPivLU<Eigen::Ref<Eigen::MatrixXd>>(matrix_).solve(solved_).eval();
   }
