@@ -163,7 +163,16 @@ TEST_CASE("A diffuse start costs what a fitted one does, and the logarithm of th
   const auto loss = [&](const std::string& process) {
     return reported_loss(data, "x' = 0*x; noise x = normal(0.3); process x = " + process);
   };
-  CHECK(loss("normal(1e-9)") == Approx(loss("none") + std::log(data.runs[0].signals[0].size())).margin(1));
+  CHECK(loss("normal(1e-9)") == Approx(loss("none") + std::log(2 * data.runs[0].signals[0].size())).margin(1));
+}
+
+TEST_CASE("A diffuse start does not reward a scatter of 0, wherever the other noise is") {
+  const Dataset data({Signal("x", series::spaced(1, 60, 59), wavy(60, 0.3))});
+  const std::string formula =
+      GENERATE("x' = -0.1*x; disturbance x = 0.2 over 2", "x'' = -0.1*x; process x = normal(0.3)",
+               "x' = z - x; z' = -z; start z = 0; process z = normal(0.5), x = none");
+  CHECK(reported_loss(data, formula + "; noise x = normal(1e-3)") ==
+        Approx(reported_loss(data, formula + "; noise x = normal(1e-4)")).margin(0.5));
 }
 
 TEST_CASE("Each density of a sample sums to 1, and has the stated information") {

@@ -10,6 +10,7 @@
 #include <Eigen/Core>
 #include <algorithm>
 #include <cmath>
+#include <tuple>
 #include <utility>
 #include <vector>
 
@@ -65,7 +66,8 @@ class StateFilter {
     int disturbance = -1;
     int streak = 0;           ///< See Likelihood::passes_over.
     double disturbed_at = 0;  ///< The time of that slot.
-    double diffuseness = 0;   ///< Taken off the normaliser of its first sample. See `add_start`.
+    int diffuse = 0;          ///< The diffuse starts that its next samples use up. See `report`.
+    std::vector<std::tuple<int, double, Innovation>> held{};  ///< Those samples, with their predictions.
   };
 
   [[nodiscard]] std::vector<Knot>& knots(int state) { return simulation_.tangent.directions.knots[state]; }
@@ -84,10 +86,8 @@ class StateFilter {
   void choose_spacing();
   /// The prior of the past before the start, from the samples there.
   void add_past(int state, double end);
-  /// A start that the formula does not give is diffuse: as uncertain as the series is wide. That width is arbitrary, so
-  /// the first sample's density is rescaled to the variance of one step. The likelihood is then on the scale of one
-  /// whose start is fitted.
-  void add_start(int state, const std::vector<double>& first);
+  /// A start that the formula does not give is diffuse: as uncertain as the series is wide.
+  void add_start(int state, double value);
   [[nodiscard]] double measurement_variance(int state, double value) const;
 
   int new_slot(double variance, double mean = 0);
@@ -98,6 +98,9 @@ class StateFilter {
   /// Fills `row_` with the derivative of the state at that time by the slots, and returns the simulation's value.
   double linearise(int state, double time);
   void observe(int o, int sample, Listener listener);
+  /// The width of a diffuse start is arbitrary. So a sample that only tells such a start is held back, and its density
+  /// is rescaled to the variance of the next. The likelihood is then on the scale of one whose start is fitted.
+  void report(int o, int sample, double prediction, const Innovation& innovation, Listener listener);
   /// Moves the knots on to the end of the step, and the simulation to the mean there.
   void move_on();
   void correct(int state);
@@ -157,31 +160,25 @@ DDSINDY_INLINE double StateFilter::measurement_variance(int state, double value)
   return model.variance(is_count(model.kind) ? std::max(value, 1.0) : value, noise_[state].scatter);
 }
 
-DDSINDY_INLINE void StateFilter::add_start(int state, const std::vector<double>& first) {
-  constexpr double widest = 1e8;  // Times what one sample leaves. An update then keeps half of its digits.
-  const auto of_step = [&](int s) {
-    const ProcessNoise& process = noise_[s].process;
-    return square(process.size * (process.kind == ProcessKind::lognormal ? first[s] : 1)) * sample_step_;
-  };
-  const auto diffuse = [&](int s) {
-    const double noise = measurement_variance(s, first[s]);
-    const double wide = std::max(square(parts_[s].proportional ? first[s] : track(s).scale()), noise);
-    return plan_->problem->observation_of(s) < 0 ? wide : std::min(wide, widest * (noise + of_step(s)));
-  };
+DDSINDY_INLINE void StateFilter::add_start(int state, double value) {
+  constexpr double widest = 1e8;  // Times the variance of one step. An update then keeps half of its digits.
+  const Problem& problem = *plan_->problem;
+  const ProcessNoise& process = noise_[state].process;
+  const double step = square(process.size * (process.kind == ProcessKind::lognormal ? value : 1)) * sample_step_;
   double variance = 0;
   if (const Expr& given = segment_->given[state]) {
     // A fitted start could meet the first sample exactly, whose density would then grow without bound as the scatter
     // falls.
-    if (depends(given, uses::parameter) && track(state).size() > 0) variance = of_step(state);
-  } else if (track(state).size() > 0 && !plan_->problem->conditional &&
+    if (depends(given, uses::parameter) && track(state).size() > 0) variance = step;
+  } else if (track(state).size() > 0 && !problem.conditional &&
              (system_->differential(state) || segment_->from > track(state).first() + track(state).slack)) {
-    variance = diffuse(state);
+    const double noise = measurement_variance(state, value);
+    variance = std::max(square(parts_[state].proportional ? value : track(state).scale()), noise);
+    if (problem.observation_of(state) >= 0 && process.disturbance == 0)
+      variance = std::min(variance, widest * (noise + step));
     // The rate of a state of second order is seen through that state.
-    const int position = plan_->problem->statements.equations[state].position;
-    const int seen = position >= 0 ? position : state;
-    const double noise = measurement_variance(seen, first[seen]);
-    if (const double ratio = (diffuse(seen) + noise) / (of_step(seen) + noise); ratio > 1 && ratio < infinity)
-      parts_[seen].diffuseness += std::log(ratio);
+    const int position = problem.statements.equations[state].position;
+    ++parts_[position >= 0 ? position : state].diffuse;
   }
   knots(state).push_back({now_, new_slot(variance)});
 }
@@ -284,7 +281,7 @@ DDSINDY_INLINE bool StateFilter::begin(const Hypothesis& hypothesis, int k) {
     part.proportional = noisy(s) ? noise_[s].process.kind == ProcessKind::lognormal && keeps_sign
                                  : system_->proportional[s] != 0 || linked || (positive && !additive);
     if (part.memory > 0) add_past(s, now_);
-    if ((system_->differential(s) || part.memory > 0) && !simulator().iterates()) add_start(s, first);
+    if ((system_->differential(s) || part.memory > 0) && !simulator().iterates()) add_start(s, first[s]);
     if (noisy(s)) part.noise = count(mean_);
     for (int mode = 0; mode < modes(s); ++mode) new_slot(1);
     if (persists(s)) new_slot(1 / (2 * noise_[s].process.persistence));
@@ -354,6 +351,23 @@ inline double deviated(double value, double deviation, bool proportional) {
   return proportional && value != 0 ? value * std::exp(std::clamp(deviation / value, -most, most)) : value + deviation;
 }
 
+DDSINDY_INLINE void StateFilter::report(int o, int sample, double prediction, const Innovation& innovation,
+                                        Listener listener) {
+  Part& part = parts_[plan_->state_of(o)];
+  if (part.diffuse > 0 && sample + 1 < segment_->first[o] + segment_->size[o]) {
+    --part.diffuse;
+    part.held.emplace_back(sample, prediction, innovation);
+    return;
+  }
+  for (auto& [earlier, predicted, own] : part.held) {
+    // The share that an update keeps is the measurement's variance over the prediction's.
+    if (own.kept > 0 && own.kept < innovation.kept) own.normaliser += std::log(own.kept / innovation.kept);
+    listener(o, earlier, predicted, own);
+  }
+  part.held.clear();
+  listener(o, sample, prediction, innovation);
+}
+
 DDSINDY_INLINE void StateFilter::observe(int o, int sample, Listener listener) {
   const int s = plan_->state_of(o);
   const double time = plan_->layout.times[o][sample];
@@ -377,11 +391,10 @@ DDSINDY_INLINE void StateFilter::observe(int o, int sample, Listener listener) {
     if (row_[j] != 0) across_ += row_[j] * covariance_.col(j);
   }
   const double variance = row_.dot(across_);
-  Innovation innovation = model.observe(plan_->layout.values[o][sample], prediction, variance,
-                                        plan_->likelihood.scatter(o, sample, noise_[s]),
-                                        part.proportional && (model.positive() || part.disturbance < 0));
-  innovation.normaliser -= std::exchange(part.diffuseness, 0);
-  listener(o, sample, prediction, innovation);
+  const Innovation innovation = model.observe(plan_->layout.values[o][sample], prediction, variance,
+                                              plan_->likelihood.scatter(o, sample, noise_[s]),
+                                              part.proportional && (model.positive() || part.disturbance < 0));
+  report(o, sample, prediction, innovation, listener);
   if (plan_->likelihood.passes_over(o, innovation, part.streak) || !(variance > 0)) return;
   mean_ += innovation.shift / variance * across_;
   across_ *= std::sqrt((1 - innovation.kept) / variance);

@@ -91,12 +91,22 @@ DDSINDY_INLINE double choice_price(const Candidates& candidates, const Expr& ter
 
 DDSINDY_INLINE double price_of(const SparseEquation& equation, const Criterion& criterion) {
   const Candidates& candidates = *equation.candidates;
+  const std::vector<Expr> terms = equation.terms();
   int unknowns = 0;
+  double price = 0;
   for (const int u : equation.used_unknowns()) {
-    // A number's price is the logarithm of its information. That on a period grows as the cube of the samples.
-    unknowns += candidates.problem->values_of(u) * (role_of(u, equation.terms()) == Role::period ? 3 : 1);
+    // A number's price is the logarithm of its information. That on a period grows as the cube of the samples. In a
+    // lone wave it sets the phase too, the more sharply the further the samples are from t = 0.
+    const auto periodic = [&](const Expr& term) { return role_of(u, {term}) == Role::period; };
+    const auto waves = std::count_if(terms.begin(), terms.end(), periodic);
+    unknowns += candidates.problem->values_of(u) * (waves > 0 ? 3 : 1);
+    const Track& track = candidates.problem->track_of(0);
+    if (waves == 1 && track.size() > 1) {
+      const double first = candidates.problem->training[0].origin + track.first();
+      price += 2 * std::log1p(2 * std::abs(first) / (track.times().back() - track.first()));
+    }
   }
-  double price = unknowns * criterion.unknown_price();
+  price += unknowns * criterion.unknown_price();
   if (unknowns > 0) price += 2 * std::log(candidates.alternatives);
   if (candidates.as_written) return price;
   bool polynomial = true;
