@@ -7,6 +7,7 @@
 #include "ddsindy/forecast/forecast.hpp"
 #include "ddsindy/report/html.hpp"
 #include "ddsindy/report/summary.hpp"
+#include "ddsindy/simulate/simulate.hpp"
 #include "identify/known_systems.hpp"
 
 namespace ddsindy::known::process_test {

@@ -8,7 +8,6 @@
 #include <vector>
 
 #include "ddsindy/selection/final_fit.hpp"
-#include "ddsindy/selection/verdict.hpp"
 
 namespace ddsindy::detail {
 
@@ -17,15 +16,15 @@ struct Evidence {
   Evidence() = default;
 
   Evidence(const Leaderboard& board, const Refined& refined)
-      : known(true),
-        exact(board.plan().likelihood.screening()),
-        price(whole_price(board, *refined.plan, refined.winner)) {
-    if (exact) price = board.score().price(refined.winner);
+      : known(true), exact(board.plan().likelihood.screening()), price(board.score().price(refined.winner)) {
     for (int s = 0; s < refined.plan->problem->states(); ++s)
       near_floor = (s == 0 || near_floor) && exact && board.score().near_floor(board.best(), s);
     if (exact) return;
     const bool all = refined.plan->layout.samples() <= long_series;
     const ShootingPlan& plan = all ? *refined.plan : board.plan();
+    samples = plan.layout.samples();
+    numbers = model_numbers(plan, refined.winner) + noise_numbers(plan);
+    price += noise_numbers(plan) * std::log(samples);
     const std::vector<Innovations> innovations = evaluate(plan, all ? refined.winner : board.best()).innovations;
     for (int o = 0; o < count(innovations); ++o) {
       for (const Segment& segment : plan.layout.segments) {
@@ -34,6 +33,11 @@ struct Evidence {
         for (int i = segment.first[o]; i < segment.first[o] + segment.size[o]; ++i)
           own.emplace_back(origin + plan.layout.times[o][i],
                            square(innovations[o].residuals[i]) + innovations[o].normalisers[i]);
+        // A fitted start is paid for where it is, as a diffuse one is.
+        if (o > 0 || segment.size[o] == 0 || plan.likelihood.filtered) continue;
+        const auto starts = static_cast<double>(std::count(segment.free.begin(), segment.free.end(), 1));
+        own.end()[-segment.size[o]].second += starts * std::log(samples);
+        numbers -= starts;
       }
     }
   }
@@ -43,17 +47,24 @@ struct Evidence {
     if (known != other.known || exact != other.exact)
       return std::pair(known, exact) > std::pair(other.known, other.exact) ? -infinity : infinity;
     double difference = price - other.price;
+    double common = 0;
     for (const auto& [series, mine] : losses) {
       if (!other.losses.contains(series)) continue;
       const std::vector<std::pair<double, double>>& theirs = other.losses.at(series);
       for (int i = 0, k = 0; i < count(mine) && k < count(theirs);) {
         const double gap = mine[i].first - theirs[k].first;
         const double slack = 8 * epsilon * (std::abs(mine.front().first) + std::abs(mine.back().first));
-        if (std::abs(gap) <= slack) difference += mine[i].second - theirs[k].second;
+        if (std::abs(gap) <= slack) {
+          difference += mine[i].second - theirs[k].second;
+          common += 1;
+        }
         if (gap <= slack) ++i;
         if (gap >= -slack) ++k;
       }
     }
+    // Each number costs the logarithm of the samples that are compared.
+    if (common > 0)
+      difference += numbers * std::log(common / samples) - other.numbers * std::log(common / other.samples);
     return difference;
   }
 
@@ -61,6 +72,8 @@ struct Evidence {
   bool exact = false;  ///< See SimulationScore, for both.
   bool near_floor = false;
   double price = 0;
+  double samples = 0;
+  double numbers = 0;  ///< That were fitted, but for starts.
   /// By state and run: the time of each sample, and -2 log of its density given those before it.
   std::map<std::pair<std::string, int>, std::vector<std::pair<double, double>>> losses;
 };

@@ -13,22 +13,12 @@
 
 namespace ddsindy::detail {
 
-/// What a hypothesis pays beside -2 log likelihood when models of any kind are compared: the prices of its terms and
-/// unknowns, and Schwarz's for each fitted start and each number of its noise.
-double whole_price(const Leaderboard& board, const ShootingPlan& plan, const Hypothesis& hypothesis);
-
 /// Whether the board's winner is more likely than the trivial models of the same samples, by a test at the level of 0.5
 /// %. Those are a constant and a random walk, each with noise of the same kind. A winner with a disturbance must also
 /// beat that disturbance alone.
 bool explains_data(const Leaderboard& board);
 
 #ifdef DDSINDY_DEFINE_SELECTION
-
-DDSINDY_INLINE double whole_price(const Leaderboard& board, const ShootingPlan& plan, const Hypothesis& hypothesis) {
-  int numbers = noise_numbers(plan);
-  for (int s = 0; s < plan.problem->states() && !plan.likelihood.filtered; ++s) numbers += plan.layout.fitted_starts(s);
-  return board.score().price(hypothesis) + numbers * std::log(plan.layout.samples());
-}
 
 /// -2 log likelihood of the best trivial model of one observation, and how many numbers that has.
 inline std::pair<double, int> trivial_model(const ShootingPlan& plan, int o, bool disturbed) {
