@@ -149,24 +149,25 @@ DDSINDY_INLINE TapeGradient::TapeGradient(const Tape& tape, const Eigen::VectorX
 DDSINDY_INLINE void TapeGradient::sweep(const Registers& r, int output) {
   std::fill(reached_.begin(), reached_.end(), 0);
   add(output, Pack::Ones());
-  for (auto step = tape_->steps_.rbegin(); step != tape_->steps_.rend(); ++step) {
-    if (reached_[step->out] == 0) continue;
-    const Pack& outer = adjoints_[step->out];
-    switch (step->op) {
+  for (int k = count(tape_->steps_) - 1; k >= 0; --k) {
+    const Tape::Step& step = tape_->steps_[k];
+    if (reached_[step.out] == 0) continue;
+    const Pack& outer = adjoints_[step.out];
+    switch (step.op) {
       case Op::add:
       case Op::subtract:
-        add(step->a, outer);
-        add(step->b, step->op == Op::add ? outer : Pack(-outer));
+        add(step.a, outer);
+        add(step.b, step.op == Op::add ? outer : Pack(-outer));
         break;
       case Op::multiply:
-        add(step->a, outer * r[step->b]);
-        add(step->b, outer * r[step->a]);
+        add(step.a, outer * r[step.b]);
+        add(step.b, outer * r[step.a]);
         break;
-      case Op::negate: add(step->a, -outer); break;
-      case Op::exp: add(step->a, outer * r[step->out]); break;
+      case Op::negate: add(step.a, -outer); break;
+      case Op::exp: add(step.a, outer * r[step.out]); break;
       case Op::spline:
-      case Op::callable: through_call(*step, r); break;
-      default: through_function(*step, r);
+      case Op::callable: through_call(step, r); break;
+      default: through_function(step, r);
     }
   }
 }

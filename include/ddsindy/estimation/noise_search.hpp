@@ -324,9 +324,10 @@ DDSINDY_INLINE Optimum NoiseSearch::fit_widely(const Noise& noise, bool filtered
   const auto rough = [&](const Program::Lag& lag) {
     return plan_.settings[0].rough[lag.column] != 0 && depends(lag.delay, uses::parameter);
   };
+  const std::vector<Program::Lag> lags = CompiledModel(problem_, start).system().program.lags;
   std::vector<Hypothesis> starts{start};
   if (!noise.empty() && !settings_.in_phase && !settings_.held && !problem_.exploring && problem_.functions().empty() &&
-      std::ranges::any_of(CompiledModel(problem_, start).system().program.lags, rough)) {
+      std::any_of(lags.begin(), lags.end(), rough)) {
     const std::vector<Hypothesis> optima =
         multistart(*plan_with(noise, filtered), {start.equations, start.unknowns}, 1);
     if (!optima.empty()) starts.push_back(optima[0]);

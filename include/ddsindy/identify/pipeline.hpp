@@ -35,7 +35,7 @@ class Pipeline {
     if (space_.refine) refined = refine(search.emplace(problem_, space_.reach), fit);
     const auto random = [](const auto& stated) { return stated.second.noise != ProcessNoise{}; };
     if (!space_.refine && (problem_.options.process.value_or(ProcessKind::none) != ProcessKind::none ||
-                           std::ranges::any_of(problem_.statements.process, random)))
+                           std::any_of(problem_.statements.process.begin(), problem_.statements.process.end(), random)))
       fit.warnings.emplace_back("the regression alone has no process noise: turn refinement on to fit it");
     fit.warnings.insert(fit.warnings.end(), space_.warnings.begin(), space_.warnings.end());
     if (!refined.plan) {

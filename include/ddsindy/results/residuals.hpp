@@ -13,6 +13,7 @@
 #include "ddsindy/problem/unknowns.hpp"
 #include "ddsindy/regression/pool.hpp"
 #include "ddsindy/results/fit.hpp"
+#include "ddsindy/solvers/criterion.hpp"
 
 namespace ddsindy::detail {
 
