@@ -213,6 +213,12 @@ class DiscoveryPlan {
     return result;
   }
 
+  /// The equation x'' = 0 only restates a trend, which a first-order equation has too.
+  static bool has_terms(const Model& model) {
+    return std::any_of(model.equations.begin(), model.equations.end(),
+                       [](const Equation& equation) { return !equation.terms.empty(); });
+  }
+
   /// Another model that explains the data replaces one that does not. Else it must be exact, or score less than
   /// `margin` above it on the samples that both predict.
   void offer(FunctionRef<Judged()> search, double margin = 0) {
@@ -222,7 +228,7 @@ class DiscoveryPlan {
     if (other->fit.interrupted) {
       best_.fit.interrupted = true;
       best_.fit.warnings.emplace_back(stopped_early);
-    } else if (other->fit.explained &&
+    } else if (other->fit.explained && has_terms(other->fit.model) &&
                (!best_.fit.explained || is_exact(other->fit) || other->evidence - best_.evidence < margin)) {
       best_ = std::move(*other);
     }
