@@ -110,7 +110,8 @@ void add_model_options(CLI::App& app, FitArguments& fit) {
   app.add_option("--bootstrap", fit.options.bootstrap, "Resamples for each term's inclusion probability");
   app.add_option("--seed", fit.options.seed, "Of the search (0)")->check(whole_number());
   app.add_option("--threads", fit.options.threads, "Every core by default; the result is the same");
-  app.add_option("--time-budget", fit.options.time_budget, "Seconds after which the best model so far is given")
+  app.add_option("--time-budget", fit.options.time_budget,
+                 "Seconds for the whole command, which then gives the best model so far")
       ->check(positive());
 }
 
@@ -167,33 +168,49 @@ void add_fit(CLI::App& app, FitArguments& fit) {
 void add_simulate(CLI::App& app, SimulateArguments& simulate) {
   app.add_option("MODEL", simulate.model, "A saved model, or equations written with =")->required();
   app.add_option("DATA", simulate.data.files, "Tables with the past and the inputs");
-  app.add_option("--until", simulate.until, "The last time: a number or an ISO date")->required()->type_name("T");
+  app.add_option("--until", simulate.until, "The last time: a number or a date")->required()->type_name("T");
   app.add_option("--step", simulate.step, "Between output rows; that of the data by default")->check(positive());
   app.add_option("--from", simulate.from, "The start: 0 without data, else the states' last sample")->type_name("T0");
   app.add_option("--tolerance", simulate.tolerance, "The relative accuracy (1e-7)");
   app.add_option("--run", simulate.run, "Which run of the data to continue, from 1");
   add_list(app, "--set", simulate.values, "Other values of the model's named numbers")->type_name("NAME=VALUE,...");
+  app.add_option("--time-budget", simulate.time_budget, "Seconds after which it gives up")->check(positive());
   add_table_options(app, simulate.data.table);
 }
 
 void add_forecast(CLI::App& app, SimulateArguments& forecast) {
   app.add_option("MODEL", forecast.model, "A saved model, or equations written with =")->required();
   app.add_option("DATA", forecast.data.files, "Tables with the samples so far, and the inputs to the end")->required();
-  app.add_option("--until", forecast.until, "The last time: a number or an ISO date")->required()->type_name("T");
+  app.add_option("--until", forecast.until, "The last time: a number or a date")->required()->type_name("T");
   app.add_option("--step", forecast.step, "Between output rows; that of the data by default")->check(positive());
   app.add_option("--level", forecast.level, "The share of new samples within the interval (0.95)");
   app.add_option("--from", forecast.from, "Use no later sample of the states")->type_name("T0");
   app.add_option("--run", forecast.run, "Which run of the data to continue, from 1");
   app.add_option("--threads", forecast.threads, "One for each core by default");
   add_list(app, "--set", forecast.values, "Other values of the model's named numbers")->type_name("NAME=VALUE,...");
+  app.add_option("--time-budget", forecast.time_budget, "Seconds after which the members so far give the result")
+      ->check(positive());
   add_table_options(app, forecast.data.table);
+}
+
+/// From 2.6 on, CLI11 drops the commas in a number, so that 0,5 would be 5.
+CLI::Validator without_commas() {
+  const auto check = [](const std::string& text) {
+    return text.find(',') == std::string::npos ? std::string()
+                                               : "'" + text + "' holds a comma: write a number as 1234.5";
+  };
+  return {check, ""};
 }
 
 /// CLI11 takes a value in square brackets for a list, and strips them: from [A],[B] too. So such a word is parsed with
 /// a zero byte at its end, which no argument can hold, and every option drops that again. The last word comes first.
-Names guard_brackets(CLI::App& app, int count, const char* const* words) {
+/// Numbers are kept from losing their commas too.
+Names guard_values(CLI::App& app, int count, const char* const* words) {
   for (CLI::App* command : app.get_subcommands({})) {
     for (CLI::Option* option : command->get_options()) {
+      const std::string type = option->get_type_name();
+      if (type.starts_with("FLOAT") || type.starts_with("INT") || type.starts_with("UINT"))
+        option->check(without_commas());
       option->transform([](const std::string& value) { return value.substr(0, value.find('\0')); });
     }
   }
@@ -220,7 +237,7 @@ std::optional<int> parse_arguments(int count, const char* const* words, Argument
                arguments.simulate);
   app.add_subcommand("families", "List the families that fit tries when it has no formula");
   try {
-    app.parse(guard_brackets(app, count, words));
+    app.parse(guard_values(app, count, words));
   } catch (const CLI::ParseError& error) {
     if (error.get_exit_code() == 0) {
       std::ostringstream help;

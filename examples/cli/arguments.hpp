@@ -52,6 +52,7 @@ struct SimulateArguments {
   std::optional<int> run;
   double level = 0.95;  ///< Of a forecast.
   int threads = 0;
+  double time_budget = 0;
 };
 
 enum class Command { fit, simulate, forecast, families };

@@ -110,6 +110,8 @@ Fitter fitter_of(const FitArguments& arguments) {
 }  // namespace
 
 void run_fit(const FitArguments& arguments) {
+  constexpr double before_plots = 0.8;  // Of the budget. The rest is for the forecasts that they show.
+  const Budget budget(arguments.options.time_budget);
   check_outputs(arguments);
   const Fitter fitter = fitter_of(arguments);
   const ddsindy::Dataset data =
@@ -119,10 +121,11 @@ void run_fit(const FitArguments& arguments) {
     ProgressBar bar;
     ddsindy::FitOptions options = arguments.options;
     options.progress = std::ref(bar);
+    options.time_budget = budget.left(arguments.report.empty() && arguments.plots.empty() ? 1 : before_plots);
     fit = fitter(data, options);
   }
   for (const std::string& warning : fit.warnings) complain("warning: " + warning);
-  write_results(arguments, fit, data);
+  write_results(arguments, fit, data, budget);
 }
 
 void list_families() {

@@ -90,7 +90,11 @@ void check_outputs(const FitArguments& arguments) {
   if (!arguments.plots.empty()) check_plots(arguments.plots, taken);
 }
 
-void write_results(const FitArguments& arguments, const ddsindy::Fit& fit, const ddsindy::Dataset& data) {
+void write_results(const FitArguments& arguments, const ddsindy::Fit& fit, const ddsindy::Dataset& data,
+                   const Budget& budget) {
+  const auto limits = [&] {
+    return ddsindy::ReportOptions{.time_budget = budget.left(), .threads = arguments.options.threads};
+  };
   std::vector<std::string> failures;
   const auto attempt = [&](const std::function<void()>& write) {
     try {
@@ -108,11 +112,11 @@ void write_results(const FitArguments& arguments, const ddsindy::Fit& fit, const
     }
   });
   if (!arguments.save.empty()) attempt([&] { ddsindy::save(fit.model, arguments.save); });
-  if (!arguments.report.empty()) attempt([&] { ddsindy::write_report(fit, data, arguments.report); });
+  if (!arguments.report.empty()) attempt([&] { ddsindy::write_report(fit, data, arguments.report, limits()); });
   if (!arguments.plots.empty()) {
     attempt([&] {
       fs::create_directories(arguments.plots);
-      for (const ddsindy::Plot& plot : ddsindy::plots(fit, data)) {
+      for (const ddsindy::Plot& plot : ddsindy::plots(fit, data, limits())) {
         attempt([&] { ddsindy::save(plot, fs::path(arguments.plots) / (plot.name + ".svg")); });
       }
     });

@@ -4,6 +4,7 @@
 #include <ddsindy/results/fit.hpp>
 
 #include "arguments.hpp"
+#include "budget.hpp"
 
 namespace cli {
 
@@ -11,6 +12,7 @@ namespace cli {
 void check_outputs(const FitArguments& arguments);
 
 /// Prints the fit and writes its files. Each is tried, whatever became of the others, before a failure is thrown.
-void write_results(const FitArguments& arguments, const ddsindy::Fit& fit, const ddsindy::Dataset& data);
+void write_results(const FitArguments& arguments, const ddsindy::Fit& fit, const ddsindy::Dataset& data,
+                   const Budget& budget);
 
 }  // namespace cli

@@ -1,4 +1,5 @@
 #include <algorithm>
+#include <concepts>
 #include <ddsindy/equations/model_file.hpp>
 #include <ddsindy/forecast/forecast.hpp>
 #include <ddsindy/simulate/simulate.hpp>
@@ -6,18 +7,25 @@
 #include <iostream>
 #include <map>
 
+#include "budget.hpp"
 #include "commands.hpp"
 #include "terminal.hpp"
 
 namespace cli {
 namespace {
 
-double time_of(const std::string& text, const std::string& flag) {
-  if (const std::optional<double> time = ddsindy::parse_time(text)) return *time;
-  throw ddsindy::OptionError(flag + ": '" + text + "' is neither a number nor a date such as 2024-03-01");
+double time_of(const std::string& text, const std::string& flag, const ddsindy::Dataset& data) {
+  try {
+    return ddsindy::parse_time(text, data);
+  } catch (const ddsindy::OptionError& error) {
+    throw ddsindy::OptionError(flag + ": " + error.what());
+  }
 }
 
-ddsindy::Model model_of(const SimulateArguments& arguments) {
+ddsindy::Model model_of(const SimulateArguments& arguments, const ddsindy::Dataset& data) {
+  // A value such as 20240203 is no time, and so no date.
+  ddsindy::Dataset calendar_only;
+  calendar_only.calendar = data.calendar;
   std::map<std::string, double> values;
   for (const std::string& setting : arguments.values) {
     const std::size_t sign = setting.rfind('=');
@@ -28,41 +36,55 @@ ddsindy::Model model_of(const SimulateArguments& arguments) {
     };
     if (sign == std::string::npos)
       throw ddsindy::OptionError("--set: '" + setting + "' has no value: write it as --set k=0.2,tau=3");
-    if (!values.emplace(trimmed(0, sign), time_of(trimmed(sign + 1, setting.size()), "--set")).second)
+    if (!values.emplace(trimmed(0, sign), time_of(trimmed(sign + 1, setting.size()), "--set", calendar_only)).second)
       throw ddsindy::OptionError("--set: '" + trimmed(0, sign) + "' is given twice: keep one");
   }
   const ddsindy::Model model = ddsindy::load(arguments.model);
   return values.empty() ? model : ddsindy::with_values(model, values);
 }
 
+void warn(const std::vector<std::string>& warnings) {
+  for (const std::string& warning : warnings) complain("warning: " + warning);
+}
+
 ddsindy::Dataset data_of(const DataArguments& arguments) {
-  if (arguments.files.empty()) return {};
-  ddsindy::Dataset data = ddsindy::read_csv_files({arguments.files.begin(), arguments.files.end()}, arguments.table);
-  for (const std::string& warning : data.warnings) complain("warning: " + warning);
+  ddsindy::Dataset data;
+  data.calendar.date_order = arguments.table.date_order;
+  if (!arguments.files.empty())
+    data = ddsindy::read_csv_files({arguments.files.begin(), arguments.files.end()}, arguments.table);
+  warn(data.warnings);
   return data;
+}
+
+template <class Options>
+requires std::same_as<Options, ddsindy::SimulateOptions> || std::same_as<Options, ddsindy::ForecastOptions> Options
+with_span(Options options, const SimulateArguments& arguments, const ddsindy::Dataset& data, const Budget& budget) {
+  options.until = time_of(arguments.until, "--until", data);
+  options.step = arguments.step;
+  options.time_budget = budget.left();
+  if (!arguments.from.empty()) options.from = time_of(arguments.from, "--from", data);
+  if (arguments.run) options.run = std::max(*arguments.run, 0) - 1;
+  return options;
 }
 
 }  // namespace
 
 void run_simulate(const SimulateArguments& arguments) {
-  ddsindy::SimulateOptions options{
-      .until = time_of(arguments.until, "--until"), .step = arguments.step, .tolerance = arguments.tolerance};
-  if (!arguments.from.empty()) options.from = time_of(arguments.from, "--from");
-  if (arguments.run) options.run = std::max(*arguments.run, 0) - 1;
-  const ddsindy::Model model = model_of(arguments);
-  ddsindy::write_csv(ddsindy::simulate(model, data_of(arguments.data), options).data(), std::cout);
+  const Budget budget(arguments.time_budget);
+  const ddsindy::Dataset data = data_of(arguments.data);
+  const auto options = with_span(ddsindy::SimulateOptions{.tolerance = arguments.tolerance}, arguments, data, budget);
+  const ddsindy::Dataset result = ddsindy::simulate(model_of(arguments, data), data, options).data();
+  warn(result.warnings);
+  ddsindy::write_csv(result, std::cout);
 }
 
 void run_forecast(const SimulateArguments& arguments) {
-  ddsindy::ForecastOptions options{.until = time_of(arguments.until, "--until"),
-                                   .step = arguments.step,
-                                   .level = arguments.level,
-                                   .threads = arguments.threads};
-  if (!arguments.from.empty()) options.from = time_of(arguments.from, "--from");
-  if (arguments.run) options.run = std::max(*arguments.run, 0) - 1;
-  const ddsindy::Model model = model_of(arguments);
-  const ddsindy::Forecast forecast = ddsindy::forecast(model, data_of(arguments.data), options);
-  for (const std::string& warning : forecast.warnings) complain("warning: " + warning);
+  const Budget budget(arguments.time_budget);
+  const ddsindy::Dataset data = data_of(arguments.data);
+  const auto options = with_span(ddsindy::ForecastOptions{.level = arguments.level, .threads = arguments.threads},
+                                 arguments, data, budget);
+  const ddsindy::Forecast forecast = ddsindy::forecast(model_of(arguments, data), data, options);
+  warn(forecast.warnings);
   ddsindy::write_csv(forecast.data(), std::cout);
 }
 

@@ -53,6 +53,12 @@ inline Nodes weighted_nodes(const Expr& weight, Window window) {
   return nodes;
 }
 
+/// Where the description of an endless window ends: what lies beyond would change no digit of its mean delay.
+inline double endless_extent(const Expr& weight, const Expr& upper) {
+  constexpr double negligible = 1e-7;
+  return decayed_age({.upper = upper, .weights = BoundTape({weight}, {})}, {}, negligible);
+}
+
 /// A product taken apart into its constant, the factors that vary, and the divisors that vary.
 struct Product {
   double constant = 1;
@@ -185,6 +191,7 @@ class MemoryList {
                       .youngest = std::abs(value_of(args.back())),
                       .discrete = entry.memory->op == Op::lag,
                       .weight = [weight](double sigma) { return weight_at(weight, sigma); }};
+    if (is_endless(entry.memory)) shape.oldest = endless_extent(weight, args.back());
     shape.mean_delay = shape.oldest;
     if (!shape.discrete) set_moments(single ? tree(entry.weights[0].expression) : weight, shape);
     return shape;

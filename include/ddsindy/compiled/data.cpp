@@ -2,6 +2,7 @@
 
 #define DDSINDY_DEFINE_DATA
 
+#include "ddsindy/data/calendar_grid.hpp"
 #include "ddsindy/data/cross_fitting.hpp"
 #include "ddsindy/data/dataset.hpp"
 #include "ddsindy/data/delay_interpolator.hpp"

@@ -22,3 +22,5 @@
 #include "ddsindy/equations/statements.hpp"
 #include "ddsindy/equations/tape.hpp"
 #include "ddsindy/equations/term_checks.hpp"
+#include "ddsindy/equations/time_derivative.hpp"
+#include "ddsindy/equations/time_origin.hpp"

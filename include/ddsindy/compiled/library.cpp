@@ -8,6 +8,8 @@
 #include "ddsindy/library/columns.hpp"
 #include "ddsindy/library/conditions.hpp"
 #include "ddsindy/library/convolution.hpp"
+#include "ddsindy/library/date_binding.hpp"
+#include "ddsindy/library/doses.hpp"
 #include "ddsindy/library/errors.hpp"
 #include "ddsindy/library/extents.hpp"
 #include "ddsindy/library/features.hpp"

@@ -16,6 +16,7 @@ inline constexpr int spline_coefficients = 1'000;
 inline constexpr int names = 5'000;             ///< Of columns, in one text.
 inline constexpr double library_cells = 250e6;  ///< Rows times candidates in one matrix.
 inline constexpr double window_cells = 5e6;     ///< Sample intervals in one window.
+inline constexpr double doses = 1e6;            ///< In one run.
 inline constexpr double output_rows = 10e6;
 inline constexpr double forecast_rows = 20e3;
 inline constexpr double simulation_steps = 2e6;

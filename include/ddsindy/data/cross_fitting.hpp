@@ -4,7 +4,7 @@
 #include <utility>
 #include <vector>
 
-#include "ddsindy/data/track.hpp"
+#include "ddsindy/data/record.hpp"
 
 namespace ddsindy::detail {
 
@@ -53,6 +53,7 @@ DDSINDY_INLINE std::vector<Record> crossed_records(const std::vector<Record>& re
       track.parity = 1 - k % 2;
       track.curve = Interpolant(track.times(), from_half(track, k % 2, true));
       track.samples = from_half(track, track.parity, false);
+      track.replicates.clear();
     }
   }
   return crossed;

@@ -12,6 +12,7 @@
 #include <vector>
 
 #include "ddsindy/core/error.hpp"
+#include "ddsindy/data/calendar.hpp"
 
 #ifdef DDSINDY_DEFINE_DATA
 #include "ddsindy/core/text.hpp"
@@ -22,7 +23,7 @@ namespace ddsindy {
 /// One column with its own times. A signal named `x'` is the measured rate of `x`. Copies share their samples.
 class Signal {
  public:
-  /// Times must increase. A value that is NaN is a missing sample.
+  /// Times must not decrease. A value that is NaN is a missing sample, and values at one time are replicates.
   Signal(std::string name, std::span<const double> times, std::span<const double> values);
 
   Signal(std::string name, const Eigen::VectorXd& times, const Eigen::VectorXd& values)
@@ -30,23 +31,46 @@ class Signal {
                std::span(values.data(), static_cast<std::size_t>(values.size()))) {}
 
   [[nodiscard]] const std::string& name() const { return name_; }
-  [[nodiscard]] const std::vector<double>& times() const { return samples_->times; }
-  [[nodiscard]] const std::vector<double>& values() const { return samples_->values; }
-  [[nodiscard]] int size() const { return static_cast<int>(samples_->times.size()); }
+  /// The times that have a sample, each once, and the mean of the samples at each.
+  [[nodiscard]] const std::vector<double>& times() const { return means_->times; }
+  [[nodiscard]] const std::vector<double>& values() const { return means_->values; }
+  [[nodiscard]] int size() const { return static_cast<int>(means_->times.size()); }
+
+  /// Every sample, replicates included. A likelihood counts these.
+  [[nodiscard]] const std::vector<double>& sample_times() const { return samples_->times; }
+  [[nodiscard]] const std::vector<double>& sample_values() const { return samples_->values; }
 
  private:
   struct Samples {
     std::vector<double> times;
     std::vector<double> values;
   };
+  static std::shared_ptr<const Samples> means_of(std::shared_ptr<const Samples> samples);
+
   std::string name_;
   std::shared_ptr<const Samples> samples_;
+  std::shared_ptr<const Samples> means_;
+};
+
+/// A row of an event record, in NONMEM's sense, that holds no sample or gives a dose.
+struct EventRow {
+  double time = 0;
+  bool dose = false;
+  bool reset = false;         ///< The states go back to their starts, before any dose of this row.
+  bool steady_state = false;  ///< The dose has been given every `interval` for a long time.
+  double rate = 0;            ///< At which the amount flows in; 0 for all at once.
+  int additional = 0;         ///< Further doses, `interval` apart.
+  double interval = 0;
+  std::map<std::string, double> values{};  ///< The row's cells.
+  /// For each signal that has some: how many of its samples at this time come before the row.
+  std::map<std::string, int> earlier_samples{};
 };
 
 /// One experiment: signals on a common clock, each sampled at its own times.
 struct Run {
   std::vector<Signal> signals{};
-  std::string name{};  ///< The file or the id, for messages and plots.
+  std::string name{};              ///< The file or the id, for messages and plots.
+  std::vector<EventRow> events{};  ///< In the order in which they act.
 
   /// The signal of that name, or null.
   [[nodiscard]] const Signal* find(std::string_view signal) const;
@@ -65,6 +89,7 @@ struct Dataset {
   std::vector<std::string> warnings;  ///< What the reader skipped, merged or found missing.
   /// Columns that hold text, each with the error that a model gets if it uses the column.
   std::map<std::string, std::string> unreadable;
+  Calendar calendar;  ///< Of dated times.
 
   /// The names of the signals in any run, in their first order.
   [[nodiscard]] std::vector<std::string> columns() const;
@@ -83,9 +108,9 @@ DDSINDY_INLINE Signal::Signal(std::string name, std::span<const double> times, s
   samples->values.resize(times.size());
   std::size_t kept = 0;
   for (std::size_t i = 0; i < times.size(); ++i) {
-    if (!std::isfinite(times[i]) || (i > 0 && times[i] <= times[i - 1])) {
-      throw Error("the times of '" + name_ + "' must be finite and increase, but sample " + std::to_string(i + 1) +
-                  " has t = " + detail::number_text(times[i]) + ": sort the samples and merge repeated times");
+    if (!std::isfinite(times[i]) || (i > 0 && times[i] < times[i - 1])) {
+      throw Error("the times of '" + name_ + "' must be finite and must not decrease, but sample " +
+                  std::to_string(i + 1) + " has t = " + detail::number_text(times[i]) + ": sort the samples");
     }
     if (std::isinf(values[i])) {
       throw Error("'" + name_ + "' is infinite at t = " + detail::number_text(times[i]) +
@@ -98,6 +123,24 @@ DDSINDY_INLINE Signal::Signal(std::string name, std::span<const double> times, s
   samples->times.resize(kept);
   samples->values.resize(kept);
   samples_ = std::move(samples);
+  means_ = means_of(samples_);
+}
+
+DDSINDY_INLINE std::shared_ptr<const Signal::Samples> Signal::means_of(std::shared_ptr<const Samples> samples) {
+  const std::vector<double>& times = samples->times;
+  if (std::adjacent_find(times.begin(), times.end()) == times.end()) return samples;
+  auto means = std::make_shared<Samples>();
+  double replicates = 0;
+  for (std::size_t i = 0; i < times.size(); ++i) {
+    if (i == 0 || times[i] != times[i - 1]) {
+      means->times.push_back(times[i]);
+      means->values.push_back(0);
+      replicates = 0;
+    }
+    ++replicates;
+    means->values.back() += samples->values[i] / replicates - means->values.back() / replicates;
+  }
+  return means;
 }
 
 DDSINDY_INLINE const Signal* Run::find(std::string_view signal) const {

@@ -55,12 +55,14 @@ std::vector<int> find_gaps(const std::vector<double>& times);
 /// Reads a series between its samples, even or not, from a polynomial through the nearest ones.
 ///
 /// `points` counts the polynomial's conditions: 1 holds each value, 2 is linear, 8 has degree 7. With measured rates
-/// each sample gives two conditions (Hermite). No polynomial reaches across a long gap.
+/// each sample gives two conditions (Hermite). No polynomial reaches across a long gap or a jump.
 class Interpolant {
  public:
   Interpolant() = default;
   Interpolant(SharedValues times, SharedValues values, bool find_its_gaps = true);
 
+  /// The series jumps between this sample and the next.
+  void add_jump(int i) { ends_.insert(std::lower_bound(ends_.begin(), ends_.end(), i), i); }
   void use_rates(std::vector<double> rates) { rates_ = std::move(rates); }
 
   [[nodiscard]] const std::vector<double>& times() const { return times_; }
@@ -76,6 +78,9 @@ class Interpolant {
 
   /// The polynomial from sample i to the next.
   [[nodiscard]] Piece piece(int i, int points) const;
+
+  /// A parabola near sample i, to be continued up to a jump beside it.
+  [[nodiscard]] Piece continued(int i) const { return through_values(i, 3); }
 
   /// The derivative at sample i, from `points` values around it.
   [[nodiscard]] double slope(int i, int points) const;
@@ -97,6 +102,7 @@ class Interpolant {
   bool even_ = false;
   std::vector<double> rates_;
   std::vector<int> gaps_;
+  std::vector<int> ends_;  ///< The samples before a gap or a jump.
 };
 
 #ifdef DDSINDY_DEFINE_DATA
@@ -126,7 +132,7 @@ DDSINDY_INLINE std::vector<int> find_gaps(const std::vector<double>& times) {
 DDSINDY_INLINE Interpolant::Interpolant(SharedValues times, SharedValues values, bool find_its_gaps)
     : times_(std::move(times)), values_(std::move(values)) {
   even_ = size() > 2 && is_even(0, size() - 1);
-  if (find_its_gaps && !even_) gaps_ = find_gaps(times_);
+  if (find_its_gaps && !even_) ends_ = gaps_ = find_gaps(times_);
 }
 
 DDSINDY_INLINE int Interpolant::locate(double t) const {
@@ -138,9 +144,9 @@ DDSINDY_INLINE int Interpolant::locate(double t) const {
 }
 
 DDSINDY_INLINE std::pair<int, int> Interpolant::stencil(int i, int wanted) const {
-  const auto next_gap = std::lower_bound(gaps_.begin(), gaps_.end(), i);
-  const int begin = next_gap == gaps_.begin() ? 0 : *(next_gap - 1) + 1;
-  const int end = next_gap == gaps_.end() ? size() : *next_gap + 1;
+  const auto next = std::lower_bound(ends_.begin(), ends_.end(), i);
+  const int begin = next == ends_.begin() ? 0 : *(next - 1) + 1;
+  const int end = next == ends_.end() ? size() : *next + 1;
   const int used = std::min(wanted, end - begin);
   return {std::clamp(i - (used - 1) / 2, begin, end - used), used};
 }

@@ -55,8 +55,12 @@ struct Track {
   std::function<double(double)> history;
   /// The times within a range at which the history switches or has a narrow feature. Empty if it cannot have any.
   std::function<std::vector<double>(double from, double to)> history_cuts;
-  Interpolant curve;          ///< Through the samples, or through their smoothed values.
-  SharedValues samples;       ///< As measured, at the curve's times.
+  Interpolant curve;     ///< Through the samples, or through their smoothed values.
+  SharedValues samples;  ///< As measured, at the curve's times. Replicates have their mean.
+  /// Each sample, where they are not simply those above: see each_time.
+  std::vector<double> replicate_times;
+  std::vector<double> replicates;
+  std::vector<double> jumps;  ///< The times at which doses make it jump, ascending.
   std::vector<double> rates;  ///< Measured rates at the same times, NaN where missing; empty if there are none.
   int points = 2;             ///< See Interpolant.
   NoiseEstimate noise;
@@ -75,6 +79,13 @@ struct Track {
 
   [[nodiscard]] const std::vector<double>& times() const { return curve.times(); }
   [[nodiscard]] int size() const { return curve.size(); }
+  /// Of each sample, replicates included. One that follows a dose at its time is an instant later than that.
+  [[nodiscard]] const std::vector<double>& each_time() const { return replicates.empty() ? times() : replicate_times; }
+  [[nodiscard]] const std::vector<double>& each_sample() const {
+    return replicates.empty() ? static_cast<const std::vector<double>&>(samples) : replicates;
+  }
+  /// The place among the curve's times of one of those.
+  [[nodiscard]] int place_of(double time) const { return curve.locate(time + slack); }
   [[nodiscard]] double first() const { return size() > 0 ? times().front() : infinity; }
   [[nodiscard]] double step() const {
     if (map) return map_step;
@@ -126,26 +137,11 @@ class Reader {
 /// `signal` at the first `size` of the ascending `times`, and NaN where it has no sample.
 std::vector<double> values_at(const Signal& signal, const std::vector<double>& times, int size = unlimited);
 
+/// time - origin. A time as large as Unix seconds holds its decimals only roughly, and gets them back here.
+double time_since(double origin, double time);
+
 /// `rate` may be null.
 Track make_track(const Signal& signal, const Signal* rate, const TrackSettings& settings);
-
-/// A jump of a state. Its size follows from the parameters, and the states just before it.
-struct Dose {
-  double time = 0;
-  int state = 0;
-  std::function<double(const Eigen::VectorXd&, const std::vector<double>&)> size{};
-  /// The derivative of the size by a parameter, or by the state of the index -1 - by.
-  std::function<double(const Eigen::VectorXd&, const std::vector<double>&, int by)> slope{};
-};
-
-/// A run made ready for one formula: a track for each of its columns, in the formula's order.
-struct Record {
-  double origin = 0;
-  std::vector<Track> tracks;
-  std::vector<Dose> doses{};
-
-  [[nodiscard]] std::vector<Reader> readers(bool coarser = false) const;
-};
 
 #ifdef DDSINDY_DEFINE_DATA
 
@@ -202,6 +198,9 @@ DDSINDY_INLINE double Reader::beyond_piece(double t) {
   const int i = track.curve.locate(t + slack);
   next_ = i + 1;
   if (t == track.times()[i]) return track.curve.values()[i];
+  const auto jump = std::lower_bound(track.jumps.begin(), track.jumps.end(), track.times()[i] - track.slack);
+  if (jump != track.jumps.end() && i + 1 < track.size() && *jump < track.times()[i + 1] - track.slack)
+    return track.curve.continued(t > *jump + track.slack ? i + 1 : i).value(t);
   piece_ = track.curve.piece(i, points_);
   from_ = track.times()[i] - slack;
   to_ = i + 1 < track.size() ? track.times()[i + 1] - slack : infinity;
@@ -216,6 +215,31 @@ DDSINDY_INLINE std::vector<double> values_at(const Signal& signal, const std::ve
     if (k < signal.size() && signal.times()[k] == times[i]) values[i] = signal.values()[k];
   }
   return values;
+}
+
+DDSINDY_INLINE double time_since(double origin, double time) {
+  constexpr double large = 1e6;  // Below, a time is held to 1e-10, which is finer than any simulation of it.
+  const double elapsed = time - origin;
+  if (std::abs(origin) < large) return elapsed;
+  const double rounding = epsilon * std::abs(origin);
+  const double per_unit = std::pow(10.0, std::floor(-std::log10(8 * rounding)));
+  const double decimal = std::round(elapsed * per_unit) / per_unit;
+  return per_unit >= 1 && std::abs(decimal - elapsed) <= rounding ? decimal : elapsed;
+}
+
+/// Gives the track the replicates among its samples. Where they differ, they show noise however smooth their means are.
+inline void add_replicates(const Signal& signal, const std::vector<double>& times, Track& track) {
+  double squares = 0;
+  for (int k = 0, i = 0; k < count(signal.sample_times()); ++k) {
+    if (signal.sample_times()[k] > signal.times()[i] && ++i == count(times)) break;
+    track.replicate_times.push_back(times[i]);
+    track.replicates.push_back(signal.sample_values()[k]);
+    squares += square(signal.sample_values()[k] - signal.values()[i]);
+  }
+  if (!(squares > 0)) return;
+  const double samples = count(track.replicates);
+  const double of_mean = std::sqrt(squares / (samples - count(times)) * count(times) / samples);
+  if (!track.noise.noisy) track.noise = {std::max(track.noise.level, of_mean), true};
 }
 
 /// Makes the track that of a map. It holds each sample until the next, unless the samples lie on a smooth curve that
@@ -238,7 +262,10 @@ DDSINDY_INLINE Track make_track(const Signal& signal, const Signal* rate, const 
   std::vector<double> times(signal.times().begin(), end);
   if (times.empty()) return track;
   track.slack = 8 * epsilon * std::max(std::abs(times.front()), std::abs(times.back()));
-  for (double& t : times) t -= settings.origin;
+  for (int i = 0; i < count(times); ++i) {
+    const double elapsed = time_since(settings.origin, times[i]);
+    times[i] = i == 0 || elapsed > times[i - 1] ? elapsed : std::nextafter(times[i - 1], infinity);
+  }
   track.samples = std::vector<double>(signal.values().begin(), signal.values().begin() + count(times));
   track.spread = spread_of(track.samples);
   for (const double value : track.samples) track.magnitude = std::max(track.magnitude, std::abs(value));
@@ -250,6 +277,7 @@ DDSINDY_INLINE Track make_track(const Signal& signal, const Signal* rate, const 
     track.relative_noise = relative.level;
   }
   track.noise.noisy = track.noise.noisy || settings.shape == NoiseShape::counts;
+  if (count(signal.sample_times()) > signal.size()) add_replicates(signal, times, track);
   const bool map = settings.map.step > 0;
   SharedValues values = track.samples;
   if (settings.denoise && track.noise.noisy && !map) {
@@ -275,13 +303,6 @@ DDSINDY_INLINE Track make_track(const Signal& signal, const Signal* rate, const 
   }
   if (map) make_map(track, settings.map);
   return track;
-}
-
-DDSINDY_INLINE std::vector<Reader> Record::readers(bool coarser) const {
-  std::vector<Reader> all;
-  all.reserve(tracks.size());
-  for (const Track& track : tracks) all.emplace_back(track, coarser);
-  return all;
 }
 
 #endif

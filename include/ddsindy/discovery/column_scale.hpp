@@ -7,7 +7,7 @@
 #include <utility>
 #include <vector>
 
-#include "ddsindy/data/track.hpp"
+#include "ddsindy/data/record.hpp"
 #include "ddsindy/equations/node.hpp"
 
 namespace ddsindy::detail {

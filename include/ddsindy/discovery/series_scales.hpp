@@ -2,10 +2,12 @@
 
 #include <algorithm>
 #include <cmath>
+#include <optional>
 #include <string>
 #include <utility>
 #include <vector>
 
+#include "ddsindy/data/calendar_grid.hpp"
 #include "ddsindy/discovery/column_scale.hpp"
 
 #ifdef DDSINDY_DEFINE_DISCOVERY
@@ -64,7 +66,9 @@ DDSINDY_INLINE void SeriesScales::add(const Dataset& data, const std::string& na
       cycle = interval * std::min(period_samples(own, clear, close), period_samples(own, -clear, clear));
     }
     noisy = noisy || estimate_noise(signal->times(), signal->values()).noisy;
-    const double even = grid_step(signal->times());
+    const std::optional<CalendarGrid> grid =
+        data.dated ? CalendarGrid::of(signal->times(), data.calendar) : std::nullopt;
+    const double even = grid ? grid->step() : grid_step(signal->times());
     even_step = std::isnan(even_step) || std::abs(even - even_step) < map_slack * even ? even : 0;
   }
   columns.push_back(scale_of(std::move(values)));

@@ -5,6 +5,7 @@
 #include <Eigen/Core>
 #include <algorithm>
 #include <cmath>
+#include <numbers>
 #include <utility>
 #include <vector>
 
@@ -24,8 +25,8 @@ double slope_of(const Expr& e, const Eigen::VectorXd& parameters, int by, double
 class TapeGradient {
  public:
   TapeGradient() = default;
-  /// `by` lists the parameters. The tape must outlive this.
-  TapeGradient(const Tape& tape, const Eigen::VectorXd& parameters, const std::vector<int>& by);
+  /// `by` lists the parameters. The tape must outlive this. For `origin`, see Tape::bind.
+  TapeGradient(const Tape& tape, const Eigen::VectorXd& parameters, const std::vector<int>& by, double origin = 0);
 
   /// Differentiates the register `output`. The tape must have run on `r`. Switches count as fixed on their sides.
   void sweep(const Registers& r, int output);
@@ -80,6 +81,9 @@ inline std::pair<double, double> partials(Op op, double a, double b, double out,
     case Op::cos: return {-std::sin(a), 0};
     case Op::tan: return {1 + out * out, 0};
     case Op::tanh: return {1 - out * out, 0};
+    case Op::atan: return {1 / (1 + a * a), 0};
+    case Op::erf: return {2 * std::numbers::inv_sqrtpi * std::exp(-a * a), 0};
+    case Op::erfc: return {-2 * std::numbers::inv_sqrtpi * std::exp(-a * a), 0};
     case Op::abs: return {(std::isnan(side) ? a : side) < 0 ? -1 : 1, 0};
     case Op::min:
     case Op::max: {
@@ -130,13 +134,13 @@ DDSINDY_INLINE double slope_of(const Expr& e, const Eigen::VectorXd& parameters,
 }
 
 DDSINDY_INLINE TapeGradient::TapeGradient(const Tape& tape, const Eigen::VectorXd& parameters,
-                                          const std::vector<int>& by)
+                                          const std::vector<int>& by, double origin)
     : tape_(&tape), active_(tape.size_), reached_(tape.size_), adjoints_(tape.size_, Pack::Zero()) {
   for (const auto& [constant, at] : tape.constants_) {
     for (const int p : depends(constant, uses::parameter) ? parameters_of({constant}) : std::vector<int>()) {
       const auto place = std::find(by.begin(), by.end(), p);
       if (place == by.end()) continue;
-      seeds_.push_back({at, static_cast<int>(place - by.begin()), slope_of(constant, parameters, p)});
+      seeds_.push_back({at, static_cast<int>(place - by.begin()), slope_of(constant, parameters, p, origin)});
       active_[at] = 1;
     }
   }

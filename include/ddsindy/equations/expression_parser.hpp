@@ -16,12 +16,9 @@
 
 namespace ddsindy::detail {
 
-inline const char* derivative_refusal(bool delayed) {
-  return delayed ? "a delayed derivative makes a neutral delay equation, which is not supported. Where it is "
-                   "linear, as in x' = c*lag[1](x') + F, write y' = F and x = y + c*lag[1](x)"
-                 : "a derivative cannot stand on a right-hand side, unless it is the x' of an equation for x'': "
-                   "write its own right-hand side in its place";
-}
+inline constexpr const char* misplaced_derivative =
+    "a derivative can stand on a right-hand side only as the x' of an equation for x'', or as lag[1](x') where x' has "
+    "an equation: else write its own right-hand side in its place, or give the rate a state of its own";
 
 /// Recursive descent over one line. Every expression is a set, most often of one member, and every name a column.
 class ExpressionParser {
@@ -58,13 +55,13 @@ class ExpressionParser {
     return set[0];
   }
 
-  /// An expression of numbers alone.
-  double constant() {
-    const Expr e = single(sum());
+  /// The value of an expression of numbers alone.
+  [[nodiscard]] double constant(const Expr& e) const {
     const double value = depends(e, uses::varying) ? not_a_number : value_of(e);
     if (!std::isfinite(value)) lexer_.fail("expected a finite number, but found '" + expression_text(e) + "'");
     return value;
   }
+  double constant() { return constant(single(sum())); }
 
   [[nodiscard]] bool has_function(const std::string& name) const {
     return std::any_of(functions_.begin(), functions_.end(), [&](const Function& f) { return f.name() == name; });
@@ -98,6 +95,10 @@ class ExpressionParser {
 
   Set atom() {
     if (lexer_.peek().kind == Token::Kind::number) return {number(lexer_.next().value)};
+    if (lexer_.peek().kind == Token::Kind::date) {
+      const Token date = lexer_.next();
+      return {finish({.op = Op::number, .value = date.value, .name = date.text})};
+    }
     if (lexer_.accept("(")) {
       Set inner = sum();
       lexer_.expect(")");
@@ -107,7 +108,7 @@ class ExpressionParser {
     if (!lexer_.at_name()) lexer_.unexpected("a number, a name or a bracket");
     const Token name = lexer_.next();
     if (lexer_.accept("'")) {
-      if (lexer_.at("(") || lexer_.at("'")) lexer_.fail(derivative_refusal(within_memory_ || lexer_.at("(")));
+      if (lexer_.at("(") || lexer_.at("'")) lexer_.fail(misplaced_derivative);
       return {rate_of(name.text)};
     }
     if (contains(smooth_, name.text)) {
@@ -164,11 +165,9 @@ class ExpressionParser {
     std::vector<Set> args = list("]");
     if (args.size() != (name == "int" ? 2U : 1U)) lexer_.fail("write int[lower, upper](...) or lag[delay](...)");
     lexer_.expect("(");
-    within_memory_ = true;
     args.insert(args.begin(), sum());
-    within_memory_ = false;
     lexer_.expect(")");
-    if (lexer_.at("'")) lexer_.fail(derivative_refusal(true));
+    if (lexer_.at("'")) lexer_.fail(misplaced_derivative);
     for (const Set& set : args) {
       for (const Expr& member : set) {
         if (depends(member, uses::memory)) lexer_.fail(nested_memory);
@@ -256,7 +255,6 @@ class ExpressionParser {
   const std::vector<std::string>& smooth_;
   double& budget_;
   int nesting_ = 0;
-  bool within_memory_ = false;
 };
 
 }  // namespace ddsindy::detail

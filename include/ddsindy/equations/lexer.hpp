@@ -1,7 +1,9 @@
 #pragma once
 
+#include <algorithm>
 #include <cmath>
 #include <cstddef>
+#include <optional>
 #include <string>
 #include <string_view>
 #include <utility>
@@ -9,11 +11,12 @@
 #include "ddsindy/core/decimal.hpp"
 #include "ddsindy/core/error.hpp"
 #include "ddsindy/equations/printer.hpp"
+#include "ddsindy/table/dates.hpp"
 
 namespace ddsindy::detail {
 
 struct Token {
-  enum class Kind { end, number, word, quoted, symbol };
+  enum class Kind { end, number, date, word, quoted, symbol };
   Kind kind = Kind::end;
   std::string text{};
   double value = 0;
@@ -82,7 +85,37 @@ class Lexer {
     return token;
   }
 
+  /// The length of the match of a pattern in which 9 is a digit and 0 may be one; 0 if the text does not match at
+  /// `from`.
+  [[nodiscard]] std::size_t matched(std::size_t from, std::string_view pattern) const {
+    std::size_t at = from;
+    for (const char wanted : pattern) {
+      const bool found = at < rest_.size() && (is_digit(wanted) ? is_digit(rest_[at]) : rest_[at] == wanted);
+      if (!found && wanted != '0') return 0;
+      at += found ? 1 : 0;
+    }
+    return at - from;
+  }
+
+  /// The length of 2020-03-24 or 2020-03-24T06:30:00+01:00 at the start of the text; 0 if there is no such date.
+  [[nodiscard]] std::size_t date_length() const {
+    std::size_t length = matched(0, "9999-90-90");
+    if (length == 0 || matched(length, "9") + matched(length, ".9") > 0) return 0;
+    if (const std::size_t clock = matched(length, "T99:99"); clock > 0) {
+      length += clock;
+      for (const std::string_view part : {":99", ".900000000"}) length += matched(length, part);
+      length += std::max({matched(length, "Z"), matched(length, "+99:99"), matched(length, "-99:99")});
+    }
+    return length;
+  }
+
   Token scan_number() {
+    if (const std::size_t length = date_length(); length > 0) {
+      const std::string text = take(length);
+      const std::optional<double> days = parse_iso_date(text);
+      if (!days) fail(text + " is no date: write one as 2024-03-01, or a subtraction with spaces");
+      return {Token::Kind::date, text, *days};
+    }
     double value = 0;
     const auto [end, status] = read_decimal(rest_.data(), rest_.data() + rest_.size(), value);
     auto length = static_cast<std::size_t>(end - rest_.data());

@@ -12,7 +12,8 @@ namespace ddsindy::detail {
 
 // What the simulator and the estimator take: first-order equations, with helpers written out where they are used.
 
-/// Each x'' = E becomes x' = the rate, and a last equation that gives the rate the right-hand side E.
+/// Each x'' = E becomes x' = the rate, and a last equation that gives the rate the right-hand side E. A neutral
+/// x' = E does likewise, with the renewal equation rate = E.
 Statements first_order(Statements statements);
 
 /// Helpers are names for expressions: hidden states that are plain functions of others.
@@ -52,13 +53,17 @@ class Helpers {
 #ifdef DDSINDY_DEFINE_EQUATIONS
 
 DDSINDY_INLINE Statements first_order(Statements statements) {
-  for (int e = 0, written = count(statements.equations); e < written; ++e) {
-    if (statements.equations[e].order != 2) continue;
+  std::vector<int> lowered;
+  for (int e = 0; e < count(statements.equations); ++e) {
+    if (statements.has_rate(statements.equations[e])) lowered.push_back(e);
+  }
+  for (const int e : lowered) {
     Statement rate = statements.equations[e];
     if (statements.equation_of(rate.state + '\'') >= 0)
       throw Error(rate.place + ": the rate of '" + rate.state + "' has an equation of its own too: keep one");
     statements.equations[e] = {rate.state, EquationKind::differential, true, {rate_of(rate.state)}, rate.place};
     rate.state += '\'';
+    if (rate.order == 1) rate.kind = EquationKind::renewal;
     rate.order = 1;
     rate.position = e;
     statements.equations.push_back(std::move(rate));
@@ -88,7 +93,10 @@ DDSINDY_INLINE Helpers::Helpers(Statements& statements, const std::vector<std::s
       for (Expr& term : equation.terms) term = with_column(term, name, value);
       for (Expr& term : equation.fixed) term = with_column(term, name, value);
     }
-    for (JumpStatement& jump : statements.jumps) jump.size = with_column(jump.size, name, value);
+    for (JumpStatement& jump : statements.jumps) {
+      jump.size = with_column(jump.size, name, value);
+      if (jump.when) jump.when = with_column(jump.when, name, value);
+    }
     list_.push_back({name, sum_of(written.equations[e].terms), {}});
   }
   for (Helper& helper : list_) helper.value = sum_of(statements.equations[statements.equation_of(helper.name)].terms);
@@ -132,7 +140,7 @@ DDSINDY_INLINE bool Helpers::can_write_out(const Statements& statements, int e) 
       return is_memory(node) && (uses_past(node, own.state) || uses_present(node, own.state));
     });
   };
-  const auto jumps_by = [&](const JumpStatement& jump) { return uses_present(jump.size, own.state); };
+  const auto jumps_by = [&](const JumpStatement& jump) { return uses_present(sum_of(jump.parts()), own.state); };
   return !depends(value, uses::memory) ||
          (std::none_of(statements.equations.begin(), statements.equations.end(), remembers) &&
           std::none_of(statements.jumps.begin(), statements.jumps.end(), jumps_by));

@@ -10,6 +10,7 @@
 
 #include "ddsindy/equations/formula.hpp"
 #include "ddsindy/equations/model.hpp"
+#include "ddsindy/table/dates.hpp"
 
 namespace ddsindy {
 
@@ -45,18 +46,19 @@ inline Term term_of(const Expr& part) {
     term.coefficient = -term.coefficient;
     return term;
   }
-  if (lead->op != Op::number) return {1, expression_of(part)};
+  if (!is_plain_number(lead)) return {1, expression_of(part)};
   return {lead->value, expression_of(without_lead(part))};
 }
 
 inline void check_savable(const Expr& e) {
-  visit(e, [](const Expr& node) {
-    if (node->op == Op::callable) {
-      throw Error("the model cannot be saved: '" + node->name +
-                  "' is a C++ callable, which has no text. Write it in the equation language instead");
-    }
-    if (!std::isfinite(node->value)) throw Error("the model cannot be saved: it holds a number that is not finite");
-  });
+  if (e->op == Op::callable) {
+    throw Error("the model cannot be saved: '" + e->name +
+                "' is a C++ callable, which has no text. Write it in the equation language instead");
+  }
+  if (!std::isfinite(e->value)) throw Error("the model cannot be saved: it holds a number that is not finite");
+  for (int k = 0; k < count(e->args); ++k) {
+    if (k != 1 || !is_endless(e)) check_savable(e->args[k]);
+  }
 }
 
 inline std::string savable_name(const std::string& name) {
@@ -66,10 +68,11 @@ inline std::string savable_name(const std::string& name) {
   return name_text(name);
 }
 
-/// A state, or the rate of a second-order one.
+/// A state, or its rate.
 inline std::string savable_subject(const std::string& name, const Statements& statements) {
   const int e = name.ends_with('\'') ? statements.equation_of(state_of_rate(name)) : -1;
-  return e >= 0 && statements.equations[e].order == 2 ? savable_name(state_of_rate(name)) + '\'' : savable_name(name);
+  return e >= 0 && statements.has_rate(statements.equations[e]) ? savable_name(state_of_rate(name)) + '\''
+                                                                : savable_name(name);
 }
 
 /// The statement that defines each smooth function of the model.
@@ -105,7 +108,15 @@ inline std::string fitted_line(const FittedNumber& fitted) {
 }
 
 /// The earliest format that can hold the model, so that older releases open what they can.
-inline int format_of(const Model& model) {
+inline int format_of(const Model& model, const Statements& statements) {
+  const auto is_new = [](const Expr& node) {
+    return is_date(node) || is_endless(node) || (node->op >= Op::atan && node->op <= Op::erfc) ||
+           node->op == Op::less || node->op == Op::greater;
+  };
+  const auto neutral = [&](const Statement& own) { return own.order == 1 && statements.has_rate(own); };
+  if (any_node(sum_of(statements.sides()), is_new) || any_node(sum_of(statements.conditions()), is_new) ||
+      std::any_of(statements.equations.begin(), statements.equations.end(), neutral))
+    return 4;
   const auto named = [](const FittedNumber& fitted) { return !fitted.name.empty(); };
   if (!model.process.empty() || std::any_of(model.fitted.begin(), model.fitted.end(), named)) return 3;
   bool later = model.start_time || !model.start_by_run.empty() || !model.jumps.empty() || !model.runs.empty() ||
@@ -156,13 +167,18 @@ DDSINDY_INLINE std::string to_text(const Model& given) {
     detail::check_savable(value);
     return detail::savable_subject(name, statements) + " = " + detail::expression_text(value);
   };
-  std::string text = "# ddsindy model\nformat " + std::to_string(detail::format_of(model)) + '\n';
+  std::string text = "# ddsindy model\nformat " + std::to_string(detail::format_of(model, statements)) + '\n';
   for (const Equation& equation : model.equations) text += to_text(equation, 0) + '\n';
   for (const std::string& line : detail::spline_lines(statements)) text += line + '\n';
   for (const auto& [name, value] : statements.history) text += "history " + setting(name, value) + '\n';
-  if (model.start_time) text += "start t = " + detail::number_text(*model.start_time) + '\n';
+  if (const std::optional<double>& time = model.start_time)
+    text += "start t = " + (model.local_start ? detail::date_text(*time) : detail::number_text(*time)) + '\n';
   for (const auto& [name, value] : statements.start) text += "start " + setting(name, value) + '\n';
-  for (const detail::JumpStatement& jump : statements.jumps) text += "jump " + setting(jump.state, jump.size) + '\n';
+  for (const detail::JumpStatement& jump : statements.jumps) {
+    detail::check_savable(detail::sum_of(jump.parts()));
+    text += "jump " + setting(jump.state, jump.size) +
+            (jump.when ? " when " + detail::expression_text(jump.when) : "") + '\n';
+  }
   for (const std::string& name : model.steps) text += "steps " + detail::savable_name(name) + '\n';
   for (const RunValues& run : model.runs) {
     std::vector<std::string> values;

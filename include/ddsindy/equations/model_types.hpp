@@ -39,10 +39,11 @@ struct Equation {
   bool operator==(const Equation&) const = default;
 };
 
-/// At each sample of the input in `size` that is not 0, the state jumps by so much.
+/// The state jumps by `size`: at each dose of the input in it or, as an event, each time that `when` becomes true.
 struct Jump {
   std::string state{};
   Expression size{};
+  std::optional<Expression> when{};  ///< A comparison, such as x > 8.
 
   bool operator==(const Jump&) const = default;
 };
@@ -75,6 +76,7 @@ struct Model {
   std::map<std::string, ProcessNoise> process{};
   /// The unknowns are those of `fitted` that have a name. It counts only while it agrees with the fields above.
   std::optional<ParametricForm> parametric{};
+  bool local_start = false;  ///< Whether `start_time` is a date with no zone, and so on the clock of the data.
 
   bool operator==(const Model&) const = default;
 };
@@ -112,6 +114,9 @@ Model for_run(const Model& model, int run);
 /// The equation in the language, with numbers to `digits` significant digits, or exact for 0.
 std::string to_text(const Equation& equation, int digits = 6);
 
+/// The jump in the language, likewise.
+std::string to_text(const Jump& jump, int digits = 6);
+
 /// The equations, one a line.
 inline std::ostream& operator<<(std::ostream& out, const Model& model) {
   for (const Equation& equation : model.equations) out << to_text(equation) << '\n';
@@ -145,6 +150,7 @@ DDSINDY_INLINE Statements statements_of(const Model& model) {
   Statements statements;
   statements.steps = model.steps;
   statements.start_time = model.start_time;
+  if (model.local_start) statements.local_dates = {"t"};
   statements.fitted = model.fitted;
   statements.scatter = model.scatter;
   for (const auto& [name, noise] : model.process)
@@ -154,7 +160,8 @@ DDSINDY_INLINE Statements statements_of(const Model& model) {
   for (const auto& [name, value] : model.start) statements.start.emplace(name, number(value));
   for (const auto& [name, value] : model.start_by_run) statements.start.emplace(name, tree(value));
   for (const Jump& jump : model.jumps)
-    statements.jumps.push_back({jump.state, tree(jump.size), "the jump of '" + jump.state + "'"});
+    statements.jumps.push_back(
+        {jump.state, tree(jump.size), "the jump of '" + jump.state + "'", jump.when ? tree(*jump.when) : nullptr});
   for (const auto& [name, value] : model.history) statements.history.emplace(name, tree(value));
   for (const Equation& equation : model.equations) {
     Statement line{.state = equation.state, .kind = equation.kind, .as_written = true, .order = equation.order};
@@ -178,7 +185,10 @@ inline std::string primes_of(const Equation& equation) {
 }
 
 DDSINDY_INLINE Model model_frame(const Statements& statements, FunctionRef<Expr(const Expr&)> filled) {
-  Model model{.steps = statements.steps, .start_time = statements.start_time, .runs = statements.runs};
+  Model model{.steps = statements.steps,
+              .start_time = statements.start_time,
+              .runs = statements.runs,
+              .local_start = contains(statements.local_dates, "t")};
   for (const auto& [name, value] : statements.history) model.history.emplace(name, expression_of(filled(value)));
   for (const auto& [name, value] : statements.start) {
     const Expr start = filled(value);
@@ -188,8 +198,10 @@ DDSINDY_INLINE Model model_frame(const Statements& statements, FunctionRef<Expr(
       model.start.emplace(name, value_of(start));
     }
   }
-  for (const JumpStatement& jump : statements.jumps)
+  for (const JumpStatement& jump : statements.jumps) {
     model.jumps.push_back({jump.state, expression_of(filled(jump.size))});
+    if (jump.when) model.jumps.back().when = expression_of(filled(jump.when));
+  }
   return model;
 }
 
@@ -207,7 +219,10 @@ DDSINDY_INLINE Model filled_in(Model model) {
     for (Term& term : equation.terms) term.expression = filled(term.expression);
   }
   for (auto& entry : model.history) entry.second = filled(entry.second);
-  for (Jump& jump : model.jumps) jump.size = filled(jump.size);
+  for (Jump& jump : model.jumps) {
+    jump.size = filled(jump.size);
+    if (jump.when) jump.when = filled(*jump.when);
+  }
   for (const auto& [name, value] : form.start) {
     const Expression start = filled(value);
     if (depends(tree(start), uses::varying | uses::parameter)) {
@@ -227,7 +242,7 @@ DDSINDY_INLINE Model with_parametric_form(Model named) {
 }
 
 /// Whether the equation gives its state one number for all time.
-inline bool is_plain_number(const Equation& equation) {
+inline bool is_constant(const Equation& equation) {
   return equation.kind == EquationKind::renewal &&
          std::none_of(equation.terms.begin(), equation.terms.end(),
                       [](const Term& term) { return depends(tree(term.expression), uses::varying | uses::parameter); });
@@ -253,7 +268,7 @@ DDSINDY_INLINE Model with_values(const Model& model, const std::map<std::string,
     }
   }
   for (Equation& equation : equations) {
-    if (!detail::is_plain_number(equation)) continue;
+    if (!detail::is_constant(equation)) continue;
     names.push_back(equation.state);
     if (values.contains(equation.state)) equation.terms = {{values.at(equation.state)}};
   }
@@ -277,7 +292,7 @@ DDSINDY_INLINE Model for_run(const Model& model, int run) {
   const std::map<std::string, double>& values = model.runs[run].values;
   const auto filled = [&](const detail::Expr& e) {
     return detail::rewrite(e, [&](const detail::Expr& node) {
-      if (node->op == detail::Op::negate && node->args[0]->op == detail::Op::number)
+      if (node->op == detail::Op::negate && detail::is_plain_number(node->args[0]))
         return detail::negated(node->args[0]);
       if (node->op != detail::Op::parameter) return node;
       if (!values.contains(node->name))
@@ -295,6 +310,13 @@ DDSINDY_INLINE Model for_run(const Model& model, int run) {
     for (Term& term : equation.terms) term.expression = detail::expression_of(filled(detail::tree(term.expression)));
   }
   return plain;
+}
+
+DDSINDY_INLINE std::string to_text(const Jump& jump, int digits) {
+  const bool rate = jump.state.size() > 1 && jump.state.ends_with('\'');
+  const std::string state = rate ? detail::expression_text(detail::rate_of(detail::state_of_rate(jump.state)))
+                                 : detail::name_text(jump.state);
+  return "jump " + state + " = " + jump.size.text(digits) + (jump.when ? " when " + jump.when->text(digits) : "");
 }
 
 DDSINDY_INLINE std::string to_text(const Equation& equation, int digits) {

@@ -11,14 +11,22 @@
 
 namespace ddsindy::detail {
 
-/// Refuses the rate of a state that has no second-order equation.
+/// Refuses the rate of a state, unless that has a second-order equation, or a first-order one and the rate is delayed.
 inline void check_rates(const Expr& term, const Statements& statements, const std::string& place) {
   visit(term, [&](const Expr& node) {
     if (!is_rate(node)) return;
     const int e = statements.equation_of(state_of_rate(node->name));
-    if (e < 0 || statements.equations[e].order != 2)
-      throw Error(place + ": " + derivative_refusal(uses_past(term, node->name)));
+    if (e < 0 || statements.equations[e].kind != EquationKind::differential ||
+        (statements.equations[e].order != 2 && uses_present(term, node->name)))
+      throw Error(place + ": " + misplaced_derivative);
   });
+}
+
+/// A window from -inf is endless, unless the text gives that name another meaning.
+inline Expr with_endless_window(const Expr& node, const Statements& statements) {
+  if (node->op != Op::integral || !same(node->args[1], negated(column("inf"))) || statements.equation_of("inf") >= 0)
+    return node;
+  return make(Op::integral, {node->args[0], number(-infinity), node->args[2]});
 }
 
 /// The parameter that the name of a column stands for, if any, and else the node. In a model, a per-run value or a
@@ -37,7 +45,11 @@ inline Expr resolved(const Expr& node, const Statements& statements) {
 inline void resolve_conditions(Statements& statements) {
   const auto resolve = [&](const Expr& node) { return resolved(node, statements); };
   statements.rewrite_conditions(resolve);
-  for (const JumpStatement& jump : statements.jumps) check_rates(jump.size, statements, jump.place);
+  for (const JumpStatement& jump : statements.jumps) {
+    check_rates(sum_of(jump.parts()), statements, jump.place);
+    if (jump.when && !depends(jump.when, uses::varying))
+      throw Error(jump.place + ": the condition never changes: compare a state, an input or t, as in 'when x > 8'");
+  }
   for (const auto& [name, line] : statements.noise) {
     if (!line.deviation) continue;
     visit(rewrite(line.deviation, resolve), [place = line.place](const Expr& node) {
@@ -63,7 +75,7 @@ inline void resolve_names(Statements& statements, const std::string& source) {
       throw Error(equation.place + ": '" + equation.state + "' has an equation, but 'steps' is only for inputs");
     for (std::vector<Expr>* terms : {&equation.terms, &equation.fixed}) {
       for (Expr& term : *terms) {
-        term = rewrite(term, resolve);
+        term = rewrite(term, [&](const Expr& node) { return with_endless_window(resolve(node), statements); });
         check_term(term, equation.place);
         check_rates(term, statements, equation.place);
       }

@@ -25,9 +25,10 @@ namespace ddsindy::detail {
 enum class Op : std::uint8_t {
   number, parameter, column, sigma, time,
   add, subtract, multiply, divide, power, negate,
-  exp, log, sqrt, sin, cos, tan, tanh,
+  exp, log, sqrt, sin, cos, tan, tanh, atan, erf, erfc,
   abs, step, sign, min, max,
   gamma, lognormal,
+  less, greater,  // Only as the condition of a jump.
   integral,  // Arguments: the body, the lower bound, the upper bound.
   lag,       // Arguments: the body, the delay.
   spline,    // Arguments: its own, the two ends of its knots, the coefficients. See spline.hpp.
@@ -42,7 +43,7 @@ struct Builtin {
   bool yields = false;  ///< A user's Function of this name wins, since programs had one before the language did.
 };
 
-inline constexpr std::array<Builtin, 14> builtins{{{"exp", Op::exp, 1},
+inline constexpr std::array<Builtin, 17> builtins{{{"exp", Op::exp, 1},
                                                    {"log", Op::log, 1},
                                                    {"sqrt", Op::sqrt, 1},
                                                    {"sin", Op::sin, 1},
@@ -50,6 +51,9 @@ inline constexpr std::array<Builtin, 14> builtins{{{"exp", Op::exp, 1},
                                                    {"tanh", Op::tanh, 1},
                                                    {"abs", Op::abs, 1},
                                                    {"tan", Op::tan, 1, true},
+                                                   {"atan", Op::atan, 1, true},
+                                                   {"erf", Op::erf, 1, true},
+                                                   {"erfc", Op::erfc, 1, true},
                                                    {"step", Op::step, 1, true},
                                                    {"sign", Op::sign, 1, true},
                                                    {"min", Op::min, 2, true},
@@ -70,9 +74,10 @@ using Expr = std::shared_ptr<const Node>;
 
 struct Node {
   Op op = Op::number;
-  double value = 0;    ///< Of a number.
-  int index = 0;       ///< Of a parameter. For a column, 1 marks the rate of a second-order state.
-  std::string name{};  ///< Of a column, a parameter or a callable.
+  double value = 0;  ///< Of a number.
+  /// Of a parameter. For a column, 1 marks the rate of a state. For the time, 1 marks its origin: see time_origin.hpp.
+  int index = 0;
+  std::string name{};  ///< Of a column, a parameter or a callable. The text of a number that is a date.
   std::vector<Expr> args{};
   std::shared_ptr<const Function> function{};
   /// Of a memory whose brackets vary: the oldest age that it reads on the data. It is no part of the node's identity.
@@ -89,7 +94,8 @@ inline Expr make(Op op, std::vector<Expr> args = {}) { return finish({.op = op, 
 inline Expr binary(Op op, const Expr& a, const Expr& b) { return make(op, {a, b}); }
 inline Expr number(double value) { return finish({.op = Op::number, .value = value}); }
 inline Expr column(std::string name) { return finish({.op = Op::column, .name = std::move(name)}); }
-/// The rate x' of a second-order state x. It is the column of that name, which the data may have too.
+/// The rate x' of a state x of second order or with a neutral delay. It is the column of that name, which the data may
+/// have too.
 inline Expr rate_of(const std::string& state) { return finish({.op = Op::column, .index = 1, .name = state + '\''}); }
 inline bool is_rate(const Expr& e) { return e->op == Op::column && e->index == 1; }
 inline std::string state_of_rate(const std::string& name) { return name.substr(0, name.size() - 1); }
@@ -99,14 +105,21 @@ inline Expr parameter(int index, std::string name = {}) {
 
 inline bool depends(const Expr& e, unsigned mask) { return (e->depends & mask) != 0; }
 inline bool is_number(const Expr& e, double value) { return e->op == Op::number && e->value == value; }
+inline bool is_plain_number(const Expr& e) { return e->op == Op::number && e->name.empty(); }
+/// A number of days since 1970 that is written as a date.
+inline bool is_date(const Expr& e) { return e->op == Op::number && !e->name.empty(); }
 inline bool is_memory(const Expr& e) { return e->op == Op::integral || e->op == Op::lag; }
 /// Whether it is a lag or an integral whose brackets hold the time or a column.
 inline bool has_varying_delay(const Expr& e) {
   return is_memory(e) && (depends(e->args[1], uses::varying) || depends(e->args.back(), uses::varying));
 }
+/// Whether it is an integral from -inf.
+inline bool is_endless(const Expr& e) {
+  return e->op == Op::integral && e->args[1]->op == Op::number && std::isinf(e->args[1]->value);
+}
 inline bool is_switch(Op op) { return op >= Op::abs && op <= Op::max; }
 
-inline Expr negated(const Expr& e) { return e->op == Op::number ? number(-e->value) : make(Op::negate, {e}); }
+inline Expr negated(const Expr& e) { return is_plain_number(e) ? number(-e->value) : make(Op::negate, {e}); }
 
 /// The product, without factors of 1.
 inline Expr times(const Expr& a, const Expr& b) {
@@ -167,7 +180,7 @@ DDSINDY_INLINE Expr finish(Node node) {
   switch (node.op) {
     case Op::parameter: node.depends |= uses::parameter; break;
     case Op::column: node.depends |= uses::column; break;
-    case Op::time: node.depends |= uses::time; break;
+    case Op::time: node.depends |= node.index == 0 ? uses::time : 0; break;
     case Op::callable: node.depends |= uses::callable; break;
     case Op::sigma:
     case Op::gamma:

@@ -53,7 +53,7 @@ DDSINDY_INLINE Binding binding(const Expr& e) {
     case Op::divide: return Binding::product;
     case Op::negate: return Binding::sign;
     case Op::power: return Binding::power;
-    case Op::number: return std::signbit(e->value) ? Binding::sign : Binding::atom;
+    case Op::number: return std::signbit(e->value) && !is_date(e) ? Binding::sign : Binding::atom;
     default: return Binding::atom;
   }
 }
@@ -71,7 +71,9 @@ DDSINDY_INLINE std::string tree_text(const Expr& e, int digits) {
     return binding(e->args[i]) < least ? '(' + text + ')' : text;
   };
   switch (e->op) {
-    case Op::number: return e->value == std::numbers::pi ? "pi" : number_text(e->value, digits);
+    case Op::number:
+      if (is_date(e)) return e->name;
+      return e->value == std::numbers::pi ? "pi" : number_text(e->value, digits);
     case Op::parameter:
     case Op::column: return is_rate(e) ? name_text(state_of_rate(e->name)) + '\'' : name_text(e->name);
     case Op::sigma: return "sigma";
@@ -83,6 +85,8 @@ DDSINDY_INLINE std::string tree_text(const Expr& e, int digits) {
     case Op::multiply: return arg(0, Binding::product) + '*' + arg(1, Binding::power);
     case Op::divide: return arg(0, Binding::product) + '/' + arg(1, Binding::power);
     case Op::power: return arg(0, Binding::atom) + '^' + arg(1, Binding::atom);
+    case Op::less:
+    case Op::greater: return arg(0) + (e->op == Op::less ? " < " : " > ") + arg(1);
     case Op::negate: return '-' + arg(0, Binding::power);
     case Op::integral: return "int[" + arg(1) + ", " + arg(2) + "](" + arg(0) + ')';
     case Op::lag: return "lag[" + arg(1) + "](" + arg(0) + ')';

@@ -1,9 +1,11 @@
 #pragma once
 
 #include <algorithm>
+#include <cmath>
 #include <string>
 #include <vector>
 
+#include "ddsindy/core/numeric.hpp"
 #include "ddsindy/equations/tape.hpp"
 
 #ifdef DDSINDY_DEFINE_EQUATIONS
@@ -54,6 +56,8 @@ struct Program {
     BoundTape weights{};
     std::vector<Integral> integrals{};
     std::vector<int> parameters{};  ///< Those that the window and the weights depend on.
+
+    [[nodiscard]] bool endless() const { return lower->op == Op::number && std::isinf(lower->value); }
   };
   /// An integral that does not separate.
   struct General {
@@ -74,14 +78,20 @@ struct Program {
     int youngest = 0;  ///< The same for the upper end.
     int column = -1;   ///< Of a lag.
     BoundTape body{};  ///< Of an integral.
+    Group weights{};   ///< Of an integrand that separates. Its window is endless: it tells only where to put nodes.
     int at = 0;
 
     [[nodiscard]] bool is_lag() const { return column >= 0; }
   };
 
+  /// A group with the weights of an integrand, from -inf to 0. It has none if the integrand does not separate.
+  static Group weights_of(const Expr& integrand);
+
   /// `names` gives each column its index. With `watch_windows`, the outer tape also evaluates each integrand that
   /// does not separate at the ends of its window, where its switches and narrow features come in and go out.
-  Program(std::vector<Expr> expressions, const std::vector<std::string>& names, bool watch_windows = false);
+  /// `watched` are further expressions whose switches it is to have.
+  Program(std::vector<Expr> expressions, const std::vector<std::string>& names, bool watch_windows = false,
+          std::vector<Expr> watched = {});
 
   // These are long, and would otherwise be compiled into every layer.
   Program(const Program& other);
@@ -121,9 +131,10 @@ DDSINDY_INLINE BoundTape::BoundTape(const std::vector<Expr>& expressions, const 
 }
 
 DDSINDY_INLINE Program::Program(std::vector<Expr> expressions, const std::vector<std::string>& names,
-                                bool watch_windows) {
+                                bool watch_windows, std::vector<Expr> watched) {
   for (Expr& e : expressions) e = factored(e);
-  outer = BoundTape(expressions, names, watch_windows ? integrands_at_ends(expressions) : std::vector<Expr>{});
+  for (const Expr& end : watch_windows ? integrands_at_ends(expressions) : std::vector<Expr>{}) watched.push_back(end);
+  outer = BoundTape(expressions, names, watched);
   add_moving(names);
   for (const auto& [e, at] : outer.tape.leaves()) {
     if (has_varying_delay(e)) continue;
@@ -146,6 +157,13 @@ DDSINDY_INLINE Program::Program(std::vector<Expr> expressions, const std::vector
   }
 }
 
+DDSINDY_INLINE Program::Group Program::weights_of(const Expr& integrand) {
+  Group group{.lower = number(-infinity), .upper = number(0)};
+  for (const Separated& part : separate(integrand)) intern(group.weight_terms, part.weight);
+  group.weights = BoundTape(group.weight_terms, {});
+  return group;
+}
+
 DDSINDY_INLINE void Program::add_moving(const std::vector<std::string>& names) {
   std::vector<Expr> ends;
   for (const auto& [e, at] : outer.tape.leaves()) {
@@ -156,6 +174,7 @@ DDSINDY_INLINE void Program::add_moving(const std::vector<std::string>& names) {
       ends.insert(ends.end(), 2, e->args[1]);
     } else {
       own.body = BoundTape({e->args[0]->args[0]}, names);
+      own.weights = weights_of(e->args[0]->args[0]);
       ends.insert(ends.end(), {negated(e->args[1]), negated(e->args[2])});
     }
   }

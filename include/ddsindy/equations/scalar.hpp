@@ -67,6 +67,9 @@ inline double apply(Op op, double a, double b) {
     case Op::cos: return std::cos(a);
     case Op::tan: return std::tan(a);
     case Op::tanh: return std::tanh(a);
+    case Op::atan: return std::atan(a);
+    case Op::erf: return std::erf(a);
+    case Op::erfc: return std::erfc(a);
     case Op::abs: return std::abs(a);
     case Op::step:
     case Op::sign: return switched(op, a, a, a);

@@ -27,7 +27,7 @@ Expr with_folded_signs(const Expr& e);
 
 DDSINDY_INLINE bool has_sign(const Expr& e) {
   const Expr& lead = leading_factor(e);
-  return lead->op == Op::negate || (lead->op == Op::number && std::signbit(lead->value));
+  return lead->op == Op::negate || (is_plain_number(lead) && std::signbit(lead->value));
 }
 
 DDSINDY_INLINE Expr with_folded_signs(const Expr& e) {

@@ -171,8 +171,9 @@ class StatementParser {
   }
 
   /// An expression of the present alone.
-  static Expr momentary(const std::string& keyword, Lexer& lexer, ExpressionParser& parser) {
-    lexer.expect("=");
+  static Expr momentary(const std::string& keyword, Lexer& lexer, ExpressionParser& parser,
+                        std::string_view lead = "=") {
+    lexer.expect(lead);
     Expr value = parser.single(parser.sum());
     visit(value, [&](const Expr& node) {
       if (is_memory(node) || depends(node, uses::sigma)) lexer.fail("a " + keyword + " may hold no int, lag or sigma");
@@ -183,7 +184,9 @@ class StatementParser {
   void setting(const std::string& keyword, Lexer& lexer, ExpressionParser& parser) {
     if (keyword == "start" && lexer.accept("t")) {
       if (result_.start_time) lexer.fail("the time of the start is given twice: keep one");
-      result_.start_time = time_or_date(momentary(keyword, lexer, parser), lexer);
+      const Expr time = momentary(keyword, lexer, parser);
+      result_.start_time = time_or_date(time, parser.constant(time), lexer);
+      if (is_local_date(time)) result_.local_dates.emplace_back("t");
       return;
     }
     const std::string name = subject(lexer);
@@ -192,22 +195,20 @@ class StatementParser {
       return;
     }
     Expr value = momentary(keyword, lexer, parser);
-    if (keyword == "start" && !depends(value, uses::column)) value = number(finite_value(value, lexer));
+    if (keyword == "start" && !depends(value, uses::column)) value = number(parser.constant(value));
     if (keyword == "history") history_places_[name] = lexer.place();
     if (!(keyword == "start" ? result_.start : result_.history).emplace(name, value).second)
       lexer.fail("the " + keyword + " of '" + name + "' is given twice: keep one");
   }
 
-  static double finite_value(const Expr& e, const Lexer& lexer) {
-    const double value = depends(e, uses::varying) ? not_a_number : value_of(e);
-    if (!std::isfinite(value)) lexer.fail("expected a finite number, but found '" + expression_text(e) + "'");
-    return value;
+  static bool is_local_date(const Expr& e) {
+    return any_node(e,
+                    [](const Expr& node) { return is_date(node) && !parse_written_date(node->name).value().offset; });
   }
 
-  /// 2024-03-01 is a date, and counts in days since 1970 as in the data.
-  static double time_or_date(const Expr& e, const Lexer& lexer) {
-    const double value = finite_value(e, lexer);
-    if (e->op != Op::subtract || e->args[0]->op != Op::subtract) return value;
+  /// As the time of a start, 2024 - 3 - 1 is a date even with its spaces. `value` is that of the expression.
+  static double time_or_date(const Expr& e, double value, const Lexer& lexer) {
+    if (e->op != Op::subtract || e->args[0]->op != Op::subtract || any_node(e, &is_date)) return value;
     const auto part = [](const Expr& of) {
       const bool whole =
           of->op == Op::number && of->value >= 1 && of->value <= 9999 && of->value == std::floor(of->value);
@@ -221,7 +222,13 @@ class StatementParser {
 
   void jump(Lexer& lexer, ExpressionParser& parser) {
     const std::string name = subject(lexer);
-    result_.jumps.push_back({name, momentary("jump", lexer, parser), lexer.place()});
+    JumpStatement& line =
+        result_.jumps.emplace_back(JumpStatement{name, momentary("jump", lexer, parser), lexer.place()});
+    if (!lexer.at("when")) return;
+    const Expr left = momentary("jump", lexer, parser, "when");
+    const bool less = lexer.at("<");
+    if (!less && !lexer.at(">")) lexer.unexpected("< or >, as in 'when x > 8'");
+    line.when = binary(less ? Op::less : Op::greater, left, momentary("jump", lexer, parser, less ? "<" : ">"));
   }
 
   void run_values(Lexer& lexer, ExpressionParser& parser) {
@@ -243,7 +250,8 @@ class StatementParser {
 
   static double literal(Lexer& lexer) {
     const double sign = lexer.accept("-") ? -1 : 1;
-    if (lexer.peek().kind != Token::Kind::number) lexer.unexpected("a number");
+    if (lexer.peek().kind != Token::Kind::number && lexer.peek().kind != Token::Kind::date)
+      lexer.unexpected("a number");
     return sign * lexer.next().value;
   }
 
@@ -349,9 +357,12 @@ class StatementParser {
   void unknown(const std::string& name, Lexer& lexer, ExpressionParser& parser) {
     Unknown range{.name = name, .whole = lexer.accept("{")};
     if (!range.whole && !lexer.accept("[")) lexer.unexpected("a range such as [1, 10] or {1..8}");
-    range.lower = parser.constant();
+    const Expr lower = parser.single(parser.sum());
+    range.lower = parser.constant(lower);
     lexer.expect(range.whole ? ".." : ",");
     range.upper = parser.constant();
+    range.dated = any_node(lower, &is_date);
+    if (is_local_date(lower)) result_.local_dates.push_back(name);
     lexer.expect(range.whole ? "}" : "]");
     range.per_run = lexer.accept("per");
     if (range.per_run) lexer.expect("run");

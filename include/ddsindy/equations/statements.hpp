@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <map>
 #include <memory>
 #include <optional>
@@ -27,6 +28,7 @@ struct Unknown {
   double upper = 1;
   bool whole = false;
   bool per_run = false;  ///< It has a value of its own in each run. Only a formula can say so.
+  bool dated = false;    ///< Its range is one of dates, in days since 1970.
 };
 
 /// The values of a model's per-run unknowns in one run.
@@ -52,7 +54,7 @@ struct FittedNumber {
 namespace detail {
 
 /// The latest version of saved models. This release reads every version up to it.
-inline constexpr int format_version = 3;
+inline constexpr int format_version = 4;
 
 void check_range(const Unknown& unknown, const std::string& place);
 
@@ -71,15 +73,19 @@ struct Statement {
   std::string place{};        ///< The file and line, for messages.
   std::vector<Expr> fixed{};  ///< Terms that stand beside the chosen candidates, with the coefficient 1.
   int order = 1;              ///< Of a differential equation.
-  int position = -1;          ///< If this is the rate of a second-order state, that state's equation.
+  int position = -1;          ///< If this is the rate of a state, that state's equation. See first_order.
 
   [[nodiscard]] std::vector<Expr> all_terms() const;
+  [[nodiscard]] bool is_neutral_rate() const { return position >= 0 && kind == EquationKind::renewal; }
 };
 
 struct JumpStatement {
   std::string state{};
   Expr size{};
   std::string place{};
+  Expr when{};  ///< The comparison of an event. Null for a dose.
+
+  [[nodiscard]] std::vector<Expr> parts() const { return when ? std::vector{size, when} : std::vector{size}; }
 };
 
 /// How one state is measured.
@@ -125,6 +131,8 @@ struct Statements {
   std::vector<std::string> steps{};
   std::map<std::string, NoiseStatement> noise{};
   std::optional<double> start_time{};
+  /// The unknowns whose ranges are dates with no zone, and so on the clock of the data. "t" stands for `start_time`.
+  std::vector<std::string> local_dates{};
   std::vector<JumpStatement> jumps{};
   std::vector<RunValues> runs{};
   std::vector<UnknownFunction> functions{};
@@ -137,6 +145,12 @@ struct Statements {
 
   /// The position of the state's equation; -1 if it has none.
   [[nodiscard]] int equation_of(const std::string& state) const;
+
+  /// Whether the rate of a state is a state too: its equation is of second order, or that rate is read with a delay.
+  [[nodiscard]] bool has_rate(const Statement& equation) const;
+
+  /// The sizes and the conditions of the events.
+  [[nodiscard]] std::vector<Expr> event_parts() const;
 
   /// How many unknowns come before the functions' coefficients.
   [[nodiscard]] int plain_unknowns() const {
@@ -155,7 +169,7 @@ struct Statements {
   /// The histories, starts and jumps.
   [[nodiscard]] std::vector<Expr> conditions() const;
 
-  /// The states in the order of their equations, then the inputs that the equations read.
+  /// The states in the order of their equations, then the inputs that the equations and the events read.
   [[nodiscard]] std::vector<std::string> columns() const;
 };
 
@@ -200,6 +214,26 @@ DDSINDY_INLINE int Statements::equation_of(const std::string& state) const {
   return -1;
 }
 
+DDSINDY_INLINE bool Statements::has_rate(const Statement& equation) const {
+  const std::string rate = equation.state + '\'';
+  const auto reads = [&](const Expr& term) {
+    return depends(term, uses::memory) &&
+           any_node(term, [&](const Expr& node) { return is_rate(node) && node->name == rate; });
+  };
+  return equation.order == 2 || std::any_of(equations.begin(), equations.end(), [&](const Statement& own) {
+           return std::any_of(own.terms.begin(), own.terms.end(), reads) ||
+                  std::any_of(own.fixed.begin(), own.fixed.end(), reads);
+         });
+}
+
+DDSINDY_INLINE std::vector<Expr> Statements::event_parts() const {
+  std::vector<Expr> all;
+  for (const JumpStatement& jump : jumps) {
+    if (jump.when) all.insert(all.end(), {jump.size, jump.when});
+  }
+  return all;
+}
+
 DDSINDY_INLINE std::vector<Expr> Statements::sides() const {
   std::vector<Expr> all;
   all.reserve(equations.size());
@@ -217,11 +251,14 @@ DDSINDY_INLINE void Statements::rewrite_terms(FunctionRef<Expr(const Expr&)> cha
 DDSINDY_INLINE void Statements::rewrite_conditions(FunctionRef<Expr(const Expr&)> change) {
   for (auto& entry : history) entry.second = rewrite(entry.second, change);
   for (auto& entry : start) entry.second = rewrite(entry.second, change);
-  for (JumpStatement& jump : jumps) jump.size = rewrite(jump.size, change);
+  for (JumpStatement& jump : jumps) {
+    jump.size = rewrite(jump.size, change);
+    if (jump.when) jump.when = rewrite(jump.when, change);
+  }
 }
 
 DDSINDY_INLINE Expr with_fitted_value(const Expr& node, const std::vector<FittedNumber>& fitted) {
-  if (node->op == Op::negate && node->args[0]->op == Op::number) return number(0 - node->args[0]->value);
+  if (node->op == Op::negate && is_plain_number(node->args[0])) return number(0 - node->args[0]->value);
   for (const FittedNumber& own : fitted) {
     if (node->op == Op::parameter && !own.name.empty() && node->name == own.name) return number(own.value);
   }
@@ -233,7 +270,7 @@ DDSINDY_INLINE std::vector<Expr> Statements::conditions() const {
   for (const auto* values : {&history, &start}) {
     for (const auto& entry : *values) all.push_back(entry.second);
   }
-  for (const JumpStatement& jump : jumps) all.push_back(jump.size);
+  for (const JumpStatement& jump : jumps) all.push_back(sum_of(jump.parts()));
   return all;
 }
 
@@ -244,6 +281,7 @@ DDSINDY_INLINE std::vector<std::string> Statements::columns() const {
   for (const Statement& equation : equations) {
     for (const Expr& term : equation.all_terms()) collect_columns(term, names);
   }
+  for (const Expr& part : event_parts()) collect_columns(part, names);
   return names;
 }
 

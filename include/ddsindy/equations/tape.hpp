@@ -3,6 +3,7 @@
 #include <Eigen/Core>
 #include <cmath>
 #include <cstdint>
+#include <tuple>
 #include <unordered_map>
 #include <utility>
 #include <vector>
@@ -14,6 +15,7 @@
 #ifdef DDSINDY_DEFINE_EQUATIONS
 #include "ddsindy/core/exponential.hpp"
 #include "ddsindy/equations/scalar.hpp"
+#include "ddsindy/equations/time_origin.hpp"
 #endif
 
 namespace ddsindy::detail {
@@ -39,12 +41,15 @@ class Tape {
     bool three_way = false;  ///< Whether it has a value of its own at 0.
     bool reads_data = false;
     std::vector<int> terms{};  ///< The registers whose sum or difference the argument is.
+    /// Switches whose arguments differ only by a number as factor share their surface. This has that factor's sign.
+    std::uint64_t surface = 0;
+    int orientation = 1;
   };
 
   /// A smooth function that can make a narrow feature out of a slow argument.
   struct Bend {
     enum class Kind : std::uint8_t {
-      exponential,  ///< exp or tanh.
+      exponential,  ///< exp, or a sigmoid such as tanh.
       power,        ///< Or a quotient, which is the power -1.
       phase         ///< A periodic function within the argument of another bend or of a switch.
     };
@@ -66,8 +71,8 @@ class Tape {
   [[nodiscard]] const std::vector<Bend>& bends() const { return bends_; }
   [[nodiscard]] bool watched() const { return !switches_.empty() || !bends_.empty(); }
 
-  /// Registers with the constants filled in for these values of the parameters.
-  [[nodiscard]] Registers bind(const Eigen::VectorXd& parameters) const;
+  /// Registers with the constants filled in for these values of the parameters. The time then counts from `origin`.
+  [[nodiscard]] Registers bind(const Eigen::VectorXd& parameters, double origin = 0) const;
 
   void run(Registers& r) const;
 
@@ -125,14 +130,15 @@ class Tape {
 #ifdef DDSINDY_DEFINE_EQUATIONS
 
 DDSINDY_INLINE Tape::Tape(const std::vector<Expr>& expressions, const std::vector<Expr>& watched) {
-  for (const Expr& e : expressions) outputs_.push_back(place(e));
-  for (const Expr& e : watched) place(e);
+  for (const Expr& e : expressions) outputs_.push_back(place(from_origin(e, time_origin())));
+  for (const Expr& e : watched) place(from_origin(e, time_origin()));
   places_ = {};
 }
 
-DDSINDY_INLINE Registers Tape::bind(const Eigen::VectorXd& parameters) const {
+DDSINDY_INLINE Registers Tape::bind(const Eigen::VectorXd& parameters, double origin) const {
   Registers registers(size_, Pack::Zero());
-  for (const Slot& constant : constants_) registers[constant.at].setConstant(value_of(constant.expression, parameters));
+  for (const Slot& constant : constants_)
+    registers[constant.at].setConstant(value_of(constant.expression, parameters, origin));
   for (const Step& step : steps_) {
     if (step.op != Op::gamma || step.scale < 0) continue;
     registers[step.scale].setConstant(gamma_log_scale(registers[step.a][0], registers[step.b][0]));
@@ -229,6 +235,17 @@ DDSINDY_INLINE int Tape::emit(const Expr& e) {
   return step.out;
 }
 
+/// The sign by which the expression differs from its normal form, and the hash of that form.
+inline std::pair<int, std::uint64_t> oriented_surface(const Expr& e) {
+  const bool scaled = e->op == Op::multiply && e->args[0]->op == Op::number;
+  if (scaled || e->op == Op::negate) {
+    const auto [sign, surface] = oriented_surface(e->args.back());
+    return {scaled && e->args[0]->value > 0 ? sign : -sign, surface};
+  }
+  if (e->op != Op::subtract || e->args[0]->hash < e->args[1]->hash) return {1, e->hash};
+  return {-1, binary(Op::subtract, e->args[1], e->args[0])->hash};
+}
+
 DDSINDY_INLINE int Tape::add_switch(const Expr& e) {
   const Expr argument = e->args.size() == 2 ? binary(Op::subtract, e->args[0], e->args[1]) : e->args[0];
   Switch a_switch{.argument = place(argument),
@@ -236,6 +253,7 @@ DDSINDY_INLINE int Tape::add_switch(const Expr& e) {
                   .jumps = e->op == Op::step || e->op == Op::sign,
                   .three_way = e->op == Op::sign,
                   .reads_data = depends(argument, uses::data)};
+  std::tie(a_switch.orientation, a_switch.surface) = oriented_surface(argument);
   collect_terms(argument, a_switch.terms);
   note_phases(argument);
   switches_.push_back(std::move(a_switch));
@@ -244,7 +262,7 @@ DDSINDY_INLINE int Tape::add_switch(const Expr& e) {
 
 DDSINDY_INLINE void Tape::note_bends(const Expr& e) {
   constexpr double gentle_power = 4;  // Up to this, a power of a smooth argument is about as smooth.
-  if (e->op == Op::exp || e->op == Op::tanh) add_bend(Bend::Kind::exponential, e->args[0]);
+  if (e->op == Op::exp || (e->op >= Op::tanh && e->op <= Op::erfc)) add_bend(Bend::Kind::exponential, e->args[0]);
   if (e->op == Op::divide) add_bend(Bend::Kind::power, e->args[1]);
   if (e->op != Op::power) return;
   const Expr& exponent = e->args[1];

@@ -9,6 +9,7 @@
 #ifdef DDSINDY_DEFINE_EQUATIONS
 #include "ddsindy/core/error.hpp"
 #include "ddsindy/core/limits.hpp"
+#include "ddsindy/equations/factoring.hpp"
 #include "ddsindy/equations/printer.hpp"
 #include "ddsindy/equations/scalar.hpp"
 #endif
@@ -38,12 +39,18 @@ DDSINDY_INLINE void check_term(const Expr& term, const std::string& place) {
         fail("a density needs a window: write int[lower, upper](...)");
       }
     });
-    for (int i = 1; i < count(node->args); ++i) {
+    if (is_endless(node) && (has_varying_delay(node) || separate(node->args[0]).empty())) {
+      fail(
+          "an endless window needs a fixed upper end, and a weight in sigma times a function of the past, or a sum of "
+          "such products: else end it where the integrand has decayed");
+    }
+    for (int i = is_endless(node) && node->args[1]->value < 0 ? 2 : 1; i < count(node->args); ++i) {
       const Expr& bound = node->args[i];
       if (depends(bound, uses::sigma)) fail("the square brackets may hold no sigma: use t, columns and unknowns");
       if (depends(bound, uses::parameter | uses::varying)) continue;
       const double age = node->op == Op::lag ? value_of(bound) : -value_of(bound);
-      if (!std::isfinite(age)) fail("the memory must be finite: end it where the kernel has decayed");
+      if (!std::isfinite(age))
+        fail("a lag and a window's upper end must be finite, and an endless window is written int[-inf, 0]");
       if (age < 0) fail("the memory reaches into the future: a window's bounds are at most 0, and a lag at least 0");
     }
     if (node->op == Op::integral && !has_varying_delay(node) && !depends(node->args[1], uses::parameter) &&

@@ -152,11 +152,15 @@ DDSINDY_INLINE const Hypothesis& Estimator::fit(int iterations, double cutoff) {
   if (convergence_ == Convergence::screening && !plan_.noisy()) tolerance = std::max(tolerance, clean_gain * samples);
   const Bounds bounds = variables_.bounds(*plan_.problem);
   const DescentSettings settings{iterations, tolerance, cutoff, samples};
-  if (roughness_.empty() || held_ || iterations == 0) {
-    descend(*this, x, bounds, settings);
-  } else {
-    std::vector<Smoothness> smoothness = PenalisedLeastSquares(*this, roughness_).minimise(x, bounds, settings);
-    current_.smoothness = std::move(smoothness);
+  try {
+    if (roughness_.empty() || held_ || iterations == 0) {
+      descend(*this, x, bounds, settings);
+    } else {
+      std::vector<Smoothness> smoothness = PenalisedLeastSquares(*this, roughness_).minimise(x, bounds, settings);
+      current_.smoothness = std::move(smoothness);
+    }
+  } catch (const Overdue&) {
+    if (!current_.simulated() || !roughness_.empty()) throw;
   }
   return current_;
 }

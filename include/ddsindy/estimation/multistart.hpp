@@ -56,8 +56,12 @@ DDSINDY_INLINE std::vector<Hypothesis> best_fitted(const ShootingPlan& plan, std
                                                    int iterations, int kept) {
   std::vector<double> costs(starts.size(), infinity);
   plan.problem->workers.for_each(count(starts), [&](int k) {
-    if (k > 0 && iterations > 0 && plan.problem->monitor.should_stop()) return;
-    starts[k] = Estimator(plan, starts[k]).until(Convergence::ranking).fit(iterations);
+    try {
+      if (k == 0 || !plan.problem->monitor.should_stop() || !plan.problem->monitor.has_result())
+        starts[k] = Estimator(plan, starts[k]).until(Convergence::ranking).fit(iterations);
+    } catch (const Overdue&) {
+      // The start stays as it is, with the loss of its last stage if it has had one.
+    }
     costs[k] = cost_with_freedom(starts[k]);
   });
   std::vector<Hypothesis> best;

@@ -25,7 +25,7 @@ std::vector<NoiseKind> likeliest_noise(const ShootingPlan& plan, const Hypothesi
 inline bool may_have(const Problem& problem, int o, NoiseKind kind) {
   const Track& track = problem.track_of(o);
   const auto possible = [&](const Record& record) {
-    return !impossible_sample(kind, record.tracks[problem.observations[o].state].samples);
+    return !impossible_sample(kind, record.tracks[problem.observations[o].state].each_sample());
   };
   return std::all_of(problem.whole().begin(), problem.whole().end(), possible) &&
          (track.noise.noisy || track.map ||

@@ -2,6 +2,7 @@
 
 #include <Eigen/Core>
 #include <algorithm>
+#include <atomic>
 #include <cmath>
 #include <cstdint>
 #include <memory>
@@ -52,10 +53,16 @@ class Ensemble {
     constexpr double fewest = 200;
     constexpr double most = 1'000;
     constexpr double in_tails = 10;
+    constexpr int fewest_draws = 4;  // Pairs of them.
+    // A member that takes this many times the estimate's work, and a few milliseconds more, has stalled.
+    constexpr double stalling = 20;
+    constexpr double spare_work = 3e4;
     problem_.work = 0;
     const Start estimate = start_from(setting_.hypothesis, true);
     const Member centre = member(estimate, 0, 0);
     if (centre.outcome != Outcome::finished) return {centre.outcome, centre.failed_at};
+    work_limit_ = stalling * centre.work + spare_work;
+    setting_.filtering->settings[0].work = stalling * static_cast<double>(problem_.work) + spare_work;
     const double member_work = 1 + centre.work + step_work * (times_.back() - setting_.last()) / step_;
     const int pairs =
         static_cast<int>(std::max(std::clamp(budget / member_work, fewest, most), in_tails / (1 - level)) / 2);
@@ -69,23 +76,37 @@ class Ensemble {
 
     // Each draw of the parameters costs a pass through the samples, so members may have to share one.
     const double work = 1 + step_work * plan_.layout.samples() + static_cast<double>(problem_.work);
-    const int draws = 2 * static_cast<int>(std::clamp(budget / work, 4.0, static_cast<double>(pairs)));
+    const int draws = 2 * static_cast<int>(std::clamp<double>(budget / work, fewest_draws, static_cast<double>(pairs)));
     const bool uncertain = setting_.uncertainty->values.size() > 0;
     const double curvature = uncertain ? curvature_at(estimate.loss) : 1;
     members_.resize(2 * static_cast<std::size_t>(pairs));
-    problem_.workers.for_each(draws, [&](int draw) {
-      const double sign = draw % 2 == 0 ? 1 : -1;
-      const Start own = uncertain ? drawn_start(draw / 2, sign, estimate.loss, curvature) : Start();
-      for (int m = draw; m < count(members_); m += draws)
-        members_[m] = member(uncertain ? own : estimate, 1 + m / 2, sign);
-    });
+    std::atomic<int> done = 0;
+    try {
+      problem_.workers.for_each(draws, [&](int draw) {
+        const double sign = draw % 2 == 0 ? 1 : -1;
+        const Start own = uncertain ? drawn_start(draw / 2, sign, estimate.loss, curvature) : Start();
+        for (int m = draw; m < count(members_); m += draws) {
+          problem_.monitor.report("forecasting", done++ / static_cast<double>(count(members_)));
+          problem_.monitor.check_deadline();
+          members_[m] = member(uncertain ? own : estimate, 1 + m / 2, sign);
+        }
+      });
+    } catch (const Overdue&) {
+      std::erase_if(members_, [](const Member& one) { return one.values.size() == 0; });
+      // With fewer members an end of the interval would be the most extreme one, and with fewer draws a matter of
+      // chance.
+      if (size() * (1 - level) < 2 || (uncertain && size() * draws < 2 * fewest_draws * 2 * pairs)) throw;
+      cut_short = true;
+    }
     return {Outcome::finished, 0};
   }
 
-  /// The share of the members that could not be simulated to the end.
-  [[nodiscard]] double lost() const {
+  [[nodiscard]] int size() const { return count(members_); }
+
+  /// How many of them could not be simulated to the end.
+  [[nodiscard]] int lost() const {
     const auto failed = [](const Member& one) { return one.outcome != Outcome::finished; };
-    return static_cast<double>(std::count_if(members_.begin(), members_.end(), failed)) / count(members_);
+    return static_cast<int>(std::count_if(members_.begin(), members_.end(), failed));
   }
 
   /// Each member gives several samples, with the same noise at every time, so that the interval's ends are smooth.
@@ -126,6 +147,7 @@ class Ensemble {
   }
 
   bool surprised = false;  ///< Whether the filter passed over the last sample of some state.
+  bool cut_short = false;  ///< Whether it was stopped before it had all its members.
 
  private:
   /// What the samples say of the present, at some values of the parameters.
@@ -252,6 +274,7 @@ class Ensemble {
       own.values(i) = disturbed(i / count(times_), times_[i % count(times_)], start.responses(i));
     Random counts(Random(2 * seed + (sign > 0 ? 1 : 0)).next() + 1);
     if (filter) {
+      filter->limit_work(work_limit_);
       go_on(*filter, normal, own, [&](int s, double time, double value) {
         value = disturbed(s, time, value);
         if (!setting_.feeds_back || sign == 0) return value;
@@ -296,6 +319,7 @@ class Ensemble {
   std::optional<Assembly>
       responses_;  ///< Of a system with no dynamics. With a long window it is far cheaper than steps.
   double step_ = 0;
+  double work_limit_ = limits::simulation_work;  ///< Of a member.
   bool discrete_ = false;
   std::vector<bool> positive_;  ///< Whether each state has never been negative, and the model keeps it so.
   std::vector<Member> members_;

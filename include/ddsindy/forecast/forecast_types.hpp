@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "ddsindy/core/numeric.hpp"
+#include "ddsindy/core/progress.hpp"
 #include "ddsindy/data/dataset.hpp"
 
 namespace ddsindy {
@@ -18,6 +19,8 @@ struct ForecastOptions {
   std::optional<int> run{};             ///< Which run of the data, from 0.
   std::optional<double> from{};         ///< Later samples of the states are not used. Those of the inputs are.
   int threads = 0;                      ///< 0 is one for each core. The result is the same.
+  double time_budget = 0;               ///< Seconds after which the members so far give the result; 0 for no limit.
+  ProgressCallback progress{};          ///< Return false to end it likewise. With too few members it is an Error.
 };
 
 /// The interval is for a new sample, or for a hidden state's own value.
@@ -34,6 +37,7 @@ struct Forecast {
   std::vector<std::string> warnings{};
   std::string time_name = "t";
   bool dated = false;
+  Calendar calendar{};
 
   [[nodiscard]] const StateForecast& state(std::string_view name) const;
 
@@ -60,6 +64,7 @@ DDSINDY_INLINE Dataset Forecast::data() const {
   Dataset table(std::move(signals));
   table.time_name = time_name;
   table.dated = dated;
+  table.calendar = calendar;
   return table;
 }
 

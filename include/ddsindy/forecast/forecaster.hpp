@@ -17,40 +17,37 @@ inline void check_options(const ForecastOptions& options) {
                  "the level must be above 0 and at most 0.999, as in 0.95");
 }
 
-/// From the last sample in equal steps, and the end.
-inline std::vector<double> output_times(const ForecastSetting& setting, const ForecastOptions& options) {
-  const double step = options.step > 0 ? options.step : setting.sample_step;
-  std::vector<double> times = even_times(setting.last_sample(), options.until, step, limits::forecast_rows);
-  if (options.until - times.back() > map_slack * step) times.push_back(options.until);
-  if (times.size() > 1) times.back() = options.until;
-  return times;
-}
-
 /// One call of `forecast`.
-inline Forecast make_forecast(const Model& model, const Dataset& data, const ForecastOptions& options) {
+inline Forecast make_forecast(const Model& model, const Dataset& data, const ForecastOptions& options) try {
   constexpr double notable_loss = 0.01;
   check_options(options);
   const ForecastSetting setting(model, data, options);
-  Forecast result{output_times(setting, options), {}, setting.warnings, data.time_name, data.dated};
-  const double origin = setting.record().origin;
+  Forecast result{setting.output_times(), {}, setting.warnings, data.time_name, data.dated, data.calendar};
   const auto fail = [&](Outcome outcome, double time) {
-    throw SimulationError(failure_text(outcome, time_text(time, data.dated)), time);
+    throw SimulationError(failure_text(outcome, time_text(time, data)), time);
   };
   std::vector<double> times = result.times;
-  for (double& time : times) time -= origin;
-
+  for (double& time : times) time = setting.record().elapsed(time);
   Ensemble ensemble(setting, std::move(times));
   if (const auto [outcome, time] = ensemble.run(options.level); outcome != Outcome::finished)
-    fail(outcome, origin + time);
+    fail(outcome, setting.record().time_of(time));
+  if (ensemble.cut_short) {
+    result.warnings.push_back("the forecast was stopped early, after " + std::to_string(ensemble.size()) +
+                              " members of its ensemble, so the ends of its intervals are rough");
+  }
   if (ensemble.surprised)
     result.warnings.emplace_back(
         "the last sample is far from what the model expects, and was taken as an outlier: check it");
-  const std::string lost =
-      number_text(std::round(100 * ensemble.lost())) + " % of the possible futures blow up or cannot be simulated";
-  if (ensemble.lost() > 0.5) throw Error(lost + ": end the forecast earlier, or fit the model to more data");
-  if (ensemble.lost() >= notable_loss)
-    result.warnings.push_back(lost + ". They are left out, so the intervals are too narrow: end the forecast earlier");
-
+  const std::string lost = std::to_string(ensemble.lost()) + " of the " + std::to_string(ensemble.size()) +
+                           " members of the ensemble blow up, stall or cannot be simulated";
+  if (2 * ensemble.lost() > ensemble.size())
+    throw Error(lost + ": end the forecast earlier, or fit the model to more data");
+  if (ensemble.lost() > 0) {
+    result.warnings.push_back(lost + ". They are left out" +
+                              (ensemble.lost() >= notable_loss * ensemble.size()
+                                   ? ", so the intervals are too narrow: end the forecast earlier"
+                                   : ""));
+  }
   result.states.resize(setting.problem->states());
   setting.problem->workers.for_each(count(result.states),
                                     [&](int s) { result.states[s] = ensemble.summary(s, options.level); });
@@ -60,6 +57,8 @@ inline Forecast make_forecast(const Model& model, const Dataset& data, const For
     }
   }
   return result;
+} catch (const Overdue&) {
+  throw Error("the forecast was stopped before it had enough members: give it longer, or end it earlier");
 }
 
 }  // namespace ddsindy::detail

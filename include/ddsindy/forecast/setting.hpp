@@ -1,6 +1,7 @@
 #pragma once
 
 #include <algorithm>
+#include <chrono>
 #include <cmath>
 #include <deque>
 #include <map>
@@ -17,6 +18,7 @@
 #include "ddsindy/forecast/forecast_types.hpp"
 #include "ddsindy/forecast/parameter_uncertainty.hpp"
 #include "ddsindy/library/conditions.hpp"
+#include "ddsindy/library/doses.hpp"
 #include "ddsindy/library/extents.hpp"
 #include "ddsindy/library/regressible.hpp"
 #include "ddsindy/likelihood/evaluator.hpp"
@@ -32,16 +34,16 @@ namespace ddsindy::detail {
 class ForecastSetting {
  public:
   ForecastSetting(const Model& fitted, const Dataset& data, const ForecastOptions& options)
-      : bound_(fitted, data, options.run), threads_(options.threads) {
-    measure_delays(bound_.statements, {*bound_.run});
-    bound_.reach = reach_of(bound_.statements.sides(), bound_.columns);
+      : bound_(fitted, data, options.run), options_(options) {
+    measure_delays(bound_.statements, {bound_.run});
+    bound_.reach.include(reach_of(bound_.statements.sides(), bound_.columns));
     uncertainty.emplace(bound_.statements);
     if (uncertainty->unmatched > 0 && fitted.runs.empty())
       warnings.emplace_back(
           "some numbers were changed since the fit, and count as exact: fit the model again to get their uncertainty");
     take_samples(data, options.from.value_or(infinity));
     if (options.until < last_) {
-      throw OptionError("the forecast starts at the last sample, " + time_text(last_, data.dated) +
+      throw OptionError("the forecast starts at the last sample, " + time_text(last_, data) +
                         ", so it cannot end earlier: raise until, or set from");
     }
     admit_noise();
@@ -58,6 +60,8 @@ class ForecastSetting {
     }
     if (changed) prepare(options.until);
     widen_noise();
+    warnings.insert(warnings.end(), record().warnings.begin(), record().warnings.end());
+    if (!restarts_) warn_of_early_doses(record(), beginning(bound_.reach), samples_, warnings);
   }
 
   ForecastSetting(const ForecastSetting&) = delete;
@@ -65,8 +69,18 @@ class ForecastSetting {
   ~ForecastSetting() = default;
 
   [[nodiscard]] const Record& record() const { return problem->training[0]; }
-  [[nodiscard]] double last_sample() const { return last_; }  ///< On the data's clock.
-  [[nodiscard]] double last() const { return last_ - record().origin; }
+  [[nodiscard]] double last() const { return record().elapsed(last_); }
+
+  /// From the last sample in equal steps, and the end.
+  [[nodiscard]] std::vector<double> output_times() const {
+    const double until = options_.until;
+    const double step = options_.step > 0 ? options_.step : (bound_.grid ? bound_.grid->step() : sample_step);
+    std::vector<double> times =
+        even_times(last_, until, step, limits::forecast_rows, bound_.output_grid(last_, step, samples_));
+    if (until - times.back() > map_slack * step) times.push_back(until);
+    if (times.size() > 1) times.back() = until;
+    return times;
+  }
 
   /// With fewer samples, the scatter that the model kept says more than they do.
   static constexpr int enough_samples = 10;
@@ -97,7 +111,7 @@ class ForecastSetting {
           .first(std::upper_bound(signal.times().begin(), signal.times().end(), from) - signal.times().begin());
     };
     for (int s = 0; s < bound_.states(); ++s) {
-      const Signal* signal = bound_.run->find(bound_.columns[s]);
+      const Signal* signal = bound_.run.find(bound_.columns[s]);
       const std::span<const double> times = signal != nullptr ? known(*signal) : std::span<const double>();
       if (!times.empty()) last_ = std::max(last_, times.back());
       std::vector<double> widths;
@@ -113,19 +127,21 @@ class ForecastSetting {
     restarts_ = !bound_.has_unmeasured_memory() && bound_.statements.jumps.empty();
     if (restarts_) bound_.statements.start.clear();
     const double earliest = restarts_ ? last_ - 2 * (usual_steps * sample_step + bound_.reach.oldest()) : -infinity;
-    Run run{{}, bound_.run->name};
-    for (const Signal& signal : bound_.run->signals) {
+    Run run{{}, bound_.run.name, bound_.run.events};
+    for (const Signal& signal : bound_.run.signals) {
       if (bound_.statements.equation_of(signal.name()) < 0) {
         run.signals.push_back(signal);
       } else if (const std::span<const double> times = known(signal); !times.empty()) {
-        const auto first =
-            std::min(std::lower_bound(times.begin(), times.end(), earliest), times.end() - 1) - times.begin();
-        run.signals.emplace_back(signal.name(), times.subspan(first),
-                                 std::span(signal.values()).subspan(first, times.size() - first));
+        const std::vector<double>& all = signal.sample_times();
+        const auto first = std::lower_bound(all.begin(), all.end(), std::min(earliest, times.back())) - all.begin();
+        const auto size = std::upper_bound(all.begin(), all.end(), from) - all.begin() - first;
+        run.signals.emplace_back(signal.name(), std::span(all).subspan(first, size),
+                                 std::span(signal.sample_values()).subspan(first, size));
       }
     }
     samples_ = Dataset(std::vector<Run>{std::move(run)});
     samples_.dated = data.dated;
+    samples_.calendar = data.calendar;
   }
 
   void admit_noise() {
@@ -134,7 +150,7 @@ class ForecastSetting {
       const std::string& name = signal.name();
       if (!statements.noise.contains(name)) continue;
       const NoiseKind kind = statements.noise.at(name).kind;
-      const std::optional<double> sample = impossible_sample(kind, signal.values());
+      const std::optional<double> sample = impossible_sample(kind, signal.sample_values());
       if (!sample) continue;
       warnings.push_back(to_text(kind) + " noise cannot give the sample " + number_text(*sample) + " of '" + name +
                          "', so the kind was chosen from the data");
@@ -148,7 +164,13 @@ class ForecastSetting {
 
   void prepare(double until) {
     problem = std::make_unique<Problem>(samples_, bound_.statements, bound_.columns, Quadrature{},
-                                        FitOptions{.train = 1, .threads = threads_}, restarts_);
+                                        with_time_left({.train = 1,
+                                                        .threads = options_.threads,
+                                                        .time_budget = options_.time_budget,
+                                                        .progress = abandoning(options_.progress)},
+                                                       started_),
+                                        restarts_);
+    problem->monitor.note_result();
     candidates_.clear();
     hypothesis = {{}, uncertainty->values};
     Reach reach(count(bound_.columns));
@@ -159,8 +181,8 @@ class ForecastSetting {
     }
     model.emplace(*problem, hypothesis);
     map_step = MapIteration(model->system(), record()).step(CompiledModel::parameters(hypothesis, 0));
-    if (map_step > 0) sample_step = std::min(sample_step, map_step);
-    const double end = until - record().origin;
+    if (map_step > 0) sample_step = record().grid ? map_step : std::min(sample_step, map_step);
+    const double end = record().elapsed(until);
     if (sample_step == infinity) sample_step = end > last() ? (end - last()) / usual_steps : 1;
     const double from = beginning(reach);
     for (int c = 0; c < count(bound_.columns); ++c) check_known(c, from, end);
@@ -207,8 +229,8 @@ class ForecastSetting {
 
   /// Where the filter begins. If it can, it takes the first memory from the samples and not from a history.
   [[nodiscard]] double beginning(const Reach& reach) const {
-    if (!restarts_) return problem->beginnings[0] - record().origin;
-    double time = std::max(last() - usual_steps * sample_step, first_time(samples_.runs[0]) - record().origin);
+    if (!restarts_) return record().elapsed(problem->beginnings[0]);
+    double time = std::max(last() - usual_steps * sample_step, record().elapsed(first_time(samples_.runs[0])));
     for (int c = 0; c < count(bound_.columns); ++c) {
       const Track& track = record().tracks[c];
       const double age = std::max(reach.columns[c].oldest, 0.0);
@@ -220,7 +242,9 @@ class ForecastSetting {
              (track.has_gap(time - age, last()) || !track.reaches(time - age, time - age)))
         time += sample_step;
     }
-    return std::min(last() + map_step, last() + sample_step * std::ceil((time - last()) / sample_step - map_slack));
+    // The step holds the rounding of the times, as of hours in days, and many of them must not lead to before `time`.
+    return std::min(last() + map_step,
+                    std::max(time, last() + sample_step * std::ceil((time - last()) / sample_step - map_slack)));
   }
 
   void check_known(int c, double from, double until) const {
@@ -228,10 +252,10 @@ class ForecastSetting {
     const Ages ages = bound_.reach.columns[c];
     const double oldest = from - std::max(ages.oldest, 0.0);
     if (c >= bound_.states()) {
-      if (ages.used()) require_known(track, {oldest, until - ages.youngest}, false, record().origin, samples_.dated);
+      if (ages.used()) require_known(record(), c, {oldest, until - ages.youngest}, false, samples_);
     } else if ((ages.oldest > 0 || (problem->differential(c) && !bound_.statements.start.contains(track.name))) &&
                oldest < track.first()) {
-      require_known(track, {oldest, std::min(from, track.first())}, true, record().origin, samples_.dated);
+      require_known(record(), c, {oldest, std::min(from, track.first())}, true, samples_);
     }
   }
 
@@ -314,7 +338,8 @@ class ForecastSetting {
   }
 
   BoundModel bound_;
-  int threads_;
+  ForecastOptions options_;
+  std::chrono::steady_clock::time_point started_ = std::chrono::steady_clock::now();
   Dataset samples_;
   std::deque<Candidates> candidates_;
   double last_ = -infinity;

@@ -8,6 +8,7 @@
 
 #include "ddsindy/identify/function_fit.hpp"
 #include "ddsindy/identify/pipeline.hpp"
+#include "ddsindy/library/doses.hpp"
 #include "ddsindy/selection/formula_space.hpp"
 #include "ddsindy/selection/simulation_space.hpp"
 
@@ -33,7 +34,7 @@ inline void restore_form(const PreparedFormula& formula, std::vector<Equation>& 
     const int position = formula.statements.equations[e].position;
     if (position < 0) continue;
     equations[position].terms = equations[e].terms;
-    equations[position].order = 2;
+    equations[position].order = formula.statements.equations[e].is_neutral_rate() ? 1 : 2;
   }
   const std::vector<Equation> lowered = std::exchange(equations, {});
   for (const std::string& state : formula.order)
@@ -74,8 +75,9 @@ inline void restore_form(const PreparedFormula& formula, Fit& fit) {
 }
 
 /// Fits a formula as the user wrote it.
-inline Judged fit_written(const Dataset& data, const Statements& written, const Quadrature& quadrature,
+inline Judged fit_written(const Dataset& given, const Statements& written, const Quadrature& quadrature,
                           const Selection& selection, FitOptions options) {
+  const Dataset data = with_event_inputs(given, written);
   const PreparedFormula formula(written, data);
   const Statements& statements = formula.statements;
   const bool simulated = SimulationSpace::suits(statements, data) ||

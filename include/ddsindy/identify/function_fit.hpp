@@ -20,8 +20,7 @@ class KnotPlacement {
   /// A `fit` tells the hidden states and the plain unknowns. It may be null.
   KnotPlacement(Statements statements, const Dataset& data, double train, const Fit* fit)
       : statements_(std::move(statements)), data_(data), train_(train), fit_(fit) {
-    for (const Run& run : data.runs)
-      beginnings_.push_back(beginning_of(statements_, statements_.columns(), run, data.dated));
+    for (const Run& run : data.runs) beginnings_.push_back(beginning_of(statements_, statements_.columns(), run, data));
     for (int k = 0; fit != nullptr && k < count(fit->unknowns); ++k) {
       for (Unknown& unknown : statements_.unknowns) {
         if (unknown.name == fit->unknowns[k].name && !unknown.per_run)

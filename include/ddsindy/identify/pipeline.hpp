@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "ddsindy/estimation/noise_choice.hpp"
+#include "ddsindy/library/doses.hpp"
 #include "ddsindy/results/adequacy.hpp"
 #include "ddsindy/results/diagnosis.hpp"
 #include "ddsindy/results/fit_builder.hpp"
@@ -29,16 +30,26 @@ class Pipeline {
   Judged run() {
     space_.propose();
     Fit fit{.equations = std::vector<EquationFit>(problem_.states()), .warnings = problem_.data.warnings};
+    for (int run = 0; run < count(problem_.training); ++run) {
+      const Record& record = problem_.training[run];
+      for (const std::string& warning : record.warnings) add_once(fit.warnings, warning);
+      if (!problem_.restartable)
+        warn_of_early_doses(record, record.elapsed(problem_.beginnings[run]), problem_.data, fit.warnings);
+    }
     for (const double end : problem_.train_ends) fit.runs.push_back({.train_end = end});
     std::optional<StepwiseSearch> search;
     Refined refined;
-    if (space_.refine) refined = refine(search.emplace(problem_, space_.reach), fit);
+    const bool overdue =
+        space_.refine && !in_time([&] { refined = refine(search.emplace(problem_, space_.reach), fit); });
+    if (overdue) refined = {best_so_far(search)};
     const auto random = [](const auto& stated) { return stated.second.noise != ProcessNoise{}; };
     if (!space_.refine && (problem_.options.process.value_or(ProcessKind::none) != ProcessKind::none ||
                            std::any_of(problem_.statements.process.begin(), problem_.statements.process.end(), random)))
       fit.warnings.emplace_back("the regression alone has no process noise: turn refinement on to fit it");
     fit.warnings.insert(fit.warnings.end(), space_.warnings.begin(), space_.warnings.end());
-    if (!refined.plan) {
+    if (overdue) {
+      fit.explained = false;
+    } else if (!refined.plan) {
       if (space_.regression.equations.empty()) throw Error(space_.warnings.back());
       space_.finish_regression();
       refined.winner = space_.regression.hypothesis();
@@ -48,10 +59,13 @@ class Pipeline {
     if (!fit.explained) fit.verdict = fit.interrupted ? Verdict::undecided : Verdict::unexplained;
     fit.explained = fit.verdict != Verdict::unexplained;
     const Leaderboard* board = refined.plan ? &search->board() : nullptr;
-    const std::vector<NoiseKind> better = board != nullptr && problem_.options.diagnostics
-                                              ? likeliest_noise(board->plan(), board->best(), !fit.interrupted)
-                                              : std::vector<NoiseKind>();
-    Evidence evidence = board != nullptr && problem_.options.diagnostics ? Evidence(*board, refined) : Evidence();
+    std::vector<NoiseKind> better;
+    Evidence evidence;
+    in_time([&] {
+      if (board == nullptr || !problem_.options.diagnostics) return;
+      better = likeliest_noise(board->plan(), board->best(), !fit.interrupted);
+      evidence = Evidence(*board, refined);
+    });
     for (int k = 1; board != nullptr && k < std::min(count(board->ranked()), Leaderboard::few_entrants); ++k) {
       if (board->ranked()[k].score < board->best().score + contender_score)
         contenders_.push_back(board->ranked()[k].unsimulated());
@@ -60,7 +74,17 @@ class Pipeline {
     fit.refined = refined.plan != nullptr;
     winner_ = refined.winner.unsimulated();
     const std::optional<OutlierSearch> outliers = FitBuilder(space_, std::move(refined), fit).run();
-    if (fit.explained && problem_.options.diagnostics) judge(board, fit);
+    const bool checked = in_time([&] {
+      problem_.monitor.check_deadline();
+      if (fit.explained && problem_.options.diagnostics) judge(board, fit);
+    });
+    if (!checked) {
+      fit.interrupted = true;
+      fit.warnings.emplace_back(
+          overdue ? "the time budget ran out before the last fit, so there are no standard errors, and nothing has "
+                    "checked the model: give it longer"
+                  : "the time budget ran out before the model was checked against the data: give it longer");
+    }
     if (fit.verdict == Verdict::undecided)
       fit.warnings.emplace_back("it is undecided whether any model explains the data: give the search longer");
     if (spent_ && !evidence.exact)
@@ -78,9 +102,25 @@ class Pipeline {
   [[nodiscard]] const std::vector<Hypothesis>& contenders() const { return contenders_; }
 
  private:
+  /// False if the deadline cut the work short.
+  static bool in_time(FunctionRef<void()> work) {
+    try {
+      work();
+      return true;
+    } catch (const Overdue&) {
+      return false;
+    }
+  }
+
+  [[nodiscard]] Hypothesis best_so_far(std::optional<StepwiseSearch>& search) const {
+    if (search && !search->board().ranked().empty()) return search->board().best().unsimulated();
+    if (first_optimum_) return *first_optimum_;
+    return space_.regression.equations.empty() ? space_.pilot : space_.regression.hypothesis();
+  }
+
   /// Begins from the first hypothesis that can be simulated: the pilot, the pilot with one right-hand side replaced,
   /// the best of many starts, or no terms at all.
-  bool begin(Leaderboard& board) const {
+  bool begin(Leaderboard& board) {
     const Hypothesis& pilot = space_.pilot;
     if (!board.usable()) return false;
     if (!space_.regression.equations.empty() && board.begin(pilot)) return true;
@@ -88,6 +128,7 @@ class Pipeline {
       if (other.size() > 0 && board.begin(pilot.with(other, other.unknowns))) return true;
     }
     const std::vector<Hypothesis> optima = space_.starts(board.horizons());
+    if (!optima.empty()) first_optimum_ = optima[0].unsimulated();
     if (optima.empty() || !board.begin({optima[0].equations, optima[0].unknowns})) return false;
     std::vector<Guesses> others;
     for (int k = 1; k < count(optima); ++k) others.push_back({{optima[k].equations, optima[k].unknowns}});
@@ -151,6 +192,7 @@ class Pipeline {
     for (int o = 0; o < count(problem_.observations); ++o) {
       warn_of_useless_simulation(problem_, board != nullptr ? &*screening_ : nullptr, o, fit);
       warn_of_negative_simulation(problem_, o, fit);
+      warn_of_running_total(problem_, o, fit);
     }
   }
 
@@ -191,6 +233,7 @@ class Pipeline {
   ModelSpace& space_;
   const Problem& problem_;
   std::deque<Candidates> constants_;
+  std::optional<Hypothesis> first_optimum_;  ///< Of the starts.
   Hypothesis winner_;
   std::vector<Hypothesis> contenders_;
   std::optional<Leaderboard> screening_;  ///< As it stood before the likelihood.

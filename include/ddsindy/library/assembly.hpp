@@ -132,7 +132,7 @@ DDSINDY_INLINE void Assembly::Spares::give(Scratch scratch) {
 DDSINDY_INLINE Assembly::Convolutions Assembly::convolutions_at(const Eigen::VectorXd& parameters) const {
   Convolutions convolutions(program_->groups.size());
   for (int g = 0; g < count(convolutions) && sampling_->has_cells; ++g) {
-    Kernel kernel(program_->groups[g], parameters, sampling_->settings.negligible);
+    Kernel kernel(program_->groups[g], parameters, sampling_->settings.negligible, sampling_->window);
     if (!kernel.valid() || !possible(kernel.window())) continue;
     convolutions[g] = std::make_unique<Convolution>(*program_, program_->groups[g], std::move(kernel), *sampling_);
   }
@@ -195,7 +195,8 @@ DDSINDY_INLINE void Assembly::fill(int b, const Eigen::VectorXd& parameters, con
 DDSINDY_INLINE void Assembly::run_outer(const Sampling::Block& block, const std::vector<Source>& sources,
                                         const Eigen::VectorXd& parameters, Eigen::MatrixXd& library, int top) const {
   const BoundTape& outer = program_->outer;
-  Registers registers = outer.tape.bind(parameters);
+  const Record& record = *sampling_->record;
+  Registers registers = outer.tape.bind(parameters, record.origin);
   for (int first = 0; first < block.size; first += lanes) {
     const int size = std::min(lanes, block.size - first);
     for (const Source& source : sources) {
@@ -203,7 +204,7 @@ DDSINDY_INLINE void Assembly::run_outer(const Sampling::Block& block, const std:
       for (int i = 0; i < lanes && size < lanes; ++i)
         registers[source.at][i] = source.values[first + std::min(i, size - 1)];
     }
-    if (outer.time >= 0) registers[outer.time] += sampling_->record->origin;
+    if (outer.time >= 0) registers[outer.time] = record.since_origin(registers[outer.time]);
     outer.tape.run(registers);
     for (int term = 0; term < library.cols(); ++term) {
       const Pack& values = registers[outer.tape.outputs()[term]];
@@ -232,7 +233,8 @@ DDSINDY_INLINE Nodes Assembly::global_nodes(Window window) const {
 DDSINDY_INLINE void Assembly::by_global_rule(const Program::Group& group, const Sampling::Block& block,
                                              const Eigen::VectorXd& parameters, std::vector<Reader>& readers,
                                              Eigen::MatrixXd& out) const {
-  const Window window{value_of(group.lower, parameters), value_of(group.upper, parameters)};
+  const Window window{group.endless() ? -sampling_->window : value_of(group.lower, parameters),
+                      value_of(group.upper, parameters)};
   if (!possible(window)) return;
   const Nodes nodes = global_nodes(window);
   Registers weights = group.weights.tape.bind(parameters);
@@ -259,20 +261,20 @@ DDSINDY_INLINE Eigen::MatrixXd Assembly::general_column(const Program::General& 
   Eigen::MatrixXd out = Eigen::MatrixXd::Constant(block.size, 1, not_a_number);
   const Window window{value_of(general.lower, parameters), value_of(general.upper, parameters)};
   if (!possible(window)) return out;
-  Registers registers = general.body.tape.bind(parameters);
+  Registers registers = general.body.tape.bind(parameters, sampling_->record->origin);
   Nodes nodes = sampling_->settings.rule ? global_nodes(window) : Nodes{};
   for (int i = 0; i < block.size; ++i) {
     const double time = sampling_->times[block.first + i];
-    const double origin = sampling_->record->origin;
+    const double now = sampling_->record->since_origin(time);
     const auto read = [&](int column, double sigma) { return readers[column](time + sigma); };
     if (sampling_->has_cells) {
       std::vector<double> cuts(std::lower_bound(block.edges.begin(), block.edges.end(), time + window.lower),
                                std::lower_bound(block.edges.begin(), block.edges.end(), time + window.upper));
       for (double& cut : cuts) cut -= time;
-      cuts = with_switch_cuts(general.body, registers, window, std::move(cuts), origin + time, read);
+      cuts = with_switch_cuts(general.body, registers, window, std::move(cuts), now, read);
       nodes = general_nodes(window, window, std::move(cuts), sampling_->settings.points);
     }
-    out(i) = general_integral(general.body, registers, nodes, origin + time, read);
+    out(i) = general_integral(general.body, registers, nodes, now, read);
   }
   return out;
 }
@@ -280,12 +282,13 @@ DDSINDY_INLINE Eigen::MatrixXd Assembly::general_column(const Program::General& 
 DDSINDY_INLINE Eigen::MatrixXd Assembly::moving_columns(const Sampling::Block& block, const Eigen::VectorXd& parameters,
                                                         std::vector<Reader>& readers) const {
   Eigen::MatrixXd out(block.size, count(program_->moving));
-  Registers ages = program_->ages.tape.bind(parameters);
+  Registers ages = program_->ages.tape.bind(parameters, sampling_->record->origin);
   std::vector<Registers> bodies;
-  for (const Program::Moving& moving : program_->moving) bodies.push_back(moving.body.tape.bind(parameters));
+  for (const Program::Moving& moving : program_->moving)
+    bodies.push_back(moving.body.tape.bind(parameters, sampling_->record->origin));
   for (int i = 0; i < block.size; ++i) {
     const double time = sampling_->times[block.first + i];
-    const double now = sampling_->record->origin + time;
+    const double now = sampling_->record->since_origin(time);
     const auto read = [&](int column, double sigma) { return readers[column](time + sigma); };
     run_at(program_->ages, ages, Pack::Zero(), now, read);
     for (int k = 0; k < count(bodies); ++k) {
@@ -296,7 +299,7 @@ DDSINDY_INLINE Eigen::MatrixXd Assembly::moving_columns(const Sampling::Block& b
       } else {
         out(i, k) = moving.is_lag()
                         ? read(moving.column, window.lower)
-                        : moving_integral(moving.body, bodies[k], window, {}, now, read, sampling_->settings.points);
+                        : moving_integral(moving.body, bodies[k], window, now, read, sampling_->settings.points);
       }
     }
   }

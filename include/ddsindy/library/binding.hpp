@@ -7,6 +7,7 @@
 
 #include "ddsindy/data/dataset.hpp"
 #include "ddsindy/equations/statements.hpp"
+#include "ddsindy/library/date_binding.hpp"
 
 namespace ddsindy::detail {
 
@@ -22,19 +23,19 @@ class NameBinding {
   Statements bind(Statements statements) &&;
 
  private:
-  [[nodiscard]] bool is_second_rate(const std::string& name) const {
-    return name.ends_with('\'') && match_name(state_of_rate(name), second_order_) != nullptr;
+  [[nodiscard]] bool is_state_rate(const std::string& name) const {
+    return name.ends_with('\'') && match_name(state_of_rate(name), with_rates_) != nullptr;
   }
 
   [[nodiscard]] std::string spelt(const std::string& name, const std::string& place) const;
 
   [[nodiscard]] Expr spelt(const Expr& e, const std::string& place) const;
 
-  [[nodiscard]] bool is_state(const std::string& name) const { return contains(states_, name) || is_second_rate(name); }
+  [[nodiscard]] bool is_state(const std::string& name) const { return contains(states_, name) || is_state_rate(name); }
 
   [[nodiscard]] bool is_differential(const std::string& name, const Statements& statements) const {
     const int e = statements.equation_of(name);
-    return e >= 0 ? statements.equations[e].kind == EquationKind::differential : is_second_rate(name);
+    return e >= 0 ? statements.equations[e].kind == EquationKind::differential : is_state_rate(name);
   }
 
   void bind_starts(Statements& statements) const;
@@ -47,7 +48,7 @@ class NameBinding {
   std::vector<std::string> known_;
   std::vector<std::string> own_;
   std::vector<std::string> states_;
-  std::vector<std::string> second_order_;
+  std::vector<std::string> with_rates_;
 };
 
 inline Statements bind_names(Statements statements, const Dataset& data, const std::vector<std::string>& own = {}) {
@@ -61,10 +62,11 @@ std::vector<std::string> hidden_states(const Statements& statements, const Datas
 
 DDSINDY_INLINE Statements NameBinding::bind(Statements statements) && {
   for (Statement& equation : statements.equations) {
+    const bool has_rate = statements.has_rate(equation);
     equation.state = spelt(equation.state, equation.place);
     if (contains(states_, equation.state)) throw Error(equation.place + ": '" + equation.state + "' has two equations");
     states_.push_back(equation.state);
-    if (equation.order == 2) second_order_.push_back(equation.state);
+    if (has_rate) with_rates_.push_back(equation.state);
   }
   for (Statement& equation : statements.equations) {
     for (Expr& term : equation.terms) term = spelt(term, equation.place);
@@ -76,12 +78,13 @@ DDSINDY_INLINE Statements NameBinding::bind(Statements statements) && {
   bind_starts(statements);
   for (JumpStatement& jump : statements.jumps) bind_jump(jump, statements);
   bind_noise(statements);
+  bind_dates(statements, data_);
   return statements;
 }
 
 DDSINDY_INLINE std::string NameBinding::spelt(const std::string& name, const std::string& place) const {
   if (contains(states_, name)) return name;
-  if (is_second_rate(name)) return *match_name(state_of_rate(name), second_order_) + '\'';
+  if (is_state_rate(name)) return *match_name(state_of_rate(name), with_rates_) + '\'';
   const std::string* match = match_name(name, known_);
   if (contains(own_, name) && (match == nullptr || (*match != name && contains(own_, *match)))) return name;
   if (match != nullptr && data_.unreadable.contains(*match)) throw Error(data_.unreadable.at(*match));
@@ -97,7 +100,7 @@ DDSINDY_INLINE Expr NameBinding::spelt(const Expr& e, const std::string& place) 
   return rewrite(e, [&](const Expr& node) {
     if (node->op != Op::column) return node;
     const std::string name = spelt(node->name, place);
-    return is_second_rate(name) ? rate_of(state_of_rate(name)) : column(name);
+    return is_state_rate(name) ? rate_of(state_of_rate(name)) : column(name);
   });
 }
 
@@ -115,13 +118,18 @@ DDSINDY_INLINE void NameBinding::bind_starts(Statements& statements) const {
 }
 
 DDSINDY_INLINE void NameBinding::bind_jump(JumpStatement& jump, const Statements& statements) const {
-  jump = {spelt(jump.state, jump.place), spelt(jump.size, jump.place), jump.place};
-  if (!is_differential(jump.state, statements))
+  jump = {spelt(jump.state, jump.place), spelt(jump.size, jump.place), jump.place,
+          jump.when ? spelt(jump.when, jump.place) : nullptr};
+  const bool neutral =
+      is_state_rate(jump.state) && statements.equations[statements.equation_of(state_of_rate(jump.state))].order == 1;
+  if (neutral || !is_differential(jump.state, statements))
     throw Error(jump.place + ": '" + jump.state + "' has no differential equation, so it cannot jump");
   std::vector<std::string> used;
   collect_columns(jump.size, used);
-  if (std::all_of(used.begin(), used.end(), [&](const std::string& name) { return is_state(name); }))
-    throw Error(jump.place + ": a jump needs an input whose samples give its times, as in 'jump x = dose/V'");
+  if (!jump.when && std::all_of(used.begin(), used.end(), [&](const std::string& name) { return is_state(name); }))
+    throw Error(jump.place +
+                ": a jump needs an input whose samples give its times, as in 'jump x = dose/V', or a condition, as in "
+                "'jump x = -3 when x > 8'");
 }
 
 DDSINDY_INLINE void NameBinding::bind_noise(Statements& statements) const {

@@ -37,14 +37,9 @@ std::vector<double> with_switch_cuts(const BoundTape& body, Registers& registers
 /// window, and shrink toward sigma = 0, where kernels are often singular.
 Nodes general_nodes(Window window, Window part, std::vector<double> cuts, int points);
 
-/// Nodes over a window that varies. The columns are smooth between the ascending `cuts`. If those span the window, an
-/// integrand with no weight needs no finer panels.
-Nodes moving_nodes(const BoundTape& body, Registers& registers, Window window, std::vector<double> cuts, double time,
-                   PastReader read, int points);
-
-/// The integral on those nodes.
-double moving_integral(const BoundTape& body, Registers& registers, Window window, std::vector<double> cuts,
-                       double time, PastReader read, int points);
+/// The integral over a window that varies, on such nodes.
+double moving_integral(const BoundTape& body, Registers& registers, Window window, double time, PastReader read,
+                       int points);
 
 #ifdef DDSINDY_DEFINE_LIBRARY
 
@@ -103,18 +98,10 @@ DDSINDY_INLINE Nodes general_nodes(Window window, Window part, std::vector<doubl
   return Panels(points).nodes({std::max(window.lower, part.lower), std::min(window.upper, part.upper)}, cuts);
 }
 
-DDSINDY_INLINE Nodes moving_nodes(const BoundTape& body, Registers& registers, Window window, std::vector<double> cuts,
-                                  double time, PastReader read, int points) {
-  const bool spanned = body.sigma < 0 && !cuts.empty() && cuts.front() <= window.lower;
-  cuts = with_switch_cuts(body, registers, window, std::move(cuts), time, read);
-  std::sort(cuts.begin(), cuts.end());
-  return spanned ? Panels(points).nodes(window, cuts) : general_nodes(window, window, std::move(cuts), points);
-}
-
-DDSINDY_INLINE double moving_integral(const BoundTape& body, Registers& registers, Window window,
-                                      std::vector<double> cuts, double time, PastReader read, int points) {
+DDSINDY_INLINE double moving_integral(const BoundTape& body, Registers& registers, Window window, double time,
+                                      PastReader read, int points) {
   if (!(window.lower < window.upper)) return window.lower == window.upper ? 0 : not_a_number;
-  const Nodes nodes = moving_nodes(body, registers, window, std::move(cuts), time, read, points);
+  const Nodes nodes = general_nodes(window, window, with_switch_cuts(body, registers, window, {}, time, read), points);
   return general_integral(body, registers, nodes, time, read);
 }
 

@@ -20,14 +20,19 @@
 
 namespace ddsindy::detail {
 
+/// The age beyond which each weight of an endless window has under a tenth of the share `negligible` of its mass. NaN
+/// if there is none.
+double decayed_age(const Program::Group& group, const Eigen::VectorXd& parameters, double negligible);
+
 /// The weights w(sigma) of one window at given parameters, cut into panels on which each is smooth.
 ///
 /// Its job is product integration: the past is a polynomial on each cell, and the weight is integrated against it.
 /// That stays accurate where a kernel is singular, narrower than a cell, or ends inside one.
 class Kernel {
  public:
-  /// Tails that hold less than `negligible` of each weight's mass are left out.
-  Kernel(const Program::Group& group, const Eigen::VectorXd& parameters, double negligible);
+  /// Tails that hold less than `negligible` of each weight's mass are left out. An endless window ends there, or
+  /// at the age `oldest` if that comes first.
+  Kernel(const Program::Group& group, const Eigen::VectorXd& parameters, double negligible, double oldest = infinity);
 
   /// False if the window is empty or reaches into the future, or a weight has no finite integral.
   [[nodiscard]] bool valid() const { return !edges_.empty(); }
@@ -111,13 +116,43 @@ class Kernel {
 
 #ifdef DDSINDY_DEFINE_LIBRARY
 
-DDSINDY_INLINE Kernel::Kernel(const Program::Group& group, const Eigen::VectorXd& parameters, double negligible)
+DDSINDY_INLINE double decayed_age(const Program::Group& group, const Eigen::VectorXd& parameters, double negligible) {
+  // The mass is summed over panels that grow by a fourth of an octave, in any unit of time that a model may have.
+  constexpr int per_octave = 4;
+  constexpr int first_octave = -30;
+  constexpr int last_octave = 90;
+  const BoundTape& weights = group.weights;
+  const double youngest = -value_of(group.upper, parameters);
+  const auto edge = [&](int panel) {
+    return youngest + std::exp2(first_octave + static_cast<double>(panel) / per_octave);
+  };
+  Registers registers = weights.tape.bind(parameters);
+  Eigen::ArrayXXd masses(count(weights.tape.outputs()), per_octave * (last_octave - first_octave));
+  int panels = 0;
+  for (; panels < masses.cols(); ++panels) {
+    const double width = edge(panels + 1) - edge(panels);
+    if (weights.sigma >= 0) registers[weights.sigma] = -edge(panels) - width * gauss_pack().nodes;
+    weights.tape.run(registers);
+    for (int w = 0; w < masses.rows(); ++w)
+      masses(w, panels) = width * (registers[weights.tape.outputs()[w]].abs() * gauss_pack().weights).sum();
+    if (!masses.col(panels).allFinite()) break;  // Far out, the parts of a formula may overflow.
+  }
+  const Eigen::ArrayXd allowed = 0.1 * negligible * masses.leftCols(panels).rowwise().sum();
+  Eigen::ArrayXd tail = Eigen::ArrayXd::Zero(masses.rows());
+  int kept = panels;
+  while (kept > 0 && ((tail += masses.col(kept - 1)) <= allowed).all()) --kept;
+  return kept + per_octave > panels ? not_a_number : edge(kept + 1);
+}
+
+DDSINDY_INLINE Kernel::Kernel(const Program::Group& group, const Eigen::VectorXd& parameters, double negligible,
+                              double oldest)
     : weights_(&group.weights),
       registers_(group.weights.tape.bind(parameters)),
       window_{value_of(group.lower, parameters), value_of(group.upper, parameters)},
       mass_(group.weights.tape.outputs().size()),
       interpolable_(std::min(0.5, std::pow(negligible / resolved_tail, 1.0 / lanes))) {
-  if (window_.lower < window_.upper && window_.upper <= 0) cut_into_panels(negligible);
+  if (group.endless()) window_.lower = -std::fmin(decayed_age(group, parameters, negligible), oldest);
+  if (window_.lower > -infinity && window_.lower < window_.upper && window_.upper <= 0) cut_into_panels(negligible);
 }
 
 DDSINDY_INLINE double Kernel::mean_age(int weight) {

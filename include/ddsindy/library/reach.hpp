@@ -6,12 +6,13 @@
 #include <string>
 #include <vector>
 
-#include "ddsindy/data/track.hpp"
+#include "ddsindy/data/record.hpp"
 #include "ddsindy/equations/statements.hpp"
 
 #ifdef DDSINDY_DEFINE_LIBRARY
 #include "ddsindy/equations/program.hpp"
 #include "ddsindy/equations/scalar.hpp"
+#include "ddsindy/library/kernel.hpp"
 #endif
 
 namespace ddsindy::detail {
@@ -43,7 +44,8 @@ struct Reach {
   [[nodiscard]] bool meets_gap(const Record& record, double from, double to) const;
 };
 
-/// The ages that a lag or an integral reads. One that varies may read the present, and always counts as a memory.
+/// The ages that a lag or an integral reads. One that varies may read the present, and always counts as a memory. An
+/// endless window reads until its weights have decayed.
 Ages ages_within(const Expr& memory, const std::vector<Unknown>& unknowns);
 
 Reach reach_of(const std::vector<Expr>& terms, const std::vector<std::string>& names,
@@ -86,27 +88,44 @@ DDSINDY_INLINE bool Reach::meets_gap(const Record& record, double from, double t
   return false;
 }
 
-/// The least and greatest values of `sign * bound` at the corners of the unknowns' ranges, kept from being negative.
-inline Ages ages_of(const Expr& bound, double sign, const std::vector<Unknown>& unknowns) {
-  const std::vector<int> used = parameters_of({bound});
+/// The least and greatest values of an age at the corners of the ranges of the unknowns in `e`, kept from being
+/// negative.
+inline Ages ages_at_corners(const Expr& e, const std::vector<Unknown>& unknowns, const char* refusal,
+                            FunctionRef<double(const Eigen::VectorXd&)> age_at) {
+  const std::vector<int> used = parameters_of({e});
   Eigen::VectorXd corner = Eigen::VectorXd::Zero(count(unknowns));
   Ages ages;
   for (unsigned bits = 0; bits < 1U << std::min<std::size_t>(used.size(), 12); ++bits) {
     for (unsigned k = 0; k < used.size(); ++k) {
       corner[used[k]] = ((bits >> (k % 12)) & 1U) != 0 ? unknowns[used[k]].upper : unknowns[used[k]].lower;
     }
-    const double age = sign * value_of(bound, corner);
-    if (!std::isfinite(age))
-      throw Error("a window or a lag is not finite at an end of its unknowns' ranges: narrow them");
+    const double age = age_at(corner);
+    if (!std::isfinite(age)) throw Error(refusal);
     ages.include({std::max(age, 0.0), std::max(age, 0.0)});
   }
   return ages;
 }
 
+inline Ages ages_of(const Expr& bound, double sign, const std::vector<Unknown>& unknowns) {
+  return ages_at_corners(bound, unknowns,
+                         "a window or a lag is not finite at an end of its unknowns' ranges: narrow them",
+                         [&](const Eigen::VectorXd& corner) { return sign * value_of(bound, corner); });
+}
+
+inline Ages endless_ages(const Expr& memory, const std::vector<Unknown>& unknowns) {
+  constexpr double negligible = 1e-7;  // The tolerance of a simulation of clean data. Each digit more costs samples.
+  Program::Group group = Program::weights_of(memory->args[0]);
+  group.upper = memory->args[2];
+  return ages_at_corners(binary(Op::add, sum_of(group.weight_terms), group.upper), unknowns,
+                         "the weight in an endless window has no finite integral, at least at an end of its unknowns' "
+                         "ranges: narrow those, or let the window begin with the simulation, as in int[-t, 0]",
+                         [&](const Eigen::VectorXd& corner) { return decayed_age(group, corner, negligible); });
+}
+
 DDSINDY_INLINE Ages ages_within(const Expr& memory, const std::vector<Unknown>& unknowns) {
   if (has_varying_delay(memory)) return {std::max(memory->oldest, std::numeric_limits<double>::min()), 0};
   if (memory->op == Op::lag) return ages_of(memory->args[1], 1, unknowns);
-  Ages window = ages_of(memory->args[1], -1, unknowns);
+  Ages window = is_endless(memory) ? endless_ages(memory, unknowns) : ages_of(memory->args[1], -1, unknowns);
   window.include(ages_of(memory->args[2], -1, unknowns));
   return window;
 }

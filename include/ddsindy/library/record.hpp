@@ -7,12 +7,15 @@
 #include <utility>
 #include <vector>
 
-#include "ddsindy/data/track.hpp"
+#include "ddsindy/data/record.hpp"
 #include "ddsindy/equations/statements.hpp"
 
 #ifdef DDSINDY_DEFINE_LIBRARY
 #include "ddsindy/equations/program.hpp"
+#include "ddsindy/equations/time_origin.hpp"
 #include "ddsindy/library/conditions.hpp"
+#include "ddsindy/library/date_binding.hpp"
+#include "ddsindy/library/doses.hpp"
 #include "ddsindy/library/features.hpp"
 #include "ddsindy/library/maps.hpp"
 #endif
@@ -26,7 +29,8 @@ struct RecordSettings {
   Interpolation interpolation = Interpolation::automatic;
   /// When the run begins, if it is simulated from there. A start then holds for all the past, unless a history does.
   std::optional<double> beginning{};
-  Eigen::VectorXd unknowns{};  ///< For the histories that hold some.
+  Eigen::VectorXd unknowns{};          ///< For the histories that hold some.
+  const Calendar* calendar = nullptr;  ///< Of dated times.
 };
 
 /// `value` is an expression in the time, which the track counts from `origin`.
@@ -44,24 +48,23 @@ Record make_record(const Statements& statements, const std::vector<std::string>&
 #ifdef DDSINDY_DEFINE_LIBRARY
 
 DDSINDY_INLINE void set_history(Track& track, const Expr& value, double origin) {
-  track.history = [value, origin](double t) { return value_of(value, {}, origin + t); };
-  const BoundTape history({value}, {});
+  const Expr elapsed = from_origin(value, number(origin));
+  track.history = [elapsed](double t) { return value_of(elapsed, {}, t); };
+  const BoundTape history({elapsed}, {});
   if (!history.tape.watched()) return;
-  track.history_cuts = [history, origin](double from, double to) {
+  track.history_cuts = [history](double from, double to) {
     Registers registers = history.tape.bind({});
     const auto run = [&](const Pack& times) {
       registers[history.time] = times;
       history.tape.run(registers);
     };
     std::vector<double> times;
-    for (const Cut& cut : FeatureCuts(history.tape, registers).all(origin + from, origin + to, run)) {
-      times.push_back(cut.at - origin);
-    }
+    for (const Cut& cut : FeatureCuts(history.tape, registers).all(from, to, run)) times.push_back(cut.at);
     return times;
   };
 }
 
-/// The rate of a second-order state, from the curve through its samples.
+/// The rate of a state, from the curve through its samples.
 inline Track rate_track(const Track& position, const TrackSettings& how) {
   if (position.size() < 3) return {};
   std::vector<double> slopes(position.size());
@@ -74,8 +77,33 @@ inline Track rate_track(const Track& position, const TrackSettings& how) {
   return rate;
 }
 
+/// The record of a map whose samples lie on a calendar's grid. None if the statements are no such map.
+inline std::optional<Record> calendar_map(const Statements& statements, const std::vector<std::string>& columns,
+                                          const Run& run, RecordSettings settings) {
+  const auto renewal = [](const Statement& equation) { return equation.kind == EquationKind::renewal; };
+  if (settings.calendar == nullptr || !std::all_of(statements.equations.begin(), statements.equations.end(), renewal))
+    return {};
+  const Record clock{
+      .origin = settings.origin, .tracks = {}, .grid = calendar_grid(statements, run, *settings.calendar)};
+  if (!clock.grid) return {};
+  Run even{{}, run.name};
+  for (const Signal& signal : run.signals) {
+    std::vector<double> times = signal.sample_times();
+    for (double& time : times) time = clock.origin + clock.elapsed(time);
+    even.signals.emplace_back(signal.name(), times, signal.sample_values());
+  }
+  settings.last = clock.origin + clock.elapsed(settings.last);
+  settings.calendar = nullptr;
+  Record record = make_record(statements, columns, even, settings);
+  record.grid = clock.grid;
+  const auto is_map = [](const Track& track) { return track.map; };
+  return std::any_of(record.tracks.begin(), record.tracks.end(), is_map) ? std::optional(std::move(record))
+                                                                         : std::nullopt;
+}
+
 DDSINDY_INLINE Record make_record(const Statements& statements, const std::vector<std::string>& columns, const Run& run,
                                   const RecordSettings& settings) {
+  if (std::optional<Record> map = calendar_map(statements, columns, run, settings)) return std::move(*map);
   Record record;
   record.origin = settings.origin;
   const std::vector<MapSettings> maps = find_maps(statements, run, settings.last);
@@ -105,7 +133,7 @@ DDSINDY_INLINE Record make_record(const Statements& statements, const std::vecto
     }
     record.tracks.push_back(std::move(track));
   }
-  record.doses = doses_of(statements, run, settings.origin);
+  add_doses(statements, run, record);
   return record;
 }
 

@@ -64,7 +64,9 @@ DDSINDY_INLINE std::string beyond_regression(const Statements& statements) {
 DDSINDY_INLINE Statements bind_to_data(const Statements& statements, const Dataset& data) {
   check_names(statements, data);
   std::string beyond = beyond_regression(statements);
-  for (const Statement& equation : statements.equations) beyond = equation.order == 2 ? "a second derivative" : beyond;
+  for (const Statement& equation : statements.equations) {
+    if (statements.has_rate(equation)) beyond = equation.order == 2 ? "a second derivative" : "a neutral delay";
+  }
   if (!beyond.empty()) throw OptionError("the formula has " + beyond + ", which this call cannot fit: call identify");
   Statements bound = bind_names(statements, data);
   measure_delays(bound, data.runs);
@@ -99,7 +101,7 @@ DDSINDY_INLINE bool renews_by_chance(const Statements& statements, const Dataset
     const bool closed = statements.columns().size() == statements.equations.size();
     const auto whole = [&](const Run& run) {
       const Signal* signal = run.find(equation.state);
-      return signal != nullptr && std::all_of(signal->values().begin(), signal->values().end(),
+      return signal != nullptr && std::all_of(signal->sample_values().begin(), signal->sample_values().end(),
                                               [](double value) { return value >= 0 && value == std::floor(value); });
     };
     if (equation.kind != EquationKind::renewal || !std::all_of(data.runs.begin(), data.runs.end(), whole) ||

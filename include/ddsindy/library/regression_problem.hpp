@@ -69,7 +69,7 @@ inline void check_noise(const NoiseStatement& stated, const std::string& state, 
   for (const Run& run : data.runs) {
     const Signal* signal = run.find(state);
     if (signal == nullptr) continue;
-    const std::optional<double> sample = impossible_sample(stated.kind, signal->values());
+    const std::optional<double> sample = impossible_sample(stated.kind, signal->sample_values());
     if (!sample) continue;
     throw Error(stated.place + ": " + to_text(stated.kind) + " noise needs " +
                 (stated.kind == NoiseKind::lognormal ? "positive samples" : "whole counts from 0") + ", but '" + state +
@@ -110,7 +110,8 @@ DDSINDY_INLINE void RegressionProblem::prepare_runs(const std::vector<double>& b
     RecordSettings settings{.origin = run.find(columns[first_measured])->times().front(),
                             .denoise = row_options.derivative != Derivative::local && !conditional,
                             .interpolation = conditional ? Interpolation::linear : row_options.interpolation,
-                            .unknowns = guesses};
+                            .unknowns = guesses,
+                            .calendar = data.dated ? &data.calendar : nullptr};
     if (!beginnings.empty()) settings.beginning = beginnings[task % runs];
     if (task < runs) settings.last = train_ends[task];
     (task < runs ? training[task] : whole_[task - runs]) = make_record(statements, columns, run, settings);

@@ -81,7 +81,7 @@ DDSINDY_INLINE Residuals residuals_of(const RegressionProblem& problem, int stat
     found.times[run].resize(plan.samples().size());
     for (int i = 0; i < count(plan.samples()); ++i) {
       found.times[run][i] = record.tracks[state].times()[plan.samples()[i]];
-      const bool training = plan.end_of(plan.samples()[i]) <= problem.train_ends[run] - record.origin;
+      const bool training = plan.end_of(plan.samples()[i]) <= record.elapsed(problem.train_ends[run]);
       sums.add(training, found.values[run][i]);
       found.training_rows += training ? 1 : 0;
     }

@@ -16,7 +16,7 @@ namespace ddsindy::detail {
 class CompiledModel {
  public:
   CompiledModel(const Problem& problem, const Hypothesis& hypothesis)
-      : system_(sides(hypothesis), kinds(problem), problem.columns) {}
+      : system_(sides(hypothesis), kinds(problem), problem.columns, problem.statements.jumps) {}
 
   /// Only the states with no samples follow their equations. Each of the others reads a copy of its track, and those
   /// copies come after all columns, in the order of the states.

@@ -42,6 +42,7 @@ Evaluation evaluate(const ShootingPlan& plan, Hypothesis hypothesis);
 DDSINDY_INLINE Evaluation Evaluator::operator()(Hypothesis& hypothesis, bool each_sample) {
   const Likelihood& likelihood = plan_.likelihood;
   const Layout& layout = plan_.layout;
+  plan_.problem->monitor.check_deadline();
   hypothesis.residuals.clear();
   hypothesis.loss = infinity;
   Evaluation result;
@@ -77,6 +78,7 @@ DDSINDY_INLINE Evaluation Evaluator::operator()(Hypothesis& hypothesis, bool eac
   if (likelihood.screening()) loss = likelihood.screening_loss(hypothesis.residuals);
   if (std::isfinite(loss)) {
     hypothesis.loss = loss;
+    plan_.problem->monitor.note_result();
     return result;
   }
   hypothesis.residuals.clear();

@@ -81,7 +81,9 @@ DDSINDY_INLINE bool Predictor::predict(const Hypothesis& hypothesis, Series& out
 }
 
 DDSINDY_INLINE bool Predictor::is_differentiable() {
-  return assemblies_.empty() && has_tangent(model_.system(), simulator_of(0).tangent.directions.histories);
+  const auto lacks_terms = [](const auto& own) { return own && !own->simulator.is_differentiable(); };
+  return assemblies_.empty() && std::none_of(simulators_.begin(), simulators_.end(), lacks_terms) &&
+         has_tangent(model_.system(), simulator_of(0).tangent.directions.histories);
 }
 
 DDSINDY_INLINE Eigen::MatrixXd Predictor::states_at(const Hypothesis& hypothesis, int k,
@@ -153,7 +155,7 @@ DDSINDY_INLINE bool Predictor::simulate(const Segment& part, const Eigen::Vector
   const double memory = model_.system().program.moving.empty() ? plan_.reach.oldest() : infinity;
   const Outcome outcome = own.simulator.advance(part.to, derivatives != nullptr ? &own.tangent : nullptr, [&] {
     constexpr int batch = 256;
-    if (derivatives == nullptr || solution.steps() % batch != 0) return;
+    if (derivatives == nullptr || solution.steps() % batch != 0 || !solution.pauses.empty()) return;
     const double time = solution.clock.time(solution.edges[solution.steps() - batch / 2]);
     read_until(time);
     const int needed = solution.step_at((time - memory - solution.clock.start) / solution.clock.unit);
@@ -175,7 +177,7 @@ DDSINDY_INLINE bool Predictor::step_from_samples(const Segment& segment, const E
     part.size[o] = 1;
     for (int& i = part.first[o]; i < segment.first[o] + segment.size[o]; ++i) {
       part.to = plan_.layout.times[o][i];
-      part.from = std::max(segment.from, track.times()[std::max(0, track.sample_at(part.to) - 1)]);
+      part.from = std::max(segment.from, track.times()[std::max(0, track.place_of(part.to) - 1)]);
       for (int s = 0; s < count(guesses); ++s) guesses[s] = Reader(record.tracks[s])(part.from);
       if (!simulate(part, parameters, guesses, out, derivatives)) return false;
     }

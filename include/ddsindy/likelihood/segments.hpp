@@ -191,7 +191,7 @@ DDSINDY_INLINE Layout Segmenter::single(double from, double to) const {
   Layout result{.records = &records_, .times = std::vector<std::vector<double>>(problem_.observations.size())};
   std::vector<std::vector<double>> values(problem_.observations.size());
   result.bridged = has_bridges(problem_, past_);
-  add_segment({0, from, to}, true, 1, result, values);
+  add_segment({0, from, to + records_[0].latest_instant}, true, 1, result, values);
   return finished(std::move(result), values);
 }
 
@@ -214,21 +214,21 @@ DDSINDY_INLINE bool Segmenter::has_case_before(const Record& record, double time
 
 DDSINDY_INLINE Segment Segmenter::from_beginning(int run, int span) const {
   const Record& record = records_[run];
-  const double from = problem_.beginnings[run] - record.origin;
+  const double from = record.elapsed(problem_.beginnings[run]);
   Segment segment{run, from, from};
   for (const Observation& observation : problem_.observations) {
     const Track& track = record.tracks[observation.state];
-    if (track.size() > 0) segment.to = std::max(segment.to, track.times().back());
+    if (track.size() > 0) segment.to = std::max(segment.to, track.each_time().back());
   }
   const std::vector<double>& t = record.tracks[problem_.observations[0].state].times();
   if (const auto first = std::lower_bound(t.begin(), t.end(), from); t.end() - first > span) segment.to = first[span];
   for (int c = problem_.states(); c < count(record.tracks); ++c) {
     const Ages& ages = inputs_.columns[c];
     const Track& track = record.tracks[c];
-    const double until = segment.to - ages.youngest;
+    const double until = segment.to - record.latest_instant - ages.youngest;
     if (!ages.used() || (until <= track.last() + track.slack && !track.has_gap(from - ages.oldest, until))) continue;
     throw Error("the input '" + track.name + "' has a long gap, or ends before " +
-                time_text(record.origin + until, problem_.data.dated) +
+                time_text(record.time_of(until), problem_.data) +
                 ", and hidden states or jumps need one unbroken simulation: fill it in, or split the run");
   }
   return segment;
@@ -254,7 +254,8 @@ DDSINDY_INLINE void Segmenter::add_segment(Segment segment, bool last, int strid
   const Record& record = records_[segment.run];
   for (int o = 0; o < count(values); ++o) {
     const Track& track = record.tracks[problem_.observations[o].state];
-    const std::vector<double>& own = track.times();
+    const std::vector<double>& own = track.each_time();
+    const std::vector<double>& samples = track.each_sample();
     if (values[o].empty()) {
       result.times[o].reserve(own.size() / stride + 1);
       values[o].reserve(own.size() / stride + 1);
@@ -262,12 +263,12 @@ DDSINDY_INLINE void Segmenter::add_segment(Segment segment, bool last, int strid
     segment.first.push_back(count(values[o]));
     const double from = problem_.conditional ? segment.from + 2 * track.slack : segment.from - track.slack;
     const double until = last ? segment.to + track.slack : segment.to - track.slack;
-    for (auto i = std::lower_bound(own.begin(), own.end(), from) - own.begin(); i < track.size() && own[i] <= until;
+    for (auto i = std::lower_bound(own.begin(), own.end(), from) - own.begin(); i < count(own) && own[i] <= until;
          ++i) {
       if (i % stride != 0 || (track.map && problem_.restartable && !result.bridged && !can_start(record, own[i])))
         continue;
       result.times[o].push_back(own[i]);
-      values[o].push_back(track.samples[i]);
+      values[o].push_back(samples[i]);
     }
     segment.size.push_back(count(values[o]) - segment.first.back());
   }

@@ -86,6 +86,7 @@ DDSINDY_INLINE ShootingPlan::ShootingPlan(const Problem& owner, Layout samples, 
   constexpr double blow_up = 100;  // Times the largest sample.
   // A model that needs far more steps than the data have samples does not describe them.
   constexpr double spare_steps = 150;
+  constexpr double event_cost = 10;  // Events may be more frequent than samples, and each takes steps of its own.
   const double steps_per_sample = tolerance < 1e-8 ? 20 : 6;
   // Most guesses of discovery are wrong, and the stiff ones among them would take all of its time.
   constexpr double evaluations_per_step = 15;
@@ -96,8 +97,10 @@ DDSINDY_INLINE ShootingPlan::ShootingPlan(const Problem& owner, Layout samples, 
     SimulatorSettings& own = settings.emplace_back(simulator_settings(records[run], roughness[run], tolerance, 1));
     const double steps = steps_per_sample * horizon / own.unit;
     own.growth = blow_up;
+    own.monitor = &owner.monitor;
     own.from_samples = free && owner.restartable;
-    own.steps = std::min(own.steps, spare_steps * (1 + count(records[run].doses)) + steps);
+    own.steps = std::min(own.steps, spare_steps * (1 + count(records[run].doses)) +
+                                        steps * (owner.statements.event_parts().empty() ? 1 : event_cost));
     if (owner.exploring) own.evaluations = spare_evaluations + evaluations_per_step * steps;
   }
   for (const Observation& observation : owner.observations) {
@@ -114,7 +117,10 @@ DDSINDY_INLINE ShootingPlan::ShootingPlan(const Problem& owner, Layout samples, 
     for (SimulatorSettings& own : settings)
       own.floor_share = std::min(own.floor_share, observation.noise.resolution / size);
   }
-  bool forward = owner.all_observed() && owner.condition_unknowns.empty();
+  // The regression's few panels do not resolve a window that grows without bound.
+  const auto grows = [](const Expr& node) { return node->op == Op::integral && depends(node->args[1], uses::time); };
+  bool forward =
+      owner.all_observed() && owner.condition_unknowns.empty() && !any_node(sum_of(owner.statements.sides()), grows);
   for (int s = 0; s < owner.states(); ++s)
     forward = forward && !owner.differential(s) && (!reach.columns[s].used() || (records[0].tracks[s].map && !free));
   for (int k = 0; k < count(layout.segments) * observations() && forward; ++k) {
@@ -129,11 +135,13 @@ DDSINDY_INLINE ShootingPlan::ShootingPlan(const Problem& owner, Layout samples, 
 
 DDSINDY_INLINE double ShootingPlan::sample_step() const {
   constexpr int enough = 1000;  // For a median.
+  double instant = 0;
+  for (const Record& record : *layout.records) instant = std::max(instant, 2 * record.latest_instant);
   double least = infinity;
   for (const std::vector<double>& times : layout.times) {
     std::vector<double> widths;
     for (int i = 1; i < count(times); i += 1 + count(times) / enough) {
-      if (times[i] > times[i - 1]) widths.push_back(times[i] - times[i - 1]);
+      if (times[i] > times[i - 1] + instant) widths.push_back(times[i] - times[i - 1]);
     }
     if (!widths.empty()) least = std::min(least, quantile(std::move(widths), 0.5));
   }
@@ -141,13 +149,16 @@ DDSINDY_INLINE double ShootingPlan::sample_step() const {
 }
 
 DDSINDY_INLINE Eigen::VectorXd ShootingPlan::deviations_of(int o) const {
-  const std::vector<Track>& known = problem->observations[o].deviations;
+  const std::vector<std::vector<double>>& known = problem->observations[o].deviations;
   Eigen::VectorXd deviations(known.empty() ? 0 : count(layout.times[o]));
   for (int k = 0; k < count(layout.segments) && !known.empty(); ++k) {
     const Segment& segment = layout.segments[k];
-    Reader read(known[segment.run]);
-    for (int i = segment.first[o]; i < segment.first[o] + segment.size[o]; ++i)
-      deviations[i] = read(layout.times[o][i]);
+    const std::vector<double>& all = (*layout.records)[segment.run].tracks[state_of(o)].each_time();
+    auto sample = all.begin();
+    for (int i = segment.first[o]; i < segment.first[o] + segment.size[o]; ++i) {
+      sample = std::lower_bound(sample, all.end(), layout.times[o][i]);
+      deviations[i] = known[segment.run][sample++ - all.begin()];
+    }
   }
   return deviations;
 }

@@ -47,6 +47,8 @@ class StateFilter {
   /// Makes the last step of a state a line, as if it had been measured at both ends.
   void overwrite(int state, double early, double late) { simulation_.simulator.change(state, steps_, early, late, 0); }
 
+  /// See Simulator::limit_work.
+  void limit_work(double more) { simulation_.simulator.limit_work(more); }
   /// The end of the last step.
   [[nodiscard]] double reached() const { return reached_; }
   [[nodiscard]] const Simulator& simulator() const { return simulation_.simulator; }
@@ -265,7 +267,7 @@ DDSINDY_INLINE bool StateFilter::begin(const Hypothesis& hypothesis, int k) {
   mean_.resize(0);
   covariance_.resize(0, 0);
   free_.clear();
-  overshoot_ = 0;
+  overshoot_ = simulation_.record().latest_instant;
   const std::vector<char>& rough = plan_->settings[segment_->run].rough;
   const bool jumps = !simulation_.record().doses.empty() || std::find(rough.begin(), rough.end(), 1) != rough.end();
   simulation_.tangent.directions.knots.assign(states, {});
@@ -287,7 +289,8 @@ DDSINDY_INLINE bool StateFilter::begin(const Hypothesis& hypothesis, int k) {
     if (persists(s)) new_slot(1 / (2 * noise_[s].process.persistence));
     if (noise_[s].process.correlation_time > 0) part.disturbance = new_slot(0);
     part.disturbed_at = -infinity;
-    if (o >= 0 && jumps && !system_->differential(s) && !simulator().iterates()) overshoot_ = 0x1p-20 * clock.unit;
+    if (o >= 0 && jumps && !system_->differential(s) && !simulator().iterates())
+      overshoot_ = std::max(overshoot_, 0x1p-20 * clock.unit);
   }
   simulation_.tangent.directions.first.setZero(states, mean_.size());
   simulation_.simulator.start(simulation_.tangent);

@@ -142,6 +142,7 @@ DDSINDY_INLINE Candidates stated_candidates(const Problem& problem, int state) {
                  .fixed = equation.fixed};
   own.reach = reach_of(own.terms, problem.columns, problem.unknowns());
   own.reach.include(reach_of(own.fixed, problem.columns, problem.unknowns()));
+  own.reach.include(reach_of(problem.statements.event_parts(), problem.columns));
   return own;
 }
 

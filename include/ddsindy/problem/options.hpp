@@ -1,5 +1,6 @@
 #pragma once
 
+#include <chrono>
 #include <cstdint>
 #include <optional>
 #include <vector>
@@ -58,6 +59,12 @@ struct FitOptions {
 };
 
 namespace detail {
+
+/// The options with what is left of their time budget.
+inline FitOptions with_time_left(FitOptions options, std::chrono::steady_clock::time_point started) {
+  options.time_budget = time_left(options.time_budget, started);
+  return options;
+}
 
 inline RegressionOptions regression_options(const FitOptions& options) {
   return {options.train, options.target, options.derivative, options.interpolation, options.threads};

@@ -47,7 +47,8 @@ bool is_restartable(const Statements& statements, const Dataset& data);
 bool has_sparse_state(const Statements& statements, const Dataset& data);
 
 /// When the simulation of a run begins: at the stated time, or as soon as all that it reads of the data is known.
-double beginning_of(const Statements& statements, const std::vector<std::string>& columns, const Run& run, bool dated);
+double beginning_of(const Statements& statements, const std::vector<std::string>& columns, const Run& run,
+                    const Dataset& data);
 
 #ifdef DDSINDY_DEFINE_PROBLEM
 
@@ -67,7 +68,8 @@ inline void check_hidden(const Statements& statements, const Dataset& data) {
     const Statement& equation = statements.equations[e];
     const bool rate = equation.position >= 0;
     const bool differential = equation.kind == EquationKind::differential;
-    if (rate && !contains(hidden, statements.equations[equation.position].state)) continue;
+    if (rate && (equation.is_neutral_rate() || !contains(hidden, statements.equations[equation.position].state)))
+      continue;
     if (!differential && !equation.as_written && !reach.columns[e].used())
       refuse(equation, "use it in another equation");
     if (statements.history.contains(name) || statements.start.contains(name)) continue;
@@ -118,7 +120,7 @@ DDSINDY_INLINE PreparedFormula::PreparedFormula(const Statements& written, const
 DDSINDY_INLINE bool PreparedFormula::is_used(const std::string& name) const {
   std::vector<std::string> used;
   for (const Statement& equation : statements.equations) collect_columns(sum_of(equation.all_terms()), used);
-  for (const JumpStatement& jump : statements.jumps) collect_columns(jump.size, used);
+  for (const JumpStatement& jump : statements.jumps) collect_columns(sum_of(jump.parts()), used);
   return contains(used, name);
 }
 
@@ -154,20 +156,22 @@ DDSINDY_INLINE bool has_sparse_state(const Statements& statements, const Dataset
 }
 
 DDSINDY_INLINE double beginning_of(const Statements& statements, const std::vector<std::string>& columns,
-                                   const Run& run, bool dated) {
+                                   const Run& run, const Dataset& data) {
   const Reach reach = reach_of(statements.sides(), columns, statements.unknowns);
   double beginning = statements.start_time.value_or(first_time(run));
   for (int c = 0; c < count(columns); ++c) {
-    const Signal* signal = run.find(columns[c]);
     const bool state = c < count(statements.equations);
+    // A rate's past is known where its state's is.
+    const int source = state && statements.equations[c].is_neutral_rate() ? statements.equations[c].position : c;
+    const Signal* signal = run.find(columns[source]);
     const double age = reach.columns[c].oldest;
     if (signal == nullptr || signal->size() < (state ? 1 : 2) || age < 0 ||
         (age == 0 && (state || never_changes(*signal))) || statements.history.contains(columns[c]) ||
-        statements.start.contains(columns[c]))
+        statements.history.contains(columns[source]) || statements.start.contains(columns[source]))
       continue;
     if (statements.start_time && signal->times().front() + age > beginning) {
-      throw Error("the simulation starts at " + time_text(beginning, dated) + " and needs '" + columns[c] + "' from " +
-                  time_text(beginning - age, dated) + ", before its data begin: add a line such as 'history " +
+      throw Error("the simulation starts at " + time_text(beginning, data) + " and needs '" + columns[c] + "' from " +
+                  time_text(beginning - age, data) + ", before its data begin: add a line such as 'history " +
                   name_text(columns[c]) + " = 0', or start later");
     }
     beginning = std::max(beginning, signal->times().front() + age);

@@ -137,7 +137,7 @@ DDSINDY_INLINE Problem::Problem(const Dataset& dataset, Statements equations, st
   }
   condition_unknowns = movable(parameters_of(statements.conditions()));
   for (int run = 0; run < count(data.runs) && !restartable; ++run)
-    beginnings.push_back(beginning_of(statements, columns, data.runs[run], data.dated));
+    beginnings.push_back(beginning_of(statements, columns, data.runs[run], data));
   prepare_runs(beginnings, middle().head(count(unknowns())));
   for (Observation& observation : observations)
     observation = observation_of_state(observation.state, statements, data, training);

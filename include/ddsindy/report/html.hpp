@@ -15,11 +15,12 @@
 namespace ddsindy {
 
 /// One self-contained page, with no script and no use of the network. `data` are those that were fitted.
-std::string to_html(const Fit& fit, const Dataset& data);
+std::string to_html(const Fit& fit, const Dataset& data, const ReportOptions& options = {});
 
 /// Writes the page whole or not at all.
-inline void write_report(const Fit& fit, const Dataset& data, const std::filesystem::path& path) {
-  detail::write_file(path, to_html(fit, data));
+inline void write_report(const Fit& fit, const Dataset& data, const std::filesystem::path& path,
+                         const ReportOptions& options = {}) {
+  detail::write_file(path, to_html(fit, data, options));
 }
 
 #ifdef DDSINDY_DEFINE_REPORT
@@ -102,7 +103,8 @@ inline std::vector<std::string> jump_lines(const Model& model) {
   std::vector<std::string> lines;
   lines.reserve(model.jumps.size());
   for (const Jump& jump : model.jumps)
-    lines.push_back("At each dose, " + jump.state + " jumps by " + jump.size.text(6) + '.');
+    lines.push_back((jump.when ? "Each time that " + jump.when->text(6) + " becomes true, " : "At each dose, ") +
+                    jump.state + " jumps by " + jump.size.text(6) + '.');
   return lines;
 }
 
@@ -118,9 +120,9 @@ inline std::string page_lead(const Fit& fit, const Dataset& data) {
 
 }  // namespace detail
 
-DDSINDY_INLINE std::string to_html(const Fit& fit, const Dataset& data) {
+DDSINDY_INLINE std::string to_html(const Fit& fit, const Dataset& data, const ReportOptions& options) {
   using namespace detail;
-  FitPlots figures(fit, data, runs_on_page);
+  FitPlots figures(fit, data, runs_on_page, options);
   std::vector<std::string> states;
   for (const Equation& equation : fit.model.equations) states.push_back(equation.state);
   const std::string title = xml_text((fit.explained ? "A model of " : "No model explains ") + join(states, ", "));
@@ -138,7 +140,7 @@ DDSINDY_INLINE std::string to_html(const Fit& fit, const Dataset& data) {
       html_plots(figures.functions, 1040));
   page += html_section("Forecast", "It knows the training samples, and the inputs throughout.",
                        html_list("remarks", figures.remarks) + html_plots(figures.forecasts, 1040));
-  page += html_section("Estimates", "", coefficient_table(fit) + unknown_table(fit) + covariance_table(fit));
+  page += html_section("Estimates", "", coefficient_table(fit) + unknown_table(fit, data) + covariance_table(fit));
   page += html_section(
       "Likelihood",
       "Of the training samples, with all its constants. Sizes of noise are standard deviations over one unit of time.",

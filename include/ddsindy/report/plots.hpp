@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <array>
+#include <chrono>
 #include <cmath>
 #include <optional>
 #include <set>
@@ -19,6 +20,14 @@
 #endif
 
 namespace ddsindy {
+
+/// Limits on the forecasts in a report. One that does not end in time is left out, with a remark.
+struct ReportOptions {
+  double time_budget = 0;  ///< Seconds for all of them; 0 for no limit.
+  int threads = 0;
+  ProgressCallback progress{};  ///< Return false to leave out the rest.
+};
+
 namespace detail {
 
 /// The plots of a fit by subject, for its first `runs` runs.
@@ -32,7 +41,7 @@ struct FitPlots {
   std::vector<Plot> sizes;
   std::vector<Plot> search;
 
-  FitPlots(const Fit& fit, const Dataset& data, int runs);
+  FitPlots(const Fit& fit, const Dataset& data, int runs, const ReportOptions& options);
 
   std::array<std::vector<Plot>*, 7> groups() {
     return {&simulations, &forecasts, &functions, &kernels, &residuals, &sizes, &search};
@@ -42,7 +51,7 @@ struct FitPlots {
 }  // namespace detail
 
 /// Every plot that the fit has the contents for. `data` are those that were fitted.
-std::vector<Plot> plots(const Fit& fit, const Dataset& data);
+std::vector<Plot> plots(const Fit& fit, const Dataset& data, const ReportOptions& options = {});
 
 #ifdef DDSINDY_DEFINE_REPORT
 
@@ -115,10 +124,15 @@ inline void add_search_plots(const Fit& fit, std::vector<Plot>& all) {
 
 /// The forecast over a run's validation part, from its training part. None if there is no such part, or if it fails.
 inline std::optional<Forecast> validation_forecast(const Fit& fit, const Dataset& data, int run,
-                                                   std::vector<std::string>& remarks) {
+                                                   const ReportOptions& limits, std::vector<std::string>& remarks) {
   constexpr int most_rows = 1'000;  // One for each pixel.
   if (run >= count(fit.runs) || !fit.explained) return {};
-  ForecastOptions options{.until = -infinity, .run = run, .from = fit.runs[run].train_end};
+  ForecastOptions options{.until = -infinity,
+                          .run = run,
+                          .from = fit.runs[run].train_end,
+                          .threads = limits.threads,
+                          .time_budget = limits.time_budget,
+                          .progress = limits.progress};
   for (const Equation& equation : fit.model.equations) {
     const Signal* samples = data.runs[run].find(equation.state);
     if (samples == nullptr || samples->size() == 0 || samples->times().back() <= fit.runs[run].train_end) continue;
@@ -138,13 +152,19 @@ inline std::optional<Forecast> validation_forecast(const Fit& fit, const Dataset
   }
 }
 
-DDSINDY_INLINE FitPlots::FitPlots(const Fit& fit, const Dataset& data, int runs) {
+DDSINDY_INLINE FitPlots::FitPlots(const Fit& fit, const Dataset& data, int runs, const ReportOptions& options) {
+  const auto started = std::chrono::steady_clock::now();
   if (!fit.runs.empty() && fit.runs.size() != data.runs.size()) {
     throw OptionError("the fit has " + std::to_string(fit.runs.size()) + " runs and the data have " +
                       std::to_string(data.runs.size()) + ": pass the data that were fitted");
   }
   for (int run = 0; run < std::min(runs, count(data.runs)); ++run) {
-    const std::optional<Forecast> ahead = validation_forecast(fit, data, run, remarks);
+    ReportOptions left = options;
+    left.time_budget = time_left(options.time_budget, started);
+    const bool late = options.time_budget > 0 &&
+                      std::chrono::steady_clock::now() - started > std::chrono::duration<double>(options.time_budget);
+    if (late) add_once(remarks, "the time budget ran out, so some forecasts are left out");
+    const std::optional<Forecast> ahead = late ? std::nullopt : validation_forecast(fit, data, run, left, remarks);
     for (const Equation& equation : fit.model.equations) {
       const StatePlots state(fit, data, run, equation);
       state.add_simulation(simulations);
@@ -170,8 +190,8 @@ DDSINDY_INLINE FitPlots::FitPlots(const Fit& fit, const Dataset& data, int runs)
 
 }  // namespace detail
 
-DDSINDY_INLINE std::vector<Plot> plots(const Fit& fit, const Dataset& data) {
-  detail::FitPlots grouped(fit, data, detail::count(data.runs));
+DDSINDY_INLINE std::vector<Plot> plots(const Fit& fit, const Dataset& data, const ReportOptions& options) {
+  detail::FitPlots grouped(fit, data, detail::count(data.runs), options);
   std::vector<Plot> all;
   for (std::vector<Plot>* group : grouped.groups()) {
     for (Plot& plot : *group) all.push_back(std::move(plot));

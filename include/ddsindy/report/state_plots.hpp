@@ -70,7 +70,7 @@ class StatePlots {
     const Signal* simulated = find(fine ? fitted_.curves : fitted_.simulated);
     if (const Signal* expected = find(fitted_.expected); expected != nullptr && samples != nullptr) {
       all.push_back(frame("expected", "Data and expected counts", equation_.state));
-      all.back().series = {dots("data", samples->times(), samples->values()),
+      all.back().series = {dots("data", samples->sample_times(), samples->sample_values()),
                            {.label = "expected from the counts before",
                             .x = expected->times(),
                             .y = expected->values(),
@@ -83,10 +83,13 @@ class StatePlots {
       return;
     }
     Plot plot = frame("simulation", simulated != nullptr ? "Data and simulation" : "Data", equation_.state);
-    plot.series.push_back(dots("data", samples->times(), samples->values()));
-    for (int i = 0; i < samples->size(); ++i) {
-      if (std::binary_search(outliers_.x.begin(), outliers_.x.end(), samples->times()[i]))
-        plot.series[0].y[i] = not_a_number;
+    plot.series.push_back(dots("data", samples->sample_times(), samples->sample_values()));
+    for (int k = 0; k < count(outliers_.x); ++k) {
+      Plot::Series& shown = plot.series[0];
+      const auto first =
+          shown.y.begin() + (std::lower_bound(shown.x.begin(), shown.x.end(), outliers_.x[k]) - shown.x.begin());
+      if (const auto sample = std::find(first, shown.y.end(), outliers_.y[k]); sample != shown.y.end())
+        *sample = not_a_number;
     }
     if (simulated != nullptr) {
       plot.series.push_back(
@@ -102,18 +105,18 @@ class StatePlots {
   void add_forecast(const std::vector<double>& times, const StateForecast& ahead, std::vector<Plot>& all) const {
     const Signal* samples = find(data_.runs[run_]);
     if (samples == nullptr) return;
-    const std::vector<double>& at = samples->times();
+    const std::vector<double>& at = samples->sample_times();
     const auto first = std::lower_bound(at.begin(), at.end(), 2 * times.front() - times.back()) - at.begin();
     Plot plot = frame("forecast", "Forecast from the training part", equation_.state);
-    plot.series = {
-        dots("data", {at.begin() + first, at.end()}, {samples->values().begin() + first, samples->values().end()}),
-        {.label = "forecast", .x = times, .y = ahead.centre, .colour = plot_colour::model},
-        {.label = "95 % interval for new samples",
-         .style = Plot::Style::band,
-         .x = times,
-         .y = ahead.lower,
-         .upper = ahead.upper,
-         .colour = plot_colour::model}};
+    plot.series = {dots("data", {at.begin() + first, at.end()},
+                        {samples->sample_values().begin() + first, samples->sample_values().end()}),
+                   {.label = "forecast", .x = times, .y = ahead.centre, .colour = plot_colour::model},
+                   {.label = "95 % interval for new samples",
+                    .style = Plot::Style::band,
+                    .x = times,
+                    .y = ahead.lower,
+                    .upper = ahead.upper,
+                    .colour = plot_colour::model}};
     keep_data_legible(plot);
     all.push_back(std::move(plot));
   }
@@ -123,11 +126,19 @@ class StatePlots {
     const bool stepwise = find(fitted_.expected) != nullptr;
     const Signal* simulated = find(stepwise ? fitted_.expected : fitted_.simulated);
     if (samples != nullptr && simulated != nullptr) {
-      std::vector<double> misfit = values_at(*samples, simulated->times());
-      for (int i = 0; i < count(misfit); ++i) misfit[i] -= simulated->values()[i];
+      // Each simulated value stands for the sample in its place among those of its time.
+      const std::vector<double>& times = simulated->sample_times();
+      std::vector<double> misfit(times.size(), not_a_number);
+      auto sample = samples->sample_times().begin();
+      for (int i = 0; i < count(times); ++i) {
+        sample = std::lower_bound(sample, samples->sample_times().end(), times[i]);
+        if (sample == samples->sample_times().end() || *sample != times[i]) continue;
+        misfit[i] =
+            samples->sample_values()[sample++ - samples->sample_times().begin()] - simulated->sample_values()[i];
+      }
       all.push_back(around_zero(stepwise ? frame("misfit", "Error of the expected counts", "data \u2212 expected")
                                          : frame("misfit", "Error of the simulation", "data \u2212 simulation"),
-                                simulated->times(), misfit));
+                                times, misfit));
     }
     if (const Signal* residuals = find(fitted_.residuals); residuals != nullptr && !stepwise) {
       all.push_back(around_zero(frame("residuals", "Residuals of the equation", "left side \u2212 right side"),

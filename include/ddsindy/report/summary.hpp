@@ -79,18 +79,22 @@ inline std::string summary_of_likelihood(const Fit& fit) {
   return summary_section("Likelihood:", lines) + summary_section("Strongest correlations of the estimates:", strongest);
 }
 
-inline std::string summary_of_numbers(const Fit& fit) {
+inline std::string summary_of_numbers(const Fit& fit, const Dataset& data) {
   std::vector<std::string> estimates;
   std::vector<std::string> errors;
   std::vector<std::string> noises;
   std::vector<std::string> inclusion;
   std::vector<std::string> hidden;
   for (const Estimate& estimate : fit.unknowns) {
+    const auto shown = [&](double value, const std::optional<double>& error) {
+      if (!estimate.dated) return value_with_error(value, error);
+      return minute_text(value, data.calendar) + (error ? " +- " + number_text(*error, 2) + " days" : "");
+    };
     if (estimate.runs.empty())
-      estimates.push_back(estimate.name + " = " + value_with_error(estimate.value, estimate.standard_error));
+      estimates.push_back(estimate.name + " = " + shown(estimate.value, estimate.standard_error));
     for (int run = 0; run < std::min(count(estimate.runs), count(fit.model.runs)); ++run) {
       const RunEstimate& own = estimate.runs[run];
-      estimates.push_back(estimate.name + " = " + value_with_error(own.value, own.standard_error) + "  in  " +
+      estimates.push_back(estimate.name + " = " + shown(own.value, own.standard_error) + "  in  " +
                           fit.model.runs[run].run);
     }
   }
@@ -196,11 +200,10 @@ inline std::string summary_of_dynamics(const Model& model, const Dataset& data) 
 DDSINDY_INLINE std::string summary(const Fit& fit, const Dataset& data) {
   std::string text;
   for (const Equation& equation : fit.model.equations) text += to_text(equation) + '\n';
-  for (const Jump& jump : fit.model.jumps)
-    text += "jump " + detail::name_text(jump.state) + " = " + jump.size.text(6) + '\n';
+  for (const Jump& jump : fit.model.jumps) text += to_text(jump) + '\n';
   if (!fit.explained) text = "No model explains the data.\n" + text;
   if (fit.verdict == Verdict::undecided) text = "Undecided: the search was stopped. The best model so far:\n" + text;
-  text += detail::summary_of_numbers(fit) + detail::summary_of_functions(fit, data);
+  text += detail::summary_of_numbers(fit, data) + detail::summary_of_functions(fit, data);
   if (fit.explained) text += detail::summary_of_dynamics(fit.model, data);
   text += detail::summary_section("Notes:", fit.notes) + detail::summary_of_rivals(fit);
   if (fit.formula.empty()) return text;

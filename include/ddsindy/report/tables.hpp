@@ -11,6 +11,7 @@
 #include "ddsindy/analysis/kernels.hpp"
 #include "ddsindy/report/mathml.hpp"
 #include "ddsindy/results/fit.hpp"
+#include "ddsindy/table/dates.hpp"
 
 /// The tables of the HTML page. One with no rows is empty text.
 namespace ddsindy::detail {
@@ -70,16 +71,17 @@ inline std::string coefficient_table(const Fit& fit) {
   return html_table("coefficients", {"Equation", "Term"}, {"Coefficient", "Standard error"}, rows);
 }
 
-inline std::string unknown_table(const Fit& fit) {
+inline std::string unknown_table(const Fit& fit, const Dataset& data) {
   std::string rows;
   for (const Estimate& unknown : fit.unknowns) {
-    if (unknown.runs.empty())
-      rows +=
-          html_row({xml_text(unknown.name)}, {html_number(unknown.value, 6), html_error(unknown.standard_error, 2)});
-    for (int run = 0; run < std::min(count(unknown.runs), count(fit.model.runs)); ++run) {
-      rows += html_row({xml_text(unknown.name + " in " + fit.model.runs[run].run)},
-                       {html_number(unknown.runs[run].value, 6), html_error(unknown.runs[run].standard_error, 2)});
-    }
+    const auto add_row = [&](const std::string& label, double value, const std::optional<double>& error) {
+      rows += html_row({xml_text(label)}, {unknown.dated ? minute_text(value, data.calendar) : html_number(value, 6),
+                                           html_error(error, 2)});
+    };
+    if (unknown.runs.empty()) add_row(unknown.name, unknown.value, unknown.standard_error);
+    for (int run = 0; run < std::min(count(unknown.runs), count(fit.model.runs)); ++run)
+      add_row(unknown.name + " in " + fit.model.runs[run].run, unknown.runs[run].value,
+              unknown.runs[run].standard_error);
   }
   return html_table("unknowns", {"Unknown"}, {"Value", "Standard error"}, rows);
 }

@@ -31,7 +31,7 @@ struct Summand {
 };
 
 inline Summand sign_apart(const Expr& e) {
-  if (e->op == Op::number) return {e->value < 0, number(std::abs(e->value))};
+  if (is_plain_number(e)) return {e->value < 0, number(std::abs(e->value))};
   if (e->op != Op::negate && binding(e) != Binding::product) return {false, e};
   const Summand first = sign_apart(e->args[0]);
   if (e->op == Op::negate) return {!first.negative, first.size};
@@ -167,7 +167,7 @@ class Typesetter {
   [[nodiscard]] std::string unsigned_text(const Expr& e) const {
     const auto arg = [&](int i) { return expression(e->args[i]); };
     switch (e->op) {
-      case Op::number: return magnitude(e->value);
+      case Op::number: return is_date(e) ? filled(is_->word, {is_->escape(e->name)}) : magnitude(e->value);
       case Op::parameter: return name(e->name);
       case Op::column:
         return (is_rate(e) ? filled(is_->prime, {name(state_of_rate(e->name))}) : name(e->name)) +

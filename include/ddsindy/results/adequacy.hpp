@@ -140,6 +140,36 @@ inline void warn_of_useless_simulation(const Problem& problem, const Leaderboard
   }
 }
 
+/// Samples that never fall, although independent errors of the size of the misfit would often make them. Each then
+/// holds all earlier errors. Process noise in the state's own rate allows for that, and no other noise does.
+inline void warn_of_running_total(const Problem& problem, int o, Fit& fit) {
+  constexpr double expected_falls = 3;  // None at all then has a chance of 5 %.
+  const int state = problem.observations[o].state;
+  const EquationFit& known = fit.equations[state];
+  const double misfit = known.trajectory.train.value_or(0);
+  if (known.process.kind != ProcessKind::none && problem.differential(state)) return;
+  double falls = 0;
+  for (const Record& record : problem.whole()) {
+    const Track& track = record.tracks[state];
+    const std::vector<double>& samples = track.samples;
+    if (!std::is_sorted(samples.begin(), samples.end()) || !(misfit > 1e-4 * track.spread) || track.map) return;
+    const NoiseModel& noise = problem.observations[o].noise;
+    for (int i = 1; i < count(samples); ++i) {
+      const double deviation =
+          noise.kind == NoiseKind::normal
+              ? misfit
+              : std::sqrt(noise.variance(
+                    samples[i], fit.model.scatter.contains(track.name) ? fit.model.scatter.at(track.name) : 0));
+      if (samples[i] > samples[0]) falls += std::erfc((samples[i] - samples[i - 1]) / (2 * deviation)) / 2;
+    }
+  }
+  if (!(falls > expected_falls)) return;
+  fit.warnings.push_back(
+      "the samples of '" + problem.columns[state] +
+      "' never fall. If they are cumulative, as running totals are, their errors are not independent and the standard "
+      "errors are too small: fit their differences, as in 'cases = int[-1, 0](rate)'");
+}
+
 /// A quantity whose samples are never negative, and whose simulation clearly is.
 inline void warn_of_negative_simulation(const Problem& problem, int o, Fit& fit) {
   constexpr double clearly = 0.01;  // Of the largest sample.
@@ -153,8 +183,7 @@ inline void warn_of_negative_simulation(const Problem& problem, int o, Fit& fit)
     const auto least = std::min_element(simulated.values().begin(), simulated.values().end());
     if (simulated.size() == 0 || *least >= -clearly * problem.whole()[run].tracks[state].magnitude) continue;
     fit.warnings.push_back("the simulation of '" + simulated.name() + "' goes negative, to " + number_text(*least, 3) +
-                           " at " +
-                           time_text(simulated.times()[least - simulated.values().begin()], problem.data.dated) +
+                           " at " + time_text(simulated.times()[least - simulated.values().begin()], problem.data) +
                            ", though no sample does: if it is a count or a population, the model is wrong");
     return;
   }

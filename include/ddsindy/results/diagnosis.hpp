@@ -60,13 +60,6 @@ struct Judged {
 /// One whole fit of these data. A noise statement with no place was chosen, and may be chosen again.
 using Attempt = std::function<Judged(const Dataset&, const Statements&, const FitOptions&)>;
 
-/// The options with what is left of their time budget.
-inline FitOptions with_time_left(FitOptions options, std::chrono::steady_clock::time_point started) {
-  const std::chrono::duration<double> spent = std::chrono::steady_clock::now() - started;
-  if (options.time_budget > 0) options.time_budget = std::max(1e-9, options.time_budget - spent.count());
-  return options;
-}
-
 /// Fits, and fits again without the outliers or under another noise for as long as the last fit asks for it.
 inline Judged fit_until_sound(const Dataset& data, Statements statements, const FitOptions& options,
                               const Attempt& attempt) {

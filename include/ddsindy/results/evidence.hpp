@@ -28,10 +28,10 @@ struct Evidence {
     const std::vector<Innovations> innovations = evaluate(plan, all ? refined.winner : board.best()).innovations;
     for (int o = 0; o < count(innovations); ++o) {
       for (const Segment& segment : plan.layout.segments) {
-        const double origin = (*plan.layout.records)[segment.run].origin;
+        const Record& record = (*plan.layout.records)[segment.run];
         auto& own = losses[{plan.problem->columns[plan.state_of(o)], segment.run}];
         for (int i = segment.first[o]; i < segment.first[o] + segment.size[o]; ++i)
-          own.emplace_back(origin + plan.layout.times[o][i],
+          own.emplace_back(record.time_of(plan.layout.times[o][i]),
                            square(innovations[o].residuals[i]) + innovations[o].normalisers[i]);
         // A fitted start is paid for where it is, as a diffuse one is.
         if (o > 0 || segment.size[o] == 0 || plan.likelihood.filtered) continue;

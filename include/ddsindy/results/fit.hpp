@@ -26,6 +26,7 @@ struct Estimate {
   double value = 0;  ///< Of a per-run unknown, the mean over the runs.
   std::optional<double> standard_error{};
   std::vector<RunEstimate> runs{};  ///< In the order of the data's runs. Empty unless it is per run.
+  bool dated = false;               ///< Whether its range was one of dates. It then counts days since 1970.
 };
 
 /// An unknown function as it was found, over the values that its argument took in training.

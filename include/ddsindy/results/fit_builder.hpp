@@ -49,7 +49,7 @@ class FitBuilder {
     const std::vector<Hypothesis> shifted = plan_ ? shifts() : std::vector<Hypothesis>();
     for (RunFit& run : fit_.runs)
       run.residuals.signals.assign(problem_.states(), Signal({}, Eigen::VectorXd(), Eigen::VectorXd()));
-    problem_.workers.for_each(problem_.options.diagnostics ? problem_.states() + 2 : 0, [&](int task) {
+    const auto diagnose = [&](int task) {
       if (task == 0 && !plan_ && fit_.explained && variables_.size() <= most_variables)
         covariance_ = regression_covariance(winner_, variables_);
       if (task == 1) {
@@ -59,7 +59,13 @@ class FitBuilder {
         if (!problem_.options.keep_outliers) outliers.emplace(std::move(run).outliers(winner_));
       }
       if (task > 1 && has_regression()) add_residuals(problem_, winner_, task - 2, fit_);
-    });
+    };
+    try {
+      if (problem_.options.diagnostics) problem_.monitor.check_deadline();
+      problem_.workers.for_each(problem_.options.diagnostics ? problem_.states() + 2 : 0, diagnose);
+    } catch (const Overdue&) {
+      outliers.reset();  // The pipeline says what is missing.
+    }
     add_estimates();
     warn_of_open_states();
     add_draws();
@@ -174,7 +180,7 @@ class FitBuilder {
         fit_.unknowns.push_back(per_run_estimate(u, vague));
         continue;
       }
-      Estimate estimate{space_.name_of(u, winner_), winner_.unknowns[u]};
+      Estimate estimate{.name = space_.name_of(u, winner_), .value = winner_.unknowns[u], .dated = unknown.dated};
       if (const auto at = std::find(free.begin(), free.end(), u); at != free.end() && !covariance_.determined.empty()) {
         listed.push_back(variables_.coefficients() + static_cast<int>(at - free.begin()));
         fit_.covariance.names.push_back(estimate.name);
@@ -218,7 +224,7 @@ class FitBuilder {
     const std::vector<int>& free = variables_.per_run();
     const int p = static_cast<int>(std::find(free.begin(), free.end(), u) - free.begin());
     const int runs = count(problem_.training);
-    Estimate estimate{unknown.name};
+    Estimate estimate{.name = unknown.name, .dated = unknown.dated};
     std::vector<std::string> on_bound;
     std::vector<std::string> open;
     for (int run = 0; run < runs; ++run) {

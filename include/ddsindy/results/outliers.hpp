@@ -154,10 +154,9 @@ class OutlierSearch {
         if (end == first || end - first > longest_slip ||
             !stands_out(residuals.segment(offset, segment.size[o]), first, end, echoes))
           continue;
-        for (int i = first; i < end; ++i) {
-          const int sample = track.sample_at(plan_.layout.times[o][offset + i]);
-          found.push_back({signal.name(), segment.run, signal.times()[sample], signal.values()[sample]});
-        }
+        for (int i = offset + first; i < offset + end; ++i)
+          found.push_back(
+              {signal.name(), segment.run, signal.times()[track.place_of(plan_.layout.times[o][i])], samples[i]});
       }
     }
     return count(found) > std::ceil(most_share * count(residuals)) ? std::vector<Outlier>() : found;
@@ -170,7 +169,7 @@ class OutlierSearch {
 };
 
 inline bool same_sample(const Outlier& a, const Outlier& b) {
-  return a.column == b.column && a.run == b.run && a.time == b.time;
+  return a.column == b.column && a.run == b.run && a.time == b.time && a.value == b.value;
 }
 
 inline Dataset without(Dataset data, const std::vector<Outlier>& outliers) {
@@ -179,11 +178,20 @@ inline Dataset without(Dataset data, const std::vector<Outlier>& outliers) {
       std::vector<double> values;
       for (const Outlier& outlier : outliers) {
         if (outlier.run != run || outlier.column != signal.name()) continue;
-        if (values.empty()) values = signal.values();
-        values[std::lower_bound(signal.times().begin(), signal.times().end(), outlier.time) - signal.times().begin()] =
-            not_a_number;
+        if (values.empty()) values = signal.sample_values();
+        const std::vector<double>& times = signal.sample_times();
+        const auto first =
+            values.begin() + (std::lower_bound(times.begin(), times.end(), outlier.time) - times.begin());
+        const auto sample = std::find(first, values.end(), outlier.value);
+        const auto earlier = std::count_if(first, sample, [](double value) { return !std::isnan(value); });
+        if (sample != values.end()) *sample = not_a_number;
+        for (EventRow& event : data.runs[run].events) {
+          const auto before = event.earlier_samples.find(signal.name());
+          if (event.time == outlier.time && before != event.earlier_samples.end() && before->second > earlier)
+            --before->second;
+        }
       }
-      if (!values.empty()) signal = Signal(signal.name(), signal.times(), values);
+      if (!values.empty()) signal = Signal(signal.name(), signal.sample_times(), values);
     }
   }
   return data;
@@ -196,7 +204,7 @@ inline std::string outlier_warning(const std::vector<Outlier>& outliers, const D
     const Outlier& outlier = outliers[k];
     const std::string& run = data.runs[outlier.run].name;
     names.push_back(
-        "'" + outlier.column + "' = " + number_text(outlier.value, 6) + " at " + time_text(outlier.time, data.dated) +
+        "'" + outlier.column + "' = " + number_text(outlier.value, 6) + " at " + time_text(outlier.time, data) +
         (data.runs.size() > 1 ? " in " + (run.empty() ? "run " + std::to_string(outlier.run + 1) : run) : ""));
   }
   if (count(outliers) > most_named) names.push_back("and " + std::to_string(count(outliers) - most_named) + " more");

@@ -20,7 +20,7 @@ namespace ddsindy::detail {
 /// Values at times from a record's origin, as a signal on the data's clock.
 inline Signal signal_from(const std::string& name, const Record& record, std::vector<double> times,
                           std::vector<double> values) {
-  for (double& time : times) time += record.origin;
+  for (double& time : times) time = record.time_of(time);
   for (double& value : values) value = std::isfinite(value) ? value : not_a_number;
   return {name, times, values};
 }

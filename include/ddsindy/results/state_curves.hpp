@@ -50,7 +50,7 @@ class StateCurves {
       for (int i = 0; i < states.rows(); ++i) {
         for (int c = 0; c < count(readers); ++c)
           known[unknowns + c] = c < states.cols() ? states(i, c) : readers[c](grids_[k][i]);
-        for (int q = 0; q < count(names_); ++q) own(i, q) = value_of(values_[q], known, record.origin + grids_[k][i]);
+        for (int q = 0; q < count(names_); ++q) own(i, q) = value_of(values_[q], known, record.time_of(grids_[k][i]));
       }
     }
     return all;

@@ -120,7 +120,8 @@ class ValidationRun {
   }
 
   [[nodiscard]] double train_end(const Segment& segment) const {
-    return problem_.train_ends[segment.run] - problem_.whole()[segment.run].origin;
+    return problem_.whole()[segment.run].elapsed(problem_.train_ends[segment.run]) +
+           problem_.whole()[segment.run].latest_instant;
   }
 
   void add_signals(const Series& values, Run RunFit::*into, Fit& fit) const {
@@ -129,10 +130,12 @@ class ValidationRun {
       std::vector<int> sizes(fit.runs.size());
       for (const Segment& segment : layout.segments) sizes[segment.run] += segment.size[o];
       for (int run = 0, first = 0; run < count(sizes); first += sizes[run++]) {
-        const double* times = layout.times[o].data() + first;
+        const Track& track = problem_.whole()[run].tracks[plan_.state_of(o)];
+        const std::vector<double>& sampled = problem_.data.runs[run].find(track.name)->times();
+        std::vector<double> times(sizes[run]);
+        for (int i = 0; i < count(times); ++i) times[i] = sampled[track.place_of(layout.times[o][first + i])];
         (fit.runs[run].*into)
-            .signals.push_back(signal_from(problem_.columns[plan_.state_of(o)], problem_.whole()[run],
-                                           {times, times + sizes[run]},
+            .signals.push_back(signal_from(track.name, {}, std::move(times),
                                            {values[o].data() + first, values[o].data() + first + sizes[run]}));
       }
     }

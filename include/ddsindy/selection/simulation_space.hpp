@@ -38,7 +38,7 @@ class SimulationSpace final : public ModelSpace {
     for (int run = 0; run < count(problem.beginnings) && !statements.start_time; ++run) {
       if (problem.beginnings[run] == first_time(data.runs[run])) continue;
       warnings.push_back(
-          "the simulation begins only at " + time_text(problem.beginnings[run], data.dated) +
+          "the simulation begins only at " + time_text(problem.beginnings[run], data) +
           ", when all that it reads is known, and its starts hold there: give a history to begin earlier");
       break;
     }

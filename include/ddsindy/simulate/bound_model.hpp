@@ -14,6 +14,7 @@
 #ifdef DDSINDY_DEFINE_SIMULATE
 #include "ddsindy/equations/lowering.hpp"
 #include "ddsindy/library/binding.hpp"
+#include "ddsindy/library/doses.hpp"
 #include "ddsindy/table/dates.hpp"
 #endif
 
@@ -21,15 +22,21 @@ namespace ddsindy::detail {
 
 /// A model in one run of the data: with that run's values and names, of first order, and with its helpers written out.
 struct BoundModel {
-  /// The data must outlive this. `index` is as SimulateOptions::run.
+  /// `index` is as SimulateOptions::run.
   BoundModel(const Model& model, const Dataset& data, std::optional<int> index);
 
   [[nodiscard]] int states() const { return count(kinds); }
 
+  /// The calendar's steps for an output from this time, if its step is one of them.
+  [[nodiscard]] std::optional<CalendarGrid> output_grid(double from, double step, const Dataset& data) const {
+    return data.dated ? CalendarGrid::from(from, step, data.calendar, grid) : std::nullopt;
+  }
+
   /// Whether some state carries the past along and has no samples, so that only the beginning tells its value.
   [[nodiscard]] bool has_unmeasured_memory() const;
 
-  const Run* run;
+  Run run;                           ///< With its event rows among its inputs.
+  std::optional<CalendarGrid> grid;  ///< Of its samples.
   Statements statements;
   std::vector<std::string> columns;
   std::vector<Expr> sides;
@@ -43,34 +50,41 @@ struct BoundModel {
   [[nodiscard]] int run_of(const Model& model, const Dataset& data, std::optional<int> index) const;
 };
 
-/// Refuses a column that is not known over the `stretch`, which counts from `origin`.
-void require_known(const Track& track, std::pair<double, double> stretch, bool state, double origin, bool dated);
+/// Refuses a column of the record that is not known over the `stretch`.
+void require_known(const Record& record, int column, std::pair<double, double> stretch, bool state,
+                   const Dataset& data);
 
-/// The times of an output, in equal steps and not past `until`.
-std::vector<double> even_times(double from, double until, double step, double most_rows);
+/// The times of an output, in equal steps and not past `until`. With a `grid` from the first time, its steps.
+std::vector<double> even_times(double from, double until, double step, double most_rows,
+                               const std::optional<CalendarGrid>& grid);
 
 #ifdef DDSINDY_DEFINE_SIMULATE
 
 DDSINDY_INLINE BoundModel::BoundModel(const Model& model, const Dataset& data, std::optional<int> index)
-    : run(&chosen_run(data, index)) {
+    : run(chosen_run(data, index)) {
   if (model.equations.empty()) throw Error("the model has no equation: add one such as x' = -x");
   std::vector<std::string> own;
   own.reserve(model.equations.size());
   for (const Equation& equation : model.equations) own.push_back(equation.state);
   for (const auto& entry : model.history) own.push_back(entry.first);
-  statements = bind_names(statements_of(for_run(model, run_of(model, data, index))), data, own);
+  statements = statements_of(for_run(model, run_of(model, data, index)));
+  const Dataset whole = with_event_inputs(data, statements);
+  run = chosen_run(whole, index);
+  statements = bind_names(std::move(statements), whole, own);
+  if (data.dated) grid = calendar_grid(statements, run, data.calendar);
   const Helpers helpers(statements, hidden_states(statements, data));
   statements = first_order(std::move(statements));
   columns = statements.columns();
   sides = statements.sides();
   for (const Statement& equation : statements.equations) kinds.push_back(equation.kind);
   reach = reach_of(sides, columns);
+  reach.include(reach_of(statements.event_parts(), columns));
 }
 
 DDSINDY_INLINE bool BoundModel::has_unmeasured_memory() const {
   for (int s = 0; s < states(); ++s) {
     const int position = statements.equations[s].position;
-    const Signal* signal = run->find(columns[position >= 0 ? position : s]);
+    const Signal* signal = run.find(columns[position >= 0 ? position : s]);
     const bool remembers = kinds[s] == EquationKind::differential || reach.columns[s].oldest > 0;
     if (remembers && (signal == nullptr || signal->size() == 0)) return true;
   }
@@ -88,18 +102,19 @@ DDSINDY_INLINE const Run& BoundModel::chosen_run(const Dataset& data, std::optio
 DDSINDY_INLINE int BoundModel::run_of(const Model& model, const Dataset& data, std::optional<int> index) const {
   if (model.runs.size() < 2) return 0;
   for (int r = 0; r < count(model.runs) && !data.runs.empty(); ++r) {
-    if (model.runs[r].run == saved_run_name(run->name, index.value_or(0))) return r;
+    if (model.runs[r].run == saved_run_name(run.name, index.value_or(0))) return r;
   }
   if (!data.runs.empty())
-    throw Error("the model has no values for the run '" + run->name + "': fit it to this run, or add a 'run' line");
+    throw Error("the model has no values for the run '" + run.name + "': fit it to this run, or add a 'run' line");
   require_option(index.has_value(), "the model has values for several runs: choose one with run");
   return index.value_or(0);
 }
 
-DDSINDY_INLINE void require_known(const Track& track, std::pair<double, double> stretch, bool state, double origin,
-                                  bool dated) {
+DDSINDY_INLINE void require_known(const Record& record, int column, std::pair<double, double> stretch, bool state,
+                                  const Dataset& data) {
+  const Track& track = record.tracks[column];
   const auto [from, to] = stretch;
-  const auto when = [&](double offset) { return time_text(origin + offset, dated); };
+  const auto when = [&](double offset) { return time_text(record.time_of(offset), data); };
   const std::string subject = "'" + track.name + "' is needed from " + when(from) + " to " + when(to) + ", but ";
   if (!track.history && from < track.first() - track.slack) {
     throw Error(subject + (track.size() > 0 ? "its data begin at " + when(track.first()) : "it has no data") +
@@ -113,15 +128,16 @@ DDSINDY_INLINE void require_known(const Track& track, std::pair<double, double> 
     throw Error(subject + "its data have a long gap there: fill it, or simulate another stretch");
 }
 
-DDSINDY_INLINE std::vector<double> even_times(double from, double until, double step, double most_rows) {
+DDSINDY_INLINE std::vector<double> even_times(double from, double until, double step, double most_rows,
+                                              const std::optional<CalendarGrid>& grid) {
   const double slack = 8 * epsilon * std::max(std::abs(from), std::abs(until));
-  const double intervals = std::floor((until - from + slack) / step + 1e-9);
+  const double intervals = std::floor((grid ? grid->position_of(until) : (until - from + slack) / step) + 1e-9);
   if (intervals >= most_rows || (intervals > 0 && step <= slack)) {
     throw OptionError("the output would have " + number_text(intervals + 1, 6) + " rows, past the limit of " +
                       std::to_string(std::lround(most_rows)) + " or finer than the times' precision: raise the step");
   }
   std::vector<double> times(static_cast<int>(intervals) + 1);
-  for (int i = 0; i < count(times); ++i) times[i] = std::min(from + i * step, until);
+  for (int i = 0; i < count(times); ++i) times[i] = std::min(grid && i > 0 ? grid->time_at(i) : from + i * step, until);
   return times;
 }
 

@@ -51,6 +51,12 @@ class Breakpoints {
   /// The jumps of a stepped input, or the corners of a rough one, and the end of its history.
   void add_input(const Track& track, bool rough, const std::vector<Echo>& echoes);
 
+  /// For a clock that has been set back.
+  void move(const Clock& clock, double end) {
+    clock_ = clock;
+    end_ = end;
+  }
+
   /// The first breakpoint after `tick`, or the end. Those that have been passed send their echoes.
   double next(double tick);
 

@@ -33,6 +33,7 @@ class Collocation {
   [[nodiscard]] const std::vector<Pack>& values() const { return values_; }
   /// The right-hand side near the end of the solved step.
   [[nodiscard]] double last_side(int state) const { return sides_[state][lanes - 1]; }
+  [[nodiscard]] const Pack& sides(int state) const { return sides_[state]; }
   /// Whether the last step failed because a right-hand side was not finite at its starting values.
   [[nodiscard]] bool undefined() const { return undefined_; }
   /// The evaluations of the right-hand side so far.
@@ -54,7 +55,8 @@ class Collocation {
 
   [[nodiscard]] double distance(const std::vector<Pack>& a, const std::vector<Pack>& b) const;
 
-  bool newton(double tolerance);
+  /// From the states at the step's start, or `onward` from an iteration that was converging, but slowly.
+  bool newton(double tolerance, bool onward);
 
   /// Of X - map(X), in units of `scales`, by differences.
   Eigen::MatrixXd jacobian(const std::vector<double>& scales);
@@ -81,10 +83,10 @@ DDSINDY_INLINE bool Collocation::solve(RightSide& side, double duration, const s
     const double change = distance(values_, mapped_);
     values_.swap(mapped_);
     if (change <= tolerance) return true;
-    if (!std::isfinite(change) || (iteration >= 5 && change > 0.7 * before)) break;
+    if (!std::isfinite(change) || (iteration >= 5 && change > 0.7 * before)) return newton(tolerance, false);
     before = change;
   }
-  return newton(tolerance);
+  return newton(tolerance, true);
 }
 
 DDSINDY_INLINE void Collocation::map(const std::vector<Pack>& from, std::vector<Pack>& to) {
@@ -106,9 +108,9 @@ DDSINDY_INLINE double Collocation::distance(const std::vector<Pack>& a, const st
   return largest;
 }
 
-DDSINDY_INLINE bool Collocation::newton(double tolerance) {
+DDSINDY_INLINE bool Collocation::newton(double tolerance, bool onward) {
   const int states = count(values_);
-  for (int s = 0; s < states; ++s) values_[s].setConstant((*step_.first)[s]);
+  for (int s = 0; s < states && !onward; ++s) values_[s].setConstant((*step_.first)[s]);
   map(values_, mapped_);
   undefined_ = !std::isfinite(distance(values_, mapped_));
   if (undefined_) return false;

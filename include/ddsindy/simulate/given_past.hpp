@@ -6,7 +6,7 @@
 #include <utility>
 #include <vector>
 
-#include "ddsindy/data/track.hpp"
+#include "ddsindy/data/record.hpp"
 #include "ddsindy/library/features.hpp"
 #include "ddsindy/simulate/memory.hpp"
 #include "ddsindy/simulate/solution.hpp"
@@ -25,6 +25,9 @@ class GivenPast {
   /// The cells of the last `reach` ticks. `registers` are those of the program's functions of the past.
   /// Cells end on the ascending ticks `cuts`. Returns the ticks at which those functions switch or are narrow.
   std::vector<double> cover(double reach, std::vector<double> cuts, Registers& registers, Cells& cells) {
+    // The long tail of an endless window gets cells that grow with their age, so that their edges keep their digits.
+    for (double age = 2 * extent_; age < reach; age *= 2) cuts.push_back(-age);
+    std::sort(cuts.begin(), cuts.end());
     cuts_ = std::move(cuts);
     FeatureCuts features(system_.program.pasts.tape, registers);
     features_ = &features;
@@ -42,7 +45,7 @@ class GivenPast {
     if (to <= -reach) return;
     double cut = forced_cut(from, to);
     const bool smooth = cut < to || resolved(from, to, registers);
-    const bool divisible = to - from > 0x1p-30 * reach && cells.size() < 1'000'000;
+    const bool divisible = to - from > 0x1p-30 * std::min(reach, std::max(-from, extent_)) && cells.size() < 1'000'000;
     if (const std::optional<Cut> feature = cut == to && divisible ? features_->next(from, to) : std::nullopt;
         feature && (feature->corner || smooth)) {
       cut = clock_.rounded(feature->at);
@@ -134,6 +137,7 @@ class GivenPast {
   const Clock& clock_;
   double tolerance_;
   std::vector<Reader>& readers_;
+  double extent_ = 0x1p49 * clock_.quantum;  ///< The ticks that the clock was made for.
   FeatureCuts* features_ = nullptr;
   std::vector<double> cuts_;
   std::vector<double> found_;

@@ -35,20 +35,24 @@ class KnownKinks {
     Breakpoints breakpoints(clock_, end, echoes, settings_.tolerance < rough_tolerance ? fine_order : rough_order);
     if (!system_.program.moving.empty()) breakpoints.keep_kinks();
     breakpoints.add_past(0, 0);
-    for (int c = 0; c < count(record_.tracks); ++c) {
-      const Track& track = record_.tracks[c];
-      if (system_.used[c] == 0 || track.size() == 0) continue;
-      if (c < system_.states()) {
-        if (track.history && track.first() < clock_.start) breakpoints.add_past(clock_.ticks(track.first()), 0);
-        // A map that is held jumps at each sample.
-        for (int i = 0; track.points == 1 && i < track.size() && track.times()[i] < clock_.start; ++i) {
-          breakpoints.add_past(clock_.ticks(track.times()[i]), 0);
-        }
-        continue;
+    for (int s = 0; s < system_.states(); ++s) {
+      const Track& track = record_.tracks[s];
+      if (system_.used[s] == 0 || track.size() == 0) continue;
+      if (track.history && track.first() < clock_.start) breakpoints.add_past(clock_.ticks(track.first()), 0);
+      // A map that is held jumps at each sample.
+      for (const double time : track.points == 1 ? track.times() : track.jumps) {
+        if (time >= clock_.start) break;
+        breakpoints.add_past(clock_.ticks(time), 0);
       }
-      breakpoints.add_input(track, settings_.rough[c] != 0, input_echoes(c));
     }
+    add_inputs(breakpoints);
     return breakpoints;
+  }
+
+  void add_inputs(Breakpoints& breakpoints) const {
+    for (int c = system_.states(); c < count(record_.tracks); ++c) {
+      if (system_.used[c] != 0) breakpoints.add_input(record_.tracks[c], settings_.rough[c] != 0, input_echoes(c));
+    }
   }
 
   /// Adds the switches and narrow features of the histories to the breakpoints. Returns their ticks, ascending.

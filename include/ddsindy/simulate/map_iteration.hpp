@@ -5,7 +5,7 @@
 #include <cmath>
 #include <vector>
 
-#include "ddsindy/data/track.hpp"
+#include "ddsindy/data/record.hpp"
 #include "ddsindy/simulate/system.hpp"
 
 #ifdef DDSINDY_DEFINE_SIMULATE

@@ -62,7 +62,7 @@ class MovingDelays {
   }
 
   /// A kink within `margin` of the step's start has been dealt with, and one so near its end lies there.
-  [[nodiscard]] static Crossing crossing_of(const Profile& then, const Kinks& kinks, double margin, int highest_order);
+  [[nodiscard]] Crossing crossing_of(const Profile& then, const Kinks& kinks, double margin, int highest_order) const;
 
   const System* system_;
   const Record* record_;
@@ -146,7 +146,7 @@ DDSINDY_INLINE std::vector<int> MovingDelays::columns_of(const Program::Moving& 
 }
 
 DDSINDY_INLINE MovingDelays::Crossing MovingDelays::crossing_of(const Profile& then, const Kinks& kinks, double margin,
-                                                                int highest_order) {
+                                                                int highest_order) const {
   std::vector<double> points = then.extremes();
   points.back() = 1 + margin;
   Crossing first;
@@ -154,9 +154,10 @@ DDSINDY_INLINE MovingDelays::Crossing MovingDelays::crossing_of(const Profile& t
     const double from = std::max(points[k - 1], margin);
     const double before = then(from);
     const double after = then(points[k]);
-    if (from >= points[k] || !std::isfinite(before + after)) continue;
+    // A delayed time that stands still, as in int[-t, 0], crosses nothing, whatever its rounding errors do.
+    if (from >= points[k] || !std::isfinite(before + after) || std::abs(after - before) <= clock_.narrowest()) continue;
     const auto end = kinks.lower_bound(std::max(before, after));
-    for (auto kink = kinks.upper_bound(std::min(before, after)); before != after && kink != end; ++kink) {
+    for (auto kink = kinks.upper_bound(std::min(before, after)); kink != end; ++kink) {
       if (kink->second > highest_order) continue;
       const double share = then.crossing(kink->first, from, points[k]);
       if (share < first.share) first = {share > 1 - margin ? 1 : share, kink->second};

@@ -15,8 +15,11 @@ enum class Outcome : std::uint8_t {
   impossible_memory,
   blew_up,
   undefined,
+  singular,
   too_much_work,
   chatters,
+  events_accumulate,
+  no_steady_state,
   negative_delay,
   unknown_past
 };
@@ -34,29 +37,42 @@ inline bool has_blown_up(double value, const Track& track, double growth) {
 #ifdef DDSINDY_DEFINE_SIMULATE
 
 DDSINDY_INLINE std::string failure_text(Outcome outcome, const std::string& time) {
-  std::string message =
-      "a right-hand side is not finite at " + time +
-      ", or the equations have no solution there: look for a log, a root or a division out of its domain";
-  if (outcome == Outcome::blew_up) {
-    message = "the solution blows up at " + time + ": end the simulation earlier, or check the signs";
-  } else if (outcome == Outcome::impossible_memory) {
-    message = "a kernel has no finite integral over its window at " + time + ": check its parameters and its bounds";
-  } else if (outcome == Outcome::chatters) {
-    message = "a step or sign switches back and forth without end at " + time +
-              ", because each side drives the solution to the other (a sliding mode): smooth the switch, as with "
-              "tanh(100*x) for sign(x), or end the simulation earlier";
-  } else if (outcome == Outcome::negative_delay) {
-    message = "a delay turns negative at " + time +
-              ", or a window's ends pass each other or the present: keep the delay from 0 up, as with max(0, ...), "
-              "or end earlier";
-  } else if (outcome == Outcome::unknown_past) {
-    message = "a delay outruns the known past at " + time +
-              ", or reaches into a long gap: add a line such as 'history x = 1', or give earlier data";
-  } else if (outcome == Outcome::too_much_work) {
-    message = "the simulation reached its limit of steps at " + time +
-              ": the equations are too stiff or too fast for this span. Shorten it, or loosen the tolerance";
+  switch (outcome) {
+    case Outcome::blew_up:
+      return "the solution blows up at " + time + ": end the simulation earlier, or check the signs";
+    case Outcome::singular:
+      return "no step is narrow enough at " + time +
+             ", though the solution is bounded: its rate is infinite there, or the equations have no solution. Look "
+             "for a log, a root or a division out of its domain";
+    case Outcome::impossible_memory:
+      return "a kernel, or its product with the history, has no finite integral over its window at " + time +
+             ": check its parameters and its bounds";
+    case Outcome::chatters:
+      return "a step or sign switches back and forth without end at " + time +
+             ", and no mixture of its two sides holds the solution there: smooth the switch, as with tanh(100*x) for "
+             "sign(x), or end the simulation earlier";
+    case Outcome::events_accumulate:
+      return "events follow each other ever faster at " + time +
+             ", as the bounces of a ball do before it rests: end the simulation earlier, or let the jump carry the "
+             "state clear of its condition";
+    case Outcome::no_steady_state:
+      return "repeating the dose at " + time +
+             " leads to no steady state: every state must settle. Take out one that only accumulates, or use ADDL "
+             "in place of SS";
+    case Outcome::negative_delay:
+      return "a delay turns negative at " + time +
+             ", or a window's ends pass each other or the present: keep the delay from 0 up, as with max(0, ...), "
+             "or end earlier";
+    case Outcome::unknown_past:
+      return "a delay outruns the known past at " + time +
+             ", or reaches into a long gap: add a line such as 'history x = 1', or give earlier data";
+    case Outcome::too_much_work:
+      return "the simulation would pass its limit of steps, and gave up at " + time +
+             ": the equations are too stiff or too fast for this span. Shorten it, or loosen the tolerance";
+    default:
+      return "a right-hand side is not finite at " + time +
+             ", or the equations have no solution there: look for a log, a root or a division out of its domain";
   }
-  return message;
 }
 
 #endif

@@ -2,11 +2,14 @@
 
 #include <Eigen/Core>
 #include <algorithm>
+#include <optional>
 #include <utility>
 #include <vector>
 
-#include "ddsindy/data/track.hpp"
+#include "ddsindy/data/record.hpp"
+#include "ddsindy/quadrature/panels.hpp"
 #include "ddsindy/simulate/memory.hpp"
+#include "ddsindy/simulate/sliding.hpp"
 #include "ddsindy/simulate/solution.hpp"
 #include "ddsindy/simulate/system.hpp"
 
@@ -23,7 +26,11 @@ namespace ddsindy::detail {
 class RightSide {
  public:
   RightSide(const System& system, const Record& record, bool coarser)
-      : system_(&system), record_(&record), readers_(record.readers(coarser)), arcs_(system.states()) {
+      : system_(&system),
+        record_(&record),
+        readers_(record.readers(coarser)),
+        arcs_(system.states()),
+        inflow_(system.states()) {
     for (const Program::Group& group : program().groups) transfers_.emplace_back(group);
   }
 
@@ -38,8 +45,10 @@ class RightSide {
   /// The ages at which a narrow feature of a state can come back: the lags, and where each kernel begins and ends.
   [[nodiscard]] std::vector<double> return_ages() const;
 
-  /// Takes the measure of the memories that vary, at the time and the states with which a simulation begins.
-  void size_up_moving(double time, const std::vector<double>& first);
+  /// Takes the measure of the memories that vary, at the time and the states with which a simulation of that
+  /// span begins.
+  void size_up_moving(const Eigen::VectorXd& parameters, double time, double span, const std::vector<double>& first,
+                      double negligible);
 
   /// How far back a memory that varies is likely to read before the start.
   [[nodiscard]] double moving_reach() const { return moving_reach_; }
@@ -53,6 +62,16 @@ class RightSide {
   /// Begins a simulation, whose steps go into `solution`. For `cuts` and the result, see GivenPast::cover.
   std::vector<double> begin(Solution& solution, const std::vector<char>& rough, double tolerance,
                             std::vector<double> cuts);
+
+  /// How many times larger a function of the past is at the old end of an endless window than near the present.
+  [[nodiscard]] double endless_growth() const;
+
+  /// What flows into each state beside its right-hand side.
+  std::vector<double>& inflow() { return inflow_; }
+  void slide_along(std::vector<int> surfaces) { sliding_.along(*system_, std::move(surfaces)); }
+  [[nodiscard]] bool slides() const { return !sliding_.empty(); }
+  /// From now on, the states have always had these values up to now.
+  void replace_past(const std::vector<double>& states);
 
   /// Prepares the step of `width` ticks from `tick`, where the states have the values `first`.
   void open(double tick, double width, const std::vector<double>& first);
@@ -126,7 +145,21 @@ class RightSide {
   /// A delay that is negative counts as 0 here, so that the step can be solved and show when it turned.
   void read_moving(const std::vector<Pack>& states);
 
-  double moving_window(int k, double now, Window window);
+  double moving_window(int k, int node, Window window);
+
+  /// The nodes over `part` of the window of an integral that does not separate or varies, seen from the tick `now`.
+  /// `kernel` has its weights, if it has any.
+  Nodes window_nodes(const BoundTape& body, Registers& registers, const std::optional<Kernel>& kernel, double now,
+                     Window window, Window part);
+
+  /// The value of t at a tick, in tapes that are bound at the record's origin.
+  [[nodiscard]] double time_at(double tick) const { return record_->since_origin(clock().time(tick)); }
+
+  /// The part of a window that varies before the step, at one node.
+  struct EarlierPart {
+    Window window{not_a_number, not_a_number};
+    double sum = 0;
+  };
 
   const System* system_;
   const Record* record_;
@@ -137,8 +170,11 @@ class RightSide {
   std::vector<Registers> generals_;
   Registers ages_;
   std::vector<Registers> bodies_;  ///< For each memory that varies.
+  std::vector<std::optional<Kernel>> moving_kernels_;
+  std::vector<EarlierPart> earlier_parts_;  ///< For each of them, and each node.
   double moving_reach_ = 0;
   double moving_window_ = 0;
+  double moving_span_ = 0;       ///< The oldest age that their kernels cover.
   std::vector<Window> windows_;  ///< Of the groups, then of the general integrals.
   std::vector<double> delays_;
   Solution* solution_ = nullptr;
@@ -149,6 +185,10 @@ class RightSide {
   double width_ = 1;
   const std::vector<double>* first_ = nullptr;
   std::vector<Arc> arcs_;
+  std::vector<double> inflow_;
+  Sliding sliding_;
+  double replaced_until_ = -infinity;  ///< See replace_past.
+  std::vector<double> replacement_;
   std::vector<Live> live_;
   std::vector<int> live_lags_;
   std::vector<Pack> earlier_;
@@ -158,14 +198,15 @@ class RightSide {
 #ifdef DDSINDY_DEFINE_SIMULATE
 
 DDSINDY_INLINE bool RightSide::bind(const Eigen::VectorXd& parameters, double unit, double negligible) {
-  outer_ = program().outer.tape.bind(parameters);
+  outer_ = program().outer.tape.bind(parameters, record_->origin);
   pasts_ = program().pasts.tape.bind(parameters);
   windows_.clear();
   delays_.clear();
   generals_.clear();
   bodies_.clear();
-  ages_ = program().ages.tape.bind(parameters);
-  for (const Program::Moving& moving : program().moving) bodies_.push_back(moving.body.tape.bind(parameters));
+  ages_ = program().ages.tape.bind(parameters, record_->origin);
+  for (const Program::Moving& moving : program().moving)
+    bodies_.push_back(moving.body.tape.bind(parameters, record_->origin));
   for (Transfers& transfers : transfers_) {
     transfers.bind(parameters, unit, negligible);
     if (!transfers.kernel().valid()) return false;
@@ -173,7 +214,7 @@ DDSINDY_INLINE bool RightSide::bind(const Eigen::VectorXd& parameters, double un
   }
   for (const Program::General& general : program().generals) {
     windows_.push_back({value_of(general.lower, parameters), value_of(general.upper, parameters)});
-    generals_.push_back(general.body.tape.bind(parameters));
+    generals_.push_back(general.body.tape.bind(parameters, record_->origin));
     if (!(windows_.back().lower < windows_.back().upper && windows_.back().upper <= 0)) return false;
   }
   for (const Program::Lag& lag : program().lags) delays_.push_back(value_of(lag.delay, parameters));
@@ -203,7 +244,8 @@ DDSINDY_INLINE std::vector<double> RightSide::return_ages() const {
   return ages;
 }
 
-DDSINDY_INLINE void RightSide::size_up_moving(double time, const std::vector<double>& first) {
+DDSINDY_INLINE void RightSide::size_up_moving(const Eigen::VectorXd& parameters, double time, double span,
+                                              const std::vector<double>& first, double negligible) {
   constexpr double room = 2;  // A delay seldom grows faster than the time, and then only costs more steps.
   moving_reach_ = 0;
   moving_window_ = 0;
@@ -211,13 +253,42 @@ DDSINDY_INLINE void RightSide::size_up_moving(double time, const std::vector<dou
   const auto present = [&](int column, double /*sigma*/) {
     return column < system_->states() ? first[column] : readers_[column](time);
   };
-  run_at(program().ages, ages_, Pack::Zero(), record_->origin + time, present);
+  run_at(program().ages, ages_, Pack::Zero(), record_->since_origin(time), present);
   for (const Program::Moving& moving : program().moving) {
     const double age = room * ages_[moving.oldest][0];
     if (!std::isfinite(age)) continue;
     moving_reach_ = std::max(moving_reach_, age);
     if (!moving.is_lag()) moving_window_ = std::max(moving_window_, age);
   }
+  moving_span_ = span + moving_window_;
+  moving_kernels_.assign(program().moving.size(), std::nullopt);
+  for (int k = 0; k < count(moving_kernels_); ++k) {
+    const Program::Group& weights = program().moving[k].weights;
+    if (weights.weights.sigma >= 0) moving_kernels_[k].emplace(weights, parameters, negligible, moving_span_);
+  }
+}
+
+DDSINDY_INLINE double RightSide::endless_growth() const {
+  constexpr double near = 0.1;  // Of the window. A kernel has its bulk there.
+  double growth = 0;
+  for (int g = 0; g < count(transfers_); ++g) {
+    if (!program().groups[g].endless()) continue;
+    const int oldest = std::min(cells_.after(windows_[g].lower / clock().unit), cells_.size() - 1);
+    const int recent = cells_.after(std::lerp(windows_[g].upper, windows_[g].lower, near) / clock().unit);
+    for (const Program::Integral& integral : program().groups[g].integrals) {
+      const auto values = [&](int cell) { return cells_.values[cell * cells_.functions + integral.past].abs(); };
+      double size = 0;
+      for (int cell = recent; cell < cells_.size(); ++cell) size = std::max(size, values(cell).minCoeff());
+      if (size > 0) growth = std::max(growth, values(oldest).allFinite() ? values(oldest).maxCoeff() / size : infinity);
+    }
+  }
+  return growth;
+}
+
+DDSINDY_INLINE void RightSide::replace_past(const std::vector<double>& states) {
+  replaced_until_ = solution_->edges.back();
+  replacement_ = states;
+  refresh(cells_.size());
 }
 
 DDSINDY_INLINE double RightSide::window_reach() const {
@@ -236,6 +307,9 @@ DDSINDY_INLINE std::vector<double> RightSide::begin(Solution& solution, const st
                                                     double tolerance, std::vector<double> cuts) {
   solution_ = &solution;
   work_ = 0;
+  replaced_until_ = -infinity;
+  std::fill(inflow_.begin(), inflow_.end(), 0);
+  slide_along({});
   return GivenPast(*system_, *record_, readers_, rough, solution.clock, tolerance)
       .cover(window_reach() / solution.clock.unit, std::move(cuts), pasts_, cells_);
 }
@@ -246,10 +320,11 @@ DDSINDY_INLINE void RightSide::open(double tick, double width, const std::vector
   first_ = &first;
   const Pack ticks = tick + width * gauss_pack().nodes;
   const Pack times = clock().start + clock().unit * ticks;
-  if (program().outer.time >= 0) outer_[program().outer.time] = times + record_->origin;
+  if (program().outer.time >= 0) outer_[program().outer.time] = record_->since_origin(times);
   read_inputs(program().outer, outer_, times);
   read_inputs(program().pasts, pasts_, times);
-  if (program().ages.time >= 0) ages_[program().ages.time] = times + record_->origin;
+  if (program().ages.time >= 0) ages_[program().ages.time] = record_->since_origin(times);
+  earlier_parts_.assign(lanes * bodies_.size(), {});
   read_inputs(program().ages, ages_, times);
   live_lags_.clear();
   for (int k = 0; k < count(delays_); ++k) {
@@ -281,8 +356,9 @@ DDSINDY_INLINE void RightSide::evaluate(const std::vector<Pack>& states, std::ve
     }
   }
   for (int k = 0; k < count(generals_); ++k) outer_[program().generals[k].at] = earlier_[k] + general_part(k, true);
+  if (slides()) return sliding_.evaluate(*system_, outer_, inflow_, width_ * clock().unit, out);
   program().outer.tape.run(outer_);
-  for (int state = 0; state < count(out); ++state) out[state] = outer_[program().outer.tape.outputs()[state]];
+  for (int s = 0; s < count(out); ++s) out[s] = outer_[program().outer.tape.outputs()[s]] + inflow_[s];
 }
 
 DDSINDY_INLINE void RightSide::close() {
@@ -299,7 +375,7 @@ DDSINDY_INLINE void RightSide::iterate(double tick, bool from_samples, std::vect
     const int sample = record_->tracks[column].sample_at(then);
     return sample >= 0 ? record_->tracks[column].curve.values()[sample] : readers_[column](then);
   };
-  if (program().outer.time >= 0) outer_[program().outer.time].setConstant(record_->origin + time);
+  if (program().outer.time >= 0) outer_[program().outer.time].setConstant(time_at(tick));
   for (int k = 0; k < count(delays_); ++k) {
     const int column = program().lags[k].column;
     const double then = column < count(states) ? tick - std::round(delays_[k] / clock().unit) : -1;
@@ -344,6 +420,7 @@ DDSINDY_INLINE void RightSide::forget(double tick) {
 }
 
 DDSINDY_INLINE double RightSide::read(int column, double tick) {
+  if (tick < replaced_until_ && column < system_->states()) return replacement_[column];
   if (column >= system_->states() || tick < 0) return readers_[column](clock().time(tick));
   if (tick >= tick_) return arcs_[column].value((tick - tick_) / width_);
   hint_ = solution_->step_at(tick, hint_);
@@ -399,19 +476,13 @@ DDSINDY_INLINE Pack RightSide::general_part(int k, bool within) {
     const double now = tick_ + width_ * gauss_pack().nodes[i];
     const double joint = (tick_ - now) * unit;
     if (within && window.upper <= joint) continue;
-    std::vector<double> cuts;
-    for (int cell = cells_.after(now + window.lower / unit); cell < cells_.size() && !within; ++cell) {
-      cuts.push_back((cells_.edges[cell] - now) * unit);
-    }
     const Window part = within ? Window{std::max(window.lower, joint), window.upper}
                                : Window{window.lower, std::min(window.upper, joint)};
     const BoundTape& body = program().generals[k].body;
-    const double time = record_->origin + clock().time(now);
     const auto reader = [&](int column, double sigma) { return read(column, now + sigma / unit); };
-    cuts = with_switch_cuts(body, generals_[k], part, std::move(cuts), time, reader);
-    const Nodes nodes = general_nodes(window, part, std::move(cuts), lanes);
+    const Nodes nodes = window_nodes(body, generals_[k], {}, now, window, part);
     work_ += count(nodes.points);
-    sums[i] = general_integral(body, generals_[k], nodes, time, reader);
+    sums[i] = general_integral(body, generals_[k], nodes, time_at(now), reader);
   }
   return sums;
 }
@@ -430,21 +501,50 @@ DDSINDY_INLINE void RightSide::read_moving(const std::vector<Pack>& states) {
         outer_[moving.at][i] = not_a_number;
       } else {
         outer_[moving.at][i] =
-            moving.is_lag() ? read(moving.column, now - oldest / unit) : moving_window(k, now, {-oldest, -youngest});
+            moving.is_lag() ? read(moving.column, now - oldest / unit) : moving_window(k, i, {-oldest, -youngest});
       }
     }
   }
 }
 
-DDSINDY_INLINE double RightSide::moving_window(int k, double now, Window window) {
+DDSINDY_INLINE double RightSide::moving_window(int k, int node, Window window) {
   const double unit = clock().unit;
-  std::vector<double> cuts;
-  for (int cell = cells_.after(now + window.lower / unit); cell <= cells_.size(); ++cell)
-    cuts.push_back((cells_.edges[cell] - now) * unit);
-  work_ += count(cuts);
+  const double now = tick_ + width_ * gauss_pack().nodes[node];
+  const double joint = (tick_ - now) * unit;
   const auto reader = [&](int column, double sigma) { return read(column, now + sigma / unit); };
-  return moving_integral(program().moving[k].body, bodies_[k], window, std::move(cuts),
-                         record_->origin + clock().time(now), reader, lanes);
+  const auto over = [&](Window part) {
+    if (!(part.lower < part.upper)) return 0.0;
+    const BoundTape& body = program().moving[k].body;
+    const Nodes nodes = window_nodes(body, bodies_[k], moving_kernels_[k], now, window, part);
+    work_ += count(nodes.points) / static_cast<double>(lanes);
+    return general_integral(body, bodies_[k], nodes, time_at(now), reader);
+  };
+  // Unless its ends read the states, a window is the same in every iteration of a step.
+  EarlierPart& earlier = earlier_parts_[k * lanes + node];
+  if (earlier.window.lower != window.lower || earlier.window.upper != window.upper)
+    earlier = {window, over({window.lower, std::min(window.upper, joint)})};
+  return earlier.sum + over({std::max(window.lower, joint), window.upper});
+}
+
+DDSINDY_INLINE Nodes RightSide::window_nodes(const BoundTape& body, Registers& registers,
+                                             const std::optional<Kernel>& kernel, double now, Window window,
+                                             Window part) {
+  const double unit = clock().unit;
+  const bool weighted = kernel && kernel->valid();
+  // A window that holds the bulk of its kernel can do without the tail.
+  if (weighted && window.upper >= kernel->support().upper && kernel->support().lower > -moving_span_)
+    part.lower = std::max(part.lower, kernel->support().lower);
+  std::vector<double> cuts;
+  for (int cell = cells_.after(now + part.lower / unit); cell <= cells_.size(); ++cell)
+    cuts.push_back((cells_.edges[cell] - now) * unit);
+  const bool spanned = !cuts.empty() && cuts.front() <= part.lower + clock().narrowest() * unit;
+  const auto reader = [&](int column, double sigma) { return read(column, now + sigma / unit); };
+  cuts = with_switch_cuts(body, registers, part, std::move(cuts), time_at(now), reader);
+  if (weighted) cuts.insert(cuts.end(), kernel->panel_edges().begin(), kernel->panel_edges().end());
+  // The columns are smooth within the cells, so an integrand with no weight needs no finer panels.
+  if (!spanned || body.sigma >= 0) return general_nodes(window, part, std::move(cuts), lanes);
+  std::sort(cuts.begin(), cuts.end());
+  return Panels(lanes).nodes(part, cuts);
 }
 
 #endif

@@ -3,6 +3,7 @@
 #include <optional>
 
 #include "ddsindy/core/numeric.hpp"
+#include "ddsindy/core/progress.hpp"
 
 namespace ddsindy {
 
@@ -12,6 +13,8 @@ struct SimulateOptions {
   std::optional<double> from{};         ///< By default the states' last sample, or else the beginning.
   double tolerance = 1e-7;              ///< The relative accuracy, down to 1e-12.
   std::optional<int> run{};             ///< Which run of the data, or without data of the model, from 0.
+  double time_budget = 0;               ///< Seconds after which it ends with a SimulationError; 0 for no limit.
+  ProgressCallback progress{};          ///< Return false to end it likewise.
 };
 
 }  // namespace ddsindy

@@ -10,11 +10,14 @@
 #include "ddsindy/core/function_ref.hpp"
 #include "ddsindy/library/features.hpp"
 #include "ddsindy/simulate/collocation.hpp"
+#include "ddsindy/simulate/dosing.hpp"
+#include "ddsindy/simulate/events.hpp"
 #include "ddsindy/simulate/moving_delays.hpp"
 #include "ddsindy/simulate/outcome.hpp"
 #include "ddsindy/simulate/simulator_settings.hpp"
 #include "ddsindy/simulate/switches.hpp"
 #include "ddsindy/simulate/tangent.hpp"
+#include "ddsindy/simulate/work_limit.hpp"
 
 #ifdef DDSINDY_DEFINE_SIMULATE
 #include "ddsindy/simulate/known_kinks.hpp"
@@ -35,7 +38,7 @@ class Simulator {
   /// Prepares to run from `from` to `to`. `first` has a value for each state; that of a renewal state is only a guess.
   Outcome start(const Eigen::VectorXd& parameters, double from, double to, const std::vector<double>& first);
   /// Lets the tangent begin with the simulation that has just been started.
-  void start(Tangent& tangent) { tangent.begin(side_, parameters_, negligible()); }
+  void start(Tangent& tangent) { tangent.begin(side_, parameters_, negligible_); }
   /// Goes on to a time, with the tangent unless it is null. `stepped` is called after each step.
   Outcome advance(
       double until, Tangent* tangent = nullptr, FunctionRef<void()> stepped = [] {});
@@ -50,6 +53,12 @@ class Simulator {
   /// Frees most of the steps that end before this time, and those of the tangent.
   void forget(double time, Tangent& tangent);
 
+  /// Lets it do only so much more work.
+  void limit_work(double more) { settings_.work = work() + more; }
+
+  /// Whether every simulation so far has had all the terms of its tangent. Those of a sliding are missing, and those of
+  /// a past that a reset has replaced.
+  [[nodiscard]] bool is_differentiable() const { return differentiable_; }
   [[nodiscard]] const std::vector<double>& states() const { return states_; }
   [[nodiscard]] bool iterates() const { return iterated_; }
   /// See RightSide::memory_of.
@@ -78,27 +87,44 @@ class Simulator {
     return system_->proportional[state] != 0 ? 1e-200 : settings_.floor_share;
   }
 
-  /// The share of a kernel's weight that may be left out.
-  [[nodiscard]] double negligible() const { return 1e-3 * settings_.tolerance; }
+  /// Sets up the clock, the breakpoints and the given past. False if the parameters make a memory impossible.
+  bool prepare_past(double from, double to);
 
   /// Points the parts at each other, which a copy needs too.
   void attach();
 
   Outcome iterate(double until, Tangent* tangent, FunctionRef<void()> stepped);
-  /// Takes one step, which ends at `until` at the latest.
+  /// Takes one step, which ends at `until` at the latest. It takes none if that shows an event to be due first.
   Outcome march(double until, Tangent* tangent);
 
-  [[nodiscard]] double narrowest() const { return 256 * solution_.clock.quantum; }
+  [[nodiscard]] double narrowest() const { return solution_.clock.narrowest(); }
+  /// What the error control may take at this tick. A stiff transient at the start can be far shorter than the span.
+  [[nodiscard]] double narrowest_at(double tick) const {
+    return std::clamp(std::exp2(std::ceil(std::log2(0x1p-40 * tick))), settings_.first_refinement * narrowest(),
+                      narrowest());
+  }
+
+  [[nodiscard]] double last_tick(double time) const { return std::max(solution_.clock.ticks(time), 4 * narrowest()); }
+
+  [[nodiscard]] bool within_limits();
 
   MovingDelays::Crossing returning_kink(double tick, double width, double error, const Breakpoints& breakpoints);
 
   Outcome delay_fault(double tick, double width);
 
-  /// Of the next dose. One at the start comes after a first, very narrow step, which holds the values before it.
-  [[nodiscard]] double dose_tick() const;
+  Outcome give_doses(Tangent* tangent);
+  /// Makes the jumps of the events that are due.
+  Outcome trigger_events(Tangent* tangent);
+  /// The states or their rates have jumped at the end of the last step.
+  void note_jump();
 
-  /// Doses at one time all see the states as they were before the first.
-  void give_doses(double tick, Tangent* tangent);
+  /// Starts a sliding where the switches chatter.
+  bool start_sliding();
+  void follow_switches() { side_.slide_along(switches_.sliding_surfaces(outer_switches_)); }
+
+  /// A renewal state with no past begins from a guess of 0, which may lie outside its equation's domain. This guesses 1
+  /// instead. False if there is no such state.
+  bool guess_again();
 
   /// Whether the step reads, through a lag or a window's end, a stretch that needed far narrower steps than this one.
   [[nodiscard]] bool skips_returning_feature(double tick, double width) const;
@@ -109,12 +135,13 @@ class Simulator {
 
   Switches::Event examine_switches(double tick, double width);
 
-  void announce_switch(double tick, Breakpoints& breakpoints) const {
+  void announce_switch(double tick, Breakpoints& breakpoints) {
+    if (side_.slides()) follow_switches();
     breakpoints.add_past(tick, switches_.order());
     breakpoints.add(tick, switches_.order(), window_echoes_);
   }
 
-  /// Why no step is narrow enough: a state at its largest size is blowing up; otherwise the equation is singular.
+  /// Why no step is narrow enough. A state blows up if its growth does not die away as the time nears this one.
   [[nodiscard]] Outcome stalled() const;
 
   /// Solves the step, and returns its estimated error over the tolerance.
@@ -138,10 +165,15 @@ class Simulator {
   Collocation step_;
   MovingDelays moving_;
   Switches switches_;
+  Dosing dosing_;
+  Events events_;
+  WorkLimit limit_;
   FeatureProbe probe_;
   Solution solution_;
   Eigen::VectorXd parameters_;
   std::optional<Breakpoints> breakpoints_;
+  double negligible_ = 0;  ///< The share of a kernel's weight that may be left out.
+  double end_time_ = 0;
   double end_ = 0;  ///< In ticks, as the next three are.
   double widest_ = 0;
   double width_ = 0;   ///< That the next step tries.
@@ -154,7 +186,9 @@ class Simulator {
   std::vector<double> widths_;       ///< What the error allowed each step, whether or not a breakpoint cut it short.
   double least_width_ = 0;
   double beyond_edge_ = 0;  ///< The ticks from the last step kept to a delay's fault.
-  int next_dose_ = 0;
+  int outer_switches_ = 0;  ///< The first of those of the outer tape.
+  int settling_steps_ = 0;  ///< Those that only led up to a steady state.
+  bool differentiable_ = true;
   bool steep_ = false;  ///< Whether a function was steep in the last attempt.
   bool iterated_ = false;
   std::vector<double> states_;
@@ -172,13 +206,15 @@ DDSINDY_INLINE Simulator::Simulator(const System& system, const Record& record, 
       settings_(std::move(settings)),
       side_(system, record, settings_.coarser),
       step_(system),
-      moving_(system, record) {}
+      moving_(system, record),
+      dosing_(record),
+      events_(system, record) {}
 
 DDSINDY_INLINE void Simulator::attach() {
   side_.attach(solution_);
   const int pasts = switches_.attach(0, system_->program.pasts.tape, side_.past_registers());
-  const int ages = switches_.attach(pasts, system_->program.ages.tape, side_.age_registers());
-  switches_.attach(ages, system_->program.outer.tape, side_.outer_registers());
+  outer_switches_ = switches_.attach(pasts, system_->program.ages.tape, side_.age_registers());
+  switches_.attach(outer_switches_, system_->program.outer.tape, side_.outer_registers());
 }
 
 DDSINDY_INLINE Outcome Simulator::start(const Eigen::VectorXd& parameters, double from, double to,
@@ -196,24 +232,21 @@ DDSINDY_INLINE Outcome Simulator::start(const Eigen::VectorXd& parameters, doubl
   solution_.edges.assign(1, 0);
   solution_.arcs.clear();
   solution_.dosed.clear();
-  if (iterated_) from = map.aligned(from, map_step);
-  solution_.clock = Clock(from, iterated_ ? map_step : settings_.unit, to - from);
-  if (!side_.bind(parameters, settings_.unit, negligible())) return Outcome::impossible_memory;
+  solution_.pauses.clear();
+  settling_steps_ = 0;
+  limit_ = {};
+  negligible_ = 1e-3 * settings_.tolerance;
   if (iterated_) {
+    from = map.aligned(from, map_step);
+    solution_.clock = Clock(from, map_step, to - from);
+    if (!side_.bind(parameters, settings_.unit, negligible_)) return Outcome::impossible_memory;
     side_.begin(solution_, settings_.rough, settings_.tolerance, {});
     return (to - from) / map_step > settings_.steps + 1 ? Outcome::too_much_work : Outcome::finished;
   }
-  side_.size_up_moving(from, first);
-  solution_.clock = Clock(from, settings_.unit, std::max(to - from, 2 * side_.window_reach()));
-  moving_.begin(solution_.clock, settings_.rough, std::min(settings_.tolerance, finest_crossing));
-  end_ = std::max(solution_.clock.ticks(to), 1024 * solution_.clock.quantum);
-  const KnownKinks known(*system_, *record_, settings_, side_, solution_.clock);
-  Breakpoints& breakpoints = breakpoints_.emplace(known.breakpoints(end_));
-  window_echoes_.clear();
-  for (const double age : side_.window_ends()) window_echoes_.push_back({age / settings_.unit, 1});
-  for (const double tick :
-       side_.begin(solution_, settings_.rough, settings_.tolerance, known.cut_histories(end_, breakpoints, moving_))) {
-    breakpoints.add(tick, 0, window_echoes_);
+  // An endless window is cut further back while a history that grows with its age makes the rest matter.
+  for (;; negligible_ *= negligible_) {
+    if (negligible_ < near_underflow || !prepare_past(from, to)) return Outcome::impossible_memory;
+    if (side_.endless_growth() * negligible_ <= settings_.tolerance) break;
   }
   switches_.clear();
   return_ages_ = side_.return_ages();
@@ -223,9 +256,8 @@ DDSINDY_INLINE Outcome Simulator::start(const Eigen::VectorXd& parameters, doubl
   for (int s = 0; s < count(first); ++s)
     floors_.push_back(floor_share(s) * std::max(std::abs(first[s]), record_->tracks[s].spread));
   past_sizes_.assign(system_->program.past_terms.size(), 0);
-  const std::vector<Dose>& doses = record_->doses;
-  const auto past = [&](const Dose& dose) { return solution_.clock.ticks(dose.time) < 0; };
-  next_dose_ = static_cast<int>(std::partition_point(doses.begin(), doses.end(), past) - doses.begin());
+  dosing_.begin(solution_.clock);
+  events_.begin();
   widest_ = widest_step(end_);
   width_ = std::min(4.0, widest_);
   anchor_ = 0;
@@ -233,20 +265,58 @@ DDSINDY_INLINE Outcome Simulator::start(const Eigen::VectorXd& parameters, doubl
   return Outcome::finished;
 }
 
+DDSINDY_INLINE bool Simulator::prepare_past(double from, double to) {
+  constexpr double far = 1024;  // Spans. The clock need not resolve the far tail of an endless window.
+  solution_.clock = Clock(from, settings_.unit, to - from);
+  if (!side_.bind(parameters_, settings_.unit, negligible_)) return false;
+  side_.size_up_moving(parameters_, from, to - from, states_, negligible_);
+  const double reach = std::min(2 * side_.window_reach(), far * std::max(to - from, settings_.unit));
+  solution_.clock = Clock(from, settings_.unit, std::max(to - from, reach));
+  moving_.begin(solution_.clock, settings_.rough, std::min(settings_.tolerance, finest_crossing));
+  end_time_ = to;
+  end_ = last_tick(to);
+  const KnownKinks known(*system_, *record_, settings_, side_, solution_.clock);
+  Breakpoints& breakpoints = breakpoints_.emplace(known.breakpoints(end_));
+  window_echoes_.clear();
+  for (const double age : side_.window_ends()) window_echoes_.push_back({age / settings_.unit, 1});
+  for (const double tick :
+       side_.begin(solution_, settings_.rough, settings_.tolerance, known.cut_histories(end_, breakpoints, moving_))) {
+    breakpoints.add(tick, 0, window_echoes_);
+  }
+  return true;
+}
+
 DDSINDY_INLINE Outcome Simulator::advance(double until, Tangent* tangent, FunctionRef<void()> stepped) {
   attach();
   if (iterated_) return iterate(until, tangent, stepped);
-  const double last = std::min(end_, std::max(solution_.clock.ticks(until), 1024 * solution_.clock.quantum));
-  while (solution_.edges.back() < last) {
-    if (const Outcome outcome = march(last, tangent); outcome != Outcome::finished) return outcome;
-    stepped();
+  for (double last = std::min(end_, last_tick(until)); solution_.edges.back() < last || dosing_.is_settling();) {
+    while (dosing_.next_tick(solution_.clock) <= solution_.edges.back() + narrowest()) {
+      if (const Outcome outcome = give_doses(tangent); outcome != Outcome::finished) return outcome;
+      last = std::min(end_, last_tick(until));
+    }
+    const bool settling = dosing_.is_settling();
+    const double stop = std::min(settling ? infinity : last, dosing_.next_tick(solution_.clock));
+    if (stop <= solution_.edges.back()) break;
+    if (const Outcome outcome = march(stop, tangent); outcome != Outcome::finished) return outcome;
+    settling ? static_cast<void>(++settling_steps_) : stepped();
   }
   return Outcome::finished;
 }
 
+DDSINDY_INLINE bool Simulator::within_limits() {
+  const WorkLimit::Effort effort{.tick = solution_.edges.back(),
+                                 .steps = static_cast<double>(solution_.steps() + forgotten_ - settling_steps_),
+                                 .work = work(),
+                                 .evaluations = step_.evaluations() - evaluations_before_};
+  return settling_steps_ < limits::simulation_steps && limit_.allows(effort, end_, settings_);
+}
+
 DDSINDY_INLINE Outcome Simulator::iterate(double until, Tangent* tangent, FunctionRef<void()> stepped) {
+  constexpr int iterates_per_check = 4096;  // About a millisecond.
   while (solution_.edges.back() <= (until - solution_.clock.start) / solution_.clock.unit + map_slack) {
     const double tick = solution_.edges.back();
+    if (settings_.monitor != nullptr && (solution_.steps() + forgotten_) % iterates_per_check == 0)
+      settings_.monitor->check_deadline();
     side_.iterate(tick, tick == 0 && settings_.from_samples, states_);
     for (int s = 0; s < count(states_); ++s) {
       if (std::isnan(states_[s])) return Outcome::undefined;
@@ -281,6 +351,8 @@ DDSINDY_INLINE void Simulator::change(int state, int steps, double early, double
   states_[state] = kept * states_[state] + late;
   if (iterated_) return;
   attach();
+  switches_.release();
+  follow_switches();
   if (system_->remembered[state] != 0) side_.refresh(steps);
   // The jump is small, so once a window has smoothed it to a kink, the error control can take over.
   if (!system_->differential(state) && system_->used[state] != 0)
@@ -289,7 +361,9 @@ DDSINDY_INLINE void Simulator::change(int state, int steps, double early, double
 
 DDSINDY_INLINE void Simulator::forget(double time, Tangent& tangent) {
   constexpr int spare = 1024;  // With so many steps and half of all at a time, moving the rest costs little.
-  if (solution_.steps() < 2 * spare || solution_.clock.time(solution_.edges[solution_.steps() / 2]) > time) return;
+  if (solution_.steps() < 2 * spare || !solution_.pauses.empty() ||
+      solution_.clock.time(solution_.edges[solution_.steps() / 2]) > time)
+    return;
   const int oldest = solution_.steps() / 2 - 1;
   solution_.forget(oldest);
   forgotten_ += oldest;
@@ -306,22 +380,24 @@ DDSINDY_INLINE Outcome Simulator::march(double until, Tangent* tangent) {
   double crossing = infinity;  // The tick at which a kink is due to come back through a delay that varies.
   int crossings = 0;           // How often this step was cut short for that.
   bool looked_ahead = false;
-  give_doses(tick, tangent);
+  const double finest = narrowest_at(tick);
+  if (!events_.empty() && events_.is_due(switches_, outer_switches_, false)) {
+    if (const Outcome outcome = trigger_events(tangent); outcome != Outcome::finished) return outcome;
+  }
   for (;;) {
-    if (solution_.steps() + forgotten_ >= settings_.steps || work() > settings_.work ||
-        step_.evaluations() - evaluations_before_ > settings_.evaluations)
-      return Outcome::too_much_work;
-    const double stop = std::min({breakpoints.next(tick), root, crossing, dose_tick(), until});
+    if (!within_limits()) return Outcome::too_much_work;
+    const double stop = std::min({breakpoints.next(tick), root, crossing, until});
     while (skips_returning_feature(tick, std::min(width_, stop - tick))) width_ /= 2;
     const double taken = std::min(width_, stop - tick);
     double error = attempt(tick, taken);
+    if (!std::isfinite(error) && step_.undefined() && guess_again()) continue;
     const Switches::Event event = std::isfinite(error) ? examine_switches(tick, taken) : Switches::Event{};
-    if (event.chatters && error <= 1) return Outcome::chatters;
+    if (event.chatters && error <= 1 && !start_sliding()) return Outcome::chatters;
     if (event.chatters) switches_.retry();
     if (event.flipped) {
       announce_switch(tick, breakpoints);
       root = infinity;
-      if (!event.chatters) continue;
+      if (!event.chatters || error <= 1) continue;
     }
     const MovingDelays::Crossing returning = returning_kink(tick, taken, error, breakpoints);
     if (returning.share < std::min(event.root, 1.0) && crossings++ < most_crossings) {
@@ -329,10 +405,10 @@ DDSINDY_INLINE Outcome Simulator::march(double until, Tangent* tangent) {
       continue;
     }
     if (event.unresolved) error = std::max(error, one_halving);
-    if (error > 1 && taken > narrowest()) {
+    if (error > 1 && taken > finest) {
       if (steep_ && !std::exchange(looked_ahead, true)) look_ahead(tick, taken);
       const double halvings = std::isfinite(error) ? std::clamp(std::ceil(std::log2(error) / lanes), 1.0, 3.0) : 1;
-      width_ = std::max(narrowest(), std::exp2(std::ceil(std::log2(taken)) - halvings));
+      width_ = std::max(finest, std::exp2(std::ceil(std::log2(taken)) - halvings));
       root = infinity;
       continue;
     }
@@ -342,9 +418,11 @@ DDSINDY_INLINE Outcome Simulator::march(double until, Tangent* tangent) {
     }
     // A jump that no breakpoint announced is crossed by a step too narrow to matter.
     forced_ = error > 1 ? forced_ + 1 : 0;
+    if (!std::isfinite(error) && side_.slides()) return Outcome::chatters;
     if (!std::isfinite(error)) return step_.undefined() ? Outcome::undefined : stalled();
     if (forced_ > 20) return stalled();
     if (const Outcome fault = delay_fault(tick, taken); fault != Outcome::finished) return fault;
+    if (!events_.empty() && events_.is_due(switches_, outer_switches_, true)) return Outcome::finished;
     if (tangent != nullptr) {
       step_.evaluate_solution();
       side_.settle(step_.values());
@@ -353,6 +431,11 @@ DDSINDY_INLINE Outcome Simulator::march(double until, Tangent* tangent) {
     if (!accept(width_)) return Outcome::blew_up;
     const double next = tick + taken;
     if (returning.share == 1) breakpoints.add_past(next, returning.order);
+    if (!events_.empty()) {
+      std::vector<double> rates(states_.size());
+      for (int s = 0; s < count(rates); ++s) rates[s] = system_->differential(s) ? value_at_end(step_.sides(s)) : 0;
+      events_.accept(switches_, outer_switches_, std::move(rates));
+    }
     if (switches_.accept(next == root)) announce_switch(next, breakpoints);
     if (next == stop) anchor_ = next;
     if (taken == width_ && error < 1.0 / 200 && width_ < widest_ && std::fmod(next - anchor_, 2 * width_) == 0)
@@ -374,22 +457,55 @@ DDSINDY_INLINE Outcome Simulator::delay_fault(double tick, double width) {
   return fault.outcome;
 }
 
-DDSINDY_INLINE double Simulator::dose_tick() const {
-  if (next_dose_ == count(record_->doses)) return infinity;
-  return std::max(solution_.clock.ticks(record_->doses[next_dose_].time), 2 * narrowest());
+DDSINDY_INLINE Outcome Simulator::give_doses(Tangent* tangent) {
+  double memory = side_.moving_reach();
+  for (int s = 0; s < system_->states(); ++s) memory = std::max(memory, memory_of(s));
+  const Dosing::Effect effect = dosing_.act({solution_, parameters_, states_, side_.inflow(), tangent},
+                                            {.tolerance = settings_.tolerance, .memory = memory, .floors = floors_});
+  if (effect.unsettled) return Outcome::no_steady_state;
+  if (effect.reset && memory > 0) {
+    side_.replace_past(states_);
+    differentiable_ = false;
+  }
+  if (effect.set_back || dosing_.is_settling()) {
+    end_ = last_tick(end_time_);
+    breakpoints_->move(solution_.clock, dosing_.is_settling() ? infinity : end_);
+    moving_.begin(solution_.clock, settings_.rough, std::min(settings_.tolerance, finest_crossing));
+    if (!dosing_.is_settling())
+      KnownKinks(*system_, *record_, settings_, side_, solution_.clock).add_inputs(*breakpoints_);
+  }
+  note_jump();
+  return Outcome::finished;
 }
 
-DDSINDY_INLINE void Simulator::give_doses(double tick, Tangent* tangent) {
-  if (dose_tick() > tick + narrowest()) return;
-  const std::vector<double> before = states_;
-  const Eigen::MatrixXd derivatives = tangent != nullptr ? tangent->last() : Eigen::MatrixXd();
-  for (; dose_tick() <= tick + narrowest(); ++next_dose_) {
-    const Dose& dose = record_->doses[next_dose_];
-    states_[dose.state] += dose.size(parameters_, before);
-    if (tangent != nullptr) tangent->add_dose(dose, before, derivatives);
+DDSINDY_INLINE Outcome Simulator::trigger_events(Tangent* tangent) {
+  if (!events_.jump(reached(), parameters_, states_, tangent)) return Outcome::events_accumulate;
+  note_jump();
+  return Outcome::finished;
+}
+
+DDSINDY_INLINE void Simulator::note_jump() {
+  if (solution_.steps() > 0) solution_.dosed.push_back(solution_.steps());
+  breakpoints_->add_past(solution_.edges.back(), 0);
+  switches_.release();
+  follow_switches();
+}
+
+DDSINDY_INLINE bool Simulator::start_sliding() {
+  if (!switches_.slide(outer_switches_)) return false;
+  follow_switches();
+  differentiable_ = false;
+  return true;
+}
+
+DDSINDY_INLINE bool Simulator::guess_again() {
+  bool any = false;
+  for (int s = 0; s < system_->states() && solution_.steps() + forgotten_ == 0; ++s) {
+    if (system_->differential(s) || states_[s] != 0) continue;
+    states_[s] = 1;
+    any = true;
   }
-  solution_.dosed.push_back(solution_.steps());
-  breakpoints_->add_past(tick, 0);
+  return any;
 }
 
 DDSINDY_INLINE bool Simulator::skips_returning_feature(double tick, double width) const {
@@ -415,7 +531,7 @@ DDSINDY_INLINE void Simulator::look_ahead(double tick, double width) {
 
 DDSINDY_INLINE Switches::Event Simulator::examine_switches(double tick, double width) {
   if (switches_.empty()) return {};
-  const double time = std::abs(record_->origin) + std::abs(solution_.clock.time(tick));
+  const double time = std::abs(solution_.clock.time(tick));
   return switches_.examine({.tolerance = settings_.tolerance,
                             .floor_share = settings_.floor_share,
                             .remoteness = time / (width * settings_.unit),
@@ -423,10 +539,20 @@ DDSINDY_INLINE Switches::Event Simulator::examine_switches(double tick, double w
 }
 
 DDSINDY_INLINE Outcome Simulator::stalled() const {
-  for (int s = 0; s < count(states_); ++s) {
-    if (floor_share(s) * std::abs(states_[s]) > 0.5 * floors_[s]) return Outcome::blew_up;
+  // Over spans that shrink by this factor, a pole grows more each time, a logarithm alike, and a bounded state less.
+  constexpr double factor = 1024;
+  const double tick = solution_.edges.back();
+  const double near = factor * narrowest_at(tick);
+  for (int s = 0; s < count(states_) && solution_.steps() > 0; ++s) {
+    const auto size_before = [&](double ticks) {
+      const double then = std::max(tick - ticks, solution_.edges[0]);
+      return std::abs(solution_.in_step(solution_.step_at(then), s, then));
+    };
+    const double late = std::abs(states_[s]) - size_before(near);
+    const double early = size_before(near) - size_before(factor * near);
+    if (early > 0 && late > early / 2) return Outcome::blew_up;
   }
-  return Outcome::undefined;
+  return Outcome::singular;
 }
 
 DDSINDY_INLINE double Simulator::attempt(double tick, double width) {

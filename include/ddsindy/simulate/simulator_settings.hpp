@@ -5,7 +5,8 @@
 #include <vector>
 
 #include "ddsindy/core/limits.hpp"
-#include "ddsindy/data/track.hpp"
+#include "ddsindy/core/progress.hpp"
+#include "ddsindy/data/record.hpp"
 
 namespace ddsindy::detail {
 
@@ -21,6 +22,9 @@ struct SimulatorSettings {
   std::vector<char> rough{};      ///< For each track: whether steps must end on its samples.
   bool iterate_maps = true;       ///< If not, a map is solved as any other renewal equation.
   bool from_samples = true;  ///< Whether a map begins with its sample at the start, and not with the iterate there.
+  /// Near its start, a step may be this share of the narrowest one elsewhere. A fit cannot afford to resolve so much.
+  double first_refinement = 1;
+  Monitor* monitor = nullptr;  ///< Its deadline ends the simulation with an exception.
 };
 
 /// Whether a track's samples differ from their curve by so much that steps across them would fail the tolerance.

@@ -26,6 +26,8 @@ struct Clock {
       : start(start_time), unit(tick), quantum(std::ldexp(1.0, std::ilogb(std::max(extent / tick, 0x1p-20)) - 48)) {}
 
   [[nodiscard]] double time(double ticks) const { return start + ticks * unit; }
+  /// What still lies between two steps for the clock.
+  [[nodiscard]] double narrowest() const { return 256 * quantum; }
   [[nodiscard]] double rounded(double ticks) const {
     const double whole = std::round(ticks);
     return std::abs(ticks - whole) < snap + 4 * quantum ? whole : std::round(ticks / quantum) * quantum;
@@ -72,6 +74,9 @@ struct Solution {
   double slack = 0;  ///< A time this many ticks before a step counts as its start, beyond the clock's own rounding.
   std::vector<int> dosed{};  ///< The steps that begin with a dose, ascending. Never the first.
 
+  /// Where the clock was set back to reach a steady state: the time, and the clock's start up to then.
+  std::vector<std::pair<double, double>> pauses{};
+
   [[nodiscard]] int steps() const { return count(edges) - 1; }
 
   /// The step that holds this tick. Where a state jumps, the later value counts. `hint` is tried first.
@@ -89,8 +94,11 @@ struct Solution {
   /// The share of the step `hint` at which this time lies. `hint` is tried first, for reading at ascending times. At
   /// the very time of a dose, it has not yet been given.
   [[nodiscard]] double locate(double time, int& hint) const {
-    const double tick = (time - clock.start) / clock.unit;
     const double close = slack + Clock::snap + 4 * clock.quantum;
+    const auto pause = std::partition_point(pauses.begin(), pauses.end(), [&](const std::pair<double, double>& own) {
+      return own.first + close * clock.unit < time;
+    });
+    const double tick = (time - (pause == pauses.end() ? clock.start : pause->second)) / clock.unit;
     hint = step_at(tick + close, hint);
     if (tick <= edges[hint] + close && std::binary_search(dosed.begin(), dosed.end(), hint)) {
       --hint;

@@ -17,14 +17,15 @@ namespace ddsindy::detail {
 /// The side that each switch of a simulation is on.
 ///
 /// A step holds every switch on one side, so that it solves a smooth equation. If an argument changes sign within the
-/// step, the step is taken again up to that root, and the switch flips there.
+/// step, the step is taken again up to that root, and the switch flips there. If each side of a jump drives the
+/// argument to the other, the switch slides: see Sliding.
 class Switches {
  public:
   /// What a solved step shows.
   struct Event {
     bool unresolved = false;  ///< An argument is too fast for the step.
     bool flipped = false;     ///< A switch was on the wrong side from the step's start, and has been flipped.
-    bool chatters = false;    ///< Each side of a jump drives its argument to the other.
+    bool chatters = false;    ///< Each side of a jump drives its argument to the other: see `slide`.
     double root = infinity;   ///< The first change of sign, as a share of the step.
   };
 
@@ -64,6 +65,19 @@ class Switches {
   /// Keeps the step that was examined last. True if it ends on a root, and that switch has been flipped.
   bool accept(bool at_root);
 
+  /// Lets the switch that has just chattered slide, with all others on its surface. False if it is not among those from
+  /// `first` on, or has tried that in vain.
+  bool slide(int first);
+  /// Ends all sliding, for states that have been moved.
+  void release();
+  /// One switch for each surface that is slid along, counted from `first`.
+  [[nodiscard]] std::vector<int> sliding_surfaces(int first) const;
+
+  [[nodiscard]] bool is_negative(int k) const { return all_[k].side < 0; }
+  /// Its argument over the step that was examined last, and the size up to which that has no sign.
+  [[nodiscard]] const Pack& argument(int k) const { return all_[k].values(); }
+  [[nodiscard]] double band(int k) const { return all_[k].band; }
+
   /// The order of the lowest derivative that jumped at the last flip.
   [[nodiscard]] int order() const { return order_; }
 
@@ -82,6 +96,8 @@ class Switches {
     double largest = 0;        ///< The argument's largest size so far.
     double band = 0;           ///< Of the last step; see SignChange.
     bool signed_step = false;  ///< Whether the argument left that band.
+    bool slides = false;
+    int slides_begun = 0;  ///< Since a step was kept.
 
     [[nodiscard]] const Pack& values() const { return (*registers)[place->argument]; }
     [[nodiscard]] bool differs(int other) const { return place->three_way ? other != side : (other < 0) != (side < 0); }
@@ -96,6 +112,10 @@ class Switches {
   [[nodiscard]] static double noise(const State& state, const Precision& precision);
 
   void flip(State& state, int side);
+
+  /// Looks for the end of a sliding. True if that lies at the step's start.
+  bool examine_sliding(State& state, const Precision& precision, Event& event);
+  void leave(const State& state, int side);
 
   std::vector<State> all_;
   Due due_;
@@ -113,6 +133,8 @@ DDSINDY_INLINE void Switches::hold(bool held) {
 DDSINDY_INLINE Switches::Event Switches::examine(const Precision& precision) {
   Event event;
   for (State& state : all_) {
+    if (state.slides && examine_sliding(state, precision, event)) return {.flipped = true};
+    if (state.slides) continue;
     const Pack& values = state.values();
     const SignChange change = sign_change(values, noise(state, precision), precision.tolerance);
     state.band = change.band;
@@ -127,6 +149,7 @@ DDSINDY_INLINE Switches::Event Switches::examine(const Precision& precision) {
     if (state.differs(side) && event.root > 1) {
       if (change.root < precision.margin) state.band += 2 * std::abs(Profile(values)(0));
       flip(state, side);
+      due_.state = &state;
       return {.flipped = true, .chatters = state.flips > most_flips && state.place->jumps};
     }
     if (state.differs(side) || change.root >= std::min(event.root, 1 - precision.margin)) continue;
@@ -139,16 +162,78 @@ DDSINDY_INLINE Switches::Event Switches::examine(const Precision& precision) {
 
 DDSINDY_INLINE bool Switches::accept(bool at_root) {
   for (State& state : all_) {
+    state.slides_begun = 0;
     if (state.signed_step || state.flips > most_flips) state.flips = 0;
     if (state.signed_step) state.slack = 0;
     if (state.values().allFinite()) state.largest = std::max(state.largest, state.values().abs().maxCoeff());
   }
   if (!at_root) return false;
   State& state = *due_.state;
+  if (state.slides) {
+    leave(state, due_.side);
+    return true;
+  }
   state.band += due_.band;
   if (std::abs(Profile(state.values())(1)) > state.band) return false;
   flip(state, due_.side);
   return true;
+}
+
+DDSINDY_INLINE bool Switches::slide(int first) {
+  State& leader = *due_.state;
+  if (&leader < all_.data() + first || ++leader.slides_begun > 2) return false;
+  for (int k = first; k < count(all_); ++k) {
+    State& own = all_[k];
+    if (!own.place->jumps || own.place->surface != leader.place->surface) continue;
+    own.slides = true;
+    own.signed_step = false;
+    own.flips = 0;
+    own.slack = std::max(own.slack, own.band + 2 * std::abs(Profile(own.values())(0)));
+  }
+  return true;
+}
+
+DDSINDY_INLINE void Switches::release() {
+  for (State& state : all_) state.slides = false;
+}
+
+DDSINDY_INLINE std::vector<int> Switches::sliding_surfaces(int first) const {
+  std::vector<int> leaders;
+  for (int k = first; k < count(all_); ++k) {
+    const auto twin = [&](int leader) { return all_[first + leader].place->surface == all_[k].place->surface; };
+    if (all_[k].slides && std::none_of(leaders.begin(), leaders.end(), twin)) leaders.push_back(k - first);
+  }
+  return leaders;
+}
+
+DDSINDY_INLINE bool Switches::examine_sliding(State& state, const Precision& precision, Event& event) {
+  constexpr double drift = 10;  // Of its noise, by which the argument may stray before it counts as having jumped off.
+  if (const double first = state.values()[0]; std::abs(first) > drift * noise(state, precision) && event.root > 1) {
+    leave(state, first > 0 ? 1 : -1);
+    return true;
+  }
+  for (const int side : {-1, 1}) {
+    const Pack room = 1 - side * (*state.registers)[state.place->side];
+    const SignChange change = sign_change(room, precision.tolerance + precision.margin, precision.tolerance);
+    if (!change.resolved && event.root > 1) event.unresolved = true;
+    if ((change.first < 0 || change.root < precision.margin) && event.root > 1) {
+      leave(state, side);
+      return true;
+    }
+    if (change.first <= 0 || change.root >= std::min(event.root, 1 - precision.margin)) continue;
+    event.root = change.root;
+    due_ = {&state, side};
+  }
+  return false;
+}
+
+DDSINDY_INLINE void Switches::leave(const State& state, int side) {
+  for (State& own : all_) {
+    if (!own.slides || own.place->surface != state.place->surface) continue;
+    own.slides = false;
+    own.side = side * own.place->orientation * state.place->orientation;
+  }
+  order_ = 0;
 }
 
 DDSINDY_INLINE double Switches::noise(const State& state, const Precision& precision) {

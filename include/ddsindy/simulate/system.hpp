@@ -17,7 +17,14 @@ namespace ddsindy::detail {
 /// Right-hand sides compiled for simulation. The columns begin with the states.
 struct System {
   System(const std::vector<Expr>& right_sides, std::vector<EquationKind> equation_kinds,
-         const std::vector<std::string>& columns);
+         const std::vector<std::string>& columns, const std::vector<JumpStatement>& jumps = {});
+
+  /// A jump that a condition sets off.
+  struct Event {
+    int state = 0;
+    Expr size{};
+    int trigger = 0;  ///< The switch of the outer tape that is negative while the condition holds.
+  };
 
   [[nodiscard]] int states() const { return count(kinds); }
   [[nodiscard]] bool differential(int state) const { return kinds[state] == EquationKind::differential; }
@@ -27,6 +34,8 @@ struct System {
   [[nodiscard]] bool feeds_forward() const;
 
   Program program;
+  std::vector<std::string> names;  ///< Of the columns.
+  std::vector<Event> events;
   std::vector<EquationKind> kinds;
   std::vector<char> remembered;  ///< Whether each column is read inside an integral.
   std::vector<char> used;
@@ -52,9 +61,26 @@ inline bool has_factor(const Expr& e, const std::string& name) {
   }
 }
 
+/// By how much the condition of an event is false.
+inline Expr margin_of(const Expr& when) {
+  const int smaller = when->op == Op::greater ? 1 : 0;
+  return binary(Op::subtract, when->args[smaller], when->args[1 - smaller]);
+}
+
+/// The outer tape gives the margin of each event after the right-hand sides, and has a switch for it.
+inline Program program_of(std::vector<Expr> outputs, const std::vector<std::string>& columns,
+                          const std::vector<JumpStatement>& jumps) {
+  std::vector<Expr> switches;
+  for (const JumpStatement& jump : jumps) {
+    if (jump.when) switches.push_back(make(Op::step, {outputs.emplace_back(margin_of(jump.when))}));
+  }
+  return {std::move(outputs), columns, true, std::move(switches)};
+}
+
 DDSINDY_INLINE System::System(const std::vector<Expr>& right_sides, std::vector<EquationKind> equation_kinds,
-                              const std::vector<std::string>& columns)
-    : program(right_sides, columns, true),
+                              const std::vector<std::string>& columns, const std::vector<JumpStatement>& jumps)
+    : program(program_of(right_sides, columns, jumps)),
+      names(columns),
       kinds(std::move(equation_kinds)),
       remembered(columns.size()),
       used(columns.size()) {
@@ -74,6 +100,16 @@ DDSINDY_INLINE System::System(const std::vector<Expr>& right_sides, std::vector<
     proportional.push_back(differential(s) && has_factor(right_sides[s], columns[s]) ? 1 : 0);
   for (const BoundTape::Read& read : program.outer.columns) used[read.column] = 1;
   for (const Program::Lag& lag : program.lags) used[lag.column] = 1;
+  const Tape& outer = program.outer.tape;
+  int output = states();
+  for (const JumpStatement& jump : jumps) {
+    const int margin = jump.when ? outer.outputs()[output++] : -1;
+    const int state = BoundTape::position(columns, jump.state);
+    for (int k = 0; k < count(outer.switches()); ++k) {
+      const Tape::Switch& own = outer.switches()[k];
+      if (own.argument == margin && own.jumps && !own.three_way) events.push_back({state, jump.size, k});
+    }
+  }
   const bool renewal = std::find(kinds.begin(), kinds.end(), EquationKind::differential) == kinds.end();
   if (renewal && program.groups.empty() && program.generals.empty() && program.moving.empty())
     map_passes = evaluation_passes(right_sides, columns);

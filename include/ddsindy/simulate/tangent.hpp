@@ -9,6 +9,8 @@
 #include <Eigen/Core>
 #include <deque>
 #include <functional>
+#include <optional>
+#include <tuple>
 #include <utility>
 #include <vector>
 
@@ -44,7 +46,8 @@ struct Directions {
 };
 
 /// Whether a tangent has all the terms of this system. It lacks those of a jump that moves inside an integrand or a
-/// history, or in a renewal state that is read, and those of an unknown history of an input under an integral.
+/// history, or in a renewal state that is read, and those of an unknown history of an input under an integral. It
+/// lacks those of an event that comes back through a memory.
 bool has_tangent(const System& system, const std::vector<Expr>& histories);
 
 class Tangent {
@@ -56,6 +59,9 @@ class Tangent {
   void begin(RightSide& side, const Eigen::VectorXd& parameters, double negligible);
   /// Before a dose is added to the states.
   void add_dose(const Dose& dose, const std::vector<double>& states, const Eigen::MatrixXd& before);
+  /// Before a state jumps by an event. `slopes` are the derivatives of its size by the tangent's parameters, by the
+  /// states and by the time. `rates` are the states' rates before it.
+  void add_event(const System::Event& event, const Eigen::VectorXd& slopes, const std::vector<double>& rates);
   /// A step that has been solved, and not yet closed. One of the width 0 is an iterate of a map.
   void step(RightSide& side, const std::vector<Pack>& values);
 
@@ -71,6 +77,8 @@ class Tangent {
   void keep(int steps, int cells);
 
   Directions directions;
+  /// The derivative of what flows into each state (row) by each of the parameters. Empty if nothing does.
+  Eigen::MatrixXd inflow;
 
  private:
   /// The functions of the past on one cell.
@@ -119,7 +127,7 @@ class Tangent {
   void add_group(RightSide& side, int g);
   void add_cell(const RightSide& side, int cell, const PackMatrix& weights, int past, Packs& form) const;
   void add_window(RightSide& side, const BoundTape& body, Registers& registers, TapeGradient& gradient,
-                  const std::pair<Pack, Pack>& ages, Packs& form);
+                  const std::optional<Kernel>& kernel, const std::pair<Pack, Pack>& ages, Packs& form);
   Cell linearised(const Registers& pasts);
   void complete(Cell& cell, const std::vector<Packs>& states) const;
 
@@ -147,6 +155,8 @@ class Tangent {
   Eigen::MatrixXd solved_;  ///< The step's unknowns in each direction.
   Eigen::MatrixXd last_;
   Cell own_;
+  Eigen::VectorXd event_shift_;  ///< The derivative of the time of an event at the end of the last step, if any.
+  std::vector<double> rates_before_event_;
 
   std::deque<std::vector<Arc>> arcs_;  ///< Of the last steps: for each state and direction.
   std::deque<Cell> cells_;             ///< Of the last cells.
@@ -160,7 +170,9 @@ inline bool can_jump(const Tape& tape) {
 
 DDSINDY_INLINE bool has_tangent(const System& system, const std::vector<Expr>& histories) {
   const Program& program = system.program;
-  bool hidden = can_jump(program.pasts.tape) || can_jump(program.ages.tape);
+  const bool remembers =
+      !program.lags.empty() || !program.groups.empty() || !program.generals.empty() || !program.moving.empty();
+  bool hidden = can_jump(program.pasts.tape) || can_jump(program.ages.tape) || (remembers && !system.events.empty());
   for (const Program::General& general : program.generals) hidden = hidden || can_jump(general.body.tape);
   for (const Program::Moving& moving : program.moving) hidden = hidden || can_jump(moving.body.tape);
   for (int c = 0; c < count(histories); ++c) {
@@ -210,15 +222,17 @@ DDSINDY_INLINE void Tangent::begin(RightSide& side, const Eigen::VectorXd& param
   parameters_ = parameters;
   directions.histories.resize(record_->tracks.size());
   directions.knots.resize(system_->states());
-  outer_ = TapeGradient(program().outer.tape, parameters, by);
+  outer_ = TapeGradient(program().outer.tape, parameters, by, record_->origin);
   pasts_ = TapeGradient(program().pasts.tape, parameters, by);
-  ages_ = TapeGradient(program().ages.tape, parameters, by);
+  ages_ = TapeGradient(program().ages.tape, parameters, by, record_->origin);
+  inflow.resize(0, 0);
   bodies_.clear();
   crossings_.clear();
-  for (const Program::General& general : program().generals) bodies_.emplace_back(general.body.tape, parameters, by);
+  for (const Program::General& general : program().generals)
+    bodies_.emplace_back(general.body.tape, parameters, by, record_->origin);
   for (const Program::Lag& lag : program().lags) crossings_.push_back({lag.at});
   for (const Program::Moving& moving : program().moving) {
-    bodies_.emplace_back(moving.body.tape, parameters, by);
+    bodies_.emplace_back(moving.body.tape, parameters, by, record_->origin);
     if (moving.is_lag()) crossings_.push_back({moving.at});
   }
   for (const Tape::Switch& own : program().outer.tape.switches()) {
@@ -257,6 +271,7 @@ DDSINDY_INLINE void Tangent::begin(RightSide& side, const Eigen::VectorXd& param
 DDSINDY_INLINE void Tangent::restart() {
   last_ = directions.first;
   arcs_.clear();
+  event_shift_.resize(0);
   for (auto cell = cells_.rbegin(); cell != cells_.rend() && !cell->tangent.empty(); ++cell) cell->tangent = {};
   for (Crossing& crossing : crossings_) crossing.last = not_a_number;
 }
@@ -272,6 +287,24 @@ DDSINDY_INLINE void Tangent::add_dose(const Dose& dose, const std::vector<double
     last_(dose.state, d) += dose.slope(parameters_, states, directions.parameters[d]);
   for (int s = 0; s < count(states); ++s)
     last_.row(dose.state) += dose.slope(parameters_, states, -1 - s) * before.row(s);
+}
+
+DDSINDY_INLINE void Tangent::add_event(const System::Event& event, const Eigen::VectorXd& slopes,
+                                       const std::vector<double>& rates) {
+  const int parameters = count(directions.parameters);
+  const Eigen::VectorXd by_states = slopes.segment(parameters, system_->states());
+  Eigen::RowVectorXd change = by_states.transpose() * last_;
+  change.head(parameters) += slopes.head(parameters);
+  const int side = program().outer.tape.switches()[event.trigger].side;
+  for (const Crossing& crossing : crossings_) {
+    if (crossing.at != side || std::isnan(crossing.last) || crossing.shift.size() == 0) continue;
+    if (event_shift_.size() == 0) std::tie(event_shift_, rates_before_event_) = std::tie(crossing.shift, rates);
+  }
+  if (event_shift_.size() > 0) {
+    const double drift = by_states.dot(Eigen::VectorXd::Map(rates.data(), count(rates))) + slopes[slopes.size() - 1];
+    change += drift * event_shift_.transpose();
+  }
+  last_.row(event.state) += change;
 }
 
 DDSINDY_INLINE void Tangent::at(int state, double time, const Solution& solution, int& hint,
@@ -476,7 +509,8 @@ DDSINDY_INLINE void Tangent::add_group(RightSide& side, int g) {
 }
 
 DDSINDY_INLINE void Tangent::add_window(RightSide& side, const BoundTape& body, Registers& registers,
-                                        TapeGradient& gradient, const std::pair<Pack, Pack>& ages, Packs& form) {
+                                        TapeGradient& gradient, const std::optional<Kernel>& kernel,
+                                        const std::pair<Pack, Pack>& ages, Packs& form) {
   const double unit = side.clock().unit;
   const int output = body.tape.outputs()[0];
   Packs direct(directions.parameters.size());
@@ -484,12 +518,9 @@ DDSINDY_INLINE void Tangent::add_window(RightSide& side, const BoundTape& body, 
     const Window window{-ages.first[i], -ages.second[i]};
     if (!(window.lower < window.upper)) continue;
     const double now = side.tick_ + side.width_ * gauss_pack().nodes[i];
-    const double time = record_->origin + side.clock().time(now);
+    const double time = side.time_at(now);
     const auto read = [&](int column, double sigma) { return side.read(column, now + sigma / unit); };
-    std::vector<double> cuts;
-    for (int cell = side.cells_.after(now + window.lower / unit); cell <= side.cells_.size(); ++cell)
-      cuts.push_back((side.cells_.edges[cell] - now) * unit);
-    const Nodes nodes = moving_nodes(body, registers, window, std::move(cuts), time, read, lanes);
+    const Nodes nodes = side.window_nodes(body, registers, kernel, now, window, window);
     for (int first = 0; first < count(nodes.points); first += lanes) {
       const Pack weights = run_at_nodes(body, registers, nodes, first, time, read);
       gradient.sweep(registers, output);
@@ -523,7 +554,7 @@ DDSINDY_INLINE void Tangent::differentiate_memories(RightSide& side) {
     constant_form(general.lower, -1, oldest_);
     constant_form(general.upper, -1, youngest_);
     const Window window = side.windows_[program().groups.size() + body];
-    add_window(side, general.body, side.generals_[body], bodies_[body],
+    add_window(side, general.body, side.generals_[body], bodies_[body], {},
                {Pack::Constant(-window.lower), Pack::Constant(-window.upper)}, memory_form(general.at));
     ++body;
   }
@@ -535,7 +566,8 @@ DDSINDY_INLINE void Tangent::differentiate_memories(RightSide& side) {
     if (moving.is_lag()) {
       add_lag(side, moving.column, ages.first, oldest_, moving.at);
     } else {
-      add_window(side, moving.body, side.bodies_[k], bodies_[body + k], ages, memory_form(moving.at));
+      add_window(side, moving.body, side.bodies_[k], bodies_[body + k], side.moving_kernels_[k], ages,
+                 memory_form(moving.at));
     }
   }
 }
@@ -543,6 +575,11 @@ DDSINDY_INLINE void Tangent::differentiate_memories(RightSide& side) {
 DDSINDY_INLINE void Tangent::cross_edge(const RightSide& side) {
   constexpr double continuous = 1e-3;  // Of an argument's change over the two steps. A larger gap is another jump's.
   const Tape& tape = program().outer.tape;
+  for (int s = 0; s < system_->states() && event_shift_.size() > 0; ++s) {
+    const double after = value_at_start(side.outer_[tape.outputs()[s]]) + side.inflow_[s];
+    if (system_->differential(s)) last_.row(s) += (rates_before_event_[s] - after) * event_shift_.transpose();
+  }
+  if (std::exchange(event_shift_, Eigen::VectorXd()).size() > 0) return;
   Registers r;
   for (const Crossing& crossing : crossings_) {
     if (std::isnan(crossing.last) || crossing.shift.size() == 0) continue;
@@ -630,6 +667,7 @@ DDSINDY_INLINE void Tangent::step(RightSide& side, const std::vector<Pack>& valu
   const Pack times = side.clock().start + side.clock().unit * (side.tick_ + side.width_ * gauss_pack().nodes);
   for (int s = 0; s < states; ++s) {
     outer_form(side, program().outer.tape.outputs()[s], sides_[s]);
+    for (int d = 0; d < inflow.cols(); ++d) sides_[s][d] += inflow(s, d);
     if (directions.forcing) directions.forcing(s, times, values[s], sides_[s].data());
   }
   solve(side.width_ * side.clock().unit);

@@ -75,7 +75,7 @@ DDSINDY_INLINE LibraryMatrix assemble_library(const Dataset& data, const Formula
   LibraryMatrix result{.matrix = regression.design(terms)(values), .target = regression.target()};
   for (const Expr& term : terms) result.terms.push_back(expression_of(with_values(term, values)));
   for (int run = 0; run < count(data.runs); ++run) {
-    for (const double time : regression.times(run)) result.times.push_back(problem.training[run].origin + time);
+    for (const double time : regression.times(run)) result.times.push_back(problem.training[run].time_of(time));
   }
   return result;
 }

@@ -52,11 +52,15 @@ struct ColumnRoles {
   std::optional<std::size_t> run_id;
   std::optional<LongColumns> long_columns;
   std::vector<std::size_t> signals;
+  std::vector<std::size_t> event_flags;  ///< EVID and MDV, if the table is an event record.
 
   /// A table that lacks the run id or the long columns is accepted here: it may be joined to one that has them.
   ColumnRoles(const TableLayout& layout, const CsvOptions& options, const TableSource& source) {
     for (std::size_t j = 0; j < layout.names.size(); ++j) names.push_back(layout.name(j));
-    if (!options.run_id.empty()) run_id = position(options.run_id);
+    for (std::size_t j = 0; j < names.size(); ++j) {
+      if (marks_event_record(names[j])) event_flags.push_back(j);
+    }
+    if (!options.run_id.empty() || is_event_record()) run_id = position(options.run_id.empty() ? "ID" : options.run_id);
     if (!options.long_columns.empty()) find_long_columns(options.long_columns, source);
     if (!options.time.empty()) {
       time = position(options.time);
@@ -70,6 +74,10 @@ struct ColumnRoles {
 
     const std::vector<std::string> wanted = matching_columns(options.columns, names);
     for (std::size_t j = 0; j < names.size(); ++j) {
+      if (is_event_record() && describes_events(names[j]) && j != time && j != run_id) {
+        signals.push_back(j);
+        continue;
+      }
       if (is_reserved(j) || (time && j >= *time && j < *time + time_parts)) continue;
       if (time && names[j] == names[*time]) {
         time_repeats.push_back(j);
@@ -78,6 +86,8 @@ struct ColumnRoles {
       }
     }
   }
+
+  [[nodiscard]] bool is_event_record() const { return !event_flags.empty(); }
 
   /// The first column that neither --run-id nor --long takes.
   [[nodiscard]] std::size_t first_free() const {

@@ -29,7 +29,7 @@ Dataset read_csv_files(const std::vector<std::filesystem::path>& paths, const Cs
 
 /// Reads a table as spreadsheets, loggers and archives save it; "-" is standard input. The encoding, the separator
 /// and the header are detected, and dates count days since 1970-01-01. Where the file is ambiguous, the Error names
-/// the line and the option that settles it. What was skipped, merged or missing is in the result's warnings.
+/// the line and the option that settles it. What was skipped, repeated or missing is in the result's warnings.
 inline Dataset read_csv(const std::filesystem::path& path, const CsvOptions& options = {}) {
   return read_csv_files({path}, options);
 }
@@ -41,6 +41,10 @@ void write_csv(const Dataset& data, std::ostream& out);
 /// A finite number as it is, or an ISO date with an optional time of day as days since 1970-01-01.
 std::optional<double> parse_time(std::string_view text);
 
+/// A number, or a date in any form that a table may have, with the data's zone and their order of day and month. For
+/// dated data 20240203 is a date too. Throws an OptionError if it is neither, or is ambiguous.
+double parse_time(std::string_view text, const Dataset& data);
+
 #ifdef DDSINDY_DEFINE_TABLE
 
 DDSINDY_INLINE void write_csv(const Dataset& data, std::ostream& out) { detail::write_table(data, out); }
@@ -51,6 +55,8 @@ DDSINDY_INLINE std::optional<double> parse_time(std::string_view text) {
   if (failure == std::errc() && end == text.data() + text.size() && std::isfinite(value)) return value;
   return detail::parse_iso_date(text);
 }
+
+DDSINDY_INLINE double parse_time(std::string_view text, const Dataset& data) { return detail::read_time(text, data); }
 
 DDSINDY_INLINE Dataset parse_csv(std::string_view text, const CsvOptions& options) {
   detail::check_csv_options(options);

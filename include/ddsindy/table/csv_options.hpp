@@ -4,10 +4,9 @@
 #include <string>
 #include <vector>
 
-namespace ddsindy {
+#include "ddsindy/data/calendar.hpp"
 
-/// What 01/02/2024 means. `detect` takes it from the other dates, and refuses where they do not tell.
-enum class DateOrder { detect, dmy, mdy };
+namespace ddsindy {
 
 /// What 1,234 and 1.234 mean. `detect` takes it from the other numbers, and refuses where they do not tell.
 enum class DecimalMark { detect, point, comma };

@@ -27,6 +27,9 @@ inline std::string csv_cell(std::string_view name) {
 /// The times at which any signal of the run has a sample.
 inline std::vector<double> all_times(const Run& run) {
   std::vector<double> times;
+  for (const EventRow& event : run.events) {
+    if (times.empty() || event.time > times.back()) times.push_back(event.time);
+  }
   for (const Signal& signal : run.signals) {
     if (signal.times() == times) continue;
     const auto added = times.insert(times.end(), signal.times().begin(), signal.times().end());
@@ -53,30 +56,89 @@ inline int time_precision(const std::vector<double>& times, bool dated) {
   return decimals;
 }
 
-/// A row for each time of the run. `id` follows the time in each.
-inline void write_rows(const Run& run, const std::vector<std::string>& columns, bool dated, const std::string& id,
-                       std::ostream& out) {
-  std::vector<const Signal*> signals;
-  signals.reserve(columns.size());
-  for (const std::string& name : columns) signals.push_back(run.find(name));
-  std::vector<int> next(columns.size(), 0);
-  const std::vector<double> times = all_times(run);
-  const int precision = time_precision(times, dated);
-  std::string row;
-  for (std::size_t i = 0; i < times.size() && out; ++i) {
-    row = (dated ? date_text(times[i], precision) : number_text(times[i], precision)) + id;
-    for (std::size_t j = 0; j < signals.size(); ++j) {
-      row += ',';
-      if (signals[j] == nullptr || next[j] == signals[j]->size() || signals[j]->times()[next[j]] != times[i]) continue;
-      row += number_text(signals[j]->values()[next[j]++]);
+/// Writes a run: a row for each time and each further replicate, and its events in their places among those.
+class RowWriter {
+ public:
+  RowWriter(const Run& run, const std::vector<std::string>& columns)
+      : run_(&run), columns_(&columns), next_(columns.size()), written_(columns.size()) {
+    for (const std::string& name : columns) {
+      const bool of_events = !run.events.empty() && describes_events(name);
+      signals_.push_back(of_events ? nullptr : run.find(name));
+      fillers_.emplace_back(of_events ? "0" : "");
     }
-    row += '\n';
-    out << row;
+  }
+
+  /// Appends the rows of a time, each of which begins with `lead`. The times must come in their order.
+  void add_rows(double time, const std::string& lead, std::string& text) {
+    std::fill(written_.begin(), written_.end(), 0);
+    for (; event_ < run_->events.size() && run_->events[event_].time == time; ++event_) {
+      const EventRow& event = run_->events[event_];
+      while (add_samples(time, &event, lead, text)) {
+      }
+      text += lead;
+      for (const std::string& name : *columns_)
+        text += ',' + (event.values.contains(name) ? number_text(event.values.at(name)) : "");
+      text += '\n';
+    }
+    while (add_samples(time, nullptr, lead, text)) {
+    }
+  }
+
+ private:
+  /// One row of the samples that come before the event, or of any if that is null. False if none are left.
+  bool add_samples(double time, const EventRow* event, const std::string& lead, std::string& text) {
+    const auto is_due = [&](std::size_t j) {
+      const Signal* signal = signals_[j];
+      if (signal == nullptr || next_[j] == signal->sample_times().size() || signal->sample_times()[next_[j]] != time)
+        return false;
+      return event == nullptr || (event->earlier_samples.contains(signal->name()) &&
+                                  written_[j] < event->earlier_samples.at(signal->name()));
+    };
+    std::size_t first = 0;
+    while (first < signals_.size() && !is_due(first)) ++first;
+    if (first == signals_.size()) return false;
+    text += lead;
+    for (std::size_t j = 0; j < signals_.size(); ++j) {
+      const bool due = is_due(j);
+      text.append(",").append(due ? number_text(signals_[j]->sample_values()[next_[j]++]) : fillers_[j]);
+      written_[j] += due ? 1 : 0;
+    }
+    text += '\n';
+    return true;
+  }
+
+  const Run* run_;
+  const std::vector<std::string>* columns_;
+  std::vector<const Signal*> signals_;
+  std::vector<std::string> fillers_;  ///< For a cell with no sample.
+  std::vector<std::size_t> next_;
+  std::vector<int> written_;  ///< Of each signal, at this time.
+  std::size_t event_ = 0;
+};
+
+/// `id` follows the time in each row.
+inline void write_rows(const Run& run, const std::vector<std::string>& columns, const Dataset& data,
+                       const std::string& id, std::ostream& out) {
+  const std::vector<double> times = all_times(run);
+  const int precision = time_precision(times, data.dated);
+  RowWriter writer(run, columns);
+  std::string rows;
+  for (std::size_t i = 0; i < times.size() && out; ++i) {
+    rows.clear();
+    writer.add_rows(
+        times[i], (data.dated ? date_text(times[i], data.calendar, precision) : number_text(times[i], precision)) + id,
+        rows);
+    out << rows;
   }
 }
 
 inline void write_table(const Dataset& data, std::ostream& out) {
-  const std::vector<std::string> columns = data.columns();
+  std::vector<std::string> columns = data.columns();
+  for (const Run& run : data.runs) {
+    for (const EventRow& event : run.events) {
+      for (const auto& cell : event.values) add_once(columns, cell.first);
+    }
+  }
   const auto unused = [&](std::string name) {
     while (contains(columns, name)) name += '_';
     return name;
@@ -87,7 +149,7 @@ inline void write_table(const Dataset& data, std::ostream& out) {
   for (const std::string& name : columns) out << ',' << csv_cell(name);
   out << '\n';
   for (std::size_t r = 0; r < data.runs.size(); ++r) {
-    write_rows(data.runs[r], columns, data.dated, several ? ',' + std::to_string(r + 1) : "", out);
+    write_rows(data.runs[r], columns, data, several ? ',' + std::to_string(r + 1) : "", out);
   }
   if (!out.flush()) throw Error("cannot write the table: the disk is full, or the stream is closed");
 }

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <chrono>
 #include <cmath>
@@ -10,6 +11,8 @@
 #include <string_view>
 
 #include "ddsindy/core/text.hpp"
+#include "ddsindy/data/calendar_grid.hpp"
+#include "ddsindy/data/dataset.hpp"
 
 #ifdef DDSINDY_DEFINE_TABLE
 #include "ddsindy/core/decimal.hpp"
@@ -26,8 +29,9 @@ std::optional<double> civil_days(int year, int month, int day);
 /// The value of one to four digits, else -1.
 int date_field(std::string_view digits);
 
-/// The seconds in "13:05", "1:05:30.25 PM" or "13:05:30+01:00", less the zone's offset.
-std::optional<double> parse_clock(std::string_view text, int most_hours = 24);
+/// The seconds in "13:05", "1:05:30.25 PM" or "13:05:30+01:00", less the zone's offset. That goes into `zone`, if
+/// there are both.
+std::optional<double> parse_clock(std::string_view text, int most_hours = 24, std::optional<int>* zone = nullptr);
 
 /// A date as it was written. Whether it exists is known only once the order of day and month is.
 struct WrittenDate {
@@ -35,8 +39,9 @@ struct WrittenDate {
   int month = 1;
   int day = 1;
   double seconds = 0;
-  bool open_order = false;  ///< As in 01/02/2024: `day` holds the first number and `month` the second.
-  bool short_year = false;  ///< Two digits, taken as 1969 to 2068.
+  bool open_order = false;      ///< As in 01/02/2024: `day` holds the first number and `month` the second.
+  bool short_year = false;      ///< Two digits, taken as 1969 to 2068.
+  std::optional<int> offset{};  ///< Of its zone, if it has one. `seconds` are less these.
 
   [[nodiscard]] std::optional<double> days(bool month_first = false) const;
 };
@@ -52,9 +57,21 @@ std::optional<double> parse_iso_date(std::string_view text);
 /// 12. A time outside the years 0 to 9999 stays a number.
 std::string date_text(double days, int decimals = 3);
 
+/// The same on the local clock, with its offset from UTC if there is a zone.
+std::string date_text(double days, const Calendar& calendar, int decimals = 3);
+
+/// An estimated date, to the minute.
+inline std::string minute_text(double days, const Calendar& calendar) {
+  constexpr double per_day = seconds_per_day / 60;
+  return date_text(std::round(days * per_day) / per_day, calendar);
+}
+
+/// Ten significant digits, and for a time as large as Unix seconds three decimals.
+inline int time_digits(double time) { return std::abs(time) < 1e7 ? 10 : 13; }
+
 /// "t = 3.5", or the date.
-inline std::string time_text(double time, bool dated) {
-  return "t = " + (dated ? date_text(time) : number_text(time, 10));
+inline std::string time_text(double time, const Dataset& data) {
+  return "t = " + (data.dated ? date_text(time, data.calendar) : number_text(time, time_digits(time)));
 }
 
 #ifdef DDSINDY_DEFINE_TABLE
@@ -93,7 +110,7 @@ inline std::optional<int> parse_zone(std::string_view text) {
   return (west ? -60 : 60) * (60 * hours + minutes);
 }
 
-DDSINDY_INLINE std::optional<double> parse_clock(std::string_view text, int most_hours) {
+DDSINDY_INLINE std::optional<double> parse_clock(std::string_view text, int most_hours, std::optional<int>* zone) {
   int hours = date_field(take_digits(text));
   if (hours < 0 || hours > most_hours || !take_prefix(text, ":")) return std::nullopt;
   const std::string_view minutes = take_digits(text);
@@ -114,19 +131,20 @@ DDSINDY_INLINE std::optional<double> parse_clock(std::string_view text, int most
   }
   const std::optional<int> offset = parse_zone(text);
   if (!offset) return std::nullopt;
+  if (zone != nullptr && !text.empty()) *zone = offset;
   return 3600 * hours + 60 * date_field(minutes) - *offset + seconds;
 }
 
 /// The seconds in what follows the T of an ISO date, which may also be "13", "1305" or "130530.25Z".
-inline std::optional<double> parse_iso_clock(std::string_view text) {
+inline std::optional<double> parse_iso_clock(std::string_view text, std::optional<int>* zone) {
   std::string_view rest = text;
   const std::string_view digits = take_digits(rest);
-  if (rest.starts_with(':')) return parse_clock(text);
+  if (rest.starts_with(':')) return parse_clock(text, 24, zone);
   if (digits.size() != 2 && digits.size() != 4 && digits.size() != 6) return std::nullopt;
   std::string clock =
       std::string(digits.substr(0, 2)).append(":").append(digits.size() > 2 ? digits.substr(2, 2) : "00");
   if (digits.size() == 6) clock.append(":").append(digits.substr(4));
-  return parse_clock(clock.append(rest));
+  return parse_clock(clock.append(rest), 24, zone);
 }
 
 /// 1 to 12 for a month's name or its abbreviation in English, German, French, Spanish or Dutch. Else 0.
@@ -285,7 +303,8 @@ DDSINDY_INLINE std::optional<WrittenDate> parse_written_date(std::string_view te
   if (!date || text.empty()) return date;
   const bool iso = take_prefix(text, "T") || take_prefix(text, "t");
   if (!iso && !take_prefix(text, "_")) take_prefix(text, ",");
-  const std::optional<double> seconds = iso ? parse_iso_clock(strip_cell(text)) : parse_clock(strip_cell(text));
+  const std::optional<double> seconds =
+      iso ? parse_iso_clock(strip_cell(text), &date->offset) : parse_clock(strip_cell(text), 24, &date->offset);
   if (!seconds) return std::nullopt;
   date->seconds = *seconds;
   return date;
@@ -296,9 +315,22 @@ DDSINDY_INLINE std::optional<double> parse_iso_date(std::string_view text) {
   return date && take_digits(text).size() >= 4 ? date->days() : std::nullopt;
 }
 
+inline std::string zero_padded(std::int64_t value, std::size_t width) {
+  const std::string digits = std::to_string(value);
+  return std::string(width - std::min(width, digits.size()), '0') + digits;
+}
+
+DDSINDY_INLINE std::string date_text(double days, const Calendar& calendar, int decimals) {
+  const double offset = offset_at(calendar, days);
+  std::string text = date_text(days + offset, decimals);
+  if (calendar.zone.empty() || !parse_written_date(text)) return text;
+  if (text.find('T') == std::string::npos) text += "T00:00:00";
+  const std::int64_t minutes = std::llround(std::abs(offset) * seconds_per_day / 60);
+  if (minutes == 0) return text + 'Z';
+  return text + (offset < 0 ? '-' : '+') + zero_padded(minutes / 60, 2) + ':' + zero_padded(minutes % 60, 2);
+}
+
 DDSINDY_INLINE std::string date_text(double days, int decimals) {
-  constexpr double first_day = -719528;  // 0000-01-01
-  constexpr double last_day = 2932896;   // 9999-12-31
   const std::int64_t second = std::llround(std::pow(10.0, decimals));
   const double ticks_per_day = seconds_per_day * static_cast<double>(second);
   double whole = std::floor(days);
@@ -307,18 +339,15 @@ DDSINDY_INLINE std::string date_text(double days, int decimals) {
     whole += 1;
     ticks = 0;
   }
-  if (std::isnan(whole) || whole < first_day || whole > last_day) return number_text(days);
-  const auto padded = [](std::int64_t value, std::size_t width) {
-    const std::string digits = std::to_string(value);
-    return std::string(width - digits.size(), '0') + digits;
-  };
+  if (std::isnan(whole) || whole < first_calendar_day || whole > last_calendar_day) return number_text(days);
   const WrittenDate date = calendar_date(whole);
-  std::string text = padded(date.year, 4) + '-' + padded(date.month, 2) + '-' + padded(date.day, 2);
+  std::string text = zero_padded(date.year, 4) + '-' + zero_padded(date.month, 2) + '-' + zero_padded(date.day, 2);
   if (ticks == 0) return text;
   const std::int64_t seconds = static_cast<std::int64_t>(ticks) / second;
   const std::int64_t fraction = static_cast<std::int64_t>(ticks) % second;
-  text += 'T' + padded(seconds / 3600, 2) + ':' + padded(seconds / 60 % 60, 2) + ':' + padded(seconds % 60, 2);
-  return fraction == 0 ? text : text + '.' + padded(fraction, decimals);
+  text += 'T' + zero_padded(seconds / 3600, 2) + ':' + zero_padded(seconds / 60 % 60, 2) + ':' +
+          zero_padded(seconds % 60, 2);
+  return fraction == 0 ? text : text + '.' + zero_padded(fraction, decimals);
 }
 
 #endif

@@ -20,13 +20,19 @@ inline bool needs_text_guard(std::string_view name) {
          name.starts_with("```") || strip_cell(name) != name || cell_kind(name) != CellKind::text;
 }
 
-/// The name that a cell of the header gives its column.
-inline std::string heading_name(std::string_view cell) {
-  std::string name;
+/// The text of a cell, in which each quotation mark is doubled.
+inline std::string with_single_quotes(std::string_view cell) {
+  std::string text;
   for (std::size_t i = 0; i < cell.size(); ++i) {
-    name += cell[i];
+    text += cell[i];
     if (cell.substr(i).starts_with("\"\"")) ++i;
   }
+  return text;
+}
+
+/// The name that a cell of the header gives its column.
+inline std::string heading_name(std::string_view cell) {
+  std::string name = with_single_quotes(cell);
   if (name.starts_with('\'') && needs_text_guard(name)) name.erase(0, 1);
   return name;
 }
@@ -69,6 +75,14 @@ inline bool names_kind(std::string_view name) {
 }
 inline bool names_value(std::string_view name) { return is_listed(lower_case(name), " dv measurement value "); }
 inline bool names_dose(std::string_view name) { return is_listed(lower_case(name), " amt dose "); }
+
+/// The columns that make a table an event record, and those that say how its doses are given.
+inline bool marks_event_record(std::string_view name) { return is_listed(lower_case(name), " evid mdv "); }
+inline bool describes_doses(std::string_view name) { return is_listed(lower_case(name), " rate dur addl ii ss "); }
+/// Whether a column of an event record describes its rows, and holds no samples.
+inline bool describes_events(std::string_view name) {
+  return marks_event_record(name) || describes_doses(name) || names_dose(name) || lower_case(name) == "cmt";
+}
 
 inline bool is_total_label(std::string_view cell) {
   return is_listed(take_word(cell), " total totals subtotal grand sum mean average summe gesamt totaal ");

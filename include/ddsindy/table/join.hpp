@@ -1,7 +1,10 @@
 #pragma once
 
 #include <algorithm>
+#include <cmath>
+#include <concepts>
 #include <cstddef>
+#include <map>
 #include <set>
 #include <string>
 #include <utility>
@@ -11,6 +14,7 @@
 #include "ddsindy/core/text.hpp"
 #include "ddsindy/data/dataset.hpp"
 #include "ddsindy/table/runs.hpp"
+#include "ddsindy/table/time_column.hpp"
 
 namespace ddsindy::detail {
 
@@ -37,6 +41,11 @@ inline bool share_a_kind(const TableData& a, const TableData& b) {
   return std::any_of(a.kinds.begin(), a.kinds.end(), [&](const std::string& kind) { return b.kinds.contains(kind); });
 }
 
+template <std::copyable Value>
+void rename_key(std::map<std::string, Value>& entries, const std::string& from, const std::string& to) {
+  if (auto entry = entries.extract(from)) entries.emplace(to, entry.mapped());
+}
+
 /// Adds a file's runs to a group, under the group's spelling of the names.
 inline void add_to_group(const TableData& file, RunGroup& group, Dataset& all) {
   for (Run run : file.data.runs) {
@@ -45,7 +54,11 @@ inline void add_to_group(const TableData& file, RunGroup& group, Dataset& all) {
       if (name == nullptr || *name == signal.name() || contains(file.names, *name)) continue;
       add_once(all.warnings, file.source.about(excerpt(signal.name()) + " is taken as " + excerpt(*name) + " of " +
                                                group.first->source.name));
-      signal = Signal(*name, signal.times(), signal.values());
+      for (EventRow& event : run.events) {
+        rename_key(event.values, signal.name(), *name);
+        rename_key(event.earlier_samples, signal.name(), *name);
+      }
+      signal = Signal(*name, signal.sample_times(), signal.sample_values());
     }
     group.runs.push_back(std::move(run));
   }
@@ -73,6 +86,9 @@ inline const Run& matching_run(const RunGroup& group, const RunGroup& lead, std:
 }
 
 inline void join_run(const Run& part, const std::string& file, Run& run, Dataset& all) {
+  const auto added = run.events.insert(run.events.end(), part.events.begin(), part.events.end());
+  std::inplace_merge(run.events.begin(), added, run.events.end(),
+                     [](const EventRow& a, const EventRow& b) { return a.time < b.time; });
   if (run.signals.empty()) {
     run.signals = part.signals;
     return;
@@ -90,6 +106,17 @@ inline void join_run(const Run& part, const std::string& file, Run& run, Dataset
   }
 }
 
+/// Files that follow each other in time may show more changes of one zone. Of different zones, the first counts.
+inline std::vector<ZoneOffset> joined_zones(std::vector<ZoneOffset> first, const std::vector<ZoneOffset>& second) {
+  constexpr double summer_time = 1.0 / 24;
+  if (!first.empty() && !second.empty() &&
+      !(std::abs(first[0].offset - second[0].offset) < 1.01 * summer_time &&
+        (first[0].from != second[0].from || first[0] == second[0])))
+    return first;
+  first.insert(first.end(), second.begin(), second.end());
+  return with_each_change_once(std::move(first));
+}
+
 /// Files with the same columns become separate runs, and files with different columns are joined.
 inline Dataset join_tables(const std::vector<TableData>& files) {
   Dataset all;
@@ -101,6 +128,12 @@ inline Dataset join_tables(const std::vector<TableData>& files) {
       throw Error((all.dated ? files.front() : file).source.name + " has dates as its times, but " +
                   (all.dated ? file : files.front()).source.name + " has numbers: use one kind of time in all files");
     }
+    const Calendar& calendar = file.data.calendar;
+    if (all.calendar.date_order == DateOrder::detect) all.calendar.date_order = calendar.date_order;
+    all.calendar.zone = joined_zones(all.calendar.zone, calendar.zone);
+    if (calendar.zone.empty() != files.front().data.calendar.zone.empty())
+      add_once(all.warnings,
+               "the dates of only some files have a zone, and the others are taken as UTC: give all a zone, or none");
     all.warnings.insert(all.warnings.end(), file.data.warnings.begin(), file.data.warnings.end());
     all.unreadable.insert(file.data.unreadable.begin(), file.data.unreadable.end());
     auto group = std::find_if(groups.begin(), groups.end(), [&](const RunGroup& other) {

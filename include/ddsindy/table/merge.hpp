@@ -1,26 +1,49 @@
 #pragma once
 
+#include <algorithm>
 #include <cmath>
 #include <cstddef>
 #include <span>
 #include <vector>
 
 #include "ddsindy/data/dataset.hpp"
+#include "ddsindy/table/doses.hpp"
 #include "ddsindy/table/table.hpp"
 
 namespace ddsindy::detail {
 
-/// A column with one sample for each time.
+/// A column as signals.
 struct MergedColumn {
   std::vector<Signal> signals;  ///< One for each run, even if it has no samples.
   LineTally gaps;               ///< Times at which no row has a sample.
   LineTally conflicts;          ///< Times at which the rows should agree, and do not.
 };
 
-/// Samples at a repeated time are replicates, and give their mean. But a dose, and a long table's column beside the
-/// values, has one value at a time, which the other rows repeat or leave 0 or empty. `rows` are by run and time.
+/// Adds the values of some rows of one time in a column that measures nothing: a dose, or a long table's column beside
+/// the values. A 0 only fills a cell there. In a long table the rows with a measurement repeat the column's value, so
+/// that counts once. Returns whether those rows disagree.
+inline bool add_amounts(const Table& table, const TableColumn& column, std::span<const int> rows,
+                        std::vector<double>& values) {
+  const std::ptrdiff_t first = count(values);
+  bool conflict = false;
+  for (const bool repeating : {false, true}) {
+    for (const int row : rows) {
+      const double value = column.at(row);
+      if (!is_amount(value) || repeating != (table.is_long() && !std::isnan(table.measurement(row)))) continue;
+      if (repeating && std::find(values.begin() + first, values.end(), value) != values.end()) continue;
+      conflict = conflict || (repeating && count(values) > first);
+      values.push_back(value);
+    }
+  }
+  const auto is_zero = [&](int row) { return column.at(row) == 0; };
+  if (count(values) == first && std::any_of(rows.begin(), rows.end(), is_zero)) values.push_back(0);
+  return conflict;
+}
+
+/// Each row is a sample, also at a repeated time. `rows` are by run and time.
 inline MergedColumn merge_column(const Table& table, const TableColumn& column, std::span<const int> rows) {
-  const bool single_valued = column.is_dose || (table.is_long() && !column.is_kind);
+  const bool amounts = column.is_dose || (table.is_long() && !column.is_kind) ||
+                       (table.is_event_record() && describes_events(column.name));
   MergedColumn merged;
   std::vector<double> times;
   std::vector<double> values;
@@ -31,25 +54,19 @@ inline MergedColumn merge_column(const Table& table, const TableColumn& column, 
       values.clear();
     }
   };
-  for (std::size_t k = 0; k < rows.size();) {
-    const auto first = static_cast<std::size_t>(rows[k]);
+  for (std::size_t start = 0, end = 0; start < rows.size(); start = end) {
+    const auto first = static_cast<std::size_t>(rows[start]);
     finish_runs_before(static_cast<std::size_t>(table.run(first)));
-    double mean = 0;
-    double samples = 0;
-    bool present = false;
-    bool conflict = false;
-    for (const int start = rows[k]; k < rows.size() && same_instant(table, start, rows[k]); ++k) {
-      const double value = column.at(rows[k]);
-      present = present || !std::isnan(value);
-      if (std::isnan(value) || (single_valued && value == 0)) continue;
-      conflict = conflict || (single_valued && samples > 0 && value != mean);
-      ++samples;
-      mean += value / samples - mean / samples;
+    while (end < rows.size() && same_instant(table, rows[start], rows[end])) ++end;
+    const std::span<const int> own = rows.subspan(start, end - start);
+    if (amounts && add_amounts(table, column, own, values)) merged.conflicts.add(table.lines[first]);
+    for (std::size_t k = 0; k < own.size() && !amounts; ++k) {
+      if (!std::isnan(column.at(own[k]))) values.push_back(column.at(own[k]));
     }
-    if (conflict) merged.conflicts.add(table.lines[first]);
-    if (!present) merged.gaps.add(table.lines[first]);
-    times.push_back(table.times[first]);
-    values.push_back(present ? mean : not_a_number);
+    const auto sampled = [&](int row) { return table.holds_samples(row); };
+    if (values.size() == times.size() && std::any_of(own.begin(), own.end(), sampled))
+      merged.gaps.add(table.lines[first]);
+    times.resize(values.size(), table.times[first]);
   }
   finish_runs_before(table.run_count());
   return merged;

@@ -9,6 +9,7 @@
 #include "ddsindy/core/error.hpp"
 #include "ddsindy/data/dataset.hpp"
 #include "ddsindy/table/csv_options.hpp"
+#include "ddsindy/table/event_record.hpp"
 #include "ddsindy/table/join.hpp"
 #include "ddsindy/table/runs.hpp"
 #include "ddsindy/table/table.hpp"
@@ -39,6 +40,7 @@ inline TableData parse_table(std::string bytes, const TableSource& source, const
       throw Error(source.about(no_such_column(name, "--long", roles.names)));
   }
   Table table = TableReader(layout, roles, options, source).read();
+  table.is_event_record() ? EventRecordReader(table).read() : warn_of_unread_codes(table);
   const std::vector<int> order = checked_order(table, layout, roles, options);
   std::string().swap(text);  // The text and the signals are never in memory together.
   return split_into_runs(std::move(table), order);

@@ -29,7 +29,8 @@ class RepeatedTimes {
       const auto given = [&](const TableColumn* column) { return is_amount(column->at(row)); };
       const bool only_dose =
           std::any_of(doses.begin(), doses.end(), given) && std::none_of(values.begin(), values.end(), given);
-      if (table.is_long() ? !std::isnan(table.measurement(row)) : !only_dose) rows_.push_back(row);
+      if (table.holds_samples(row) && (table.is_long() ? !std::isnan(table.measurement(row)) : !only_dose))
+        rows_.push_back(row);
     }
     for (std::size_t k = 1, repeats = 1; k < rows_.size(); ++k) {
       repeats = repeats_previous(k) ? repeats + 1 : 1;
@@ -83,11 +84,11 @@ class RepeatedTimes {
 
   [[nodiscard]] static std::string advice(const TableColumn& labels, const TableColumn* value, bool surely_kinds) {
     const std::string runs = "give that column to --run-id to split the table into runs";
-    const std::string mean = ", or leave it out of --columns to average them";
-    if (value == nullptr) return runs + mean;
+    const std::string otherwise = ", or leave it out of --columns if they are replicates";
+    if (value == nullptr) return runs + otherwise;
     const std::string kinds = "give --long " + labels.name + "," + value->name + " to read each kind as a column";
-    if (surely_kinds) return kinds + mean;
-    return "if those are kinds of measurement, " + kinds + "; if they are runs, " + runs + mean;
+    if (surely_kinds) return kinds + otherwise;
+    return "if those are kinds of measurement, " + kinds + "; if they are runs, " + runs + otherwise;
   }
 
   /// The column beside `labels` that is named like a long table's values, else the most varied of those that differ.

@@ -81,13 +81,18 @@ inline void warn_of_column(Table& table, const TableColumn& column, const Merged
   // A single sample in each run is a constant of that run, and lacks nothing.
   const bool constant = std::all_of(merged.signals.begin(), merged.signals.end(),
                                     [](const Signal& signal) { return signal.size() == 1; });
+  if (table.is_event_record() && describes_events(column.name)) return;
+  const bool in_event_rows = table.is_event_record() && column.cells.numbers > 0 &&
+                             std::all_of(merged.signals.begin(), merged.signals.end(),
+                                         [](const Signal& signal) { return signal.size() == 0; });
   const LineTally& missing = table.is_long() ? merged.gaps : column.cells.missing;
-  if (missing.count > 0 && !constant)
+  if (missing.count > 0 && !constant && !in_event_rows)
     table.warnings.push_back(table.source.about(excerpt(column.name) + " has " + missing.text("missing sample")));
   if (merged.conflicts.count > 0) {
-    table.warnings.push_back(
-        table.source.about(excerpt(column.name) + " has conflicting values at " + merged.conflicts.text("time") +
-                           ", and their mean is taken: give it one value at each time, or leave it out of --columns"));
+    table.warnings.push_back(table.source.about(excerpt(column.name) + " has conflicting values at " +
+                                                merged.conflicts.text("time") +
+                                                ", which add up as doses, and else give their mean: give it one value "
+                                                "at each time, or leave it out of --columns"));
   }
   warn_of_fill_values(table, column);
 }
@@ -97,7 +102,7 @@ inline LineTally repeated_rows(const Table& table, const std::vector<int>& order
   LineTally repeats;
   int previous = -1;
   for (const int row : order) {
-    if (table.is_long() && std::isnan(table.measurement(row))) continue;
+    if (table.is_long() ? std::isnan(table.measurement(row)) : !table.holds_samples(row)) continue;
     if (previous >= 0 && same_sample(table, previous, row)) repeats.add(table.lines[static_cast<std::size_t>(row)]);
     previous = row;
   }
@@ -124,8 +129,9 @@ inline TableData split_into_runs(Table table, const std::vector<int>& order) {
   std::vector<Run>& runs = result.data.runs;
   for (std::size_t r = 0; r < table.run_count(); ++r)
     runs.push_back({.name = result.has_run_ids ? table.run_names[r] : table.source.name});
-  const bool as_written =
-      !table.is_long() && runs.size() == 1 && repeats.count == 0 && std::is_sorted(order.begin(), order.end());
+  for (std::size_t r = 0; r < table.events.size(); ++r) runs[r].events = std::move(table.events[r]);
+  const bool as_written = !table.is_long() && !table.is_event_record() && runs.size() == 1 && repeats.count == 0 &&
+                          std::is_sorted(order.begin(), order.end());
   for (TableColumn& column : table.columns) {
     MergedColumn merged;
     if (as_written) {
@@ -141,12 +147,13 @@ inline TableData split_into_runs(Table table, const std::vector<int>& order) {
     column.cells = {};
   }
   if (repeats.count > 0) {
-    table.warnings.push_back(table.source.about(
-        "merged " + repeats.text("row") +
-        " with a repeated time, by the mean of the samples: if they belong to different runs, give --run-id"));
+    table.warnings.push_back(
+        table.source.about("a time is repeated in " + repeats.text("row") +
+                           ", each a sample or a dose of its own: if they belong to different runs, give --run-id"));
   }
   result.data.time_name = table.time_name;
   result.data.dated = table.dated;
+  result.data.calendar = table.calendar;
   result.data.warnings = std::move(table.warnings);
   return result;
 }

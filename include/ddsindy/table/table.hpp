@@ -5,6 +5,7 @@
 #include <string>
 #include <vector>
 
+#include "ddsindy/data/dataset.hpp"
 #include "ddsindy/table/column.hpp"
 #include "ddsindy/table/dates.hpp"
 #include "ddsindy/table/rows.hpp"
@@ -28,7 +29,13 @@ struct Table {
   std::vector<int> row_kinds{};  ///< Each row's place in `kinds`. Both are empty unless the table is long.
   std::vector<TableColumn> kinds{};
   std::vector<std::string> warnings{};
+  Calendar calendar{};
+  /// Of an event record: whether each row holds samples, and the other rows of each run. Else both are empty.
+  std::vector<char> sampled{};
+  std::vector<std::vector<EventRow>> events{};
 
+  [[nodiscard]] bool is_event_record() const { return !sampled.empty(); }
+  [[nodiscard]] bool holds_samples(int row) const { return sampled.empty() || sampled[row] != 0; }
   [[nodiscard]] int run(std::size_t row) const { return runs.empty() ? 0 : runs[row]; }
   [[nodiscard]] std::size_t run_count() const { return std::max<std::size_t>(run_names.size(), 1); }
   [[nodiscard]] bool is_long() const { return !row_kinds.empty(); }
@@ -42,7 +49,9 @@ struct Table {
     return kind(row) * run_count() + static_cast<std::size_t>(run(row));
   }
   [[nodiscard]] std::size_t series_count() const { return std::max<std::size_t>(kinds.size(), 1) * run_count(); }
-  [[nodiscard]] std::string time_text(double time) const { return dated ? date_text(time) : number_text(time); }
+  [[nodiscard]] std::string time_text(double time) const {
+    return dated ? date_text(time, calendar) : number_text(time);
+  }
 };
 
 inline bool same_instant(const Table& table, int a, int b) {

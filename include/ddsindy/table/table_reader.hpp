@@ -25,7 +25,7 @@ class TableReader {
       : layout_(&layout),
         roles_(&roles),
         options_(&options),
-        table_{.source = std::move(source), .names = roles.names} {
+        table_{.source = std::move(source), .names = roles.names, .calendar = {options.date_order}} {
     const auto first_values = std::find_if(layout.kinds.begin(), layout.kinds.end(), is_value);
     key_ = roles.time.value_or(
         first_values == layout.kinds.end() ? 0 : static_cast<std::size_t>(first_values - layout.kinds.begin()));
@@ -42,7 +42,7 @@ class TableReader {
     RowReader reader = layout_->data;
     TableRow row;
     while (reader.next(row)) {
-      if (row.comment) {
+      if (row.comment || is_flagged_comment(row)) {
         if (!row.text.starts_with("```")) comments_.add(row.line);
       } else if (row.width() == 0) {
         hold_blank(row);
@@ -72,6 +72,19 @@ class TableReader {
 
   /// Whether the first column holds the user's own labels, among which may be "total" or "mean".
   [[nodiscard]] bool starts_with_label() const { return roles_->first_free() > 0; }
+
+  /// NONMEM's users name a first column C, and leave out the rows that have a C there.
+  [[nodiscard]] bool is_flagged_comment(const TableRow& row) const {
+    return roles_->is_event_record() && roles_->names[0] == "C" && row.cell(0).starts_with('C');
+  }
+
+  /// False for a row of an event record whose EVID or MDV is not 0.
+  [[nodiscard]] bool holds_samples(const TableRow& row) const {
+    return std::all_of(roles_->event_flags.begin(), roles_->event_flags.end(), [&](std::size_t j) {
+      const std::optional<WrittenNumber> flag = parse_written_number(row.cell(j));
+      return !flag || flag->value == 0;
+    });
+  }
 
   void reserve() {
     const std::string_view text = layout_->data.rest();
@@ -158,19 +171,29 @@ class TableReader {
     if (row.spans_lines) tall_rows_.add(row.line);
     for (const int line : blanks_) add_cells(TableRow{.cells = {}, .text = {}, .line = line});
     blanks_.clear();
-    if (kinds_) table_.row_kinds.push_back(kinds_->add(row, count(table_.lines)));
+    if (kinds_) table_.row_kinds.push_back(kinds_->add(holds_samples(row) ? row : TableRow{}, count(table_.lines)));
     add_cells(row);
     if (roles_->run_id) add_run(row, row.cell(*roles_->run_id));
   }
 
   void add_cells(const TableRow& row) {
     table_.lines.push_back(row.line);
-    for (TableColumn& column : table_.columns) column.cells.add(row.cell(column.position), row.line);
+    const bool sampled = holds_samples(row);
+    if (roles_->is_event_record()) table_.sampled.push_back(sampled ? 1 : 0);
+    for (TableColumn& column : table_.columns) {
+      const std::string_view cell = row.cell(column.position);
+      // Where nothing was measured, a cell may say anything, such as BLQ.
+      if (sampled || parse_written_number(cell) || describes_events(column.name)) {
+        column.cells.add(cell, row.line);
+      } else {
+        column.cells.values.push_back(not_a_number);
+      }
+    }
   }
 
   void add_run(const TableRow& row, std::string_view id) {
     if (id.empty()) throw Error(table_.source.at(row.line, "the column of --run-id is empty: give every row its run"));
-    table_.runs.push_back(run_ids_.number(id));
+    table_.runs.push_back(run_ids_.number(id.find('"') == std::string_view::npos ? id : with_single_quotes(id)));
     check_runs(run_ids_.labels.size(), table_.columns.size(), row.line);
   }
 
@@ -264,7 +287,7 @@ class TableReader {
     if (!roles_->time) {
       count_times();
     } else if (roles_->time_kind == CellKind::date || roles_->time_parts > 1) {
-      table_.times = dates_.settle(options_->date_order, table_.source, table_.warnings);
+      table_.times = dates_.settle(table_.calendar, table_.source, table_.warnings);
       table_.dated = true;
     } else {
       if (const std::string fault = settle_numbers(time_numbers_, table_.time_name); !fault.empty()) throw Error(fault);

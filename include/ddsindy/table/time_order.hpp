@@ -77,7 +77,7 @@ inline void check_presumed_time(Table& table, const TableLayout& layout, const C
   }
 }
 
-/// Refuses a table whose repeated times are several runs or kinds, because their mean is a curve that nobody measured.
+/// Refuses a table whose repeated times are several runs or kinds, which are no replicates.
 inline void check_repeats(const Table& table, const TableLayout& layout, const TimeSteps& steps,
                           const std::vector<int>& order) {
   const RepeatedTimes repeats(table, order);
@@ -87,7 +87,7 @@ inline void check_repeats(const Table& table, const TableLayout& layout, const T
       steps.stays.count < repeats.differing() / 2 && steps.rises.count > 2 * steps.falls.count) {
     throw Error(
         repeats.refusal("as if a new run started: name a column of run ids with --run-id, or save each run as a file. "
-                        "To average replicates, sort the rows by time"));
+                        "If they are replicates, sort the rows by time"));
   }
 }
 
@@ -101,11 +101,11 @@ inline std::vector<int> checked_order(Table& table, const TableLayout& layout, c
   }
   std::vector<int> order = rows_in_order(table);
   if (roles.time && !roles.time_certain && !table.dated) check_presumed_time(table, layout, roles, steps);
-  if (roles.time && options.time.empty() && *roles.time > roles.first_free()) {
+  if (roles.time && options.time.empty() && *roles.time > roles.first_free() && !table.is_event_record()) {
     table.warnings.push_back(
         table.source.about("column " + excerpt(table.time_name) + " is taken as the time: if it is not, give --time"));
   }
-  if (!table.is_long()) mark_doses(table, order);
+  if (!table.is_long() && !table.is_event_record()) mark_doses(table, order);
   check_repeats(table, layout, steps, order);
   return order;
 }
