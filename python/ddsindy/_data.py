@@ -1,11 +1,11 @@
 """Frames, arrays and files to and from the library's data.
 
-A frame of numbers in order of time is handed over as it is. Any other goes through the library's table reader, so that
-repeated times, runs, long tables and text are treated as the command treats them.
+Frames go through the library's table reader, so that dates, repeated times, runs, event records, long tables and text
+are treated as the command treats them. Only numbers that it would leave as they are skip the detour through text.
 """
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -14,8 +14,8 @@ from pandas.api import types
 
 from . import _core
 from ._errors import DataWarning, Error, OptionError, warn
-from ._options import Names, chosen, filled, names_of
-from ._time import Clock
+from ._options import Name, Names, chosen, filled, names_of
+from ._time import Clock, zone_offsets
 
 Path: TypeAlias = str | os.PathLike[str]
 Table: TypeAlias = pd.DataFrame | pd.Series | np.ndarray | Mapping[str, Any]
@@ -72,61 +72,86 @@ def frame_of(table: Any, names: list[str], options: Any) -> pd.DataFrame:
     raise TypeError(f"the data must be a DataFrame, an array, a path or a list of them, not {type(table).__name__}")
 
 
-def with_time_index(frame: pd.DataFrame, options: Any) -> pd.DataFrame:
-    """The frame with the time as its index, unless the options say that it has none."""
+def with_time_column(frame: pd.DataFrame, options: Any) -> tuple[pd.DataFrame, str]:
+    """The frame with the time among its columns, and that column's name: none if the rows are a stated step apart."""
     index = frame.index
     if options.sample_step:
-        return frame
+        return frame, ""
+    levels = [name for name in index.names if name is not None and str(name) not in frame]
+    labelled = frame.reset_index(levels).rename(columns=str) if levels else frame
     if options.time:
-        frame = frame.reset_index(drop=all(name is None for name in index.names))
-        if options.time not in frame:
-            raise OptionError(f"time= names {options.time!r}, but the columns are {', '.join(map(str, frame))}")
-        return frame.set_index(options.time)
+        if options.time not in labelled:
+            raise OptionError(f"time= names {options.time!r}, but the columns are {', '.join(labelled)}")
+        return labelled, options.time
     if index.nlevels > 1:
         raise Error("the index has several levels: name the time with time=, and the runs with run_id=")
-    if index.name is not None or not types.is_integer_dtype(index):
-        return frame
-    for name, column in frame.items():
-        if _core.names_time(str(name)) or types.is_datetime64_any_dtype(column):
-            return frame.set_index(name)
-    if index.equals(pd.RangeIndex(len(index))):
-        warn(["the row numbers are taken as the time: if they are not, give time= or sample_step="], DataWarning)
-    return frame
+    name = str("t" if index.name is None else index.name)
+    if types.is_integer_dtype(index) and not (index.name is not None and _core.names_time(name)):
+        for heading, column in frame.items():
+            if _core.names_time(heading) or clock_of(pd.Index(column))[0].dated:
+                needed = name in (options.run_id, *options.long_columns) or is_event_record(frame)
+                return labelled if needed else frame, heading
+        if index.name is None:
+            warn(["the row numbers are taken as the time: if they are not, give time= or sample_step=, and if they "
+                  "are, name the index"], DataWarning)
+    while name in frame:
+        name += "_"
+    return frame.rename_axis(name).reset_index(), name
+
+
+def is_event_record(frame: pd.DataFrame) -> bool:
+    return any(map(_core.marks_event_record, frame))
+
+
+def clock_of(times: pd.Index) -> tuple[Clock, pd.Index]:
+    """What pandas' own types say of some times, and the times with periods and dates as instants."""
+    if isinstance(times, pd.PeriodIndex):
+        return Clock(dated=True, period=times.freqstr), times.to_timestamp()
+    if times.inferred_type in ("date", "datetime", "datetime64"):
+        times = pd.DatetimeIndex(times)
+        return Clock(dated=True, zone=times.tz), times
+    return Clock(elapsed=isinstance(times, pd.TimedeltaIndex)), times
+
+
+def parsed(frame: pd.DataFrame, options: Any) -> Any:
+    text = frame.astype({name: "Int8" for name, column in frame.items() if types.is_bool_dtype(column)})
+    headings = ["'" + name if _core.needs_text_guard(name) else name for name in frame]
+    return _core.parse_csv(text.to_csv(index=False, header=headings), options)
+
+
+def spells_dates(frame: pd.DataFrame, time: str, options: Any) -> bool:
+    """Whether the reader finds dates, such as 20240203 or a year and a month, in the first and last rows."""
+    return bool(parsed(frame.iloc[[0, -1]].assign(**{name: 1 for name in frame if name != time}), options).dated)
 
 
 def read_frame(frame: pd.DataFrame, options: Any) -> Data:
     if frame.columns.nlevels > 1 or frame.columns.map(str).has_duplicates:
         raise Error("the frame's columns must have single, different names: rename them")
-    frame = with_time_index(frame, options)
-    index = frame.index
-    if isinstance(index, pd.PeriodIndex):
-        index = index.to_timestamp()
-    elif index.inferred_type in ("date", "datetime"):
-        index = pd.DatetimeIndex(index)
-    timed = not options.sample_step
-    clock = Clock(timed and isinstance(index, pd.DatetimeIndex), getattr(index, "tz", None) if timed else None,
-                  timed and isinstance(index, pd.TimedeltaIndex))
-    time_name = str(index.name or "t") if timed else ""
-    while time_name in frame:
-        time_name += "_"
-    counted = timed and (clock.dated or clock.elapsed or types.is_numeric_dtype(index))
-    times = clock.numbers(index) if counted else index
+    frame, time = with_time_column(frame.rename(columns=str), options)
+    clock, times = clock_of(pd.Index(frame[time])) if time else (Clock(), frame.index)
+    typed = clock.dated or clock.elapsed
+    if typed:
+        # Last, so that no neighbour is taken for a part of it.
+        frame = frame.drop(columns=time).assign(**{time: clock.numbers(times)})
     plain = all(types.is_numeric_dtype(kind) and not types.is_complex_dtype(kind) for kind in frame.dtypes)
-    rearranged = options.run_id or options.long_columns or options.columns
-    if counted and plain and frame.size and not rearranged and np.all(times[1:] > times[:-1]):
-        signals = [_core.Signal(str(name), np.ascontiguousarray(times),
-                                np.ascontiguousarray(column.to_numpy(float, na_value=np.nan)))
-                   for name, column in frame.items()]
-        dataset = filled(_core.Dataset(), runs=[filled(_core.Run(), signals=signals)], time_name=time_name)
+    own = filled(_core.CsvOptions(), time=time, sample_step=options.sample_step, columns=options.columns,
+                 run_id=options.run_id, long_columns=options.long_columns, date_order=options.date_order,
+                 decimal=_core.DecimalMark.point if plain else options.decimal)
+    rearranged = options.run_id or options.long_columns or options.columns or is_event_record(frame)
+    columns = {name: np.ascontiguousarray(column.to_numpy(float, na_value=np.nan))
+               for name, column in frame.items()} if plain and time and not rearranged else {}
+    numbers = columns.pop(time, np.empty(0))
+    if (columns and len(frame) and np.all(numbers[1:] > numbers[:-1])
+            and (typed or not spells_dates(frame, time, own))):
+        signals = [_core.Signal(name, numbers, values) for name, values in columns.items()]
+        dataset = filled(_core.Dataset(), runs=[filled(_core.Run(), signals=signals)], time_name=time)
+        dataset.calendar.date_order = options.date_order
     else:
-        text = frame.astype({name: "Int8" for name, column in frame.items() if types.is_bool_dtype(column)})
-        text = text.set_axis(pd.Index(times, name=time_name)).to_csv(index=timed)
-        own = filled(_core.CsvOptions(), time=time_name, sample_step=options.sample_step, columns=options.columns,
-                     run_id=options.run_id, long_columns=options.long_columns, date_order=options.date_order,
-                     decimal=_core.DecimalMark.point if plain else options.decimal)
-        dataset = _core.parse_csv(text, own)
+        dataset = parsed(frame, own)
     dataset.dated = dataset.dated or clock.dated
-    return Data(dataset, Clock(dataset.dated, clock.zone, clock.elapsed))
+    if clock.zone is not None:
+        dataset.calendar.zone = zone_offsets(clock.zone, frame[time].min(), frame[time].max())
+    return Data(dataset, replace(clock, dated=dataset.dated))
 
 
 def combined(parts: Mapping[str, Data]) -> Data:
@@ -134,25 +159,29 @@ def combined(parts: Mapping[str, Data]) -> Data:
     first, *others = parts.values()
     if any((part.clock.dated, part.clock.elapsed) != (first.clock.dated, first.clock.elapsed) for part in others):
         raise Error("the tables have different kinds of time: give all of them dates, or none")
-    runs = [filled(_core.Run(), signals=run.signals, name=f"{name}: {run.name}" if run.name else name)
+    runs = [filled(_core.Run(), signals=run.signals, events=run.events,
+                   name=f"{name}: {run.name}" if run.name else name)
             for name, part in parts.items() for run in part.dataset.runs]
     columns = [{signal.name for run in part.dataset.runs for signal in run.signals} for part in parts.values()]
     if any(names != columns[0] for names in columns):
         if len(runs) > len(parts) or len(set().union(*columns)) < sum(map(len, columns)):
             raise Error("the tables must have the same columns, to be separate runs, or share none, to be joined")
-        runs = [filled(_core.Run(), signals=[signal for run in runs for signal in run.signals])]
+        runs = [filled(_core.Run(), signals=[signal for run in runs for signal in run.signals],
+                       events=sorted((row for run in runs for row in run.events), key=lambda row: row.time))]
     datasets = [part.dataset for part in parts.values()]
     return Data(filled(_core.Dataset(), runs=runs, time_name=first.dataset.time_name, dated=first.clock.dated,
+                       calendar=first.dataset.calendar,
                        warnings=[f"table {name}: {text}" for name, part in parts.items()
                                  for text in part.dataset.warnings],
                        unreadable={name: text for dataset in datasets for name, text in dataset.unreadable.items()}),
                 first.clock)
 
 
-def read(source: Source, *, time: str | None = None, sample_step: float | None = None, columns: Names | None = None,
-         run_id: str | None = None, long: Names | None = None, date_order: str = "auto", decimal: str = "auto",
+def read(source: Source, *, time: Name | None = None, sample_step: float | None = None, columns: Names | None = None,
+         run_id: Name | None = None, long: Names | None = None, date_order: str = "auto", decimal: str = "auto",
          names: Names | None = None) -> Data:
-    options = filled(_core.CsvOptions(), time=time, sample_step=sample_step, columns=names_of(columns), run_id=run_id,
+    options = filled(_core.CsvOptions(), time=None if time is None else str(time), sample_step=sample_step,
+                     columns=names_of(columns), run_id=None if run_id is None else str(run_id),
                      long_columns=names_of(long), date_order=chosen("date_order", date_order, _core.DateOrder),
                      decimal=chosen("decimal", decimal, _core.DecimalMark))
     if time is not None and sample_step is not None:

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from typing import Any
 
 FLAG = re.compile(r"(?<![\w'-])--(time|sample-step|columns|run-id|long|decimal|date-order|keep-outliers|max-delay"
-                  r"|process)\b")
+                  r"|process|time-budget)\b")
 
 
 def with_keywords(message: str) -> str:

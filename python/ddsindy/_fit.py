@@ -1,5 +1,6 @@
 """The result of a fit."""
 import html
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,6 +11,7 @@ from . import _core
 from ._data import Data, Path, Source, position_of
 from ._errors import OptionError, with_keywords
 from ._model import Model, forecast, simulate
+from ._options import filled
 from ._results import Equation, Equilibrium, Estimate, Kernel, equation_of
 from ._waiting import waited_for
 
@@ -138,9 +140,13 @@ class Fit:
         """What the command prints."""
         return str(waited_for(lambda _: _core.summary(self._fit, self._data.dataset)))
 
-    def to_html(self) -> str:
-        """The report, as one page."""
-        return str(waited_for(lambda _: _core.html(self._fit, self._data.dataset)))
+    def _drawn(self, draw: Callable[..., Any], time_budget: float | None, *more: Any) -> Any:
+        options = filled(_core.ReportOptions(), time_budget=time_budget)
+        return waited_for(lambda watch: draw(self._fit, self._data.dataset, *more, options, watch))
+
+    def to_html(self, *, time_budget: float | None = None) -> str:
+        """The report, as one page. A forecast that does not end within `time_budget` is left out, with a remark."""
+        return str(self._drawn(_core.html, time_budget))
 
     def to_latex(self) -> str:
         return self.model.to_latex()
@@ -152,14 +158,14 @@ class Fit:
         """Writes the model. Pickle the fit to keep the rest too."""
         self.model.save(path)
 
-    def report(self, path: Path) -> None:
+    def report(self, path: Path, *, time_budget: float | None = None) -> None:
         """Writes the report, whole or not at all."""
-        waited_for(lambda _: _core.write_report(self._fit, self._data.dataset, path))
+        self._drawn(_core.write_report, time_budget, path)
 
-    def plot(self, name: str = "simulation") -> Any:
+    def plot(self, name: str = "simulation", *, time_budget: float | None = None) -> Any:
         """A Matplotlib figure of the report's plots whose names begin so: "kernel", say, or "" for all."""
         from ._plots import figure_of
-        plots = waited_for(lambda _: _core.plots(self._fit, self._data.dataset))
+        plots = self._drawn(_core.plots, time_budget)
         wanted = [plot for plot in plots if plot.name.startswith(name)]
         if not wanted:
             raise OptionError(f"there is no plot {name!r}. The plots are {', '.join(plot.name for plot in plots)}")

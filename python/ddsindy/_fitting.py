@@ -7,7 +7,7 @@ from . import _core
 from ._data import Source, read
 from ._errors import ModelWarning, OptionError, warn
 from ._fit import Fit
-from ._options import Names, chosen, filled, names_of
+from ._options import Name, Names, chosen, filled, names_of
 from ._time import Duration
 from ._waiting import Progress, waited_for
 
@@ -35,7 +35,7 @@ def chosen_families(wanted: Names | None, added: str | Iterable[str] | None) -> 
 def history_text(history: History) -> str:
     if isinstance(history, str):
         return history
-    return ", ".join(f"`{name.replace('`', '``')}` = {float(value)!r}" for name, value in history.items())
+    return ", ".join(f"`{str(name).replace('`', '``')}` = {float(value)!r}" for name, value in history.items())
 
 
 def formula_of(formula: str | Iterable[str] | os.PathLike[str], history: History | None, steps: Names | None) -> Any:
@@ -83,8 +83,8 @@ def fit(data: Source, formula: str | Iterable[str] | os.PathLike[str] | None = N
         rule: str | None = None, nodes: int | None = None, solver: str | None = None, lambda_: float | None = None,
         max_terms: int | None = None, interpolation: str = "auto", target: str = "auto", derivative: str = "auto",
         search: str = "swarm", objective: str = "train", particles: int = 0, max_calls: int = 0, polish: bool = True,
-        time: str | None = None, sample_step: float | None = None, columns: Names | None = None,
-        run_id: str | None = None, long: Names | None = None, date_order: str = "auto", decimal: str = "auto",
+        time: Name | None = None, sample_step: float | None = None, columns: Names | None = None,
+        run_id: Name | None = None, long: Names | None = None, date_order: str = "auto", decimal: str = "auto",
         names: Names | None = None, process: str | None = None) -> Fit:
     """Finds the equations behind the data: among the formula's candidates or, with no formula, by discovery.
 

@@ -7,11 +7,11 @@ import pandas as pd
 
 from . import _core
 from ._data import Data, Path, Source, position_of, read
-from ._errors import ModelWarning, OptionError, warn
+from ._errors import DataWarning, ModelWarning, OptionError, warn
 from ._options import filled
 from ._results import DIGITS, Kernel
 from ._time import Clock, Duration, Time, is_number
-from ._waiting import waited_for
+from ._waiting import Progress, waited_for
 
 
 class Model:
@@ -108,43 +108,48 @@ def model_and_data(model: Model | Fitted | Path, source: Source | None, table: d
 def span(options: Any, model: Model, data: Data, until: Time, start: Time | None, step: Duration | None,
          run: int | str | None) -> Any:
     clock, runs = data.clock, data.run_names() or [own.run for own in model._model.runs]
-    return filled(options, until=clock.time("until", until),
-                  start=None if start is None else clock.time("start", start),
+    return filled(options, until=clock.time("until", until, data.dataset),
+                  start=None if start is None else clock.time("start", start, data.dataset),
                   step=None if step is None else clock.duration("step", step),
                   run=None if run is None else position_of(run, runs))
 
 
 def simulate(model: Model | Fitted | Path, data: Source | None = None, *, until: Time, start: Time | None = None,
              step: Duration | None = None, tolerance: float | None = None, run: int | str | None = None,
-             set: Mapping[str, float] | None = None, **table: Any) -> pd.DataFrame:
+             set: Mapping[str, float] | None = None, time_budget: float | None = None, progress: Progress = None,
+             **table: Any) -> pd.DataFrame:
     """Runs the equations alone, and gives a column for each state.
 
     `model` is a Model, a Fit, a saved file or equations as text. The past and the inputs come from `data`, and before
     that from the model's history. The first row is at `start`: by default the last sample, or else the beginning.
-    `run` is a run's name, or its position from 0. `set` is as for Model.with_values. Further keywords are those of
-    `fit` for reading a table.
+    `run` is a run's name, or its position from 0. `set` is as for Model.with_values. Past `time_budget` it ends with a
+    SimulationError. `progress` and the further keywords, for reading a table, are those of `fit`.
     """
     equations, known = model_and_data(model, data, table, set)
     given = known or Data(_core.Dataset(), Clock(dated=not is_number(until)))
-    options = span(filled(_core.SimulateOptions(), tolerance=tolerance), equations, given, until, start, step, run)
-    result = waited_for(lambda _: _core.simulate(equations._model, given.dataset, options))
+    options = span(filled(_core.SimulateOptions(), tolerance=tolerance, time_budget=time_budget), equations, given,
+                   until, start, step, run)
+    result = waited_for(lambda watch: _core.simulate(equations._model, given.dataset, options, watch), progress)
+    warn(result.warnings, DataWarning)
     return given.frame(result.runs[0].signals)
 
 
 def forecast(model: Model | Fitted | Path, data: Source | None = None, *, until: Time, start: Time | None = None,
              step: Duration | None = None, level: float | None = None, run: int | str | None = None,
-             threads: int | None = None, set: Mapping[str, float] | None = None, **table: Any) -> pd.DataFrame:
+             threads: int | None = None, set: Mapping[str, float] | None = None, time_budget: float | None = None,
+             progress: Progress = None, **table: Any) -> pd.DataFrame:
     """Estimates the present from the samples, and gives the columns x, x_lower and x_upper for each state x.
 
     The interval holds the share `level` of new samples (0.95). Samples of the states after `start` are not used.
-    Inputs need data up to `until`. The other arguments are those of `simulate`.
+    Inputs need data up to `until`. Past `time_budget`, the members of the ensemble so far give the result. The other
+    arguments are those of `simulate`.
     """
     equations, given = model_and_data(model, data, table, set)
     if given is None:
         raise OptionError("a forecast needs the samples so far: give data, or call simulate")
-    options = span(filled(_core.ForecastOptions(), level=level, threads=threads), equations, given, until, start, step,
-                   run)
-    result = waited_for(lambda _: _core.forecast(equations._model, given.dataset, options))
+    options = span(filled(_core.ForecastOptions(), level=level, threads=threads, time_budget=time_budget), equations,
+                   given, until, start, step, run)
+    result = waited_for(lambda watch: _core.forecast(equations._model, given.dataset, options, watch), progress)
     warn(result.warnings, ModelWarning)
     return given.frame(result.runs[0].signals)
 

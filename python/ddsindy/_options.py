@@ -3,16 +3,21 @@ import enum
 from collections.abc import Iterable, Mapping
 from typing import Any, TypeVar
 
+import numpy as np
+
 from ._errors import OptionError
 
 Choice = TypeVar("Choice")
-Names = str | Iterable[str]
+Name = str | int
+Names = Name | Iterable[Name]
 
 
 def names_of(names: Names | None) -> list[str]:
     """A single string is split at its commas, as on the command line."""
     if names is None:
         return []
+    if not isinstance(names, Iterable):
+        return [str(names)]
     return [name.strip() for name in names.split(",")] if isinstance(names, str) else [str(name) for name in names]
 
 
@@ -30,7 +35,7 @@ def filled(options: Any, **values: Any) -> Any:
         if value is None:
             continue
         try:
-            setattr(options, keyword, value)
+            setattr(options, keyword, value.item() if isinstance(value, np.generic) else value)
         except TypeError:
             raise OptionError(f"{keyword} cannot be {value!r}: it has the wrong type, or is out of range") from None
     return options

@@ -28,7 +28,7 @@ def draw_series(axes: Any, series: Any, x: Any, position: int) -> list[Any]:
 
 def draw(axes: Any, plot: Any, clock: Clock) -> None:
     def along(x: Sequence[float]) -> Any:
-        return clock.index(x, "") if plot.dated else np.array(x)
+        return clock.dates(x, "") if plot.dated else np.array(x)
 
     drawn = [(draw_series(axes, series, along(series.x), position)[0], series.label)
              for position, series in enumerate(plot.series)]

@@ -15,7 +15,8 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "add": operator.add, "subtract": operator.sub, "multiply": operator.mul, "divide": operator.truediv,
     "power": operator.pow, "negate": operator.neg, "abs": sympy.Abs, "min": sympy.Min, "max": sympy.Max,
     "step": lambda x: sympy.Heaviside(x, 1),
-    **{name: getattr(sympy, name) for name in ("exp", "log", "sqrt", "sin", "cos", "tan", "tanh", "sign")}}
+    **{name: getattr(sympy, name) for name in ("exp", "log", "sqrt", "sin", "cos", "tan", "tanh", "sign", "atan",
+                                                "erf", "erfc")}}
 
 DENSITIES: dict[str, Callable[[Any, Any, Any], Any]] = {
     "gamma": lambda age, shape, mean: ((shape / mean)**shape / sympy.gamma(shape) * age**(shape - 1)
@@ -32,7 +33,7 @@ def expression_of(tuples: tuple[Any, ...], sigma: Any = 0) -> Any:
     """`sigma` is the shift of the columns' time, inside a memory."""
     operation, name, value, index, _, arguments = tuples
     if operation == "column":
-        if index == 1:  # The rate of a second-order state.
+        if index == 1:  # The rate of a state.
             return sympy.Function(name[:-1])(T).diff(T).subs(T, T + sigma)
         return sympy.Function(name)(T + sigma)
     if operation == "integral":

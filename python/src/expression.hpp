@@ -23,7 +23,8 @@ inline const std::vector<std::pair<std::string, Op>>& operations() {
         {"sigma", Op::sigma},       {"time", Op::time},           {"add", Op::add},
         {"subtract", Op::subtract}, {"negate", Op::negate},       {"multiply", Op::multiply},
         {"divide", Op::divide},     {"power", Op::power},         {"lag", Op::lag},
-        {"integral", Op::integral}, {"spline", Op::spline},       {"callable", Op::callable}};
+        {"integral", Op::integral}, {"spline", Op::spline},       {"callable", Op::callable},
+        {"less", Op::less},         {"greater", Op::greater}};
     for (const ddsindy::detail::Builtin& builtin : ddsindy::detail::builtins)
       names.emplace_back(builtin.name, builtin.op);
     return names;

@@ -1,6 +1,7 @@
 // ddsindy._core: the library's functions. Those that can take long release the GIL.
 
 #include <atomic>
+#include <concepts>
 #include <ddsindy/ddsindy.hpp>
 #include <ddsindy/table/headings.hpp>
 #include <exception>
@@ -19,10 +20,14 @@ namespace {
 using namespace ddsindy;
 using Unlocked = nb::call_guard<nb::gil_scoped_release>;
 
-/// What a fit and the Python thread that waits for it share. The fit never calls Python, so it needs no GIL.
+/// Unwinds work whose result nobody waits for.
+struct Abandoned : std::exception {};
+
+/// What some work and the Python thread that waits for it share. The work never calls Python, so it needs no GIL.
 class Watch {
  public:
   bool operator()(const Progress& progress) {
+    if (abandoned_) throw Abandoned();
     const std::lock_guard lock(mutex_);
     last_ = {std::string(progress.stage), progress.fraction};
     return !stopped_;
@@ -33,13 +38,22 @@ class Watch {
     return last_;
   }
 
+  /// The work ends with its best result so far.
   void stop() { stopped_ = true; }
+  void abandon() { abandoned_ = true; }
 
  private:
   std::mutex mutex_;
   std::pair<std::string, double> last_{"working", 0};
   std::atomic<bool> stopped_ = false;
+  std::atomic<bool> abandoned_ = false;
 };
+
+template <class Options>
+requires std::same_as<decltype(Options::progress), ProgressCallback> Options watched(Options options, Watch& watch) {
+  options.progress = std::ref(watch);
+  return options;
+}
 
 void translate_error(const std::exception_ptr& thrown, void* /*payload*/) {
   const auto raise = [](const char* name, const Error& error, const auto&... more) {
@@ -60,7 +74,9 @@ void translate_error(const std::exception_ptr& thrown, void* /*payload*/) {
 void bind_reading(nb::module_& module) {
   module.def("read_csv_files", &read_csv_files, Unlocked());
   module.def("parse_csv", &parse_csv, Unlocked());
-  module.def("parse_time", &parse_time);
+  module.def("parse_time", nb::overload_cast<std::string_view, const Dataset&>(&parse_time));
+  module.def("marks_event_record", &detail::marks_event_record);
+  module.def("needs_text_guard", &detail::needs_text_guard);
   module.def("names_time", [](std::string_view name) { return detail::time_hint(name) == detail::TimeHint::certain; });
   nb::class_<Formula>(module, "Formula")
       .def(nb::init<std::string_view>())
@@ -74,7 +90,11 @@ void bind_reading(nb::module_& module) {
 
 void bind_fitting(nb::module_& module) {
   using detail::Quadrature, detail::quadrature_of, detail::Selection, detail::selection_of;
-  nb::class_<Watch>(module, "Watch").def(nb::init<>()).def("last", &Watch::last).def("stop", &Watch::stop);
+  nb::class_<Watch>(module, "Watch")
+      .def(nb::init<>())
+      .def("last", &Watch::last)
+      .def("stop", &Watch::stop)
+      .def("abandon", &Watch::abandon);
   nb::class_<Quadrature>(module, "Rule")
       .def(nb::init<>())
       .def_static("panels", [](int nodes) { return quadrature_of(Panels{nodes}); })
@@ -94,10 +114,8 @@ void bind_fitting(nb::module_& module) {
   module.def(
       "identify",
       [](const Dataset& data, const Formula& formula, const Quadrature& rule, const Selection& solver,
-         FitOptions options, Watch& watch) {
-        options.progress = std::ref(watch);
-        return detail::fit_formula(data, formula, rule, solver, options);
-      },
+         const FitOptions& options,
+         Watch& watch) { return detail::fit_formula(data, formula, rule, solver, watched(options, watch)); },
       Unlocked());
   module.def(
       "discover",
@@ -111,14 +129,14 @@ void bind_fitting(nb::module_& module) {
 void bind_results(nb::module_& module) {
   module.def(
       "simulate",
-      [](const Model& model, const Dataset& data, const SimulateOptions& options) -> Dataset {
-        return simulate(model, data, options).data();
+      [](const Model& model, const Dataset& data, const SimulateOptions& options, Watch& watch) -> Dataset {
+        return simulate(model, data, watched(options, watch)).data();
       },
       Unlocked());
   module.def(
       "forecast",
-      [](const Model& model, const Dataset& data, const ForecastOptions& options) {
-        const Forecast ahead = forecast(model, data, options);
+      [](const Model& model, const Dataset& data, const ForecastOptions& options, Watch& watch) {
+        const Forecast ahead = forecast(model, data, watched(options, watch));
         Dataset table = ahead.data();
         table.warnings = ahead.warnings;
         return table;
@@ -134,9 +152,23 @@ void bind_results(nb::module_& module) {
   module.def("latex", nb::overload_cast<const Model&>(&to_latex));
   module.def("save", nb::overload_cast<const Model&, const std::filesystem::path&>(&save), Unlocked());
   module.def("summary", &summary, Unlocked());
-  module.def("html", &to_html, Unlocked());
-  module.def("write_report", &write_report, Unlocked());
-  module.def("plots", &plots, Unlocked());
+  module.def(
+      "html",
+      [](const Fit& fit, const Dataset& data, const ReportOptions& options, Watch& watch) {
+        return to_html(fit, data, watched(options, watch));
+      },
+      Unlocked());
+  module.def(
+      "write_report",
+      [](const Fit& fit, const Dataset& data, const std::filesystem::path& path, const ReportOptions& options,
+         Watch& watch) { write_report(fit, data, path, watched(options, watch)); },
+      Unlocked());
+  module.def(
+      "plots",
+      [](const Fit& fit, const Dataset& data, const ReportOptions& options, Watch& watch) {
+        return plots(fit, data, watched(options, watch));
+      },
+      Unlocked());
 }
 
 }  // namespace

@@ -50,12 +50,26 @@ inline void bind_data(nb::module_& module) {
       .def_prop_ro("name", &Signal::name)
       .def_prop_ro("times", [](const Signal& signal) { return array_of(signal.times()); })
       .def_prop_ro("values", [](const Signal& signal) { return array_of(signal.values()); })
+      .def_prop_ro("sample_times", [](const Signal& signal) { return array_of(signal.sample_times()); })
+      .def_prop_ro("sample_values", [](const Signal& signal) { return array_of(signal.sample_values()); })
       .def("__reduce__", [](const nb::handle self) {
-        return nb::make_tuple(self.type(), nb::make_tuple(self.attr("name"), self.attr("times"), self.attr("values")));
+        return nb::make_tuple(self.type(),
+                              nb::make_tuple(self.attr("name"), self.attr("sample_times"), self.attr("sample_values")));
       });
-  RECORD(Run, FIELD(signals).FIELD(name));
-  RECORD(Dataset, FIELD(runs).FIELD(time_name).FIELD(dated).FIELD(warnings).FIELD(unreadable));
+  RECORD(EventRow, FIELD(time)
+                       .FIELD(dose)
+                       .FIELD(reset)
+                       .FIELD(steady_state)
+                       .FIELD(rate)
+                       .FIELD(additional)
+                       .FIELD(interval)
+                       .FIELD(values)
+                       .FIELD(earlier_samples));
+  RECORD(Run, FIELD(signals).FIELD(name).FIELD(events));
   choices<ddsindy::DateOrder>(module, "DateOrder", {"auto", "dmy", "mdy"});
+  RECORD(ZoneOffset, def_rw("start", &Struct::from).FIELD(offset));
+  RECORD(Calendar, FIELD(date_order).FIELD(zone));
+  RECORD(Dataset, FIELD(runs).FIELD(time_name).FIELD(dated).FIELD(warnings).FIELD(unreadable).FIELD(calendar));
   choices<ddsindy::DecimalMark>(module, "DecimalMark", {"auto", "point", "comma"});
   RECORD(
       CsvOptions,
@@ -69,7 +83,7 @@ inline void bind_model(nb::module_& module) {
   choices<ddsindy::EquationKind>(module, "EquationKind", {"differential", "renewal"});
   RECORD(Term, FIELD(coefficient).FIELD(expression));
   RECORD(Equation, FIELD(state).FIELD(kind).FIELD(terms).FIELD(order));
-  RECORD(Jump, FIELD(state).FIELD(size));
+  RECORD(Jump, FIELD(state).FIELD(size).OPTIONAL_FIELD(when));
   RECORD(RunValues, FIELD(run).FIELD(values));
   RECORD(FittedNumber, FIELD(value).FIELD(lower).FIELD(upper).FIELD(errors).FIELD(name));
   RECORD(ParametricForm, FIELD(equations).FIELD(history).FIELD(start).FIELD(jumps));
@@ -85,7 +99,8 @@ inline void bind_model(nb::module_& module) {
                     .FIELD(scatter)
                     .FIELD(fitted)
                     .FIELD(process)
-                    .OPTIONAL_FIELD(parametric));
+                    .OPTIONAL_FIELD(parametric)
+                    .FIELD(local_start));
   choices<ddsindy::Stability>(module, "Stability", {"stable", "unstable", "marginal"});
   RECORD(Equilibrium, FIELD(values).FIELD(rightmost).FIELD(stability));
   RECORD(KernelShape, FIELD(state).FIELD(text).FIELD(mean_delay).FIELD(spread));
@@ -115,14 +130,22 @@ inline void bind_options(nb::module_& module) {
   RECORD(Family, FIELD(name).FIELD(formula).FIELD(guided));
   RECORD(DiscoverOptions,
          FIELD(max_delay).FIELD(inputs).FIELD(steps).FIELD(renewal).FIELD(history).FIELD(families).FIELD(fit));
-  RECORD(SimulateOptions, FIELD(until).FIELD(step).def_rw("start", &Struct::from).FIELD(tolerance).OPTIONAL_FIELD(run));
-  RECORD(ForecastOptions,
-         FIELD(until).FIELD(step).FIELD(level).OPTIONAL_FIELD(run).def_rw("start", &Struct::from).FIELD(threads));
+  RECORD(
+      SimulateOptions,
+      FIELD(until).FIELD(step).def_rw("start", &Struct::from).FIELD(tolerance).OPTIONAL_FIELD(run).FIELD(time_budget));
+  RECORD(ForecastOptions, FIELD(until)
+                              .FIELD(step)
+                              .FIELD(level)
+                              .OPTIONAL_FIELD(run)
+                              .def_rw("start", &Struct::from)
+                              .FIELD(threads)
+                              .FIELD(time_budget));
+  RECORD(ReportOptions, FIELD(time_budget));
 }
 
 inline void bind_fit(nb::module_& module) {
   RECORD(RunEstimate, FIELD(value).OPTIONAL_FIELD(standard_error));
-  RECORD(Estimate, FIELD(name).FIELD(value).OPTIONAL_FIELD(standard_error).FIELD(runs));
+  RECORD(Estimate, FIELD(name).FIELD(value).OPTIONAL_FIELD(standard_error).FIELD(runs).FIELD(dated));
   RECORD(FunctionEstimate,
          FIELD(name).FIELD(argument).FIELD(at).FIELD(value).FIELD(lower).FIELD(upper).FIELD(degrees_of_freedom));
   RECORD(Errors, OPTIONAL_FIELD(train).OPTIONAL_FIELD(validation));

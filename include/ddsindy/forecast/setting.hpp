@@ -126,7 +126,9 @@ class ForecastSetting {
     }
     restarts_ = !bound_.has_unmeasured_memory() && bound_.statements.jumps.empty();
     if (restarts_) bound_.statements.start.clear();
-    const double earliest = restarts_ ? last_ - 2 * (usual_steps * sample_step + bound_.reach.oldest()) : -infinity;
+    const double earliest = restarts_ && !bound_.reach.scheduled
+                                ? last_ - 2 * (usual_steps * sample_step + bound_.reach.oldest())
+                                : -infinity;
     Run run{{}, bound_.run.name, bound_.run.events};
     for (const Signal& signal : bound_.run.signals) {
       if (bound_.statements.equation_of(signal.name()) < 0) {

@@ -48,7 +48,8 @@ class Extents {
   std::vector<Record> records_;  ///< With the unknowns of the histories at either end of their ranges.
 };
 
-/// Tells each memory whose brackets vary how far back it reads in these runs.
+/// Tells each memory whose brackets vary how far back it reads in these runs. For one that grows with the time, as
+/// int[-t, 0] does, that is how far it reads before their beginning.
 void measure_delays(Statements& statements, const std::vector<Run>& runs);
 
 #ifdef DDSINDY_DEFINE_LIBRARY
@@ -139,6 +140,7 @@ inline Extent time_extent(const Run& run) {
 }
 
 DDSINDY_INLINE void measure_delays(Statements& statements, const std::vector<Run>& runs) {
+  constexpr double growing_share = 0.25;  // Of a run: as a margin at its beginning, so much would be a real loss.
   const bool varying = any_node(sum_of(statements.sides()), &has_varying_delay);
   for (int r = 0; r < count(runs) && varying; ++r) {
     const Extents extents(statements, runs[r]);
@@ -146,9 +148,14 @@ DDSINDY_INLINE void measure_delays(Statements& statements, const std::vector<Run
     statements.rewrite_terms([&](const Expr& node) {
       if (!has_varying_delay(node) || times.width() < 0) return node;
       Extent ages{0, node->oldest};
-      extents.include(node->op == Op::lag ? node->args[1] : negated(node->args[1]), times, {0, 0}, ages);
+      const Expr age = node->op == Op::lag ? node->args[1] : negated(node->args[1]);
+      extents.include(age, times, {0, 0}, ages);
+      Extent read;
+      extents.include(binary(Op::subtract, make(Op::time), age), times, {0, 0}, read);
+      const double before_beginning = std::max(node->oldest, times.least - read.least);
+      const bool grows = is_scheduled(node) && ages.most - before_beginning > growing_share * times.width();
       Node measured = *node;
-      measured.oldest = ages.most;
+      measured.oldest = grows ? before_beginning : ages.most;
       return finish(std::move(measured));
     });
   }

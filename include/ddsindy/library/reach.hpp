@@ -31,6 +31,7 @@ struct Reach {
   std::vector<Ages> columns;
   std::vector<char> integrated;  ///< Whether the column is read inside an integral.
   double window = 0;             ///< The oldest age in any integral.
+  bool scheduled = false;        ///< See is_scheduled. Late in a run, such a memory may read older ages than these.
 
   explicit Reach(int size = 0) : columns(size), integrated(size) {}
 
@@ -43,6 +44,11 @@ struct Reach {
 
   [[nodiscard]] bool meets_gap(const Record& record, double from, double to) const;
 };
+
+/// Whether it is a memory whose oldest age varies with the time, and not with a column.
+inline bool is_scheduled(const Expr& e) {
+  return is_memory(e) && depends(e->args[1], uses::time) && !depends(e->args[1], uses::column);
+}
 
 /// The ages that a lag or an integral reads. One that varies may read the present, and always counts as a memory. An
 /// endless window reads until its weights have decayed.
@@ -64,6 +70,7 @@ DDSINDY_INLINE void Reach::include(const Reach& other) {
     integrated[c] = std::max(integrated[c], other.integrated[c]);
   }
   window = std::max(window, other.window);
+  scheduled = scheduled || other.scheduled;
 }
 
 DDSINDY_INLINE double Reach::oldest() const {
@@ -140,6 +147,7 @@ inline void extend_reach(const Expr& e, const Ages& ages, bool integrated, const
   if (is_memory(e)) {
     const Ages within = ages_within(e, unknowns);
     const bool window = e->op == Op::integral && !has_varying_delay(e);
+    reach.scheduled = reach.scheduled || is_scheduled(e);
     if (window) reach.window = std::max(reach.window, within.oldest);
     extend_reach(e->args[0], within, window, names, unknowns, reach);
   }

@@ -1,8 +1,10 @@
 #pragma once
 
 #include <Eigen/Core>
+#include <algorithm>
 #include <cmath>
 #include <memory>
+#include <span>
 #include <vector>
 
 #include "ddsindy/library/assembly.hpp"
@@ -42,6 +44,10 @@ class Predictor {
   /// Simulates the samples that a part of a segment lists.
   bool simulate(const Segment& part, const Eigen::VectorXd& parameters, const std::vector<double>& first, Series& out,
                 const Derivatives* derivatives);
+
+  /// An event that is a little early or late leaves a sample on its wrong side, and the loss jumps there. So that a
+  /// screening can cross such places, the samples next to an event are predicted from whichever side is closer.
+  void bridge_events(const Segment& part, const Solution& solution, Series& out, const Derivatives* derivatives) const;
 
   /// Simulates each sample from the one before it.
   bool step_from_samples(const Segment& segment, const Eigen::VectorXd& parameters, Series& out,
@@ -162,9 +168,34 @@ DDSINDY_INLINE bool Predictor::simulate(const Segment& part, const Eigen::Vector
     if (needed > 1) own.tangent.keep(solution.steps() - needed + 1, solution.steps() - needed + 1);
   });
   if (solution.steps() > 0) read_until(outcome == Outcome::finished ? infinity : own.simulator.reached());
+  if (outcome == Outcome::finished && plan_.likelihood.screening()) bridge_events(part, solution, out, derivatives);
   plan_.problem->work +=
       std::llround(own.simulator.work() * (derivatives != nullptr ? count(derivatives->columns) : 1));
   return outcome == Outcome::finished;
+}
+
+DDSINDY_INLINE void Predictor::bridge_events(const Segment& part, const Solution& solution, Series& out,
+                                             const Derivatives* derivatives) const {
+  for (int o = 0; o < count(out) && !model_.system().events.empty(); ++o) {
+    const int s = plan_.state_of(o);
+    const auto times = std::span(plan_.layout.times[o]).subspan(part.first[o], part.size[o]);
+    for (const int step : solution.dosed) {
+      if (step >= solution.steps()) continue;
+      const double tick = solution.edges[step];
+      const double jump = solution.in_step(step, s, tick) - solution.in_step(step - 1, s, tick);
+      const auto next =
+          static_cast<int>(std::lower_bound(times.begin(), times.end(), solution.clock.time(tick)) - times.begin());
+      for (int k = std::max(next - 1, 0); k <= next && k < part.size[o]; ++k) {
+        const int i = part.first[o] + k;
+        const double beyond = out[o][i] + (k < next ? jump : -jump);
+        const double sample = plan_.layout.values[o][i];
+        if (!(std::abs(beyond - sample) < std::abs(out[o][i] - sample) / 2)) continue;
+        out[o][i] = beyond;
+        for (int d = 0; derivatives != nullptr && d < count(derivatives->columns); ++d)
+          (*derivatives->jacobians)[o](i, derivatives->columns[d]) = 0;
+      }
+    }
+  }
 }
 
 DDSINDY_INLINE bool Predictor::step_from_samples(const Segment& segment, const Eigen::VectorXd& parameters, Series& out,

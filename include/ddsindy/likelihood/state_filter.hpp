@@ -486,7 +486,7 @@ DDSINDY_INLINE void StateFilter::move_on() {
   }
   for (const int s : moving) correct(s);
   now_ = to;
-  simulation_.simulator.forget(now_ - 2 * plan_->reach.oldest(), simulation_.tangent);
+  if (!plan_->reach.scheduled) simulation_.simulator.forget(now_ - 2 * plan_->reach.oldest(), simulation_.tangent);
 }
 
 DDSINDY_INLINE bool StateFilter::run(const Hypothesis& hypothesis, int k, Listener listener, double until) {

@@ -40,7 +40,14 @@ inline void warn_of_missing_terms(const Leaderboard& board, std::vector<std::str
 inline void warn_of_lost_course(const Leaderboard& board, std::vector<std::string>& warnings) {
   const ShootingPlan& plan = board.plan();
   for (int o = 0; o < plan.observations() && !plan.problem->restartable; ++o) {
-    if (in_phase(board.best(), plan, o) || correlation_of(board.best().residuals[o]).share == 0) continue;
+    if (in_phase(board.best(), plan, o)) continue;
+    // Runs that lie above or below a pooled model still follow its course.
+    Eigen::VectorXd within = board.best().residuals[o];
+    for (const Segment& segment : plan.layout.segments) {
+      auto own = within.segment(segment.first[o], segment.size[o]).array();
+      if (own.size() > 0) own -= own.mean();
+    }
+    if (correlation_of(within).share == 0) continue;
     warnings.push_back(
         "the simulation does not follow the samples of '" + plan.problem->track_of(o).name +
         "', so the estimates mean little: the equations or the ranges are wrong, or chaos or noise in the "

@@ -13,7 +13,8 @@ namespace ddsindy::detail {
 enum class Outcome : std::uint8_t {
   finished,
   impossible_memory,
-  blew_up,
+  blew_up,  ///< In finite time.
+  outgrew,  ///< See has_outgrown.
   undefined,
   singular,
   too_much_work,
@@ -28,7 +29,7 @@ enum class Outcome : std::uint8_t {
 std::string failure_text(Outcome outcome, const std::string& time);
 
 /// Whether a state is `growth` times its largest sample, or about to overflow.
-inline bool has_blown_up(double value, const Track& track, double growth) {
+inline bool has_outgrown(double value, const Track& track, double growth) {
   constexpr double near_overflow = 1e290;
   return std::abs(value) > near_overflow ||
          (track.size() > 0 && std::abs(value) / growth > std::max(track.magnitude, track.scale()));
@@ -40,6 +41,8 @@ DDSINDY_INLINE std::string failure_text(Outcome outcome, const std::string& time
   switch (outcome) {
     case Outcome::blew_up:
       return "the solution blows up at " + time + ": end the simulation earlier, or check the signs";
+    case Outcome::outgrew:
+      return "the solution has grown past all bounds by " + time + ": end the simulation earlier, or check the signs";
     case Outcome::singular:
       return "no step is narrow enough at " + time +
              ", though the solution is bounded: its rate is infinite there, or the equations have no solution. Look "

@@ -144,6 +144,9 @@ class Simulator {
   /// Why no step is narrow enough. A state blows up if its growth does not die away as the time nears this one.
   [[nodiscard]] Outcome stalled() const;
 
+  /// Whether the error of the step, however narrow, is a notable share of a state that has a rate. At a pole it is.
+  [[nodiscard]] bool is_step_decisive() const;
+
   /// Solves the step, and returns its estimated error over the tolerance.
   double attempt(double tick, double width);
 
@@ -320,7 +323,7 @@ DDSINDY_INLINE Outcome Simulator::iterate(double until, Tangent* tangent, Functi
     side_.iterate(tick, tick == 0 && settings_.from_samples, states_);
     for (int s = 0; s < count(states_); ++s) {
       if (std::isnan(states_[s])) return Outcome::undefined;
-      if (has_blown_up(states_[s], record_->tracks[s], settings_.growth)) return Outcome::blew_up;
+      if (has_outgrown(states_[s], record_->tracks[s], settings_.growth)) return Outcome::outgrew;
     }
     if (tangent != nullptr) {
       std::vector<Pack> values;
@@ -421,6 +424,7 @@ DDSINDY_INLINE Outcome Simulator::march(double until, Tangent* tangent) {
     if (!std::isfinite(error) && side_.slides()) return Outcome::chatters;
     if (!std::isfinite(error)) return step_.undefined() ? Outcome::undefined : stalled();
     if (forced_ > 20) return stalled();
+    if (forced_ > 0 && is_step_decisive() && stalled() == Outcome::blew_up) return Outcome::blew_up;
     if (const Outcome fault = delay_fault(tick, taken); fault != Outcome::finished) return fault;
     if (!events_.empty() && events_.is_due(switches_, outer_switches_, true)) return Outcome::finished;
     if (tangent != nullptr) {
@@ -428,7 +432,7 @@ DDSINDY_INLINE Outcome Simulator::march(double until, Tangent* tangent) {
       side_.settle(step_.values());
       tangent->step(side_, step_.values());
     }
-    if (!accept(width_)) return Outcome::blew_up;
+    if (!accept(width_)) return stalled() == Outcome::blew_up ? Outcome::blew_up : Outcome::outgrew;
     const double next = tick + taken;
     if (returning.share == 1) breakpoints.add_past(next, returning.order);
     if (!events_.empty()) {
@@ -555,6 +559,14 @@ DDSINDY_INLINE Outcome Simulator::stalled() const {
   return Outcome::singular;
 }
 
+DDSINDY_INLINE bool Simulator::is_step_decisive() const {
+  for (int s = 0; s < count(states_); ++s) {
+    const double size = std::max(std::abs(states_[s]), floors_[s]);
+    if (system_->differential(s) && std::abs(side_.arc(s).top) > std::sqrt(settings_.tolerance) * size) return true;
+  }
+  return false;
+}
+
 DDSINDY_INLINE double Simulator::attempt(double tick, double width) {
   steep_ = false;
   side_.open(tick, width, states_);
@@ -626,7 +638,7 @@ DDSINDY_INLINE bool Simulator::accept(double width) {
   for (int s = 0; s < system_->states(); ++s) {
     states_[s] = side_.arc(s).last();
     slopes_[s] = system_->differential(s) ? step_.last_side(s) : 0;
-    if (has_blown_up(states_[s], record_->tracks[s], settings_.growth)) return false;
+    if (has_outgrown(states_[s], record_->tracks[s], settings_.growth)) return false;
   }
   return true;
 }
