@@ -127,6 +127,18 @@ TEST_CASE("A file of format 3 loads", "[model]") {
   CHECK(to_text(model).starts_with("# ddsindy model\nformat 3\n"));
 }
 
+TEST_CASE("A file of format 4 loads", "[model]") {
+  const Model model = load(std::filesystem::path(__FILE__).parent_path() / "format_4.txt");
+  CHECK(to_text(model.equations.at(0)) ==
+        "x' = -0.125*int[-inf, 0](gamma(2, 3)*x) + 0.25*lag[1.5](x') + step(t - 2020-03-24)");
+  CHECK_THAT(to_text(model.equations.at(1)), Contains("erf(x)*erfc(t - 2020-03-24T06:30:00+01:00)"));
+  CHECK(model.start_time == 18322);
+  CHECK(to_text(model.jumps.at(0)) == "jump x = -3 when x > 8");
+  CHECK(to_text(with_values(model, {{"r", 0.5}}).jumps.at(1)) == "jump y' = -1.5*y' when y < 0.5");
+  CHECK(parse_model(to_text(model)) == model);
+  CHECK(to_text(model).starts_with("# ddsindy model\nformat 4\n"));
+}
+
 TEST_CASE("The time of the start may be a date", "[model]") {
   CHECK(parse_model("x' = -x; start t = 1970-02-01").start_time == 31);
   CHECK_THROWS_WITH(parse_model("x' = -x; start t = 2023-02-29"), Contains("no date"));

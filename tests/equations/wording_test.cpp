@@ -11,13 +11,12 @@ namespace ddsindy::wording_test {
 
 using namespace detail;
 
-TEST_CASE("A delay in the usual notation points to lag, and a neutral one is named", "[language]") {
+TEST_CASE("A delay in the usual notation points to lag, a neutral one too", "[language]") {
   CHECK_THROWS_WITH(parse_model("x' = -x(t - 2)"), Contains("lag[2](x)"));
   CHECK_THROWS_WITH(parse_model("x' = `a b`(t - 1 - tau)"), Contains("lag[1 + tau](`a b`)"));
   CHECK_THROWS_WITH(parse_model("x'(t) = -x(t - 2)"), Contains("lag[2](x)"));
-  for (const std::string side : {"lag[1](x')", "x'(t - 1)", "lag[1](x)'", "int[-1, 0](x')"}) {
-    CHECK_THROWS_WITH(parse_model("x' = " + side), Contains("neutral"));
-  }
+  for (const std::string side : {"x'(t - 1)", "lag[1](x)'"})
+    CHECK_THROWS_WITH(parse_model("x' = " + side), Contains("lag[1](x')"));
 }
 
 TEST_CASE("The names of the switches stay free for columns, unknowns and callables", "[language]") {

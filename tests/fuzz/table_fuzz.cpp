@@ -51,6 +51,12 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* bytes, std::size_t siz
       require(signal.size() > 0 && run.find(signal.name()) == &signal && !data.unreadable.contains(signal.name()));
       for (const double value : signal.values()) require(std::isfinite(value));
     }
+    double last = -ddsindy::detail::infinity;
+    for (const ddsindy::EventRow& event : run.events) {
+      require(std::isfinite(event.time) && event.time >= last && event.rate >= 0);
+      require(event.interval > 0 || (event.additional == 0 && !event.steady_state));
+      last = event.time;
+    }
   }
   if (!data.runs[0].signals.empty()) check_name_reads_back(data.runs[0].signals[0].name());
   return 0;

@@ -58,7 +58,7 @@ TEST_CASE("A solution that blows up ends in an error with the time", "[simulate]
                                                                   {"x' = 100*x; history x = 1", 6.9}}));
   CAPTURE(model);
   const SimulationError error = failure_of(model, 10);
-  CHECK_THAT(error.what(), Contains("blows up at t = "));
+  CHECK_THAT(error.what(), Contains(time > 6 ? "grown past all bounds" : "blows up at t = "));
   CHECK(error.time() == Approx(time).epsilon(time > 6 ? 0.05 : 1e-5));
 }
 
@@ -69,7 +69,7 @@ TEST_CASE("A solution that leaves its domain ends in an error with the time", "[
                                                                   {"x = sqrt(lag[1](y)); y' = -1; history y = 2", 3}}));
   CAPTURE(model);
   const SimulationError error = failure_of(model, 10);
-  CHECK_THAT(error.what(), Contains("not finite at t = "));
+  CHECK_THAT(error.what(), Contains("out of its domain"));
   CHECK(error.time() == Approx(time).margin(1e-4));
   CHECK_THAT(failure_of("x' = int[-1, 0](x/sigma); history x = 1", 1).what(), Contains("no finite integral"));
 }

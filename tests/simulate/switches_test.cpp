@@ -74,13 +74,13 @@ TEST_CASE("Differences give the derivative by a switch's time or level", "[simul
   }
 }
 
-TEST_CASE("A sliding mode ends at rest or in an error", "[simulate]") {
+TEST_CASE("A solution that each side drives to a switch rests there", "[simulate]") {
   CHECK(last("x' = -sign(x); history x = 1.3", 5) == Approx(0).margin(1e-8));
   CHECK(last("x' = -step(x); history x = 1.3", 5) == Approx(0).margin(1e-8));
   CHECK(last("x' = -sqrt(max(x, 0)); history x = 1", 5) == Approx(0).margin(1e-8));
   CHECK(last("x' = sign(x)", 5) == 0);
-  CHECK_THROWS_WITH(last("x' = 0.5 - sign(x); history x = 1.3", 5), Contains("sliding mode") && Contains("t = 2.6"));
-  CHECK_THROWS_WITH(last("x' = 1 - 2*step(x - 1)", 5), Contains("sliding mode"));
+  CHECK(last("x' = 0.5 - sign(x); history x = 1.3", 5) == Approx(0).margin(1e-8));
+  CHECK(last("x' = 1 - 2*step(x - 1)", 5) == Approx(1).margin(1e-8));
 }
 
 }  // namespace ddsindy::switches_test

@@ -51,7 +51,7 @@ TEST_CASE("The columns of a long table are checked", "[csv]") {
 TEST_CASE("Missing, unreadable and repeated values stay with their kind", "[csv]") {
   const std::string table = "t,k,v\n0,x,1\n0,x,0\n1,x,.\n2,x,NA\n3,x,\n4,x,2\n0,y,7\n1,y,BLQ\n";
   CHECK(samples(table, tidy()) == "x 0:0.5 4:2");
-  CHECK_THAT(warnings(table, tidy()), Contains("'x' has 3 missing samples") && Contains("merged 1 row (line 3)"));
+  CHECK_THAT(warnings(table, tidy()), Contains("'x' has 3 missing samples") && Contains("repeated in 1 row (line 3)"));
   CHECK_THAT(parse_csv(table, tidy()).unreadable.at("y"), Contains("line 9"));
 }
 
@@ -71,6 +71,7 @@ TEST_CASE("Doses and covariates beside a long table keep their values", "[csv]")
   CHECK(samples(table, options) ==
         "AMT 0:100 1:0; WT 0:70 1:70; DV_1 0:2 1:4; DV_2 0:9 1:8 | AMT 0:50; WT 0:60; DV_1 0:3");
   CHECK(warnings(table, options).empty());
+  CHECK(parse_csv(table, options).runs[1].find("AMT")->sample_values() == std::vector<double>{50});
   const std::string conflict = "t,u,k,v\n0,10,x,1\n0,0,y,2\n0,20,z,3\n";
   CHECK_THAT(samples(conflict, tidy()), Contains("u 0:15;"));
   CHECK_THAT(warnings(conflict, tidy()), Contains("'u' has conflicting values at 1 time (line 2)"));

@@ -1,8 +1,8 @@
 #include <map>
 #include <string>
 
+#include "ddsindy/data/dates.hpp"
 #include "ddsindy/table/csv.hpp"
-#include "ddsindy/table/dates.hpp"
 #include "support/catch.hpp"
 #include "table/table_checks.hpp"
 
@@ -121,11 +121,12 @@ TEST_CASE("A first column that does not look like time is never used silently", 
   CHECK_THAT(warnings("1,1\n2,2\n4,3\n"), Contains("is taken as the time"));
 }
 
-TEST_CASE("Rows are sorted, and repeated times are merged", "[csv]") {
+TEST_CASE("Rows are sorted, and repeated times are replicates", "[csv]") {
   CHECK(samples("t,x\n2,5\n0,1\n1,3\n") == "x 0:1 1:3 2:5");
   const std::string repeats = "t,x,y\n0,1,\n0,3,7\n0,8,\n1,2,2\n";
   CHECK(samples(repeats) == "x 0:4 1:2; y 0:7 1:2");
-  CHECK_THAT(warnings(repeats), Contains("merged 2 rows (from line 3)"));
+  CHECK(parse_csv(repeats).runs[0].signals[0].sample_values() == std::vector<double>{1, 3, 8, 2});
+  CHECK_THAT(warnings(repeats), Contains("repeated in 2 rows (from line 3)"));
   CHECK(warnings("t,x\n0,1\n,2\n2,3\n") == "skipped 1 row (line 3) without a time");
   CHECK_THROWS_WITH(parse_csv("t,x\n0,1\nnoon,2\n2,3\n"), Contains("line 3: 'noon'"));
   CHECK_THROWS_WITH(parse_csv("t,x\n0,1\n1,2\n2x,3\n"), Contains("line 4: '2x'"));

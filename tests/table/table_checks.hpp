@@ -7,8 +7,8 @@
 #include <string_view>
 
 #include "ddsindy/core/file.hpp"
+#include "ddsindy/data/dates.hpp"
 #include "ddsindy/table/csv.hpp"
-#include "ddsindy/table/dates.hpp"
 
 namespace table_checks {
 

@@ -5,6 +5,7 @@
 #include "ddsindy/data/calendar_grid.hpp"
 #include "ddsindy/data/cross_fitting.hpp"
 #include "ddsindy/data/dataset.hpp"
+#include "ddsindy/data/dates.hpp"
 #include "ddsindy/data/delay_interpolator.hpp"
 #include "ddsindy/data/grid.hpp"
 #include "ddsindy/data/interpolant.hpp"

@@ -3,4 +3,3 @@
 #define DDSINDY_DEFINE_TABLE
 
 #include "ddsindy/table/csv.hpp"
-#include "ddsindy/table/dates.hpp"

@@ -41,6 +41,10 @@ class TapeGradient {
     }
   }
 
+  /// The most by which rounding changes a register, to first order: that of each register before it, times the
+  /// derivative by that. The tape must have run on `r`.
+  static double rounding_error(const Tape& tape, const Registers& r, int output);
+
  private:
   /// How a constant of the tape moves with a parameter.
   struct Seed {
@@ -148,6 +152,17 @@ DDSINDY_INLINE TapeGradient::TapeGradient(const Tape& tape, const Eigen::VectorX
     active_[leaf.at] = depends(leaf.expression, uses::data | uses::parameter) ? 1 : 0;
   for (const Tape::Step& step : tape.steps_)
     active_[step.out] = active_[step.a] != 0 || active_[step.b] != 0 || step.op >= Op::spline ? 1 : 0;
+}
+
+DDSINDY_INLINE double TapeGradient::rounding_error(const Tape& tape, const Registers& r, int output) {
+  TapeGradient gradient(tape, {}, {});
+  std::fill(gradient.active_.begin(), gradient.active_.end(), 1);
+  gradient.sweep(r, output);
+  Pack sum = Pack::Zero();
+  for (int at = 0; at < count(r); ++at) {
+    if (gradient.depends_on(at)) sum += (gradient[at] * r[at]).abs();
+  }
+  return finite_or_zero(epsilon * sum.maxCoeff());
 }
 
 DDSINDY_INLINE void TapeGradient::sweep(const Registers& r, int output) {

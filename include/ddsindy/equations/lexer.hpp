@@ -10,8 +10,8 @@
 
 #include "ddsindy/core/decimal.hpp"
 #include "ddsindy/core/error.hpp"
+#include "ddsindy/data/dates.hpp"
 #include "ddsindy/equations/printer.hpp"
-#include "ddsindy/table/dates.hpp"
 
 namespace ddsindy::detail {
 

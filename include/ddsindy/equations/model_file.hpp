@@ -8,9 +8,9 @@
 #include <tuple>
 #include <vector>
 
+#include "ddsindy/data/dates.hpp"
 #include "ddsindy/equations/formula.hpp"
 #include "ddsindy/equations/model.hpp"
-#include "ddsindy/table/dates.hpp"
 
 namespace ddsindy {
 

@@ -11,9 +11,9 @@
 #include <utility>
 #include <vector>
 
+#include "ddsindy/data/dates.hpp"
 #include "ddsindy/equations/function_statements.hpp"
 #include "ddsindy/equations/name_resolution.hpp"
-#include "ddsindy/table/dates.hpp"
 
 namespace ddsindy::detail {
 

@@ -12,6 +12,7 @@
 #include <utility>
 #include <vector>
 
+#include "ddsindy/data/dates.hpp"
 #include "ddsindy/estimation/covariance.hpp"
 #include "ddsindy/estimation/noise_choice.hpp"
 #include "ddsindy/estimation/noise_search.hpp"
@@ -25,7 +26,6 @@
 #include "ddsindy/problem/preparation.hpp"
 #include "ddsindy/simulate/bound_model.hpp"
 #include "ddsindy/simulate/map_iteration.hpp"
-#include "ddsindy/table/dates.hpp"
 
 namespace ddsindy::detail {
 

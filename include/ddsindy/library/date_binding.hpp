@@ -15,8 +15,8 @@
 #include <string>
 #include <utility>
 
+#include "ddsindy/data/dates.hpp"
 #include "ddsindy/equations/scalar.hpp"
-#include "ddsindy/table/dates.hpp"
 #endif
 
 namespace ddsindy::detail {

@@ -19,10 +19,10 @@
 #include <utility>
 
 #include "ddsindy/core/limits.hpp"
+#include "ddsindy/data/dates.hpp"
+#include "ddsindy/data/event_columns.hpp"
 #include "ddsindy/equations/derivatives.hpp"
 #include "ddsindy/library/conditions.hpp"
-#include "ddsindy/table/dates.hpp"
-#include "ddsindy/table/headings.hpp"
 #endif
 
 namespace ddsindy::detail {

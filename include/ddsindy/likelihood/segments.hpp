@@ -9,9 +9,9 @@
 #include "ddsindy/problem/hypothesis.hpp"
 
 #ifdef DDSINDY_DEFINE_LIKELIHOOD
+#include "ddsindy/data/dates.hpp"
 #include "ddsindy/equations/scalar.hpp"
 #include "ddsindy/library/conditions.hpp"
-#include "ddsindy/table/dates.hpp"
 #endif
 
 namespace ddsindy::detail {

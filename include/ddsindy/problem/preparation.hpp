@@ -11,6 +11,7 @@
 #include "ddsindy/equations/statements.hpp"
 
 #ifdef DDSINDY_DEFINE_PROBLEM
+#include "ddsindy/data/dates.hpp"
 #include "ddsindy/equations/lowering.hpp"
 #include "ddsindy/equations/printer.hpp"
 #include "ddsindy/library/binding.hpp"
@@ -19,7 +20,6 @@
 #include "ddsindy/library/reach.hpp"
 #include "ddsindy/library/regressible.hpp"
 #include "ddsindy/problem/function_bases.hpp"
-#include "ddsindy/table/dates.hpp"
 #endif
 
 namespace ddsindy::detail {

@@ -13,7 +13,7 @@
 #include "ddsindy/results/fit.hpp"
 
 #ifdef DDSINDY_DEFINE_REPORT
-#include "ddsindy/table/dates.hpp"
+#include "ddsindy/data/dates.hpp"
 #endif
 
 namespace ddsindy {

@@ -9,9 +9,9 @@
 #include <vector>
 
 #include "ddsindy/analysis/kernels.hpp"
+#include "ddsindy/data/dates.hpp"
 #include "ddsindy/report/mathml.hpp"
 #include "ddsindy/results/fit.hpp"
-#include "ddsindy/table/dates.hpp"
 
 /// The tables of the HTML page. One with no rows is empty text.
 namespace ddsindy::detail {

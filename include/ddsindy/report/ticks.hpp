@@ -10,8 +10,8 @@
 #include <vector>
 
 #include "ddsindy/core/numeric.hpp"
+#include "ddsindy/data/dates.hpp"
 #include "ddsindy/report/markup.hpp"
-#include "ddsindy/table/dates.hpp"
 
 namespace ddsindy::detail {
 

@@ -6,10 +6,10 @@
 #include <string>
 #include <vector>
 
+#include "ddsindy/data/dates.hpp"
 #include "ddsindy/estimation/misfit.hpp"
 #include "ddsindy/results/fit.hpp"
 #include "ddsindy/selection/leaderboard.hpp"
-#include "ddsindy/table/dates.hpp"
 
 namespace ddsindy::detail {
 

@@ -8,11 +8,11 @@
 #include <utility>
 #include <vector>
 
+#include "ddsindy/data/dates.hpp"
 #include "ddsindy/estimation/estimator.hpp"
 #include "ddsindy/estimation/noise_search.hpp"
 #include "ddsindy/likelihood/evaluator.hpp"
 #include "ddsindy/results/fit.hpp"
-#include "ddsindy/table/dates.hpp"
 
 namespace ddsindy::detail {
 

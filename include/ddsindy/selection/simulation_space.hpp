@@ -6,13 +6,13 @@
 #include <utility>
 #include <vector>
 
+#include "ddsindy/data/dates.hpp"
 #include "ddsindy/estimation/function_matching.hpp"
 #include "ddsindy/estimation/gradient_matching.hpp"
 #include "ddsindy/estimation/multistart.hpp"
 #include "ddsindy/library/conditions.hpp"
 #include "ddsindy/problem/preparation.hpp"
 #include "ddsindy/selection/model_space.hpp"
-#include "ddsindy/table/dates.hpp"
 
 namespace ddsindy::detail {
 

@@ -12,10 +12,10 @@
 #include "ddsindy/library/reach.hpp"
 
 #ifdef DDSINDY_DEFINE_SIMULATE
+#include "ddsindy/data/dates.hpp"
 #include "ddsindy/equations/lowering.hpp"
 #include "ddsindy/library/binding.hpp"
 #include "ddsindy/library/doses.hpp"
-#include "ddsindy/table/dates.hpp"
 #endif
 
 namespace ddsindy::detail {

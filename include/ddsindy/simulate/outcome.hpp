@@ -45,7 +45,7 @@ DDSINDY_INLINE std::string failure_text(Outcome outcome, const std::string& time
       return "the solution has grown past all bounds by " + time + ": end the simulation earlier, or check the signs";
     case Outcome::singular:
       return "no step is narrow enough at " + time +
-             ", though the solution is bounded: its rate is infinite there, or the equations have no solution. Look "
+             ": a rate becomes infinite there, or the equations have no solution. Look "
              "for a log, a root or a division out of its domain";
     case Outcome::impossible_memory:
       return "a kernel, or its product with the history, has no finite integral over its window at " + time +

@@ -12,12 +12,12 @@
 #include <utility>
 #include <vector>
 
+#include "ddsindy/data/dates.hpp"
 #include "ddsindy/simulate/bound_model.hpp"
 #include "ddsindy/simulate/outcome.hpp"
 #include "ddsindy/simulate/simulate_options.hpp"
 #include "ddsindy/simulate/system.hpp"
 #include "ddsindy/simulate/trajectory.hpp"
-#include "ddsindy/table/dates.hpp"
 
 #ifdef DDSINDY_DEFINE_SIMULATE
 #include "ddsindy/library/assembly.hpp"

@@ -147,6 +147,10 @@ class Simulator {
   /// Whether the error of the step, however narrow, is a notable share of a state that has a rate. At a pole it is.
   [[nodiscard]] bool is_step_decisive() const;
 
+  /// Whether rounding explains the error estimate of a renewal state, as where the terms of S + I + R - 1 cancel. No
+  /// narrower step would lower it.
+  bool is_rounding_noise(int state, double tail);
+
   /// Solves the step, and returns its estimated error over the tolerance.
   double attempt(double tick, double width);
 
@@ -583,15 +587,24 @@ DDSINDY_INLINE double Simulator::attempt(double tick, double width) {
   };
   for (int s = 0; s < system_->states(); ++s) {
     const Arc& arc = side_.arc(s);
+    const double size = step_.values()[s].abs().maxCoeff();
     const double tail = system_->differential(s) ? std::abs(arc.top) + 0.03 * std::abs(arc.low[lanes - 1])
                                                  : std::abs(arc.low[lanes - 1]) + 0.03 * std::abs(arc.low[lanes - 2]);
-    weigh(tail, step_.values()[s].abs().maxCoeff(), floor_share(s), floors_[s]);
+    const bool fails = tail > settings_.tolerance * std::max(size, floors_[s]);
+    if (!fails || system_->differential(s) || !is_rounding_noise(s, tail))
+      weigh(tail, size, floor_share(s), floors_[s]);
   }
   for (int p = 0; p < count(past_sizes_); ++p) {
     weigh(0.01 * gauss_pack().tail(side_.past(p)), side_.past(p).abs().maxCoeff(), 10 * settings_.floor_share,
           past_sizes_[p]);
   }
   return std::max(error / settings_.tolerance, hidden_error(width));
+}
+
+DDSINDY_INLINE bool Simulator::is_rounding_noise(int state, double tail) {
+  constexpr double amplification = 2 * lanes;  // Of errors at the nodes, in the last Legendre coefficient.
+  const Tape& tape = system_->program.outer.tape;
+  return tail < amplification * TapeGradient::rounding_error(tape, side_.outer_registers(), tape.outputs()[state]);
 }
 
 DDSINDY_INLINE bool Simulator::solve(double width, bool switches_held) {

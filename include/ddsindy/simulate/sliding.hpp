@@ -31,12 +31,18 @@ class Sliding {
   void evaluate(const System& system, Registers& registers, const std::vector<double>& inflow, double duration,
                 std::vector<Pack>& out);
 
+  [[nodiscard]] const std::vector<int>& surfaces() const { return surfaces_; }
+  /// The change of each state (row) that the switches make to raise each surface's argument by 1, at the step's end.
+  [[nodiscard]] Eigen::MatrixXd restoring() const;
+
  private:
   /// Puts all switches of one surface on that side of it.
   void put(const Tape& tape, int surface, const Pack& side, Registers& registers) const;
 
   std::vector<int> surfaces_;
   TapeGradient gradient_;
+  std::vector<std::vector<Pack>> changes_;  ///< f⁺ - f⁻, for each surface and state.
+  std::vector<Pack> gains_;                 ///< What each surface's λ adds to each dg/dt, row by row.
 };
 
 #ifdef DDSINDY_DEFINE_SIMULATE
@@ -82,17 +88,17 @@ DDSINDY_INLINE void Sliding::evaluate(const System& system, Registers& registers
   };
   for (int k = 0; k < size; ++k) put(outer.tape, k, -Pack::Ones(), registers);
   out = sides();
-  std::vector<std::vector<Pack>> changes;
+  changes_.clear();
   for (int k = 0; k < size; ++k) {
     put(outer.tape, k, Pack::Ones(), registers);
-    std::vector<Pack>& change = changes.emplace_back(sides());
+    std::vector<Pack>& change = changes_.emplace_back(sides());
     for (int s = 0; s < count(out); ++s) change[s] -= out[s];
     put(outer.tape, k, -Pack::Ones(), registers);
   }
   // dg/dt = drift + Σ gain λ. What the time, the inputs and the past add to it is that part of g's own slope over the
   // step which the states' slopes do not explain.
   std::vector<Pack> drifts(size);
-  std::vector<Pack> gains(static_cast<std::size_t>(size) * size, Pack::Zero());
+  gains_.assign(static_cast<std::size_t>(size) * size, Pack::Zero());
   for (int k = 0; k < size; ++k) {
     const int argument = outer.tape.switches()[surfaces_[k]].argument;
     gradient_.sweep(registers, argument);
@@ -101,25 +107,39 @@ DDSINDY_INLINE void Sliding::evaluate(const System& system, Registers& registers
       if (s >= system.states() || !system.differential(s) || !gradient_.depends_on(at)) continue;
       drifts[k] -= gradient_[at] * differentiated(registers[at]) / duration;
       drifts[k] += gradient_[at] * out[s];
-      for (int j = 0; j < size; ++j) gains[k * size + j] += gradient_[at] * changes[j][s];
+      for (int j = 0; j < size; ++j) gains_[k * size + j] += gradient_[at] * changes_[j][s];
     }
   }
-  std::vector<Pack> shares{-drifts[0] / gains[0]};
+  std::vector<Pack> shares{-drifts[0] / gains_[0]};
   shares.resize(size);
   for (int i = 0; i < lanes && size > 1; ++i) {
     Eigen::MatrixXd matrix(size, size);
     Eigen::VectorXd target(size);
-    for (int k = 0; k < size * size; ++k) matrix(k / size, k % size) = gains[k][i];
+    for (int k = 0; k < size * size; ++k) matrix(k / size, k % size) = gains_[k][i];
     for (int k = 0; k < size; ++k) target[k] = -drifts[k][i];
     const PivotedQr factors(std::move(matrix));
     const Eigen::VectorXd solved = factors.solve(target);
     for (int k = 0; k < size; ++k) shares[k][i] = factors.rank() < size ? not_a_number : solved[k];
   }
   for (int k = 0; k < size; ++k) {
-    for (int s = 0; s < count(out); ++s) out[s] += shares[k] * changes[k][s];
+    for (int s = 0; s < count(out); ++s) out[s] += shares[k] * changes_[k][s];
     put(outer.tape, k, 2 * shares[k] - 1, registers);
   }
   outer.tape.run(registers);
+}
+
+DDSINDY_INLINE Eigen::MatrixXd Sliding::restoring() const {
+  const int size = count(surfaces_);
+  Eigen::MatrixXd transposed(size, size);
+  for (int k = 0; k < size * size; ++k) transposed(k % size, k / size) = gains_[k][lanes - 1];
+  const PivotedQr factors(std::move(transposed));
+  Eigen::MatrixXd result(count(changes_[0]), size);
+  for (int s = 0; s < result.rows(); ++s) {
+    Eigen::VectorXd changes(size);
+    for (int k = 0; k < size; ++k) changes[k] = changes_[k][s][lanes - 1];
+    result.row(s) = factors.solve(changes);
+  }
+  return result;
 }
 
 #endif

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 #include <vector>
 
 #include "ddsindy/core/config.hpp"
@@ -194,7 +195,9 @@ DDSINDY_INLINE bool Switches::slide(int first) {
 }
 
 DDSINDY_INLINE void Switches::release() {
-  for (State& state : all_) state.slides = false;
+  for (State& state : all_) {
+    if (std::exchange(state.slides, false)) state.slack = 0;
+  }
 }
 
 DDSINDY_INLINE std::vector<int> Switches::sliding_surfaces(int first) const {

@@ -136,6 +136,11 @@ class Tangent {
   void cross_edge(const RightSide& side);
   void solve(double duration);
   void note_crossings(const RightSide& side);
+  /// The derivative in each direction, at the end of the step that has been solved.
+  [[nodiscard]] Eigen::VectorXd at_end(const Packs& form) const;
+  /// A deviation cannot leave a surface that is slid along: the switch takes it back. This is right to first order in
+  /// the step.
+  void keep_on_surfaces(const RightSide& side);
 
   const System* system_;
   const Record* record_;
@@ -620,10 +625,34 @@ DDSINDY_INLINE void Tangent::note_crossings(const RightSide& side) {
     crossing.shift.resize(crossing.form.empty() || crossing.rate == 0 ? 0 : size());
     if (crossing.shift.size() == 0) continue;
     crossing.last = value_at_end(side.outer_[crossing.at]);
-    for (int d = 0; d < size(); ++d) crossing.shift[d] = value_at_end(crossing.form[d]);
-    for (int k = 0; k < solved_.rows(); ++k)
-      crossing.shift += value_at_end(crossing.form[size() + k]) * solved_.row(k).transpose();
-    crossing.shift *= -side.width_ * side.clock().unit / crossing.rate;
+    crossing.shift = at_end(crossing.form) * (-side.width_ * side.clock().unit / crossing.rate);
+  }
+}
+
+DDSINDY_INLINE Eigen::VectorXd Tangent::at_end(const Packs& form) const {
+  Eigen::VectorXd slopes(size());
+  for (int d = 0; d < size(); ++d) slopes[d] = value_at_end(form[d]);
+  for (int k = 0; k < solved_.rows(); ++k) slopes += value_at_end(form[size() + k]) * solved_.row(k).transpose();
+  return slopes;
+}
+
+DDSINDY_INLINE void Tangent::keep_on_surfaces(const RightSide& side) {
+  const std::vector<Tape::Switch>& switches = program().outer.tape.switches();
+  const Eigen::MatrixXd restoring = side.sliding_.restoring();
+  Packs form;
+  for (int k = 0; k < restoring.cols(); ++k) {
+    const Tape::Switch& leader = switches[side.sliding_.surfaces()[k]];
+    outer_form(side, leader.argument, form);
+    const Eigen::RowVectorXd departure = at_end(form);
+    for (int s = 0; s < system_->states(); ++s) {
+      if (system_->differential(s)) last_.row(s) -= restoring(s, k) * departure;
+    }
+    // The right-hand side does not jump where the sliding ends.
+    for (const Tape::Switch& own : switches) {
+      for (Crossing& crossing : crossings_) {
+        if (own.surface == leader.surface && crossing.at == own.side) crossing.shift.resize(0);
+      }
+    }
   }
 }
 
@@ -683,6 +712,7 @@ DDSINDY_INLINE void Tangent::step(RightSide& side, const std::vector<Pack>& valu
   }
   if (!program().groups.empty()) complete(cells_.emplace_back(std::move(own_)), sides_);
   if (is_resolved(side)) note_crossings(side);
+  if (side.slides()) keep_on_surfaces(side);
 }
 
 #endif

@@ -9,6 +9,7 @@
 
 #include "ddsindy/core/error.hpp"
 #include "ddsindy/core/text.hpp"
+#include "ddsindy/data/event_columns.hpp"
 #include "ddsindy/table/csv_options.hpp"
 #include "ddsindy/table/headings.hpp"
 #include "ddsindy/table/layout.hpp"

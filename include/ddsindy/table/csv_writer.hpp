@@ -10,6 +10,7 @@
 #include <vector>
 
 #include "ddsindy/data/dataset.hpp"
+#include "ddsindy/data/event_columns.hpp"
 #include "ddsindy/table/headings.hpp"
 
 namespace ddsindy::detail {

@@ -5,6 +5,7 @@
 #include <cstddef>
 #include <vector>
 
+#include "ddsindy/data/event_columns.hpp"
 #include "ddsindy/table/headings.hpp"
 #include "ddsindy/table/table.hpp"
 

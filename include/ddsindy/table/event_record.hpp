@@ -15,6 +15,7 @@
 
 #include "ddsindy/core/error.hpp"
 #include "ddsindy/core/limits.hpp"
+#include "ddsindy/data/event_columns.hpp"
 #include "ddsindy/table/doses.hpp"
 #include "ddsindy/table/headings.hpp"
 #include "ddsindy/table/table.hpp"

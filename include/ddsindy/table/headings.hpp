@@ -5,9 +5,9 @@
 #include <string>
 #include <string_view>
 
+#include "ddsindy/core/scanning.hpp"
 #include "ddsindy/core/text.hpp"
 #include "ddsindy/table/numbers.hpp"
-#include "ddsindy/table/scanning.hpp"
 
 namespace ddsindy::detail {
 
@@ -69,20 +69,11 @@ inline TimeHint time_hint(std::string_view name) {
   return bare && !capital_t ? TimeHint::certain : TimeHint::likely;
 }
 
-/// What NONMEM, Monolix, PEtab, pandas and R call the columns of a long table, and a dose.
+/// What NONMEM, Monolix, PEtab, pandas and R call the columns of a long table.
 inline bool names_kind(std::string_view name) {
   return is_listed(lower_case(name), " dvid cmt ytype observableid observable variable kind analyte ");
 }
 inline bool names_value(std::string_view name) { return is_listed(lower_case(name), " dv measurement value "); }
-inline bool names_dose(std::string_view name) { return is_listed(lower_case(name), " amt dose "); }
-
-/// The columns that make a table an event record, and those that say how its doses are given.
-inline bool marks_event_record(std::string_view name) { return is_listed(lower_case(name), " evid mdv "); }
-inline bool describes_doses(std::string_view name) { return is_listed(lower_case(name), " rate dur addl ii ss "); }
-/// Whether a column of an event record describes its rows, and holds no samples.
-inline bool describes_events(std::string_view name) {
-  return marks_event_record(name) || describes_doses(name) || names_dose(name) || lower_case(name) == "cmt";
-}
 
 inline bool is_total_label(std::string_view cell) {
   return is_listed(take_word(cell), " total totals subtotal grand sum mean average summe gesamt totaal ");

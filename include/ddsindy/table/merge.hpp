@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "ddsindy/data/dataset.hpp"
+#include "ddsindy/data/event_columns.hpp"
 #include "ddsindy/table/doses.hpp"
 #include "ddsindy/table/table.hpp"
 
@@ -22,14 +23,14 @@ struct MergedColumn {
 /// Adds the values of some rows of one time in a column that measures nothing: a dose, or a long table's column beside
 /// the values. A 0 only fills a cell there. In a long table the rows with a measurement repeat the column's value, so
 /// that counts once. Returns whether those rows disagree.
-inline bool add_amounts(const Table& table, const TableColumn& column, std::span<const int> rows,
+inline bool add_amounts(const TableColumn& column, std::span<const int> rows, const std::vector<char>& measured,
                         std::vector<double>& values) {
   const std::ptrdiff_t first = count(values);
   bool conflict = false;
   for (const bool repeating : {false, true}) {
     for (const int row : rows) {
       const double value = column.at(row);
-      if (!is_amount(value) || repeating != (table.is_long() && !std::isnan(table.measurement(row)))) continue;
+      if (!is_amount(value) || repeating != (!measured.empty() && measured[row] != 0)) continue;
       if (repeating && std::find(values.begin() + first, values.end(), value) != values.end()) continue;
       conflict = conflict || (repeating && count(values) > first);
       values.push_back(value);
@@ -40,8 +41,10 @@ inline bool add_amounts(const Table& table, const TableColumn& column, std::span
   return conflict;
 }
 
-/// Each row is a sample, also at a repeated time. `rows` are by run and time.
-inline MergedColumn merge_column(const Table& table, const TableColumn& column, std::span<const int> rows) {
+/// Each row is a sample, also at a repeated time. `rows` are by run and time. For a long table, `measured` says
+/// which of all its rows hold a measurement.
+inline MergedColumn merge_column(const Table& table, const TableColumn& column, std::span<const int> rows,
+                                 const std::vector<char>& measured) {
   const bool amounts = column.is_dose || (table.is_long() && !column.is_kind) ||
                        (table.is_event_record() && describes_events(column.name));
   MergedColumn merged;
@@ -59,7 +62,7 @@ inline MergedColumn merge_column(const Table& table, const TableColumn& column, 
     finish_runs_before(static_cast<std::size_t>(table.run(first)));
     while (end < rows.size() && same_instant(table, rows[start], rows[end])) ++end;
     const std::span<const int> own = rows.subspan(start, end - start);
-    if (amounts && add_amounts(table, column, own, values)) merged.conflicts.add(table.lines[first]);
+    if (amounts && add_amounts(column, own, measured, values)) merged.conflicts.add(table.lines[first]);
     for (std::size_t k = 0; k < own.size() && !amounts; ++k) {
       if (!std::isnan(column.at(own[k]))) values.push_back(column.at(own[k]));
     }

@@ -9,9 +9,9 @@
 #include <system_error>
 
 #include "ddsindy/core/decimal.hpp"
+#include "ddsindy/core/scanning.hpp"
 #include "ddsindy/core/text.hpp"
-#include "ddsindy/table/dates.hpp"
-#include "ddsindy/table/scanning.hpp"
+#include "ddsindy/data/dates.hpp"
 
 namespace ddsindy::detail {
 

@@ -10,9 +10,9 @@
 #include <vector>
 
 #include "ddsindy/core/error.hpp"
+#include "ddsindy/core/scanning.hpp"
 #include "ddsindy/table/csv_options.hpp"
 #include "ddsindy/table/numbers.hpp"
-#include "ddsindy/table/scanning.hpp"
 
 namespace ddsindy::detail {
 

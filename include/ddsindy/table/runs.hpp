@@ -11,6 +11,7 @@
 
 #include "ddsindy/core/numeric.hpp"
 #include "ddsindy/data/dataset.hpp"
+#include "ddsindy/data/event_columns.hpp"
 #include "ddsindy/table/merge.hpp"
 #include "ddsindy/table/table.hpp"
 
@@ -118,8 +119,10 @@ inline TableData split_into_runs(Table table, const std::vector<int>& order) {
                    .is_long = table.is_long()};
   const LineTally repeats = repeated_rows(table, order);
   std::vector<std::vector<int>> kind_orders(table.kinds.size());
-  if (table.is_long()) {
-    for (const int row : order) kind_orders[table.kind(static_cast<std::size_t>(row))].push_back(row);
+  std::vector<char> measured(table.is_long() ? table.lines.size() : 0);
+  for (int k = 0; table.is_long() && k < count(order); ++k) {
+    kind_orders[table.kind(static_cast<std::size_t>(order[k]))].push_back(order[k]);
+    measured[order[k]] = std::isnan(table.measurement(order[k])) ? 0 : 1;
   }
   for (TableColumn& kind : table.kinds) {
     if (!kind.rows.empty()) table.columns.push_back(std::move(kind));
@@ -137,7 +140,8 @@ inline TableData split_into_runs(Table table, const std::vector<int>& order) {
     if (as_written) {
       merged.signals.emplace_back(column.name, table.times, column.cells.values);
     } else {
-      merged = merge_column(table, column, column.is_kind ? kind_orders[table.kind(column.row_of(0))] : order);
+      merged =
+          merge_column(table, column, column.is_kind ? kind_orders[table.kind(column.row_of(0))] : order, measured);
     }
     warn_of_column(table, column, merged);
     for (std::size_t r = 0; r < runs.size(); ++r) {

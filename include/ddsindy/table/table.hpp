@@ -6,8 +6,8 @@
 #include <vector>
 
 #include "ddsindy/data/dataset.hpp"
+#include "ddsindy/data/dates.hpp"
 #include "ddsindy/table/column.hpp"
-#include "ddsindy/table/dates.hpp"
 #include "ddsindy/table/rows.hpp"
 
 namespace ddsindy::detail {

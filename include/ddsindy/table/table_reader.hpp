@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "ddsindy/core/error.hpp"
+#include "ddsindy/data/event_columns.hpp"
 #include "ddsindy/table/column_roles.hpp"
 #include "ddsindy/table/csv_options.hpp"
 #include "ddsindy/table/kinds.hpp"

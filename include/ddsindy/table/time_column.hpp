@@ -11,8 +11,8 @@
 #include <vector>
 
 #include "ddsindy/core/error.hpp"
+#include "ddsindy/data/dates.hpp"
 #include "ddsindy/table/csv_options.hpp"
-#include "ddsindy/table/dates.hpp"
 #include "ddsindy/table/number_column.hpp"
 #include "ddsindy/table/rows.hpp"
 

@@ -14,9 +14,9 @@
 #include "ddsindy/data/calendar_grid.hpp"
 #include "ddsindy/data/dataset.hpp"
 
-#ifdef DDSINDY_DEFINE_TABLE
+#ifdef DDSINDY_DEFINE_DATA
 #include "ddsindy/core/decimal.hpp"
-#include "ddsindy/table/scanning.hpp"
+#include "ddsindy/core/scanning.hpp"
 #endif
 
 namespace ddsindy::detail {
@@ -74,7 +74,7 @@ inline std::string time_text(double time, const Dataset& data) {
   return "t = " + (data.dated ? date_text(time, data.calendar) : number_text(time, time_digits(time)));
 }
 
-#ifdef DDSINDY_DEFINE_TABLE
+#ifdef DDSINDY_DEFINE_DATA
 
 DDSINDY_INLINE std::optional<double> civil_days(int year, int month, int day) {
   if (year < 0 || year > 9999 || month < 1 || month > 12 || day < 1 || day > 31) return std::nullopt;
