@@ -64,7 +64,8 @@ std::string printed_text(const FitArguments& arguments, const ddsindy::Fit& fit,
   if (arguments.latex) return ddsindy::to_latex(fit.model);
   if (!arguments.json) return ddsindy::summary(fit, data);
   return json_text(fit, data, ddsindy::kernels(fit.model),
-                   fit.explained ? ddsindy::equilibria(fit.model, data) : std::vector<ddsindy::Equilibrium>());
+                   fit.verdict == ddsindy::Verdict::explained ? ddsindy::equilibria(fit.model, data)
+                                                              : std::vector<ddsindy::Equilibrium>());
 }
 
 }  // namespace

@@ -106,7 +106,7 @@ class Fit:
     @cached_property
     def equilibria(self) -> list[Equilibrium]:
         """Those within the range of the data."""
-        points = _core.equilibria(self._fit.model, self._data.dataset) if self.explained else []
+        points = _core.equilibria(self._fit.model, self._data.dataset) if self.verdict == "explained" else []
         return [Equilibrium(dict(zip(self.model.states, point.values)), point.stability.name, point.rightmost)
                 for point in points]
 

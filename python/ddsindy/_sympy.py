@@ -15,8 +15,8 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "add": operator.add, "subtract": operator.sub, "multiply": operator.mul, "divide": operator.truediv,
     "power": operator.pow, "negate": operator.neg, "abs": sympy.Abs, "min": sympy.Min, "max": sympy.Max,
     "step": lambda x: sympy.Heaviside(x, 1),
-    **{name: getattr(sympy, name) for name in ("exp", "log", "sqrt", "sin", "cos", "tan", "tanh", "sign", "atan",
-                                                "erf", "erfc")}}
+    **{name: getattr(sympy, name)
+       for name in ("exp", "log", "sqrt", "sin", "cos", "tan", "atan", "tanh", "erf", "erfc", "sign")}}
 
 DENSITIES: dict[str, Callable[[Any, Any, Any], Any]] = {
     "gamma": lambda age, shape, mean: ((shape / mean)**shape / sympy.gamma(shape) * age**(shape - 1)

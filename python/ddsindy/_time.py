@@ -4,7 +4,7 @@ import datetime
 import numbers
 import re
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -13,8 +13,8 @@ from . import _core
 from ._errors import DataWarning, OptionError, warn
 from ._options import filled
 
-Time = float | str | datetime.date | datetime.timedelta | np.datetime64 | np.timedelta64 | pd.Period
-Duration = float | str | datetime.timedelta | np.timedelta64 | pd.offsets.BaseOffset
+Time: TypeAlias = float | str | datetime.date | datetime.timedelta | np.datetime64 | np.timedelta64 | pd.Period
+Duration: TypeAlias = float | str | datetime.timedelta | np.timedelta64 | pd.offsets.BaseOffset
 
 DAY = pd.Timedelta(days=1)
 MICROSECONDS_PER_DAY = 86_400e6

@@ -2,6 +2,7 @@
 
 #include <atomic>
 #include <concepts>
+#include <ddsindy/data/event_columns.hpp>
 #include <ddsindy/ddsindy.hpp>
 #include <ddsindy/table/headings.hpp>
 #include <exception>

@@ -53,6 +53,34 @@ def test_dates_stay_dates(decay, zone, shuffled):
     assert run["x"].iloc[1] / run["x"].iloc[0] == pytest.approx(np.exp(-3), rel=1e-5)
 
 
+def test_the_labels_of_filtered_rows_are_not_the_time(decay):
+    spread = decay.reset_index().set_axis(np.arange(40) * 3 + 7)
+    assert rate(spread) == pytest.approx(0.25, rel=1e-6)
+    numbered = spread.set_axis([0, 1], axis=1)
+    assert rate(numbered, "`1`' = -k*`1`; k in [0, 1]", time=0) == pytest.approx(0.25, rel=1e-6)
+
+
+@pytest.mark.parametrize("times, lag", [
+    (pd.period_range("2019-01", periods=43, freq="M"), 30),
+    (pd.date_range("1980-06-01", periods=43, freq=pd.DateOffset(years=1)), 365),
+    (pd.date_range("2024-09-16", periods=43, freq="D", tz="Europe/Berlin"), 1),  # Summer time ends after the samples.
+])
+def test_a_map_follows_the_calendar(times, lag):
+    values = 3 * 0.9 ** np.arange(43)
+    fit = ddsindy.fit(pd.DataFrame({"x": values}, times).iloc[:40], f"x = k*lag[{lag}](x); k in [0, 1]")
+    run = fit.simulate(until=times[-1])
+    assert list(run.index) == list(times[39:])
+    assert run["x"].to_numpy() == pytest.approx(values[39:], rel=1e-6)
+
+
+def test_a_frame_may_be_an_event_record():
+    hours = np.arange(1.0, 30, 2)
+    levels = sum(np.where(hours > dosed, 5 * np.exp(-0.25 * (hours - dosed)), 0) for dosed in (0, 12, 24))
+    dose = pd.DataFrame({"TIME": [0], "AMT": 5, "ADDL": 2, "II": 12, "EVID": 1, "x": 0})
+    record = pd.concat([dose, pd.DataFrame({"TIME": hours, "EVID": 0, "x": levels})])
+    assert rate(record, DECAY + "; jump x = AMT; start x = 0") == pytest.approx(0.25, rel=1e-6)
+
+
 def test_a_model_alone_runs_on_dates():
     run = ddsindy.simulate("x' = 1; start t = 2024-03-01, x = 0", until="2024-03-03", step="1D")
     assert run["x"].to_dict() == pytest.approx({pd.Timestamp(2024, 3, day): day - 1 for day in (1, 2, 3)})
@@ -76,11 +104,11 @@ def test_tables_with_different_columns_are_joined(decay):
     assert rate([decay, drive], "x' = -k*u*x; k in [0, 1]") == pytest.approx(0.125, rel=1e-6)
 
 
-def test_what_is_guessed_merged_or_left_out_is_a_warning(decay):
+def test_what_is_guessed_repeated_or_left_out_is_a_warning(decay):
     with pytest.warns(ddsindy.DataWarning, match="row numbers are taken as the time") as caught:
         rate(decay.reset_index(drop=True))
     assert caught[0].filename == __file__
-    with pytest.warns(ddsindy.DataWarning, match="merged.*run_id="):
+    with pytest.warns(ddsindy.DataWarning, match="repeated.*run_id="):
         rate(pd.concat([decay, decay.iloc[[5]]]).sort_index())
     with pytest.warns(ddsindy.ModelWarning, match="'site' was left out"):
         ddsindy.fit(decay.assign(site="north"), max_delay=0)

@@ -1,4 +1,6 @@
 import signal
+import subprocess
+import sys
 import threading
 
 import pytest
@@ -7,6 +9,8 @@ import ddsindy
 from ddsindy import _waiting
 
 pytestmark = pytest.mark.filterwarnings("ignore::ddsindy.ModelWarning")
+
+PATIENCE = 120  # Seconds after which work counts as hanging.
 
 
 @pytest.fixture(autouse=True)
@@ -29,21 +33,36 @@ def ctrl_c():
     signal.signal(signal.SIGINT, before)
 
 
-def test_ctrl_c_raises_and_ends_the_search(population, ctrl_c):
-    with pytest.raises(KeyboardInterrupt):
-        ddsindy.fit(population, progress=ctrl_c)
-    results = []
+ENDLESS = "x' = -x + 2*int[-t, 0](exp(sigma*x)*sin(9*x)); start x = 1"  # Each step costs more than the last.
 
-    def work(watch):
-        options = ddsindy._core.DiscoverOptions()
-        results.append(ddsindy._core.discover(ddsindy._data.read(population).dataset, options, watch))
 
+@pytest.mark.parametrize("work", [
+    lambda data, progress: ddsindy.fit(data, progress=progress),
+    lambda data, progress: ddsindy.simulate(ENDLESS, until=1e4, progress=progress),
+    lambda data, progress: ddsindy.forecast("x' = x*(1 - lag[2](x)/50)", data, until=1e4, progress=progress),
+])
+def test_ctrl_c_raises_and_ends_the_work(population, ctrl_c, work):
     with pytest.raises(KeyboardInterrupt):
-        _waiting.waited_for(work, ctrl_c)
+        work(population, ctrl_c)
     for thread in threading.enumerate():
         if thread.name == "ddsindy":
-            thread.join()
-    assert results[0].interrupted
+            thread.join(PATIENCE)
+    assert not _waiting.running
+
+
+def test_the_interpreter_exits_beside_work_in_the_background():
+    program = ("import threading, ddsindy\n"
+               "begun = threading.Event()\n"
+               f"work = lambda: ddsindy.simulate({ENDLESS!r}, until=1e4, progress=lambda *_: begun.set())\n"
+               "threading.Thread(target=work, daemon=True).start()\n"
+               "begun.wait()\n")
+    done = subprocess.run([sys.executable, "-I", "-c", program], capture_output=True, timeout=PATIENCE)
+    assert (done.returncode, done.stderr) == (0, b"")
+
+
+def test_a_simulation_keeps_to_its_budget():
+    with pytest.raises(ddsindy.SimulationError, match="was stopped at"):
+        ddsindy.simulate(ENDLESS, until=1e4, time_budget=1e-3)
 
 
 def test_progress_is_shown_and_wiped(population, logistic, capsys):

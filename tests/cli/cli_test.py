@@ -401,6 +401,13 @@ class Simulation(CommandTest):
         self.assertEqual(table[0], ["t", "x"])
         self.assert_follows(table, [0, 0.1, 0.2, 0.3], lambda t: math.exp(-t), 1e-7)
 
+    def test_until_a_date_in_the_form_of_the_table(self) -> None:
+        self.write("dated.csv", "date,x\n30/01/2024,2\n31/01/2024,1\n")
+        for until in ("20240203", "03/02/2024"):
+            time, value = self.simulate("decay.txt", "dated.csv", "--until", until)[-1]
+            self.assertEqual(time, "2024-02-03")
+            self.assert_close(float(value), math.exp(-3), 1e-6)
+
     def test_from_a_later_start(self) -> None:
         table = self.simulate("decay.txt", "--from", 5, "--until", 7, "--step", 1)
         self.assert_follows(table, [5, 6, 7], lambda t: math.exp(5 - t), 1e-7)
@@ -707,6 +714,7 @@ class Mistakes(CommandTest):
                 "--max-delay": "--max-delay 3", "--latex": "--json --latex", "--no-refine": "--refine --no-refine",
                 "--history x=0.5": "--history x", "threads": "--threads -1",
                 "--seed: '-1' is not a whole number": "--seed -1", "whole number": "--seed 18446744073709551616",
+                "holds a comma": "--train 0,5",
                 "--time-budget": "--time-budget 0", "--sample-step": "--sample-step nan",
                 "would replace 'logistic.csv'": "--save ./logistic.csv",
                 "would replace 'out'": "--save out --report out"}.items():

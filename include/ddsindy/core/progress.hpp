@@ -69,8 +69,8 @@ class Monitor {
  private:
   static constexpr double search_share = 0.8;
   static constexpr double deadline_share = 1.1;
-  /// Seconds that a result may always take to be described: too few to notice, and enough for a small model.
-  static constexpr double grace = 0.2;
+  /// The earliest deadline, in seconds: too few to notice, and enough to describe a small model.
+  static constexpr double grace = 0.3;
 
   [[nodiscard]] double spent() const {
     return std::chrono::duration<double>(std::chrono::steady_clock::now() - started_).count();
@@ -120,7 +120,7 @@ DDSINDY_INLINE bool Monitor::should_stop() {
 }
 
 DDSINDY_INLINE bool Monitor::overdue() const {
-  return seconds_ > 0 && spent() > std::max(deadline_share * seconds_, seconds_ + grace);
+  return seconds_ > 0 && spent() > std::max(deadline_share * seconds_, grace);
 }
 
 DDSINDY_INLINE void Monitor::check_deadline() {

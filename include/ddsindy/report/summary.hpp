@@ -166,7 +166,8 @@ inline std::string summary_of_rivals(const Fit& fit) {
   return summary_section("Rivals, by how much higher they score (under 6 is undecided):", lines);
 }
 
-inline std::string summary_of_dynamics(const Model& model, const Dataset& data) {
+inline std::string summary_of_dynamics(const Fit& fit, const Dataset& data) {
+  const Model& model = fit.model;
   const std::string unit = data.dated ? " days" : "";
   std::vector<std::string> memory;
   for (const KernelShape& kernel : kernels(model)) {
@@ -176,7 +177,8 @@ inline std::string summary_of_dynamics(const Model& model, const Dataset& data) 
   }
   memory.erase(std::unique(memory.begin(), memory.end()), memory.end());
   std::vector<std::string> rests;
-  for (const Equilibrium& equilibrium : equilibria(model, data)) {
+  for (const Equilibrium& equilibrium :
+       fit.verdict == Verdict::explained ? equilibria(model, data) : std::vector<Equilibrium>()) {
     std::vector<std::string> values;
     values.reserve(equilibrium.values.size());
     for (int e = 0; e < count(equilibrium.values); ++e)
@@ -204,7 +206,7 @@ DDSINDY_INLINE std::string summary(const Fit& fit, const Dataset& data) {
   if (!fit.explained) text = "No model explains the data.\n" + text;
   if (fit.verdict == Verdict::undecided) text = "Undecided: the search was stopped. The best model so far:\n" + text;
   text += detail::summary_of_numbers(fit, data) + detail::summary_of_functions(fit, data);
-  if (fit.explained) text += detail::summary_of_dynamics(fit.model, data);
+  if (fit.explained) text += detail::summary_of_dynamics(fit, data);
   text += detail::summary_section("Notes:", fit.notes) + detail::summary_of_rivals(fit);
   if (fit.formula.empty()) return text;
   std::vector<std::string> lines(1);
