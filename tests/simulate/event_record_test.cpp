@@ -75,6 +75,15 @@ TEST_CASE("A reset restores the starts, and cancels infusions and additional dos
         }) < 1e-6);
 }
 
+TEST_CASE("A trough stays one where an earlier dose comes back through a lag", "[simulate]") {
+  const Model model = parse_model("x' = -0.2*x; y' = lag[2](x) - y; jump x = AMT; start x = 0, y = 0");
+  for (int last = 5; last < 17; ++last) {  // The samples set the simulator's unit of time.
+    const Dataset data =
+        parse_csv("TIME,AMT,EVID,y\n0,100,1,.\n3,0,0,1\n4,100,1,.\n" + std::to_string(last) + ",0,0,1\n");
+    CHECK(simulate(model, data, {.until = 8, .from = 0}).at("x", 4) == Approx(left_of(100, 4)));
+  }
+}
+
 TEST_CASE("A covariate in the size of a dose makes no dose", "[simulate]") {
   const Dataset data = parse_csv("t,WT,mg\n0,70,2\n1,71,0\n2,0.5,\n3,80,1\n3,80,1\n");
   for (const std::string size : {"WT*mg", "mg*WT"}) {

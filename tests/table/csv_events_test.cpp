@@ -48,6 +48,12 @@ TEST_CASE("Columns that would describe doses are not passed over in silence", "[
   CHECK_THAT(table_checks::warnings("TIME,AMT,EVID,DV\n0,10,0,1\n1,0,0,4\n"), Contains("AMT is not 0"));
 }
 
+TEST_CASE("A row of totals is no subject, and a dose needs its time", "[csv]") {
+  const std::string table = "ID,TIME,AMT,EVID,DV\n1,0,10,1,.\n1,1,0,0,4\n1,2,0,0,3\n";
+  CHECK(parse_csv(table + "Total,3,10,1,7\n").runs.size() == 1);
+  CHECK_THROWS_WITH(parse_csv(table + "1,,10,1,.\n"), Contains("line 5") && Contains("no time"));
+}
+
 TEST_CASE("An event record is written as it was read", "[csv]") {
   const Dataset data = parse_csv(
       "TIME,AMT,RATE,II,SS,EVID,DV\n0,0,0,0,0,0,1.5\n0,100,25,12,1,1,.\n0,0,0,0,0,0,7\n0,0,0,0,0,0,7.5\n"

@@ -100,9 +100,14 @@ struct Solution {
     });
     const double tick = (time - (pause == pauses.end() ? clock.start : pause->second)) / clock.unit;
     hint = step_at(tick + close, hint);
-    if (tick <= edges[hint] + close && std::binary_search(dosed.begin(), dosed.end(), hint)) {
-      --hint;
-      return 1;
+    if (tick <= edges[hint] + close) {
+      // A breakpoint right after the dose may have ended a step that is narrower than `close`.
+      const auto dose =
+          std::partition_point(dosed.begin(), dosed.end(), [&](int step) { return edges[step] < tick - close; });
+      if (dose != dosed.end() && *dose <= hint) {
+        hint = *dose - 1;
+        return 1;
+      }
     }
     if (tick < edges[hint] - 1e-3 * (edges[hint + 1] - edges[hint])) hint = step_at(tick);
     return (tick - edges[hint]) / (edges[hint + 1] - edges[hint]);

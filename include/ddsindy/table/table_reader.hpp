@@ -111,6 +111,7 @@ class TableReader {
   }
 
   [[nodiscard]] bool is_footnote(const TableRow& row) const {
+    if (roles_->is_event_record() && is_total_label(row.cell(0))) return true;
     const std::string_view key = row.cell(key_);
     const bool starts_as_number = !key.empty() && is_digit(key.front());
     if (starts_as_number && (key_ == 0 || roles_->time) && row.cells.size() > 1 && !spaced()) return false;
@@ -211,6 +212,9 @@ class TableReader {
     const std::string_view cell = row.cell(key_);
     for (std::size_t part = 0; part < roles_->time_parts; ++part) {
       if (!is_missing_cell(row.cell(key_ + part))) continue;
+      // A sample can be done without, but a dose changes all that follows it.
+      if (!holds_samples(row))
+        throw Error(table_.source.at(row.line, "this event has no time: give it one, or remove the row"));
       timeless_.add(row.line);
       return false;
     }
