@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "ddsindy/core/encoding.hpp"
+#include "ddsindy/data/event_columns.hpp"
 #include "ddsindy/table/csv.hpp"
 #include "ddsindy/table/csv_writer.hpp"
 
@@ -28,7 +29,7 @@ ddsindy::CsvOptions options_for(std::size_t size) {
 }
 
 void check_name_reads_back(const std::string& name) {
-  if (name == "t") return;
+  if (name == "t" || ddsindy::detail::marks_event_record(name)) return;
   const std::string table = "t," + ddsindy::detail::csv_cell(name) + "\n0,1\n1,2\n";
   require(ddsindy::parse_csv(table).columns() == std::vector{name});
 }
