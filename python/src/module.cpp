@@ -22,7 +22,9 @@ using namespace ddsindy;
 using Unlocked = nb::call_guard<nb::gil_scoped_release>;
 
 /// Unwinds work whose result nobody waits for.
-struct Abandoned : std::exception {};
+struct Abandoned : std::exception {
+  [[nodiscard]] const char* what() const noexcept override { return "the work was abandoned"; }
+};
 
 /// What some work and the Python thread that waits for it share. The work never calls Python, so it needs no GIL.
 class Watch {

@@ -44,7 +44,7 @@ def test_ctrl_c_raises_and_ends_the_work(population, ctrl_c, monkeypatch, work):
     monkeypatch.setattr(_waiting, "Future", lambda: outcome)
     with pytest.raises(KeyboardInterrupt):
         work(population, ctrl_c)
-    assert "budget" in str(outcome.exception()) or "stopped" in str(outcome.exception())
+    assert str(outcome.exception()) == "the work was abandoned"
 
 
 def test_the_interpreter_exits_beside_work_in_the_background():

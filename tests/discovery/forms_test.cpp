@@ -72,6 +72,15 @@ TEST_CASE("A lone position gets an equation of second order, and a census a map"
   CHECK(coefficient(henon, "lag[2](x)") == Approx(0.3).epsilon(1e-9));
 }
 
+TEST_CASE("A census that alternates gets a map, though it shows no memory longer than a step", "[slow]") {
+  detail::Random random(1);
+  std::vector<double> x{50};
+  while (x.size() < 120) x.push_back(x.back() * std::exp(2.2 * (1 - x.back() / 100) + 0.05 * random.normal()));
+  const Fit ricker = discover(Dataset({Signal("x", series::spaced(0, 119, 119), x)}), {});
+  CHECK(ricker.explained);
+  CHECK(ricker.unknown("a").value == Approx(0.022).epsilon(0.1));
+}
+
 TEST_CASE("The formula of a discovered map keeps its history, and fits again", "[slow]") {
   std::vector<double> x{0.1, 0.1};
   while (x.size() < 82) x.push_back(1 - 1.4 * x.back() * x.back() + 0.3 * x[x.size() - 2]);

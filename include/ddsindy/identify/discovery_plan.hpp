@@ -44,7 +44,8 @@ class DiscoveryPlan {
         challenge(bound);
     }
     if (chosen) {
-      best_.fit.notes.push_back("memory was searched up to " + number_text(bound, 3) + (data_.dated ? " days" : "") +
+      const double searched = std::max(bound, series_.is_coarse() && may_be_map() ? series_.even_step : 0);
+      best_.fit.notes.push_back("memory was searched up to " + number_text(searched, 3) + (data_.dated ? " days" : "") +
                                 ", a bound taken from the data: give max_delay for another");
     }
     for (const auto& [name, reason] : data_.unreadable)
@@ -108,11 +109,12 @@ class DiscoveryPlan {
   [[nodiscard]] bool may_be_second_order() const {
     return tries_other_kinds() && states() == 1 && !series_.is_coarse() && frame_.history.empty();
   }
-  /// On smooth samples, a map would only extrapolate them.
+  /// On smooth samples, a map would only extrapolate them. Its first lag is one step, however short the data's own
+  /// bound is: a series that alternates has none.
   [[nodiscard]] bool may_be_map() const {
     constexpr int most_samples = 20'000;  // Bounds the work: a map has a row for every sample.
-    return tries_other_kinds() && (series_.noisy || series_.is_coarse()) && series_.even_step > 0 &&
-           data_.runs[0].find(columns_[0])->size() < most_samples;
+    return tries_other_kinds() && options_.max_delay > 0 && (series_.noisy || series_.is_coarse()) &&
+           series_.even_step > 0 && data_.runs[0].find(columns_[0])->size() < most_samples;
   }
 
   /// Whether the bound costs so much of the data's start that a shorter one is worth another search.
@@ -156,7 +158,7 @@ class DiscoveryPlan {
           return fit_text(second_order_formula(columns_, series_.columns[0], series_.step, bound, true), how);
         }))
       return true;
-    return series_.is_coarse() && may_be_map() && bound > 0 &&
+    return series_.is_coarse() && may_be_map() &&
            settles([&](const FitOptions& how) { return fit_text(map_text(bound), how); });
   }
 
@@ -181,7 +183,7 @@ class DiscoveryPlan {
     if (all_differential() && (series_.autonomous || needed == 0) && is_wasteful(bound, 0))
       offer([&] { return search(0, options_.fit); }, needed == 0 ? undecided_score : 0);
     const bool random = best_.fit.equations[0].process != ProcessNoise{} || !best_.fit.explained;
-    if (bound > 0 && may_be_map() && series_.autonomous && (series_.is_coarse() || random))
+    if (may_be_map() && series_.autonomous && (series_.is_coarse() || random))
       offer([&] { return fit_text(map_text(bound), options_.fit); });
     if (bound > 0 && may_be_second_order() && series_.autonomous)
       offer([&] {
