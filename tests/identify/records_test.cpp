@@ -105,7 +105,8 @@ TEST_CASE("Each kind of equation is fitted, saved, printed and forecast", "[iden
     const double error = fit.unknown("a").standard_error.value();
     CHECK(error < 0.03 * known.value);
     CHECK(fit.unknown("a").value == Approx(known.value).margin(3 * error));
-    CHECK(fit.warnings == std::vector<std::string>{});
+    CAPTURE(fit.warnings);
+    CHECK(fit.warnings.empty());
     const Model saved = parse_model(to_text(fit.model));
     CHECK(to_latex(saved) == to_latex(fit.model));
     const Forecast ahead = forecast(saved, data, {.until = 9.5, .step = 0.5});

@@ -21,7 +21,7 @@ inline Expr partial_derivative(const Expr& e, int k) {
   const Expr& b = e->args.back();
   const auto over = [](const Expr& x, const Expr& y) { return binary(Op::divide, x, y); };
   const auto one = [](Op sign, const Expr& x) { return binary(sign, number(1), x); };
-  const Expr bell = times(number(2 * std::numbers::inv_sqrtpi), make(Op::exp, {negated(times(a, a))}));
+  Expr bell = times(number(2 * std::numbers::inv_sqrtpi), make(Op::exp, {negated(times(a, a))}));
   switch (e->op) {
     case Op::add: return number(1);
     case Op::subtract: return number(k == 0 ? 1 : -1);

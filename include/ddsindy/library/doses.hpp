@@ -22,6 +22,7 @@
 #include "ddsindy/data/dates.hpp"
 #include "ddsindy/data/event_columns.hpp"
 #include "ddsindy/equations/derivatives.hpp"
+#include "ddsindy/equations/printer.hpp"
 #include "ddsindy/library/conditions.hpp"
 #endif
 

@@ -7,6 +7,7 @@
 #include <string>
 #include <vector>
 
+#include "ddsindy/data/record.hpp"
 #include "ddsindy/equations/statements.hpp"
 #include "ddsindy/problem/noise_model.hpp"
 

@@ -4,6 +4,7 @@
 #include <cmath>
 #include <vector>
 
+#include "ddsindy/data/record.hpp"
 #include "ddsindy/library/profile.hpp"
 #include "ddsindy/simulate/breakpoints.hpp"
 #include "ddsindy/simulate/outcome.hpp"

@@ -273,11 +273,11 @@ DDSINDY_INLINE Outcome Simulator::start(const Eigen::VectorXd& parameters, doubl
 }
 
 DDSINDY_INLINE bool Simulator::prepare_past(double from, double to) {
-  constexpr double far = 1024;  // Spans. The clock need not resolve the far tail of an endless window.
+  constexpr double most_spans = 1024;  // The clock need not resolve the far tail of an endless window.
   solution_.clock = Clock(from, settings_.unit, to - from);
   if (!side_.bind(parameters_, settings_.unit, negligible_)) return false;
   side_.size_up_moving(parameters_, from, to - from, states_, negligible_);
-  const double reach = std::min(2 * side_.window_reach(), far * std::max(to - from, settings_.unit));
+  const double reach = std::min(2 * side_.window_reach(), most_spans * std::max(to - from, settings_.unit));
   solution_.clock = Clock(from, settings_.unit, std::max(to - from, reach));
   moving_.begin(solution_.clock, settings_.rough, std::min(settings_.tolerance, finest_crossing));
   end_time_ = to;
@@ -550,14 +550,14 @@ DDSINDY_INLINE Outcome Simulator::stalled() const {
   // Over spans that shrink by this factor, a pole grows more each time, a logarithm alike, and a bounded state less.
   constexpr double factor = 1024;
   const double tick = solution_.edges.back();
-  const double near = factor * narrowest_at(tick);
+  const double shortest = factor * narrowest_at(tick);
   for (int s = 0; s < count(states_) && solution_.steps() > 0; ++s) {
     const auto size_before = [&](double ticks) {
       const double then = std::max(tick - ticks, solution_.edges[0]);
       return std::abs(solution_.in_step(solution_.step_at(then), s, then));
     };
-    const double late = std::abs(states_[s]) - size_before(near);
-    const double early = size_before(near) - size_before(factor * near);
+    const double late = std::abs(states_[s]) - size_before(shortest);
+    const double early = size_before(shortest) - size_before(factor * shortest);
     if (early > 0 && late > early / 2) return Outcome::blew_up;
   }
   return Outcome::singular;
