@@ -179,6 +179,7 @@ void bind_results(nb::module_& module) {
 
 NB_MODULE(_core, module) {
   using namespace binding;
+  nb::set_leak_warnings(false);  // A daemon thread may hold objects when the interpreter exits.
   nb::register_exception_translator(translate_error);
   module.attr("version") = DDSINDY_PACKAGE_VERSION;
   bind_expression(module);

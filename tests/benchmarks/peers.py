@@ -5,6 +5,8 @@ Times are the least of several runs, after a first that lets the peers compile. 
 do not validate their fits, so ddsindy is timed with diagnostics=False, and once more at its defaults.
 """
 import argparse
+import contextlib
+import tempfile
 import time
 import warnings
 from collections.abc import Callable
@@ -144,7 +146,8 @@ def compare_simulation() -> None:
         rows.append((f"ddsindy, tolerance {tolerance}", seconds, f"{abs(run['x'].to_numpy()[100:] - truth).max():.0e}"))
     then = jitcdde.y(0, jitcdde.t - 17)
     peer = jitcdde.jitcdde([0.2 * then / (1 + then**10) - 0.1 * jitcdde.y(0)], verbose=False)
-    peer.compile_C(simplify=False)
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):  # Or setuptools reads our pyproject.toml.
+        peer.compile_C(simplify=False)
 
     def integrated(tolerance: float) -> Array:
         peer.purge_past()

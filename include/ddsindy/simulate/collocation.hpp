@@ -62,6 +62,7 @@ class Collocation {
   Eigen::MatrixXd jacobian(const std::vector<double>& scales);
 
   const System* system_;
+  const GaussPack* gauss_ = &gauss_pack();
   Step step_;
   std::vector<Pack> values_;
   std::vector<Pack> sides_;
@@ -76,7 +77,7 @@ DDSINDY_INLINE bool Collocation::solve(RightSide& side, double duration, const s
                                        const std::vector<double>& slopes, const std::vector<double>& floors,
                                        double tolerance) {
   step_ = {&side, duration, &first, &floors};
-  for (int s = 0; s < count(values_); ++s) values_[s] = first[s] + duration * slopes[s] * gauss_pack().nodes;
+  for (int s = 0; s < count(values_); ++s) values_[s] = first[s] + duration * slopes[s] * gauss_->nodes;
   double before = infinity;
   for (int iteration = 0; iteration < 30; ++iteration) {
     map(values_, mapped_);
@@ -93,9 +94,11 @@ DDSINDY_INLINE void Collocation::map(const std::vector<Pack>& from, std::vector<
   ++evaluations_;
   step_.side->evaluate(from, sides_);
   for (int s = 0; s < count(to); ++s) {
-    to[s] = sides_[s];
-    if (system_->differential(s))
-      to[s] = (*step_.first)[s] + step_.duration * transformed(gauss_pack().integrate, sides_[s]);
+    if (system_->differential(s)) {
+      to[s] = (*step_.first)[s] + step_.duration * transformed(gauss_->integrate, sides_[s]);
+    } else {
+      to[s] = sides_[s];
+    }
   }
 }
 
