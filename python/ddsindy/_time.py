@@ -89,7 +89,7 @@ class Clock:
         written = isinstance(value, str) and not re.fullmatch(r"\d{4}", value)  # Four digits are a year.
         if written:
             with contextlib.suppress(OptionError):
-                return float(_core.parse_time(value, dataset))
+                return float(_core.parse_time(str(value), dataset))
         try:
             date = value.start_time if isinstance(value, pd.Period) else pd.Timestamp(value)
             days = _core.parse_time((date.tz_convert("UTC") if date.tz else date).isoformat(), dataset)
