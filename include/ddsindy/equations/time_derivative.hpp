@@ -21,7 +21,9 @@ inline Expr partial_derivative(const Expr& e, int k) {
   const Expr& b = e->args.back();
   const auto over = [](const Expr& x, const Expr& y) { return binary(Op::divide, x, y); };
   const auto one = [](Op sign, const Expr& x) { return binary(sign, number(1), x); };
-  Expr bell = times(number(2 * std::numbers::inv_sqrtpi), make(Op::exp, {negated(times(a, a))}));
+  const auto erf_derivative = [](const Expr& x) {
+    return times(number(2 * std::numbers::inv_sqrtpi), make(Op::exp, {negated(times(x, x))}));
+  };
   switch (e->op) {
     case Op::add: return number(1);
     case Op::subtract: return number(k == 0 ? 1 : -1);
@@ -38,8 +40,8 @@ inline Expr partial_derivative(const Expr& e, int k) {
     case Op::tan: return one(Op::add, times(e, e));
     case Op::tanh: return one(Op::subtract, times(e, e));
     case Op::atan: return over(number(1), one(Op::add, times(a, a)));
-    case Op::erf: return bell;
-    case Op::erfc: return negated(bell);
+    case Op::erf: return erf_derivative(a);
+    case Op::erfc: return negated(erf_derivative(a));
     case Op::abs: return make(Op::sign, {a});
     case Op::step:
     case Op::sign: return number(0);

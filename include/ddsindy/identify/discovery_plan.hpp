@@ -109,8 +109,8 @@ class DiscoveryPlan {
   [[nodiscard]] bool may_be_second_order() const {
     return tries_other_kinds() && states() == 1 && !series_.is_coarse() && frame_.history.empty();
   }
-  /// On smooth samples, a map would only extrapolate them. Its first lag is one step, however short the data's own
-  /// bound is: a series that alternates has none.
+  /// On smooth samples, a map would only extrapolate them. A map may look one step back even where the bound taken
+  /// from the data is 0, as it is for a cycle of two samples.
   [[nodiscard]] bool may_be_map() const {
     constexpr int most_samples = 20'000;  // Bounds the work: a map has a row for every sample.
     return tries_other_kinds() && options_.max_delay > 0 && (series_.noisy || series_.is_coarse()) &&

@@ -62,7 +62,7 @@ class Collocation {
   Eigen::MatrixXd jacobian(const std::vector<double>& scales);
 
   const System* system_;
-  const GaussPack* gauss_ = &gauss_pack();
+  const GaussPack* gauss_ = &gauss_pack();  ///< Spares each iteration the guard of a static variable.
   Step step_;
   std::vector<Pack> values_;
   std::vector<Pack> sides_;

@@ -269,12 +269,12 @@ DDSINDY_INLINE void RightSide::size_up_moving(const Eigen::VectorXd& parameters,
 }
 
 DDSINDY_INLINE double RightSide::endless_growth() const {
-  constexpr double bulk = 0.1;  // Of the window. A kernel has its bulk there.
+  constexpr double recent_share = 0.1;  // Of the window. A kernel has its bulk there.
   double growth = 0;
   for (int g = 0; g < count(transfers_); ++g) {
     if (!program().groups[g].endless()) continue;
     const int oldest = std::min(cells_.after(windows_[g].lower / clock().unit), cells_.size() - 1);
-    const int recent = cells_.after(std::lerp(windows_[g].upper, windows_[g].lower, bulk) / clock().unit);
+    const int recent = cells_.after(std::lerp(windows_[g].upper, windows_[g].lower, recent_share) / clock().unit);
     for (const Program::Integral& integral : program().groups[g].integrals) {
       const auto values = [&](int cell) { return cells_.values[cell * cells_.functions + integral.past].abs(); };
       double size = 0;

@@ -550,14 +550,14 @@ DDSINDY_INLINE Outcome Simulator::stalled() const {
   // Over spans that shrink by this factor, a pole grows more each time, a logarithm alike, and a bounded state less.
   constexpr double factor = 1024;
   const double tick = solution_.edges.back();
-  const double shortest = factor * narrowest_at(tick);
+  const double short_span = factor * narrowest_at(tick);
   for (int s = 0; s < count(states_) && solution_.steps() > 0; ++s) {
     const auto size_before = [&](double ticks) {
       const double then = std::max(tick - ticks, solution_.edges[0]);
       return std::abs(solution_.in_step(solution_.step_at(then), s, then));
     };
-    const double late = std::abs(states_[s]) - size_before(shortest);
-    const double early = size_before(shortest) - size_before(factor * shortest);
+    const double late = std::abs(states_[s]) - size_before(short_span);
+    const double early = size_before(short_span) - size_before(factor * short_span);
     if (early > 0 && late > early / 2) return Outcome::blew_up;
   }
   return Outcome::singular;
