@@ -3,6 +3,7 @@
 #include <Eigen/Core>
 #include <algorithm>
 #include <cmath>
+#include <cstdint>
 #include <map>
 #include <memory>
 #include <span>
@@ -20,11 +21,16 @@
 
 namespace ddsindy {
 
+/// Where the true value of a sample lies beside the one that was recorded. The numbers are those of NONMEM's CENS.
+enum class Censoring : std::int8_t { above = -1, none = 0, below = 1 };
+
 /// One column with its own times. A signal named `x'` is the measured rate of `x`. Copies share their samples.
 class Signal {
  public:
   /// Times must not decrease. A value that is NaN is a missing sample, and values at one time are replicates.
-  Signal(std::string name, std::span<const double> times, std::span<const double> values);
+  /// `censoring` is empty, or has an entry for each value. The value of a censored sample is its limit.
+  Signal(std::string name, std::span<const double> times, std::span<const double> values,
+         std::span<const Censoring> censoring = {});
 
   Signal(std::string name, const Eigen::VectorXd& times, const Eigen::VectorXd& values)
       : Signal(std::move(name), std::span(times.data(), static_cast<std::size_t>(times.size())),
@@ -39,11 +45,14 @@ class Signal {
   /// Every sample, replicates included. A likelihood counts these.
   [[nodiscard]] const std::vector<double>& sample_times() const { return samples_->times; }
   [[nodiscard]] const std::vector<double>& sample_values() const { return samples_->values; }
+  /// Of each of those. Empty if none is censored.
+  [[nodiscard]] const std::vector<Censoring>& sample_censoring() const { return samples_->censoring; }
 
  private:
   struct Samples {
     std::vector<double> times;
     std::vector<double> values;
+    std::vector<Censoring> censoring;
   };
   static std::shared_ptr<const Samples> means_of(std::shared_ptr<const Samples> samples);
 
@@ -97,8 +106,11 @@ struct Dataset {
 
 #ifdef DDSINDY_DEFINE_DATA
 
-DDSINDY_INLINE Signal::Signal(std::string name, std::span<const double> times, std::span<const double> values)
+DDSINDY_INLINE Signal::Signal(std::string name, std::span<const double> times, std::span<const double> values,
+                              std::span<const Censoring> censoring)
     : name_(std::move(name)) {
+  if (!censoring.empty() && censoring.size() != values.size())
+    throw Error("the censoring of '" + name_ + "' has another length than its values: give one entry per value");
   if (times.size() != values.size()) {
     throw Error("'" + name_ + "' has " + std::to_string(values.size()) + " values for " + std::to_string(times.size()) +
                 " times: give one value per time");
@@ -119,7 +131,10 @@ DDSINDY_INLINE Signal::Signal(std::string name, std::span<const double> times, s
     if (std::isnan(values[i])) continue;
     samples->times[kept] = times[i];
     samples->values[kept++] = values[i];
+    if (!censoring.empty()) samples->censoring.push_back(censoring[i]);
   }
+  const auto measured = [](Censoring own) { return own == Censoring::none; };
+  if (std::all_of(samples->censoring.begin(), samples->censoring.end(), measured)) samples->censoring = {};
   samples->times.resize(kept);
   samples->values.resize(kept);
   samples_ = std::move(samples);
