@@ -29,7 +29,7 @@ ddsindy::CsvOptions options_for(std::size_t size) {
 }
 
 void check_name_reads_back(const std::string& name) {
-  if (name == "t" || ddsindy::detail::marks_event_record(name)) return;
+  if (name == "t" || ddsindy::detail::marks_event_record(name) || ddsindy::detail::names_censoring(name)) return;
   const std::string table = "t," + ddsindy::detail::csv_cell(name) + "\n0,1\n1,2\n";
   require(ddsindy::parse_csv(table).columns() == std::vector{name});
 }
@@ -51,6 +51,7 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* bytes, std::size_t siz
     for (const ddsindy::Signal& signal : run.signals) {
       require(signal.size() > 0 && run.find(signal.name()) == &signal && !data.unreadable.contains(signal.name()));
       for (const double value : signal.values()) require(std::isfinite(value));
+      require(signal.sample_censoring().empty() || signal.sample_censoring().size() == signal.sample_values().size());
     }
     double last = -ddsindy::detail::infinity;
     for (const ddsindy::EventRow& event : run.events) {

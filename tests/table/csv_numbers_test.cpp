@@ -79,7 +79,7 @@ TEST_CASE("A missing sample keeps its place where rows count the time", "[csv]")
 
 TEST_CASE("A column with text is set aside with the line of its first word", "[csv]") {
   for (const std::string cell :
-       {"broken", "inf", "-inf", "1e999", "5 kg", "5%", "<0.1", "(5)", "5-", "1.2.3", "1 2", "0x10", "--5", "1e"}) {
+       {"broken", "inf", "-inf", "1e999", "5 kg", "5%", "(5)", "5-", "1.2.3", "1 2", "0x10", "--5", "1e"}) {
     CAPTURE(cell);
     const std::string table = "t,x,y\n0,1.5,2\n1," + cell + ",3\n2,5,4\n";
     CHECK_THAT(fault_of_x(table), Contains("line 3: '" + cell + "' in column 'x'"));

@@ -17,9 +17,16 @@ inline bool marks_event_record(std::string_view name) { return is_listed(lower_c
 /// Whether the column says how doses are given.
 inline bool describes_doses(std::string_view name) { return is_listed(lower_case(name), " rate dur addl ii ss "); }
 
+/// Whether the column says which samples are censored.
+inline bool names_censoring(std::string_view name) { return lower_case(name) == "cens"; }
+
+/// Whether the column, beside CENS, gives the other end of a censored sample's interval, as in Monolix and nlmixr2.
+inline bool names_second_limit(std::string_view name) { return lower_case(name) == "limit"; }
+
 /// Whether a column of an event record describes its rows, and holds no samples.
 inline bool describes_events(std::string_view name) {
-  return marks_event_record(name) || describes_doses(name) || names_dose(name) || lower_case(name) == "cmt";
+  return marks_event_record(name) || describes_doses(name) || names_dose(name) || names_censoring(name) ||
+         lower_case(name) == "cmt";
 }
 
 }  // namespace ddsindy::detail

@@ -4,11 +4,13 @@
 #include <cstddef>
 #include <functional>
 #include <map>
+#include <optional>
 #include <string>
 #include <string_view>
 #include <vector>
 
 #include "ddsindy/core/numeric.hpp"
+#include "ddsindy/data/dataset.hpp"
 #include "ddsindy/table/number_column.hpp"
 
 namespace ddsindy::detail {
@@ -40,12 +42,23 @@ struct TableColumn {
     return is_kind ? static_cast<std::size_t>(rows[cell]) : cell;
   }
 
+  /// The place in `cells` of a row of the table, if the column has that row.
+  [[nodiscard]] std::optional<std::size_t> cell_of(int row) const {
+    if (!is_kind) return static_cast<std::size_t>(row);
+    const auto found = std::lower_bound(rows.begin(), rows.end(), row);
+    if (found == rows.end() || *found != row) return std::nullopt;
+    return static_cast<std::size_t>(found - rows.begin());
+  }
+
   /// The value in a row of the table, or NaN.
   [[nodiscard]] double at(int row) const {
-    if (!is_kind) return cells.values[static_cast<std::size_t>(row)];
-    const auto found = std::lower_bound(rows.begin(), rows.end(), row);
-    if (found == rows.end() || *found != row) return not_a_number;
-    return cells.values[static_cast<std::size_t>(found - rows.begin())];
+    const std::optional<std::size_t> cell = cell_of(row);
+    return cell ? cells.values[*cell] : not_a_number;
+  }
+
+  [[nodiscard]] Censoring censoring_at(int row) const {
+    const std::optional<std::size_t> cell = cell_of(row);
+    return cell ? cells.censoring_of(*cell) : Censoring::none;
   }
 };
 

@@ -53,6 +53,7 @@ struct ColumnRoles {
   std::optional<std::size_t> run_id;
   std::optional<LongColumns> long_columns;
   std::vector<std::size_t> signals;
+  std::vector<std::string> left_out;     ///< The columns that --columns does not keep.
   std::vector<std::size_t> event_flags;  ///< EVID and MDV, if the table is an event record.
 
   /// A table that lacks the run id or the long columns is accepted here: it may be joined to one that has them.
@@ -74,6 +75,11 @@ struct ColumnRoles {
     if (time) describe_time(*time, layout, !options.time.empty());
 
     const std::vector<std::string> wanted = matching_columns(options.columns, names);
+    // CENS changes what another column's values mean, so it is read whatever --columns says.
+    const bool has_codes = std::any_of(names.begin(), names.end(), names_censoring);
+    const auto describes_censoring = [&](std::size_t j) {
+      return has_codes && (names_censoring(names[j]) || names_second_limit(names[j]));
+    };
     for (std::size_t j = 0; j < names.size(); ++j) {
       if (is_event_record() && describes_events(names[j]) && j != time && j != run_id) {
         signals.push_back(j);
@@ -82,8 +88,11 @@ struct ColumnRoles {
       if (is_reserved(j) || (time && j >= *time && j < *time + time_parts)) continue;
       if (time && names[j] == names[*time]) {
         time_repeats.push_back(j);
-      } else if (options.columns.empty() ? !is_row_label(j, layout) : contains(wanted, names[j])) {
+      } else if (options.columns.empty() ? !is_row_label(j, layout)
+                                         : contains(wanted, names[j]) || describes_censoring(j)) {
         signals.push_back(j);
+      } else if (!is_row_label(j, layout)) {
+        left_out.push_back(names[j]);
       }
     }
   }

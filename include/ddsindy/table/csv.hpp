@@ -35,7 +35,8 @@ inline Dataset read_csv(const std::filesystem::path& path, const CsvOptions& opt
 }
 
 /// Writes the time and then each column, with values exact to the last bit and an empty cell for a missing sample.
-/// Several runs are numbered from 1 in a column `run`. Throws if the stream fails.
+/// A censored one is written as <0.5 or >200. Several runs are numbered from 1 in a column `run`. Throws if the stream
+/// fails.
 void write_csv(const Dataset& data, std::ostream& out);
 
 /// A finite number as it is, or an ISO date with an optional time of day as days since 1970-01-01.

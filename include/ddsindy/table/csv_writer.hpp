@@ -25,6 +25,19 @@ inline std::string csv_cell(std::string_view name) {
   return cell + '"';
 }
 
+/// A sample as a cell: its value, or its limit after a sign.
+inline std::string sample_cell(const Signal& signal, std::size_t sample) {
+  const Censoring side = signal.sample_censoring().empty() ? Censoring::none : signal.sample_censoring()[sample];
+  std::string cell = number_text(signal.sample_values()[sample]);
+  if (side != Censoring::none) cell.insert(cell.begin(), side == Censoring::below ? '<' : '>');
+  return cell;
+}
+
+inline bool has_censored_samples(const Run& run) {
+  return std::any_of(run.signals.begin(), run.signals.end(),
+                     [](const Signal& signal) { return !signal.sample_censoring().empty(); });
+}
+
 /// The times at which any signal of the run has a sample.
 inline std::vector<double> all_times(const Run& run) {
   std::vector<double> times;
@@ -101,7 +114,7 @@ class RowWriter {
     text += lead;
     for (std::size_t j = 0; j < signals_.size(); ++j) {
       const bool due = is_due(j);
-      text.append(",").append(due ? number_text(signals_[j]->sample_values()[next_[j]++]) : fillers_[j]);
+      text.append(",").append(due ? sample_cell(*signals_[j], next_[j]++) : fillers_[j]);
       written_[j] += due ? 1 : 0;
     }
     text += '\n';
@@ -140,6 +153,8 @@ inline void write_table(const Dataset& data, std::ostream& out) {
       for (const auto& cell : event.values) add_once(columns, cell.first);
     }
   }
+  // The signs replace CENS, which could not say which of several columns it describes.
+  if (std::any_of(data.runs.begin(), data.runs.end(), has_censored_samples)) std::erase_if(columns, names_censoring);
   const auto unused = [&](std::string name) {
     while (contains(columns, name)) name += '_';
     return name;

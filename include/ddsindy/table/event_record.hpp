@@ -27,7 +27,7 @@ class EventRecordReader {
  public:
   explicit EventRecordReader(Table& table) : table_(&table) {
     for (const TableColumn& column : table.columns) {
-      if (!describes_events(column.name) && !names_kind(column.name) && lower_case(column.name) != "cens") continue;
+      if (!describes_events(column.name) && !names_kind(column.name)) continue;
       // A compartment may have a name, which only a formula would need to be a number.
       if (!column.fault.empty() && !names_kind(column.name)) throw Error(column.fault);
       if (!named_.emplace(lower_case(column.name), &column).second)
@@ -90,7 +90,6 @@ class EventRecordReader {
     if (std::isnan(cell("evid", row))) event.dose = named_.contains("amt") ? amount != 0 : missing;
     if (event.dose && std::isnan(cell("mdv", row))) table_->sampled[row] = 0;
     if (!event.dose && amount != 0) stray_amounts_.add(table_->lines[row]);
-    if (item("cens", row) != 0 && table_->holds_samples(row)) censored_.add(table_->lines[row]);
     require(item("cmt", row) >= 0, "cmt", row, "no compartment can be turned off, but a jump can empty it");
     if (event.dose) describe_dose(row, amount, event);
     return event;
@@ -171,7 +170,6 @@ class EventRecordReader {
 
   void warn_of_rows() {
     warn(stray_amounts_, "AMT is not 0 in ", " with no dose: give a dose's row the EVID 1");
-    warn(censored_, "CENS is not read, so the censored values in ", " count as measured: give those the MDV 1");
     warn(restarts_, "the time starts again at the reset in ", ", and is counted on from the row before it");
     if (table_->dated)
       warn(timed_doses_, "II and RATE count in days, as dates do, in ", ": convert them if they are in hours");
@@ -191,7 +189,6 @@ class EventRecordReader {
   Table* table_;
   std::map<std::string, const TableColumn*> named_;  ///< By their names in lower case.
   LineTally stray_amounts_;
-  LineTally censored_;
   LineTally restarts_;
   LineTally timed_doses_;
 };

@@ -58,7 +58,7 @@ inline void add_to_group(const TableData& file, RunGroup& group, Dataset& all) {
         rename_key(event.values, signal.name(), *name);
         rename_key(event.earlier_samples, signal.name(), *name);
       }
-      signal = Signal(*name, signal.sample_times(), signal.sample_values());
+      signal = Signal(*name, signal.sample_times(), signal.sample_values(), signal.sample_censoring());
     }
     group.runs.push_back(std::move(run));
   }
@@ -97,7 +97,8 @@ inline void join_run(const Run& part, const std::string& file, Run& run, Dataset
     const Signal* other = run.find(signal.name());
     if (other == nullptr) {
       run.signals.push_back(signal);
-    } else if (other->times() != signal.times() || other->values() != signal.values()) {
+    } else if (other->times() != signal.times() || other->values() != signal.values() ||
+               other->sample_censoring() != signal.sample_censoring()) {
       const std::string fault =
           file + ": " + excerpt(signal.name()) + " is also in a file with other columns, and differs: " +
           "for separate runs keep the same columns with --columns, and to join the files rename one";

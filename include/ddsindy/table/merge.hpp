@@ -20,25 +20,28 @@ struct MergedColumn {
   LineTally conflicts;          ///< Times at which the rows should agree, and do not.
 };
 
-/// Adds the values of some rows of one time in a column that measures nothing: a dose, or a long table's column beside
-/// the values. A 0 only fills a cell there. In a long table the rows with a measurement repeat the column's value, so
-/// that counts once. Returns whether those rows disagree.
-inline bool add_amounts(const TableColumn& column, std::span<const int> rows, const std::vector<char>& measured,
-                        std::vector<double>& values) {
-  const std::ptrdiff_t first = count(values);
+/// Of some rows of one time, puts those into `kept` that count in a column that measures nothing: a dose, or a long
+/// table's column beside the values. A 0 only fills a cell there. In a long table the rows with a measurement repeat
+/// the column's value, so that counts once. Returns whether those rows disagree.
+inline bool keep_amounts(const TableColumn& column, std::span<const int> rows, const std::vector<char>& measured,
+                         std::vector<int>& kept) {
   bool conflict = false;
   for (const bool repeating : {false, true}) {
     for (const int row : rows) {
       const double value = column.at(row);
       if (!is_amount(value) || repeating != (!measured.empty() && measured[row] != 0)) continue;
-      if (repeating && std::find(values.begin() + first, values.end(), value) != values.end()) continue;
-      conflict = conflict || (repeating && count(values) > first);
-      values.push_back(value);
+      const auto same = [&](int other) {
+        return column.at(other) == value && column.censoring_at(other) == column.censoring_at(row);
+      };
+      if (repeating && std::any_of(kept.begin(), kept.end(), same)) continue;
+      conflict = conflict || (repeating && !kept.empty());
+      kept.push_back(row);
     }
   }
-  const auto is_zero = [&](int row) { return column.at(row) == 0; };
-  if (count(values) == first && std::any_of(rows.begin(), rows.end(), is_zero)) values.push_back(0);
-  return conflict;
+  if (!kept.empty()) return conflict;
+  const auto zero = std::find_if(rows.begin(), rows.end(), [&](int row) { return column.at(row) == 0; });
+  if (zero != rows.end()) kept.push_back(*zero);
+  return false;
 }
 
 /// Each row is a sample, also at a repeated time. `rows` are by run and time. For a long table, `measured` says
@@ -50,11 +53,14 @@ inline MergedColumn merge_column(const Table& table, const TableColumn& column, 
   MergedColumn merged;
   std::vector<double> times;
   std::vector<double> values;
+  std::vector<Censoring> censoring;
+  std::vector<int> amount_rows;
   const auto finish_runs_before = [&](std::size_t run) {
     while (merged.signals.size() < run) {
-      merged.signals.emplace_back(column.name, times, values);
+      merged.signals.emplace_back(column.name, times, values, censoring);
       times.clear();
       values.clear();
+      censoring.clear();
     }
   };
   for (std::size_t start = 0, end = 0; start < rows.size(); start = end) {
@@ -62,9 +68,13 @@ inline MergedColumn merge_column(const Table& table, const TableColumn& column, 
     finish_runs_before(static_cast<std::size_t>(table.run(first)));
     while (end < rows.size() && same_instant(table, rows[start], rows[end])) ++end;
     const std::span<const int> own = rows.subspan(start, end - start);
-    if (amounts && add_amounts(column, own, measured, values)) merged.conflicts.add(table.lines[first]);
-    for (std::size_t k = 0; k < own.size() && !amounts; ++k) {
-      if (!std::isnan(column.at(own[k]))) values.push_back(column.at(own[k]));
+    amount_rows.clear();
+    if (amounts && keep_amounts(column, own, measured, amount_rows)) merged.conflicts.add(table.lines[first]);
+    for (const int row : amounts ? std::span<const int>(amount_rows) : own) {
+      const double value = column.at(row);
+      if (std::isnan(value)) continue;
+      values.push_back(value);
+      if (!column.cells.censoring.empty()) censoring.push_back(column.censoring_at(row));
     }
     const auto sampled = [&](int row) { return table.holds_samples(row); };
     if (values.size() == times.size() && std::any_of(own.begin(), own.end(), sampled))

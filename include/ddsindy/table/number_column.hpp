@@ -10,6 +10,7 @@
 
 #include "ddsindy/core/decimal.hpp"
 #include "ddsindy/core/numeric.hpp"
+#include "ddsindy/data/dataset.hpp"
 #include "ddsindy/table/numbers.hpp"
 #include "ddsindy/table/rows.hpp"
 
@@ -31,14 +32,28 @@ struct CellWitness {
 /// Collects a column's numbers in one pass. Those that depend on the decimal mark are corrected once it is known.
 class NumberColumn {
  public:
-  std::vector<double> values;  ///< NaN where missing or unreadable.
+  std::vector<double> values;        ///< NaN where missing or unreadable. Of a censored sample, its limit.
+  std::vector<Censoring> censoring;  ///< Empty if no cell is censored. Else, once settled, one for each value.
   std::size_t numbers = 0;
   std::size_t words = 0;
   LineTally missing;
+  CellWitness first_limit;  ///< Such as <0.5.
 
   void add(std::string_view cell, int line) {
     if (!add_plain(cell)) add_any(cell, line);
   }
+
+  void censor(std::size_t cell, Censoring side) {
+    censoring.resize(values.size(), Censoring::none);
+    censoring[cell] = side;
+  }
+
+  [[nodiscard]] Censoring censoring_of(std::size_t cell) const {
+    return cell < censoring.size() ? censoring[cell] : Censoring::none;
+  }
+
+  /// Whether a cell such as BLQ says that its sample is censored, and not where.
+  [[nodiscard]] bool lacks_limit() const { return static_cast<bool>(censoring_word_); }
 
   /// Whether this is a column of numbers with one that only `mark` explains.
   [[nodiscard]] bool proves(char mark) const { return numbers > words && (mark == '.' ? point_ : comma_).certain; }
@@ -50,6 +65,12 @@ class NumberColumn {
     const auto fault = [&](const CellWitness& cell, const std::string& what) {
       return source.at(cell.line, cell.text + " in column " + excerpt(name) + " " + what);
     };
+    if (!censoring.empty()) censoring.resize(values.size(), Censoring::none);
+    if (censoring_word_) {
+      return fault(
+          censoring_word_,
+          "gives no limit: write the limit as a plain number, as in <0.5 or >200, or empty the cell if it is missing");
+    }
     if (word_) return fault(word_, "is not a finite number: write a plain number, or empty the cell if it is missing");
     char mark = stated;
     if (mark == 0 && (point_.certain || comma_.certain)) {
@@ -78,6 +99,12 @@ class NumberColumn {
       warnings.push_back(fault(other.doubtful, "is read as thousands, because other numbers have a decimal ") +
                          (mark == '.' ? "point" : "comma") + ": if that is wrong, use one decimal mark throughout");
     }
+    // For counts <=4 is <5, and for a continuous quantity it is <4. Whole numbers may be either, so the limit stays.
+    if (inclusive_ && measures_whole_numbers()) {
+      warnings.push_back(fault(inclusive_,
+                               "is read as a strict limit: if the values are counts, move such limits by one, as in <5 "
+                               "for <=4 and >3 for >=4"));
+    }
     return "";
   }
 
@@ -87,6 +114,13 @@ class NumberColumn {
     CellWitness doubtful;
     std::vector<int> doubtful_rows;
   };
+
+  [[nodiscard]] bool measures_whole_numbers() const {
+    for (std::size_t i = 0; i < values.size(); ++i) {
+      if (censoring_of(i) == Censoring::none && values[i] > std::floor(values[i])) return false;
+    }
+    return true;
+  }
 
   /// Once a column has proved its decimal point, a plain number has nothing more to tell.
   bool add_plain(std::string_view cell) {
@@ -100,10 +134,17 @@ class NumberColumn {
   }
 
   void add_any(std::string_view cell, int line) {
-    const std::optional<WrittenNumber> number = parse_written_number(cell);
+    std::string_view digits = cell;
+    const LimitSign sign = take_limit_sign(digits);
+    const std::optional<WrittenNumber> number = parse_written_number(digits);
     values.push_back(number ? number->value : not_a_number);
     if (number) {
       ++numbers;
+      if (sign.side != Censoring::none) {
+        censor(values.size() - 1, sign.side);
+        first_limit.note(line, cell);
+        if (sign.inclusive) inclusive_.note(line, cell);
+      }
       if (number->mark == 0) {
         unmarked_ = true;
       } else if (MarkUse& use = number->mark == '.' ? point_ : comma_; number->doubtful) {
@@ -116,11 +157,15 @@ class NumberColumn {
       missing.add(line);
     } else {
       ++words;
+      // Only a column's first word is looked up, so that columns of text cost nothing more.
+      if (!word_ && is_censoring_word(cell)) censoring_word_.note(line, cell);
       word_.note(line, cell);
     }
   }
 
   CellWitness word_;
+  CellWitness censoring_word_;
+  CellWitness inclusive_;
   MarkUse point_;
   MarkUse comma_;
   bool unmarked_ = false;

@@ -11,6 +11,7 @@
 #include "ddsindy/core/decimal.hpp"
 #include "ddsindy/core/scanning.hpp"
 #include "ddsindy/core/text.hpp"
+#include "ddsindy/data/dataset.hpp"
 #include "ddsindy/data/dates.hpp"
 
 namespace ddsindy::detail {
@@ -95,6 +96,41 @@ inline std::optional<WrittenNumber> parse_written_number(std::string_view text) 
   return WrittenNumber{sign * *with_point, '.', false};
 }
 
+/// The sign before the limit of a censored sample.
+struct LimitSign {
+  Censoring side = Censoring::none;
+  bool inclusive = false;  ///< As in <=4.
+};
+
+/// Removes a leading <, >, <= or >=, the last two also as one character, and the spaces after it.
+inline LimitSign take_limit_sign(std::string_view& text) {
+  LimitSign sign;
+  if (take_prefix(text, "<")) {
+    sign = {Censoring::below, take_prefix(text, "=")};
+  } else if (take_prefix(text, ">")) {
+    sign = {Censoring::above, take_prefix(text, "=")};
+  } else if (take_prefix(text, "\xE2\x89\xA4")) {
+    sign = {Censoring::below, true};
+  } else if (take_prefix(text, "\xE2\x89\xA5")) {
+    sign = {Censoring::above, true};
+  }
+  while (sign.side != Censoring::none && take_space(text)) {
+  }
+  return sign;
+}
+
+/// Whether a cell is a number, or a limit such as <0.5.
+inline bool is_number_or_limit(std::string_view text) {
+  take_limit_sign(text);
+  return parse_written_number(text).has_value();
+}
+
+/// Whether a cell that is no number stands for a censored sample, as <LOQ and the usual words of laboratories do.
+inline bool is_censoring_word(std::string_view text) {
+  return take_limit_sign(text).side != Censoring::none ||
+         is_listed(lower_case(text), " blq bql bloq blod bdl loq lod lloq uloq alq aloq nd n.d. tntc ");
+}
+
 /// Whether a cell stands for a missing sample: it is empty, a usual marker, or a spreadsheet's error.
 inline bool is_missing_cell(std::string_view text) {
   if (text.empty()) return true;
@@ -111,7 +147,7 @@ inline bool is_missing_cell(std::string_view text) {
 enum class CellKind { missing, number, date, clock, text };
 
 inline CellKind cell_kind(std::string_view text) {
-  if (parse_written_number(text)) return CellKind::number;
+  if (is_number_or_limit(text)) return CellKind::number;
   if (is_missing_cell(text)) return CellKind::missing;
   if (parse_written_date(text)) return CellKind::date;
   return parse_clock(text, 9999) ? CellKind::clock : CellKind::text;

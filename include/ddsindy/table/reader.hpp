@@ -8,6 +8,7 @@
 #include "ddsindy/core/encoding.hpp"
 #include "ddsindy/core/error.hpp"
 #include "ddsindy/data/dataset.hpp"
+#include "ddsindy/table/censoring_column.hpp"
 #include "ddsindy/table/csv_options.hpp"
 #include "ddsindy/table/event_record.hpp"
 #include "ddsindy/table/join.hpp"
@@ -40,6 +41,7 @@ inline TableData parse_table(std::string bytes, const TableSource& source, const
       throw Error(source.about(no_such_column(name, "--long", roles.names)));
   }
   Table table = TableReader(layout, roles, options, source).read();
+  CensoringReader(table).read();
   table.is_event_record() ? EventRecordReader(table).read() : warn_of_unread_codes(table);
   const std::vector<int> order = checked_order(table, layout, roles, options);
   std::string().swap(text);  // The text and the signals are never in memory together.

@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "ddsindy/core/error.hpp"
+#include "ddsindy/data/event_columns.hpp"
 #include "ddsindy/table/doses.hpp"
 #include "ddsindy/table/headings.hpp"
 #include "ddsindy/table/layout.hpp"
@@ -68,7 +69,7 @@ class RepeatedTimes {
       if (by_name ? table_->is_long() : !systematic()) continue;
       for (std::size_t j = 0; j < searched; ++j) {
         const TableColumn& column = table_->columns[j];
-        if (by_name && !names_kind(column.name)) continue;
+        if (by_name ? !names_kind(column.name) : names_censoring(column.name)) continue;
         const TableColumn* value = table_->is_long() ? nullptr : likely_value(column);
         if (by_name ? !separates_values(layout, column, value) : !separates_rows(layout, column)) continue;
         throw Error(refusal("once for each " + excerpt(column.name) + ": " + advice(column, value, by_name)));

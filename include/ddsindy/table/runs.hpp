@@ -37,6 +37,7 @@ inline void warn_of_fill_values(Table& table, const TableColumn& column) {
   for (std::size_t i = 0; i < column.cells.values.size(); ++i) {
     const double value = column.cells.values[i];
     const double size = std::abs(value);
+    if (column.cells.censoring_of(i) != Censoring::none) continue;
     if (size >= 99 && (value == -99 || value == -99.9 || value == -99.99 || value == -999 || size == 999.9 ||
                        size == 9999 || size == 9999.9 || size == 99999)) {
       fills.add(table.lines[column.row_of(i)]);
@@ -65,7 +66,7 @@ inline void sift_columns(Table& table, TableData& result) {
       table.warnings.push_back(fault);
     } else if (!column.fault.empty()) {
       result.data.unreadable[column.name] = column.fault;
-      if (column.cells.numbers >= column.cells.words)
+      if (column.cells.numbers >= column.cells.words || column.cells.lacks_limit())
         table.warnings.push_back(column.fault + ". The column is left out");
     } else if (column.cells.numbers == 0) {
       result.empty[column.name] = table.source.about("column " + excerpt(column.name) + " has no samples");
@@ -138,7 +139,7 @@ inline TableData split_into_runs(Table table, const std::vector<int>& order) {
   for (TableColumn& column : table.columns) {
     MergedColumn merged;
     if (as_written) {
-      merged.signals.emplace_back(column.name, table.times, column.cells.values);
+      merged.signals.emplace_back(column.name, table.times, column.cells.values, column.cells.censoring);
     } else {
       merged =
           merge_column(table, column, column.is_kind ? kind_orders[table.kind(column.row_of(0))] : order, measured);

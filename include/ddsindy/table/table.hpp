@@ -18,7 +18,8 @@ inline constexpr int searched_columns = 32;
 /// A table's rows in the file's order.
 struct Table {
   TableSource source;
-  std::vector<std::string> names{};  ///< Of all columns, kept or not.
+  std::vector<std::string> names{};     ///< Of all columns, kept or not.
+  std::vector<std::string> left_out{};  ///< The columns that --columns does not keep.
   std::string time_name = "t";
   bool dated = false;
   std::vector<int> lines{};

@@ -26,7 +26,10 @@ class TableReader {
       : layout_(&layout),
         roles_(&roles),
         options_(&options),
-        table_{.source = std::move(source), .names = roles.names, .calendar = {options.date_order}} {
+        table_{.source = std::move(source),
+               .names = roles.names,
+               .left_out = roles.left_out,
+               .calendar = {options.date_order}} {
     const auto first_values = std::find_if(layout.kinds.begin(), layout.kinds.end(), is_value);
     key_ = roles.time.value_or(
         first_values == layout.kinds.end() ? 0 : static_cast<std::size_t>(first_values - layout.kinds.begin()));
@@ -185,7 +188,7 @@ class TableReader {
     for (TableColumn& column : table_.columns) {
       const std::string_view cell = row.cell(column.position);
       // Where nothing was measured, a cell may say anything, such as BLQ.
-      if (sampled || parse_written_number(cell) || describes_events(column.name)) {
+      if (sampled || is_number_or_limit(cell) || describes_events(column.name)) {
         column.cells.add(cell, row.line);
       } else {
         column.cells.values.push_back(not_a_number);
@@ -236,6 +239,7 @@ class TableReader {
     } else {
       time_numbers_.add(time, row.line);
       readable = time_numbers_.words == 0;
+      if (time_numbers_.first_limit) throw Error(misplaced_limit(time_numbers_, table_.time_name));
     }
     if (readable) return true;
     throw Error(table_.source.at(
@@ -243,6 +247,17 @@ class TableReader {
         excerpt(time) + " in column " + excerpt(table_.time_name) + " is not a time" +
             (table_.lines.empty() ? ": name the time column with --time, or give --sample-step if there is none"
                                   : " like those above it: correct it, or start the line with # to skip it")));
+  }
+
+  /// Times, doses and codes are given, and have no likelihood in which a limit could stand for them.
+  [[nodiscard]] std::string misplaced_limit(const NumberColumn& cells, const std::string& name) const {
+    return table_.source.at(cells.first_limit.line,
+                            cells.first_limit.text + " in column " + excerpt(name) +
+                                " is a limit, but only a measurement can be censored: write a plain number");
+  }
+
+  [[nodiscard]] bool must_be_exact(const std::string& name) const {
+    return roles_->is_event_record() ? describes_events(name) : names_dose(name) || names_censoring(name);
   }
 
   [[nodiscard]] std::string joined_time(const TableRow& row) const {
@@ -307,7 +322,10 @@ class TableReader {
       }
       if (roles_->time_kind == CellKind::clock) warn("times are read as hours:minutes[:seconds], and count in seconds");
     }
-    for (TableColumn& column : table_.columns) column.fault = settle_numbers(column.cells, column.name);
+    for (TableColumn& column : table_.columns) {
+      const bool misplaced = column.cells.first_limit && must_be_exact(column.name);
+      column.fault = misplaced ? misplaced_limit(column.cells, column.name) : settle_numbers(column.cells, column.name);
+    }
     for (TableColumn& kind : table_.kinds) kind.fault = settle_numbers(kind.cells, kind.name);
     std::erase_if(table_.columns, [&](const TableColumn& column) {
       return layout_->names[column.position].empty() && column.cells.numbers + column.cells.words == 0;
