@@ -134,26 +134,38 @@ class NumberColumn {
   }
 
   void add_any(std::string_view cell, int line) {
+    const std::optional<WrittenNumber> number = parse_written_number(cell);
+    number ? add_number(*number, cell, line) : add_other(cell, line);
+  }
+
+  void add_number(const WrittenNumber& number, std::string_view cell, int line) {
+    values.push_back(number.value);
+    ++numbers;
+    if (number.mark == 0) {
+      unmarked_ = true;
+    } else if (MarkUse& use = number.mark == '.' ? point_ : comma_; number.doubtful) {
+      use.doubtful.note(line, cell);
+      use.doubtful_rows.push_back(count(values) - 1);
+    } else {
+      use.certain.note(line, cell);
+    }
+  }
+
+  /// A cell that is no number is a limit, a missing sample or a word.
+  void add_other(std::string_view cell, int line) {
     std::string_view digits = cell;
     const LimitSign sign = take_limit_sign(digits);
-    const std::optional<WrittenNumber> number = parse_written_number(digits);
-    values.push_back(number ? number->value : not_a_number);
-    if (number) {
-      ++numbers;
-      if (sign.side != Censoring::none) {
-        censor(values.size() - 1, sign.side);
-        first_limit.note(line, cell);
-        if (sign.inclusive) inclusive_.note(line, cell);
-      }
-      if (number->mark == 0) {
-        unmarked_ = true;
-      } else if (MarkUse& use = number->mark == '.' ? point_ : comma_; number->doubtful) {
-        use.doubtful.note(line, cell);
-        use.doubtful_rows.push_back(count(values) - 1);
-      } else {
-        use.certain.note(line, cell);
-      }
-    } else if (is_missing_cell(cell)) {
+    const std::optional<WrittenNumber> limit =
+        sign.side == Censoring::none ? std::nullopt : parse_written_number(digits);
+    if (limit) {
+      add_number(*limit, cell, line);
+      censor(values.size() - 1, sign.side);
+      first_limit.note(line, cell);
+      if (sign.inclusive) inclusive_.note(line, cell);
+      return;
+    }
+    values.push_back(not_a_number);
+    if (is_missing_cell(cell)) {
       missing.add(line);
     } else {
       ++words;

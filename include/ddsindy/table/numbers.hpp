@@ -121,8 +121,7 @@ inline LimitSign take_limit_sign(std::string_view& text) {
 
 /// Whether a cell is a number, or a limit such as <0.5.
 inline bool is_number_or_limit(std::string_view text) {
-  take_limit_sign(text);
-  return parse_written_number(text).has_value();
+  return parse_written_number(text) || (take_limit_sign(text).side != Censoring::none && parse_written_number(text));
 }
 
 /// Whether a cell that is no number stands for a censored sample, as <LOQ and the usual words of laboratories do.

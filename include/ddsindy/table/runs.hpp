@@ -37,9 +37,9 @@ inline void warn_of_fill_values(Table& table, const TableColumn& column) {
   for (std::size_t i = 0; i < column.cells.values.size(); ++i) {
     const double value = column.cells.values[i];
     const double size = std::abs(value);
-    if (column.cells.censoring_of(i) != Censoring::none) continue;
     if (size >= 99 && (value == -99 || value == -99.9 || value == -99.99 || value == -999 || size == 999.9 ||
                        size == 9999 || size == 9999.9 || size == 99999)) {
+      if (column.cells.censoring_of(i) != Censoring::none) continue;
       fills.add(table.lines[column.row_of(i)]);
       fill = value;
     } else if (!std::isnan(value)) {
