@@ -1,7 +1,8 @@
 """Frames, arrays and files to and from the library's data.
 
-Frames go through the library's table reader, so that dates, repeated times, runs, event records, long tables and text
-are treated as the command treats them. Only numbers that it would leave as they are skip the detour through text.
+Frames go through the library's table reader, so that dates, repeated times, runs, event records, long tables, censored
+samples and text are treated as the command treats them. Only numbers that it would leave as they are skip the detour
+through text.
 """
 import os
 from collections.abc import Mapping, Sequence
@@ -28,8 +29,14 @@ class Data:
     clock: Clock
 
     def frame(self, signals: Sequence[Any]) -> pd.DataFrame:
-        """Signals as columns, indexed by this data's kind of time."""
+        """Signals as columns, indexed by this data's kind of time.
+
+        Replicates give their mean. A limit has no mean with other values, so beside one each replicate has a row.
+        """
         signals = [signal for signal in signals if signal.name]
+        if any(signal.sample_censoring for signal in signals):
+            rows = pd.DataFrame({signal.name: samples_of(signal) for signal in signals}).sort_index()
+            return rows.set_axis(self.clock.index(rows.index.get_level_values(0), self.dataset.time_name))
         times = signals[0].times if signals else []
         if all(np.array_equal(signal.times, times) for signal in signals[1:]):
             return pd.DataFrame({signal.name: signal.values for signal in signals},
@@ -39,6 +46,18 @@ class Data:
 
     def run_names(self) -> list[str]:
         return [run.name or str(position + 1) for position, run in enumerate(self.dataset.runs)]
+
+
+def samples_of(signal: Any) -> pd.Series:
+    """Every sample, by its time and its place among the replicates. A censored one is text, such as "<0.5"."""
+    signs = {_core.Censoring.below: "<", _core.Censoring.above: ">"}
+    cells = signal.sample_values.tolist()
+    for position, side in enumerate(signal.sample_censoring):
+        if side in signs:
+            cells[position] = f"{signs[side]}{cells[position]}"
+    times = signal.sample_times
+    replicates = np.arange(len(times)) - np.searchsorted(times, times)
+    return pd.Series(cells, pd.MultiIndex.from_arrays([times, replicates]))
 
 
 def position_of(run: int | str, names: Sequence[str]) -> int:
@@ -137,7 +156,8 @@ def read_frame(frame: pd.DataFrame, options: Any) -> Data:
     own = filled(_core.CsvOptions(), time=time, sample_step=options.sample_step, columns=options.columns,
                  run_id=options.run_id, long_columns=options.long_columns, date_order=options.date_order,
                  decimal=_core.DecimalMark.point if plain else options.decimal)
-    rearranged = options.run_id or options.long_columns or options.columns or is_event_record(frame)
+    coded = is_event_record(frame) or any(name.lower() == "cens" for name in frame)
+    rearranged = options.run_id or options.long_columns or options.columns or coded
     columns = {name: np.ascontiguousarray(column.to_numpy(float, na_value=np.nan))
                for name, column in frame.items()} if plain and time and not rearranged else {}
     numbers = columns.pop(time, np.empty(0))

@@ -5,7 +5,9 @@
 #include <concepts>
 #include <ddsindy/ddsindy.hpp>
 #include <initializer_list>
+#include <string>
 #include <type_traits>
+#include <vector>
 
 #include "casters.hpp"
 
@@ -43,18 +45,29 @@ void choices(nb::module_& module, const char* name, std::initializer_list<const 
   }()
 
 inline void bind_data(nb::module_& module) {
+  using ddsindy::Censoring;
   using ddsindy::Signal;
+  nb::enum_<Censoring>(module, "Censoring")
+      .value("above", Censoring::above)
+      .value("none", Censoring::none)
+      .value("below", Censoring::below);
   nb::class_<Signal>(module, "Signal")
-      .def("__init__", [](Signal* blank, const std::string& name, const Samples& times,
-                          const Samples& values) { new (blank) Signal(name, span_of(times), span_of(values)); })
+      .def(
+          "__init__",
+          [](Signal* blank, const std::string& name, const Samples& times, const Samples& values,
+             const std::vector<Censoring>& censoring) {
+            new (blank) Signal(name, span_of(times), span_of(values), censoring);
+          },
+          nb::arg("name"), nb::arg("times"), nb::arg("values"), nb::arg("censoring") = nb::tuple())
       .def_prop_ro("name", &Signal::name)
       .def_prop_ro("times", [](const Signal& signal) { return array_of(signal.times()); })
       .def_prop_ro("values", [](const Signal& signal) { return array_of(signal.values()); })
       .def_prop_ro("sample_times", [](const Signal& signal) { return array_of(signal.sample_times()); })
       .def_prop_ro("sample_values", [](const Signal& signal) { return array_of(signal.sample_values()); })
+      .def_prop_ro("sample_censoring", &Signal::sample_censoring)
       .def("__reduce__", [](const nb::handle self) {
-        return nb::make_tuple(self.type(),
-                              nb::make_tuple(self.attr("name"), self.attr("sample_times"), self.attr("sample_values")));
+        return nb::make_tuple(self.type(), nb::make_tuple(self.attr("name"), self.attr("sample_times"),
+                                                          self.attr("sample_values"), self.attr("sample_censoring")));
       });
   RECORD(EventRow, FIELD(time)
                        .FIELD(dose)

@@ -1,10 +1,12 @@
 import datetime
+import pickle
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import ddsindy
+from ddsindy._data import read
 
 DECAY = "x' = -k*x; k in [0, 1]"
 
@@ -81,6 +83,33 @@ def test_a_frame_may_be_an_event_record():
     assert rate(record, DECAY + "; jump x = AMT; start x = 0") == pytest.approx(0.25, rel=1e-6)
 
 
+def cells_of(data):
+    return data.frame(data.dataset.runs[0].signals)["x"].tolist()
+
+
+@pytest.mark.parametrize("columns, keywords", [
+    ({"x": [">200", 1.5, "<0.5"]}, {}),
+    ({"x": ["> 200", "1,5", "<=0,5"]}, {}),
+    ({"x": [200, 1.5, 0.5], "CENS": [-1, 0, 1]}, {}),
+    ({"x": [200, 1.5, 0.5], "cens": [-1, np.nan, 1], "MDV": 0}, {}),
+    ({"kind": "x", "value": [200, 1.5, 0.5], "CENS": [-1, 0, 1]}, {"long": ("kind", "value")}),
+])
+def test_a_frame_may_hold_censored_samples(columns, keywords):
+    data = read(pd.DataFrame({"t": [0, 1, 2], **columns}), **keywords)
+    assert cells_of(data) == [">200.0", 1.5, "<0.5"]
+    assert cells_of(pickle.loads(pickle.dumps(data))) == cells_of(data)
+    assert cells_of(read(data.frame(data.dataset.runs[0].signals)[["x"]])) == cells_of(data)
+
+
+def test_censoring_survives_replicates_and_joins():
+    with pytest.warns(ddsindy.DataWarning, match="repeated"):
+        data = read([pd.DataFrame({"t": [0, 1, 1], "x": [2.5, "<1", 3]}), pd.DataFrame({"t": [0, 1], "u": [4, 5]})])
+    frame = data.frame(data.dataset.runs[0].signals)
+    assert list(frame.index) == [0, 1, 1]
+    assert frame["x"].tolist() == [2.5, "<1.0", 3]
+    assert frame["u"].dropna().tolist() == [4, 5]
+
+
 def test_a_model_alone_runs_on_dates():
     run = ddsindy.simulate("x' = 1; start t = 2024-03-01, x = 0", until="2024-03-03", step="1D")
     assert run["x"].to_dict() == pytest.approx({pd.Timestamp(2024, 3, day): day - 1 for day in (1, 2, 3)})
@@ -123,6 +152,7 @@ def test_what_is_guessed_repeated_or_left_out_is_a_warning(decay):
     (lambda frame: frame["x"].to_numpy(), "sample_step="),
     (lambda frame: [frame, frame.assign(y=1)], "same columns"),
     (lambda frame: [frame, frame.set_axis(pd.date_range("2024-01-01", periods=40))], "dates"),
+    (lambda frame: frame.assign(CENS=2), "CENS = 2"),
     (lambda frame: [], "empty"),
     (lambda frame: "absent.csv", "absent.csv"),
 ])
