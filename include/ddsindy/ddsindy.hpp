@@ -10,6 +10,7 @@
 
 #include "ddsindy/equations/model_file.hpp"
 #include "ddsindy/forecast/forecast.hpp"
+#include "ddsindy/identify/compare.hpp"
 #include "ddsindy/identify/discover.hpp"
 #include "ddsindy/identify/identify.hpp"
 #include "ddsindy/identify/search.hpp"

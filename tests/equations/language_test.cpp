@@ -145,7 +145,7 @@ TEST_CASE("A faulty line is refused with its number and its cause", "[language]"
       {"history y = lag[1](t)", "no int, lag or sigma"},
       {"history y = 1, y = 2", "given twice"},
       {"start y = t", "finite number"},
-      {"format 5", "use a newer ddsindy"},
+      {"format 6", "use a newer ddsindy"},
   }));
   CAPTURE(line);
   CHECK_THROWS_WITH(Formula("y' = 1\n" + line, {}, "f.txt"), Contains("f.txt, line 2: ") && Contains(cause));

@@ -139,6 +139,24 @@ TEST_CASE("A file of format 4 loads", "[model]") {
   CHECK(to_text(model).starts_with("# ddsindy model\nformat 4\n"));
 }
 
+TEST_CASE("A file of format 5 loads", "[model]") {
+  const Model model = load(std::filesystem::path(__FILE__).parent_path() / "format_5.txt");
+  CHECK(to_text(model.jumps.at(0)) == "jump gut = AMT after 0.5");
+  CHECK(model.start_time == -1);
+  CHECK(with_values(model, {{"t0", -2}}).start_time == -2);
+  CHECK(model.noise.at("positive") == NoiseKind::binomial);
+  CHECK(model.trials.at("positive").text() == "tested");
+  CHECK(model.proportional_scatter.at("x") == 0.0625);
+  CHECK(model.random.at("c") == 0.375);
+  CHECK(model.runs.at(1).values.at("c") == -0.25);
+  CHECK(model.priors.at("k") == Prior{PriorKind::lognormal, 2, 0.5});
+  CHECK(derived_values(model).at("half_life") == Approx(0.462098));
+  CHECK(model.intervals.at("t0") == Interval{-5, -0.5, true, true, false});
+  CHECK_THAT(to_text(model), Contains("(0.25, 0.5, 0.75, 1, 0.75, 0.5, 0.125) periodic levels"));
+  CHECK(parse_model(to_text(model)) == model);
+  CHECK(to_text(model).starts_with("# ddsindy model\nformat 5\n"));
+}
+
 TEST_CASE("The time of the start may be a date", "[model]") {
   CHECK(parse_model("x' = -x; start t = 1970-02-01").start_time == 31);
   CHECK_THROWS_WITH(parse_model("x' = -x; start t = 2023-02-29"), Contains("no date"));

@@ -16,7 +16,7 @@ TEST_CASE("Every kind of noise can be stated", "[language]") {
                                   NoiseKind::negative_binomial);
   const NoiseStatement noise = parse_statements("x' ~ x\nnoise x = " + to_text(kind)).noise.at("x");
   CHECK(noise.kind == kind);
-  CHECK(!noise.deviation);
+  CHECK(!noise.argument);
   CHECK(noise.place == "the formula, line 2");
 }
 
@@ -27,7 +27,7 @@ TEST_CASE("A known deviation is spelt as in the data, and is no input", "[langua
     return bind_names(parse_statements("x' ~ x; y' ~ x; noise " + noise), data);
   };
   const Statements statements = bound("x = normal(2*sd), y = poisson");
-  CHECK(expression_text(statements.noise.at("X").deviation) == "2*SD");
+  CHECK(expression_text(statements.noise.at("X").argument) == "2*SD");
   CHECK(statements.noise.at("y").kind == NoiseKind::poisson);
   CHECK(statements.columns() == std::vector<std::string>{"X", "y"});
   CHECK_THROWS_WITH(bound("sd = normal"), Contains("has no equation"));

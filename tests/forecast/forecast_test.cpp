@@ -51,6 +51,17 @@ TEST_CASE("Clean samples are continued exactly, through a window and with a seco
   CHECK(series::worst_error(ahead.times, ahead.state("x").centre, series::cosine) < 1e-3);
 }
 
+TEST_CASE("A scenario holds from the last sample on, and leaves the past as it was") {
+  // The hidden z has reached 0.5 t by the last sample, under the old rate.
+  const Model model = parse_model("rate = 0.5; z' = rate; x' = z; start t = 0, z = 0, x = 0; scatter x = 0.01");
+  const Dataset data({series::sampled(
+      "x", [](double t) { return t * t / 4; }, series::spaced(0, 4, 20), 0.01)});
+  const Forecast ahead = forecast(model, data, {.until = 6, .scenario = {{"rate", -1}}});
+  CHECK(ahead.state("z").centre.back() == Approx(0).margin(0.02));
+  CHECK(ahead.state("x").centre.back() == Approx(4 + 2 * 2 - 2).margin(0.05));
+  CHECK_THROWS_WITH(forecast(model, data, {.until = 6, .scenario = {{"rat", 1}}}), Contains("rate"));
+}
+
 TEST_CASE("The uncertainty of a fitted number widens the interval", "[threads]") {
   const Model model = parse_model("x' = 0.30000001; scatter x = 0; fitted 0.30000001: 0.03, 0.04");
   const Dataset last({Signal("x", std::vector{0.0}, std::vector{1.0})});
@@ -99,7 +110,7 @@ TEST_CASE("The noise of a count has the negative binomial's moments") {
   detail::Random random(5);
   Eigen::ArrayXd counts(40'000);
   for (double& count : counts)
-    count = detail::SampleNoise(NoiseKind::negative_binomial, scatter, random.normal(), random).sample_of(mean);
+    count = detail::SampleNoise(NoiseKind::negative_binomial, {scatter}, random.normal(), random).sample_of(mean, 0);
   CHECK(counts.mean() == Approx(mean).epsilon(0.02));
   CHECK((counts - mean).square().mean() == Approx(mean + detail::square(scatter * mean)).epsilon(0.05));
 }

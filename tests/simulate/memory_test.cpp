@@ -65,4 +65,17 @@ TEST_CASE("atan, erf and erfc are the integrals of their derivatives", "[simulat
                  [](double) { return 0; }) < 1e-9);
 }
 
+TEST_CASE("A helper that switches in time is remembered as it was then") {
+  // The flow is the rate of x, so its integral over a window is the change of x. Before the start x is 1.
+  const double when = GENERATE(100.3, 102.7, 99.4);
+  const Model model = with_values(parse_model("when = 1; flow = (0.2 + 0.3*step(t - when))*x; x' = flow; "
+                                              "y = int[-1, 0](flow); start t = 100, x = 1"),
+                                  {{"when", when}});
+  const auto exposure = [&](double t) { return 0.2 * (t - 100) + 0.3 * (std::max(t, when) - std::max(100.0, when)); };
+  const auto total = [&](double t) { return t < 100 ? 1 + exposure(t) : std::exp(exposure(t)); };
+  const Trajectory solution = simulate(model, {.until = 106, .step = 0.25});
+  for (const double t : series::spaced(100, 106, 24))
+    CHECK(solution.at("y", t) == Approx(total(t) - total(t - 1)).epsilon(1e-6));
+}
+
 }  // namespace ddsindy::memory_test

@@ -21,7 +21,7 @@ namespace ddsindy::detail {
 inline double weight_at(const Expr& e, double sigma) {
   if (!depends(e, uses::sigma)) return value_of(e);
   if (e->op == Op::sigma) return sigma;
-  if (e->op == Op::spline) return spline_value(count(e->args), [&](int k) { return weight_at(e->args[k], sigma); });
+  if (e->op == Op::spline) return spline_value(*e, [&](int k) { return weight_at(e->args[k], sigma); });
   std::vector<double> a;
   a.reserve(e->args.size());
   for (const Expr& arg : e->args) a.push_back(weight_at(arg, sigma));

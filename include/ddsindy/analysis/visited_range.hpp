@@ -6,7 +6,7 @@
 
 #include "ddsindy/analysis/equilibrium_search.hpp"
 #include "ddsindy/library/conditions.hpp"
-#include "ddsindy/simulate/simulation.hpp"
+#include "ddsindy/simulate/simulate.hpp"
 
 namespace ddsindy::detail {
 
@@ -29,7 +29,7 @@ inline std::vector<ColumnRange> visited_ranges(const Model& model, const std::ve
       try {
         const SimulateOptions how{
             .until = last, .step = (last - first) / points, .from = from, .tolerance = 1e-4, .run = 0};
-        if (simulated.runs.empty()) simulated = Simulation(for_run(model, 0), data, how).run().data();
+        if (simulated.runs.empty()) simulated = simulate(for_run(model, 0), data, how).data();
       } catch (const Error&) {
         continue;
       }

@@ -2,6 +2,7 @@
 
 #define DDSINDY_DEFINE_CORE
 
+#include "ddsindy/core/distributions.hpp"
 #include "ddsindy/core/encoding.hpp"
 #include "ddsindy/core/file.hpp"
 #include "ddsindy/core/numeric.hpp"

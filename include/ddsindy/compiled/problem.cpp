@@ -4,6 +4,7 @@
 
 #include "ddsindy/problem/problem.hpp"
 #include "ddsindy/problem/candidates.hpp"
+#include "ddsindy/problem/censored_sample.hpp"
 #include "ddsindy/problem/function_bases.hpp"
 #include "ddsindy/problem/hypothesis.hpp"
 #include "ddsindy/problem/mass_action.hpp"

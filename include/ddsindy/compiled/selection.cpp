@@ -8,6 +8,7 @@
 #include "ddsindy/selection/leaderboard.hpp"
 #include "ddsindy/selection/model_space.hpp"
 #include "ddsindy/selection/moves.hpp"
+#include "ddsindy/selection/profiles.hpp"
 #include "ddsindy/selection/simulation_score.hpp"
 #include "ddsindy/selection/stepwise_search.hpp"
 #include "ddsindy/selection/verdict.hpp"

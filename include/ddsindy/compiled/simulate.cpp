@@ -3,6 +3,7 @@
 #define DDSINDY_DEFINE_SIMULATE
 
 #include "ddsindy/simulate/simulate.hpp"
+#include "ddsindy/simulate/block_triangular.hpp"
 #include "ddsindy/simulate/bound_model.hpp"
 #include "ddsindy/simulate/breakpoints.hpp"
 #include "ddsindy/simulate/collocation.hpp"

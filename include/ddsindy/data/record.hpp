@@ -29,6 +29,9 @@ struct Dose {
   Kind kind = Kind::single;
   double duration = 0;  ///< Over which it flows in; 0 for all at once.
   double interval = 0;
+  /// From the parameters, the time that passes before it acts. Empty if none does.
+  std::function<double(const Eigen::VectorXd&)> wait{};
+  bool fitted_wait = false;  ///< Whether that holds an unknown.
 };
 
 /// A run made ready for one formula: a track for each of its columns, in the formula's order. Its times count from

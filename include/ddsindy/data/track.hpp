@@ -51,19 +51,19 @@ struct TrackSettings {
 
 /// One column of one run, readable at any time: its history, then a curve through its samples.
 struct Track {
-  std::string name;
-  std::function<double(double)> history;
+  std::string name{};
+  std::function<double(double)> history{};
   /// The times within a range at which the history switches or has a narrow feature. Empty if it cannot have any.
-  std::function<std::vector<double>(double from, double to)> history_cuts;
-  Interpolant curve;     ///< Through the samples, or through their smoothed values.
-  SharedValues samples;  ///< As measured, at the curve's times. Replicates have their mean.
+  std::function<std::vector<double>(double from, double to)> history_cuts{};
+  Interpolant curve{};     ///< Through the samples, or through their smoothed values.
+  SharedValues samples{};  ///< As measured, at the curve's times. Replicates have their mean.
   /// Each sample, where they are not simply those above: see each_time.
-  std::vector<double> replicate_times;
-  std::vector<double> replicates;
-  std::vector<double> jumps;  ///< The times at which doses make it jump, ascending.
-  std::vector<double> rates;  ///< Measured rates at the same times, NaN where missing; empty if there are none.
-  int points = 2;             ///< See Interpolant.
-  NoiseEstimate noise;
+  std::vector<double> replicate_times{};
+  std::vector<double> replicates{};
+  std::vector<double> jumps{};  ///< The times at which doses make it jump, ascending.
+  std::vector<double> rates{};  ///< Measured rates at the same times, NaN where missing; empty if there are none.
+  int points = 2;               ///< See Interpolant.
+  NoiseEstimate noise{};
   NoiseShape shape = NoiseShape::even;
   double relative_noise = 0;  ///< The level in the logarithms, if the noise is proportional.
   bool constant = false;      ///< An input whose one value holds throughout.
@@ -75,7 +75,7 @@ struct Track {
   /// Whether it is the state of a map. Its samples are then read as they are, and each missing one is a gap.
   bool map = false;
   double map_step = 0;
-  std::vector<int> map_gaps;  ///< The samples after which one is missing.
+  std::vector<int> map_gaps{};  ///< The samples after which one is missing.
 
   [[nodiscard]] const std::vector<double>& times() const { return curve.times(); }
   [[nodiscard]] int size() const { return curve.size(); }

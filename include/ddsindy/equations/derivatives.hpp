@@ -110,7 +110,7 @@ inline double call_partial(const Node& call, std::vector<double>& arguments, int
   const auto value = [&](double x) {
     arguments[k] = x;
     if (call.op == Op::callable) return (*call.function)(arguments);
-    return spline_value(count(arguments), [&](int j) { return arguments[j]; });
+    return spline_value(call, [&](int j) { return arguments[j]; });
   };
   const double slope =
       central_difference(value, given, call.op == Op::spline && k == 0 ? arguments[2] - arguments[1] : std::abs(given));
@@ -225,9 +225,10 @@ DDSINDY_INLINE void TapeGradient::through_call(const Tape::Step& step, const Reg
       if (active_[call.arguments[k]] != 0) add(call.arguments[k], outer * call_partial(*call.node, arguments, k));
     }
     if (!spline) continue;
-    const SplineBasis basis(arguments[0], arguments[1], arguments[2], count(arguments) - first_coefficient);
+    const SplineBasis basis(spline_kind(*call.node), arguments[0], arguments[1], arguments[2],
+                            count(arguments) - first_coefficient);
     for (int j = 0; j <= spline_degree; ++j)
-      add(call.arguments[first_coefficient + basis.first + j], outer * basis.weights[j]);
+      add(call.arguments[first_coefficient + basis.coefficient(j)], outer * basis.weights[j]);
   }
 }
 

@@ -18,8 +18,8 @@ std::vector<Separated> separate(const Expr& e);
 
 /// The same value in the form that is evaluated. Every lag holds a single column. The body of every integral that
 /// separates is exactly `weight * past`, and that of any other, or of one whose window varies, is `body + 0`, which
-/// marks it as general.
-Expr factored(const Expr& e);
+/// marks it as general. With `timed_pasts`, `t + sigma` counts as part of the past, where it is written as `t`.
+Expr factored(const Expr& e, bool timed_pasts = false);
 
 #ifdef DDSINDY_DEFINE_EQUATIONS
 
@@ -52,8 +52,19 @@ DDSINDY_INLINE std::vector<Separated> separate(const Expr& e) {
   return parts;
 }
 
-DDSINDY_INLINE Expr factored(const Expr& e) {
-  return rewrite(e, [](const Expr& node) {
+/// As `separate`, with the time of the past as one more column.
+inline std::vector<Separated> separate_timed(const Expr& e) {
+  const Expr then = column("\n");  // No name holds a line break.
+  std::vector<Separated> parts = separate(rewrite(e, [&](const Expr& node) {
+    return node->op == Op::add && node->args[0]->op == Op::time && node->args[1]->op == Op::sigma ? then : node;
+  }));
+  for (Separated& part : parts)
+    part.past = rewrite(part.past, [&](const Expr& node) { return same(node, then) ? make(Op::time) : node; });
+  return parts;
+}
+
+DDSINDY_INLINE Expr factored(const Expr& e, bool timed_pasts) {
+  return rewrite(e, [&](const Expr& node) {
     if (node->op == Op::lag) {
       const Expr& delay = node->args[1];
       return rewrite(node->args[0], [&](const Expr& inner) {
@@ -65,7 +76,9 @@ DDSINDY_INLINE Expr factored(const Expr& e) {
     const auto over_window = [&](const Expr& body) { return make(Op::integral, {body, node->args[1], node->args[2]}); };
     if (has_varying_delay(node)) return over_window(binary(Op::add, node->args[0], number(0)));
     Expr sum;
-    for (const Separated& part : separate(node->args[0])) {
+    std::vector<Separated> parts = separate(node->args[0]);
+    if (parts.empty() && timed_pasts) parts = separate_timed(node->args[0]);
+    for (const Separated& part : parts) {
       const Expr term = times(part.present, over_window(binary(Op::multiply, part.weight, part.past)));
       sum = sum ? binary(Op::add, sum, term) : term;
     }

@@ -52,6 +52,8 @@ DDSINDY_INLINE Formula FormulaText::parse(std::string_view text, const std::vect
                                           const std::string& source) {
   Statements statements = parse_statements(text, source, functions);
   if (statements.equations.empty()) throw Error(source + " has no equation: add a line such as x' ~ poly(2, x)");
+  statements.text = text;
+  statements.source = source;
   return Access::wrap<Formula>(std::move(statements));
 }
 

@@ -67,11 +67,15 @@ class FunctionStatements {
     check_range(range, lexer.place());
     if (range.lower == range.upper) lexer.fail("the range of '" + name.text + "' is one point: widen it");
     if (lexer.at("per")) lexer.fail("a function cannot be per run: multiply it by an unknown that is");
-    if (unknown) {
-      statements.functions.push_back({range, argument, lexer.place()});
-    } else {
-      splines_[name.text] = {range, coefficients(lexer, parser)};
+    if (!unknown) {
+      splines_[name.text] = spline_on(range, lexer, parser);
+      return;
     }
+    UnknownFunction& function = statements.functions.emplace_back(UnknownFunction{range, argument, lexer.place()});
+    if (!lexer.accept("periodic")) return;
+    function.kind = SplineKind::periodic;
+    function.period = lexer.done() || lexer.at(";") ? 0 : parser.constant();
+    if (function.period <= 0) lexer.fail("the period of '" + name.text + "' must be positive, as in 'periodic 7'");
   }
 
   /// Gives each call of a spline its numbers, and checks where the functions stand.
@@ -86,7 +90,7 @@ class FunctionStatements {
     }
     std::vector<Expr> elsewhere = statements.conditions();
     for (const auto& entry : statements.noise) {
-      if (entry.second.deviation) elsewhere.push_back(entry.second.deviation);
+      if (entry.second.argument) elsewhere.push_back(entry.second.argument);
     }
     visit(sum_of(elsewhere), [&](const Expr& node) {
       if (node->op == Op::spline)
@@ -96,7 +100,8 @@ class FunctionStatements {
     statements.rewrite_terms([&](const Expr& node) {
       const auto known = node->op == Op::spline ? splines_.find(node->name) : splines_.end();
       if (known == splines_.end()) return node;
-      return with_spline(node, known->second.knots.lower, known->second.knots.upper, known->second.coefficients);
+      const Spline& own = known->second;
+      return with_spline(node, own.kind, own.knots.lower, own.knots.upper, own.coefficients);
     });
   }
 
@@ -104,20 +109,24 @@ class FunctionStatements {
   struct Spline {
     Unknown knots;
     std::vector<Expr> coefficients;
+    SplineKind kind = SplineKind::open;
   };
 
-  static std::vector<Expr> coefficients(Lexer& lexer, ExpressionParser& parser) {
+  static Spline spline_on(const Unknown& knots, Lexer& lexer, ExpressionParser& parser) {
     std::vector<Expr> all;
     lexer.expect("(");
     do {
       all.push_back(number(parser.constant()));
     } while (lexer.accept(","));
     lexer.expect(")");
-    if (count(all) <= spline_degree || count(all) > limits::spline_coefficients) {
-      lexer.fail("a spline needs from " + std::to_string(spline_degree + 1) + " coefficients to the limit of " +
+    SplineKind kind = SplineKind::open;
+    if (lexer.accept("periodic")) kind = lexer.accept("levels") ? SplineKind::levels : SplineKind::periodic;
+    const int fewest = kind == SplineKind::open ? spline_degree + 1 : 2;
+    if (count(all) < fewest || count(all) > limits::spline_coefficients) {
+      lexer.fail("a spline needs from " + std::to_string(fewest) + " coefficients to the limit of " +
                  std::to_string(limits::spline_coefficients));
     }
-    return all;
+    return {knots, all, kind};
   }
 
   std::vector<std::string> names_;

@@ -93,10 +93,9 @@ DDSINDY_INLINE Helpers::Helpers(Statements& statements, const std::vector<std::s
       for (Expr& term : equation.terms) term = with_column(term, name, value);
       for (Expr& term : equation.fixed) term = with_column(term, name, value);
     }
-    for (JumpStatement& jump : statements.jumps) {
-      jump.size = with_column(jump.size, name, value);
-      if (jump.when) jump.when = with_column(jump.when, name, value);
-    }
+    for (JumpStatement& jump : statements.jumps)
+      jump.change_parts([&](const Expr& part) { return with_column(part, name, value); });
+
     list_.push_back({name, sum_of(written.equations[e].terms), {}});
   }
   for (Helper& helper : list_) helper.value = sum_of(statements.equations[statements.equation_of(helper.name)].terms);

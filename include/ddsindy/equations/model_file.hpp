@@ -5,7 +5,7 @@
 #include <filesystem>
 #include <string>
 #include <string_view>
-#include <tuple>
+#include <utility>
 #include <vector>
 
 #include "ddsindy/data/dates.hpp"
@@ -68,6 +68,9 @@ inline std::string savable_name(const std::string& name) {
   return name_text(name);
 }
 
+/// A bare `in` would make the keyword the name of an unknown.
+inline std::string name_after_keyword(const std::string& name) { return name == "in" ? "`in`" : savable_name(name); }
+
 /// A state, or its rate.
 inline std::string savable_subject(const std::string& name, const Statements& statements) {
   const int e = name.ends_with('\'') ? statements.equation_of(state_of_rate(name)) : -1;
@@ -88,7 +91,8 @@ inline std::vector<std::string> spline_lines(const Statements& statements) {
     const bool named = argument->args.empty() && argument->op != Op::number;
     lines.push_back(expression_text(named ? node : called_with(node, column("x"))) + " = spline[" +
                     expression_text(node->args[1]) + ", " + expression_text(node->args[2]) + "](" +
-                    join(numbers, ", ") + ')');
+                    join(numbers, ", ") + ')' + (spline_kind(*node) != SplineKind::open ? " periodic" : "") +
+                    (spline_kind(*node) == SplineKind::levels ? " levels" : ""));
   });
   return lines;
 }
@@ -109,6 +113,16 @@ inline std::string fitted_line(const FittedNumber& fitted) {
 
 /// The earliest format that can hold the model, so that older releases open what they can.
 inline int format_of(const Model& model, const Statements& statements) {
+  const auto repeats = [](const Expr& node) {
+    return node->op == Op::spline && spline_kind(*node) != SplineKind::open;
+  };
+  const auto waits = [](const Jump& jump) { return jump.after.has_value(); };
+  const auto later_kind = [](const auto& noise) { return noise.second >= NoiseKind::binomial; };
+  if (!model.random.empty() || !model.priors.empty() || !model.derived.empty() || !model.intervals.empty() ||
+      !model.proportional_scatter.empty() || model.start_time_by_run || any_node(sum_of(statements.sides()), repeats) ||
+      std::any_of(model.jumps.begin(), model.jumps.end(), waits) ||
+      std::any_of(model.noise.begin(), model.noise.end(), later_kind))
+    return 5;
   const auto is_new = [](const Expr& node) {
     return is_date(node) || is_endless(node) || (node->op >= Op::atan && node->op <= Op::erfc) ||
            node->op == Op::less || node->op == Op::greater;
@@ -133,15 +147,42 @@ inline int format_of(const Model& model, const Statements& statements) {
 /// The model with the names of its fitted unknowns in the place of their values, unless it was changed without them.
 inline Model with_names(Model model) {
   if (!model.parametric || filled_in(model) != model) {
-    for (FittedNumber& fitted : model.fitted) fitted.name.clear();
+    // What was said of those names goes with them.
+    for (FittedNumber& fitted : model.fitted) {
+      if (fitted.name.empty()) continue;
+      model.priors.erase(std::exchange(fitted.name, {}));
+      model.derived.clear();
+      model.intervals.clear();
+    }
     std::erase_if(model.fitted, [](const FittedNumber& fitted) { return fitted.errors.empty(); });
     return model;
   }
-  const ParametricForm& form = *model.parametric;
-  std::tie(model.equations, model.history, model.start_by_run, model.jumps) =
-      std::tie(form.equations, form.history, form.start, form.jumps);
+  const ParametricForm form = *model.parametric;
   for (const auto& entry : form.start) model.start.erase(entry.first);
-  return model;
+  if (form.start_time) model.start_time.reset();
+  return with_form(std::move(model), form);
+}
+
+/// The priors, the random effects, the derived quantities and the intervals.
+inline std::string inference_lines(const Model& model) {
+  const auto text = [](const Expr& e) {
+    check_savable(e);
+    return expression_text(e);
+  };
+  std::string lines;
+  for (const auto& [name, deviation] : model.random)
+    lines += "random " + name_after_keyword(name) + " = " + text(number(deviation)) + '\n';
+  for (const auto& [name, prior] : model.priors) {
+    lines += "prior " + name_after_keyword(name) + " = " + to_text(prior.kind) + '(' + text(number(prior.centre)) +
+             ", " + text(number(prior.spread)) + ")\n";
+  }
+  for (const DerivedQuantity& own : model.derived)
+    lines += "derive " + name_after_keyword(own.name) + " = " + text(tree(own.expression)) + '\n';
+  for (const auto& [name, own] : model.intervals) {
+    lines += "interval " + name_after_keyword(name) + " = " + (own.open_below ? '(' : '[') + text(number(own.lower)) +
+             ", " + text(number(own.upper)) + (own.open_above ? ')' : ']') + (own.profiled ? " profiled\n" : "\n");
+  }
+  return lines;
 }
 
 inline std::string process_lines(const std::string& subject, const ProcessNoise& noise) {
@@ -173,27 +214,34 @@ DDSINDY_INLINE std::string to_text(const Model& given) {
   for (const auto& [name, value] : statements.history) text += "history " + setting(name, value) + '\n';
   if (const std::optional<double>& time = model.start_time)
     text += "start t = " + (model.local_start ? detail::date_text(*time) : detail::number_text(*time)) + '\n';
+  if (model.start_time_by_run) text += "start t = " + model.start_time_by_run->text(0) + '\n';
   for (const auto& [name, value] : statements.start) text += "start " + setting(name, value) + '\n';
   for (const detail::JumpStatement& jump : statements.jumps) {
     detail::check_savable(detail::sum_of(jump.parts()));
     text += "jump " + setting(jump.state, jump.size) +
-            (jump.when ? " when " + detail::expression_text(jump.when) : "") + '\n';
+            (jump.when ? " when " + detail::expression_text(jump.when) : "") +
+            (jump.after ? " after " + detail::expression_text(jump.after) : "") + '\n';
   }
   for (const std::string& name : model.steps) text += "steps " + detail::savable_name(name) + '\n';
   for (const RunValues& run : model.runs) {
     std::vector<std::string> values;
     values.reserve(run.values.size());
     for (const auto& [name, value] : run.values) values.push_back(setting(name, detail::number(value)));
-    const std::string name = detail::savable_name(run.run);
-    text += "run " + (name == "in" ? "`in`" : name) + ": " + detail::join(values, ", ") + '\n';
+    text += "run " + detail::name_after_keyword(run.run) + ": " + detail::join(values, ", ") + '\n';
   }
-  for (const auto& [name, kind] : model.noise)
-    text += "noise " + detail::savable_name(name) + " = " + to_text(kind) + '\n';
-  for (const auto& [name, size] : model.scatter) text += "scatter " + setting(name, detail::number(size)) + '\n';
+  for (const auto& [name, stated] : statements.noise) {
+    text += "noise " + detail::savable_name(name) + " = " + to_text(stated.kind) +
+            (stated.argument ? '(' + detail::expression_text(stated.argument) + ")\n" : "\n");
+  }
+  for (const auto& [name, size] : model.scatter) {
+    const auto share = model.proportional_scatter.find(name);
+    text += "scatter " + setting(name, detail::number(size)) +
+            (share != model.proportional_scatter.end() ? ", " + detail::number_text(share->second) : "") + '\n';
+  }
   for (const auto& [name, noise] : model.process)
     text += detail::process_lines(detail::savable_subject(name, statements), noise);
   for (const FittedNumber& fitted : model.fitted) text += detail::fitted_line(fitted) + '\n';
-  return text;
+  return text + detail::inference_lines(model);
 }
 
 DDSINDY_INLINE Model parse_model(std::string_view text, const std::vector<Function>& functions,
@@ -219,6 +267,17 @@ DDSINDY_INLINE Model parse_model(std::string_view text, const std::vector<Functi
   for (const auto& [name, stated] : statements.noise) model.noise.emplace(name, stated.kind);
   model.scatter = statements.scatter;
   model.fitted = statements.fitted;
+  model.proportional_scatter = statements.proportional_scatter;
+  model.priors = statements.priors;
+  model.intervals = statements.intervals;
+  for (const auto& [name, deviation] : statements.random) {
+    if (deviation == 0)
+      throw Error(source + ": the spread of '" + name + "' is still unknown: write it as in 'random " + name +
+                  " = 0.3', or fit the formula and save the result");
+    model.random.emplace(name, deviation);
+  }
+  for (const detail::DerivedStatement& line : statements.derived)
+    model.derived.push_back({line.name, detail::expression_of(known(line.written, line.place))});
   for (const auto& [name, stated] : statements.process) model.process.emplace(name, stated.noise);
   for (const detail::Statement& line : statements.equations) {
     if (!line.as_written) {

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <functional>
 #include <map>
 #include <optional>
 #include <ostream>
@@ -43,9 +44,18 @@ struct Equation {
 struct Jump {
   std::string state{};
   Expression size{};
-  std::optional<Expression> when{};  ///< A comparison, such as x > 8.
+  std::optional<Expression> when{};   ///< A comparison, such as x > 8.
+  std::optional<Expression> after{};  ///< The wait before a dose acts.
 
   bool operator==(const Jump&) const = default;
+};
+
+/// A function of a model's fitted unknowns.
+struct DerivedQuantity {
+  std::string name{};
+  Expression expression{};
+
+  bool operator==(const DerivedQuantity&) const = default;
 };
 
 /// The parts of a model that may hold fitted unknowns, with their names in the place of their values.
@@ -54,6 +64,7 @@ struct ParametricForm {
   std::map<std::string, Expression> history{};
   std::map<std::string, Expression> start{};
   std::vector<Jump> jumps{};
+  std::optional<Expression> start_time{};
 
   bool operator==(const ParametricForm&) const = default;
 };
@@ -77,6 +88,14 @@ struct Model {
   /// The unknowns are those of `fitted` that have a name. It counts only while it agrees with the fields above.
   std::optional<ParametricForm> parametric{};
   bool local_start = false;  ///< Whether `start_time` is a date with no zone, and so on the clock of the data.
+  std::optional<Expression> start_time_by_run{};  ///< In the place of `start_time`, if that holds per-run values.
+  std::map<std::string, Expression> trials{};     ///< Of binomial noise, in numbers and columns.
+  /// Of combined noise: the part of the standard deviation that is a share of the prediction. `scatter` is its floor.
+  std::map<std::string, double> proportional_scatter{};
+  std::map<std::string, double> random{};  ///< The standard deviation of each random effect. `runs` has their values.
+  std::map<std::string, Prior> priors{};   ///< Under which it was fitted.
+  std::vector<DerivedQuantity> derived{};
+  std::map<std::string, Interval> intervals{};  ///< Of those, and of whatever was profiled.
 
   bool operator==(const Model&) const = default;
 };
@@ -97,6 +116,14 @@ std::string saved_run_name(std::string name, int run);
 /// A model with all of the statements but their equations. `filled` puts values in the place of unknowns.
 Model model_frame(const Statements& statements, FunctionRef<Expr(const Expr&)> filled);
 
+/// The model's own expressions, whatever they hold.
+ParametricForm form_of(const Model& model);
+/// The model with these in their place.
+Model with_form(Model model, const ParametricForm& form);
+
+/// The plain model at these values of its per-run unknowns. A random effect that has none is 0, as in a typical run.
+Model at_run_values(const Model& model, const RunValues& run);
+
 /// The model with the values of `fitted` in the place of the names in its parametric form, which it must have.
 Model filled_in(Model model);
 
@@ -107,6 +134,9 @@ Model with_parametric_form(Model named);
 
 /// The model with other values of its fitted unknowns, or of helpers that are plain numbers. They count as exact.
 Model with_values(const Model& model, const std::map<std::string, double>& values);
+
+/// The value of each derived quantity that all runs share, at the model's numbers. Random effects are 0 in it.
+std::map<std::string, double> derived_values(const Model& model);
 
 /// The model with the values of one run, counted from 0, in the place of its per-run unknowns.
 Model for_run(const Model& model, int run);
@@ -153,15 +183,21 @@ DDSINDY_INLINE Statements statements_of(const Model& model) {
   if (model.local_start) statements.local_dates = {"t"};
   statements.fitted = model.fitted;
   statements.scatter = model.scatter;
+  statements.proportional_scatter = model.proportional_scatter;
+  if (model.start_time_by_run) statements.unknown_start_time = tree(*model.start_time_by_run);
   for (const auto& [name, noise] : model.process)
     statements.process.emplace(name, ProcessStatement{noise, "the process noise of '" + name + "'"});
-  for (const auto& [name, kind] : model.noise)
-    statements.noise.emplace(name, NoiseStatement{.kind = kind, .place = "the noise of '" + name + "'"});
+  for (const auto& [name, kind] : model.noise) {
+    const bool binomial = kind == NoiseKind::binomial;
+    if (binomial && !model.trials.contains(name))
+      throw Error("the binomial noise of '" + name + "' needs its trials: add them to Model::trials");
+    statements.noise[name] = {kind, binomial ? tree(model.trials.at(name)) : nullptr, "the noise of '" + name + "'"};
+  }
   for (const auto& [name, value] : model.start) statements.start.emplace(name, number(value));
   for (const auto& [name, value] : model.start_by_run) statements.start.emplace(name, tree(value));
   for (const Jump& jump : model.jumps)
-    statements.jumps.push_back(
-        {jump.state, tree(jump.size), "the jump of '" + jump.state + "'", jump.when ? tree(*jump.when) : nullptr});
+    statements.jumps.push_back({jump.state, tree(jump.size), "the jump of '" + jump.state + "'",
+                                jump.when ? tree(*jump.when) : nullptr, jump.after ? tree(*jump.after) : nullptr});
   for (const auto& [name, value] : model.history) statements.history.emplace(name, tree(value));
   for (const Equation& equation : model.equations) {
     Statement line{.state = equation.state, .kind = equation.kind, .as_written = true, .order = equation.order};
@@ -184,6 +220,12 @@ inline std::string primes_of(const Equation& equation) {
   return equation.order == 2 ? "''" : "'";
 }
 
+inline void set_start_time(const Expr& time, Model& model) {
+  const bool by_run = depends(time, uses::parameter);
+  model.start_time = by_run ? std::nullopt : std::optional(value_of(time));
+  model.start_time_by_run = by_run ? std::optional(expression_of(time)) : std::nullopt;
+}
+
 DDSINDY_INLINE Model model_frame(const Statements& statements, FunctionRef<Expr(const Expr&)> filled) {
   Model model{.steps = statements.steps,
               .start_time = statements.start_time,
@@ -201,7 +243,25 @@ DDSINDY_INLINE Model model_frame(const Statements& statements, FunctionRef<Expr(
   for (const JumpStatement& jump : statements.jumps) {
     model.jumps.push_back({jump.state, expression_of(filled(jump.size))});
     if (jump.when) model.jumps.back().when = expression_of(filled(jump.when));
+    if (jump.after) model.jumps.back().after = expression_of(filled(jump.after));
   }
+  if (statements.unknown_start_time) set_start_time(filled(statements.unknown_start_time), model);
+  for (const auto& [name, stated] : statements.noise) {
+    if (stated.kind == NoiseKind::binomial) model.trials.emplace(name, expression_of(stated.argument));
+  }
+  return model;
+}
+
+DDSINDY_INLINE ParametricForm form_of(const Model& model) {
+  return {model.equations, model.history, model.start_by_run, model.jumps, model.start_time_by_run};
+}
+
+DDSINDY_INLINE Model with_form(Model model, const ParametricForm& form) {
+  model.equations = form.equations;
+  model.history = form.history;
+  model.start_by_run = form.start;
+  model.jumps = form.jumps;
+  model.start_time_by_run = form.start_time;
   return model;
 }
 
@@ -211,10 +271,9 @@ DDSINDY_INLINE Model filled_in(Model model) {
     const Expr changed = rewrite(tree(e), [&](const Expr& node) { return with_fitted_value(node, model.fitted); });
     return depends(tree(e), uses::parameter) ? expression_of(with_folded_signs(changed)) : e;
   };
-  model.equations = form.equations;
-  model.history = form.history;
-  model.jumps = form.jumps;
+  model = with_form(std::move(model), form);
   model.start_by_run.clear();
+  if (form.start_time) set_start_time(tree(filled(*form.start_time)), model);
   for (Equation& equation : model.equations) {
     for (Term& term : equation.terms) term.expression = filled(term.expression);
   }
@@ -222,6 +281,7 @@ DDSINDY_INLINE Model filled_in(Model model) {
   for (Jump& jump : model.jumps) {
     jump.size = filled(jump.size);
     if (jump.when) jump.when = filled(*jump.when);
+    if (jump.after) jump.after = filled(*jump.after);
   }
   for (const auto& [name, value] : form.start) {
     const Expression start = filled(value);
@@ -237,8 +297,31 @@ DDSINDY_INLINE Model filled_in(Model model) {
 DDSINDY_INLINE Model with_parametric_form(Model named) {
   if (std::all_of(named.fitted.begin(), named.fitted.end(), [](const FittedNumber& own) { return own.name.empty(); }))
     return named;
-  named.parametric = {named.equations, named.history, named.start_by_run, named.jumps};
+  named.parametric = form_of(named);
   return filled_in(std::move(named));
+}
+
+DDSINDY_INLINE Model at_run_values(const Model& model, const RunValues& run) {
+  const auto filled = [&](const Expr& e) {
+    return rewrite(e, [&](const Expr& node) {
+      if (node->op == Op::negate && is_plain_number(node->args[0])) return negated(node->args[0]);
+      if (node->op != Op::parameter) return node;
+      if (run.values.contains(node->name)) return number(run.values.at(node->name));
+      if (model.random.contains(node->name)) return number(0);
+      throw Error("the run '" + run.run + "' needs a value of '" + node->name + "'");
+    });
+  };
+  Model plain = model_frame(statements_of(model), filled);
+  plain.equations = model.equations;
+  plain.noise = model.noise;
+  plain.scatter = model.scatter;
+  plain.proportional_scatter = model.proportional_scatter;
+  plain.fitted = model.fitted;
+  plain.process = model.process;
+  for (Equation& equation : plain.equations) {
+    for (Term& term : equation.terms) term.expression = expression_of(filled(tree(term.expression)));
+  }
+  return plain;
 }
 
 /// Whether the equation gives its state one number for all time.
@@ -281,42 +364,53 @@ DDSINDY_INLINE Model with_values(const Model& model, const std::map<std::string,
              ? " It has no names: fit its formula and save it again, or give a number a line such as 'r = 1.8'"
              : " Its names are " + detail::join(names, ", ")));
   }
+  if (!values.empty()) changed.intervals.clear();
+  std::erase_if(changed.random,
+                [&](const auto& effect) { return values.contains(effect.first) && !changed.runs.empty(); });
   return changed.parametric ? detail::filled_in(std::move(changed)) : changed;
 }
 
+DDSINDY_INLINE std::map<std::string, double> derived_values(const Model& model) {
+  using detail::Expr;
+  using detail::Op;
+  std::map<std::string, double> values;
+  // A helper may read later ones. More levels than equations would be a loop.
+  const std::function<double(const Expr&, int)> value = [&](const Expr& e, int levels) {
+    return detail::value_of(detail::rewrite(e, [&](const Expr& node) {
+      if (node->op != Op::column && node->op != Op::parameter) return node;
+      if (node->op == Op::column && values.contains(node->name)) return detail::number(values.at(node->name));
+      double sum = model.random.contains(node->name) ? 0 : detail::not_a_number;
+      for (const FittedNumber& own : model.fitted) sum = own.name == node->name ? own.value : sum;
+      for (const Equation& equation : model.equations) {
+        if (equation.state != node->name || levels == 0) continue;
+        sum = 0;
+        for (const Term& term : equation.terms)
+          sum += term.coefficient * value(detail::tree(term.expression), levels - 1);
+      }
+      return detail::number(sum);
+    }));
+  };
+  for (const DerivedQuantity& own : model.derived) {
+    const double found = value(detail::tree(own.expression), detail::count(model.equations));
+    if (!std::isnan(found)) values.emplace(own.name, found);
+  }
+  return values;
+}
+
 DDSINDY_INLINE Model for_run(const Model& model, int run) {
-  if (model.runs.empty()) return model;
+  if (model.runs.empty()) return model.random.empty() ? model : detail::at_run_values(model, {});
   if (run < 0 || run >= detail::count(model.runs))
     throw OptionError("the model has values for " + std::to_string(model.runs.size()) +
                       " runs, and none of that number");
-  const std::map<std::string, double>& values = model.runs[run].values;
-  const auto filled = [&](const detail::Expr& e) {
-    return detail::rewrite(e, [&](const detail::Expr& node) {
-      if (node->op == detail::Op::negate && detail::is_plain_number(node->args[0]))
-        return detail::negated(node->args[0]);
-      if (node->op != detail::Op::parameter) return node;
-      if (!values.contains(node->name))
-        throw Error("the run '" + model.runs[run].run + "' needs a value of '" + node->name + "'");
-      return detail::number(values.at(node->name));
-    });
-  };
-  Model plain = detail::model_frame(detail::statements_of(model), filled);
-  plain.equations = model.equations;
-  plain.noise = model.noise;
-  plain.scatter = model.scatter;
-  plain.fitted = model.fitted;
-  plain.process = model.process;
-  for (Equation& equation : plain.equations) {
-    for (Term& term : equation.terms) term.expression = detail::expression_of(filled(detail::tree(term.expression)));
-  }
-  return plain;
+  return detail::at_run_values(model, model.runs[run]);
 }
 
 DDSINDY_INLINE std::string to_text(const Jump& jump, int digits) {
   const bool rate = jump.state.size() > 1 && jump.state.ends_with('\'');
   const std::string state = rate ? detail::expression_text(detail::rate_of(detail::state_of_rate(jump.state)))
                                  : detail::name_text(jump.state);
-  return "jump " + state + " = " + jump.size.text(digits) + (jump.when ? " when " + jump.when->text(digits) : "");
+  return "jump " + state + " = " + jump.size.text(digits) + (jump.when ? " when " + jump.when->text(digits) : "") +
+         (jump.after ? " after " + jump.after->text(digits) : "");
 }
 
 DDSINDY_INLINE std::string to_text(const Equation& equation, int digits) {

@@ -29,8 +29,8 @@ inline Expr with_endless_window(const Expr& node, const Statements& statements) 
   return make(Op::integral, {node->args[0], number(-infinity), node->args[2]});
 }
 
-/// The parameter that the name of a column stands for, if any, and else the node. In a model, a per-run value or a
-/// fitted unknown is known by its name alone.
+/// The parameter that the name of a column stands for, if any, and else the node. A random effect, and in a model a
+/// per-run value or a fitted unknown, is known by its name alone.
 inline Expr resolved(const Expr& node, const Statements& statements) {
   if (node->op != Op::column) return node;
   for (int u = 0; u < count(statements.unknowns); ++u) {
@@ -38,24 +38,33 @@ inline Expr resolved(const Expr& node, const Statements& statements) {
   }
   const auto named = [&](const FittedNumber& fitted) { return fitted.name == node->name; };
   const bool known = std::any_of(statements.fitted.begin(), statements.fitted.end(), named) ||
+                     statements.random.contains(node->name) ||
                      (!statements.runs.empty() && statements.runs[0].values.contains(node->name));
   return known ? parameter(0, node->name) : node;
 }
 
-inline void resolve_conditions(Statements& statements) {
+inline void resolve_conditions(Statements& statements, const std::string& source) {
   const auto resolve = [&](const Expr& node) { return resolved(node, statements); };
   statements.rewrite_conditions(resolve);
+  if (statements.unknown_start_time && depends(statements.unknown_start_time, uses::varying))
+    throw Error(
+        source +
+        ": 'start t' may hold only numbers, dates and unknowns: give each name in it a range, as in 't0 in [0, 10]'");
   for (const JumpStatement& jump : statements.jumps) {
     check_rates(sum_of(jump.parts()), statements, jump.place);
     if (jump.when && !depends(jump.when, uses::varying))
       throw Error(jump.place + ": the condition never changes: compare a state, an input or t, as in 'when x > 8'");
   }
   for (const auto& [name, line] : statements.noise) {
-    if (!line.deviation) continue;
-    visit(rewrite(line.deviation, resolve), [place = line.place](const Expr& node) {
+    if (!line.argument) continue;
+    visit(rewrite(line.argument, resolve), [place = line.place,
+                                            binomial = line.kind == NoiseKind::binomial](const Expr& node) {
       if (node->op != Op::parameter) return;
-      throw Error(place + ": '" + node->name +
-                  "' is an unknown, but normal(...) takes a known deviation: write normal alone to have it estimated");
+      throw Error(
+          place + ": '" + node->name +
+          (binomial
+               ? "' is an unknown, but binomial(...) takes known trials: give a column or a number"
+               : "' is an unknown, but normal(...) takes a known deviation: write normal alone to have it estimated"));
     });
   }
 }
@@ -81,7 +90,7 @@ inline void resolve_names(Statements& statements, const std::string& source) {
       }
     }
   }
-  resolve_conditions(statements);
+  resolve_conditions(statements, source);
 }
 
 /// Puts the values of a saved model's fitted unknowns in their places, and keeps the statements as they were too.
@@ -98,6 +107,10 @@ inline void fill_fitted(Statements& statements, const std::string& source) {
   const auto fill = [&](const Expr& node) { return with_fitted_value(node, statements.fitted); };
   statements.rewrite_terms(fill);
   statements.rewrite_conditions(fill);
+  for (DerivedStatement& line : statements.derived) {
+    line.written = rewrite(line.written, fill);
+    line.value = rewrite(line.value, fill);
+  }
 }
 
 }  // namespace ddsindy::detail

@@ -14,7 +14,7 @@
 namespace ddsindy {
 
 /// The distribution of a measurement around the model's value.
-enum class NoiseKind : std::uint8_t { normal, lognormal, student, poisson, negative_binomial };
+enum class NoiseKind : std::uint8_t { normal, lognormal, student, poisson, negative_binomial, binomial, combined };
 
 /// The distribution of the noise in a state's dynamics. `lognormal` is in proportion to the state.
 enum class ProcessKind : std::uint8_t { none, normal, lognormal };
@@ -40,10 +40,12 @@ namespace detail {
 inline constexpr std::array<std::string_view, 3> process_kind_names{"none", "normal", "lognormal"};
 
 /// In the order of NoiseKind.
-inline constexpr std::array<std::string_view, 5> noise_kind_names{"normal", "lognormal", "student", "poisson",
-                                                                  "negative_binomial"};
+inline constexpr std::array<std::string_view, 7> noise_kind_names{
+    "normal", "lognormal", "student", "poisson", "negative_binomial", "binomial", "combined"};
 
-inline bool is_count(NoiseKind kind) { return kind == NoiseKind::poisson || kind == NoiseKind::negative_binomial; }
+inline bool is_count(NoiseKind kind) { return kind >= NoiseKind::poisson && kind <= NoiseKind::binomial; }
+/// Whether a sample is normal, given its prediction.
+inline bool is_normal(NoiseKind kind) { return kind == NoiseKind::normal || kind == NoiseKind::combined; }
 
 /// The first sample that this kind of noise cannot give; none if it can give all.
 std::optional<double> impossible_sample(NoiseKind kind, std::span<const double> samples);

@@ -89,9 +89,9 @@ struct Program {
 
   /// `names` gives each column its index. With `watch_windows`, the outer tape also evaluates each integrand that
   /// does not separate at the ends of its window, where its switches and narrow features come in and go out.
-  /// `watched` are further expressions whose switches it is to have.
+  /// `watched` are further expressions whose switches it is to have. See `factored` for `timed_pasts`.
   Program(std::vector<Expr> expressions, const std::vector<std::string>& names, bool watch_windows = false,
-          std::vector<Expr> watched = {});
+          std::vector<Expr> watched = {}, bool timed_pasts = false);
 
   // These are long, and would otherwise be compiled into every layer.
   Program(const Program& other);
@@ -131,8 +131,8 @@ DDSINDY_INLINE BoundTape::BoundTape(const std::vector<Expr>& expressions, const 
 }
 
 DDSINDY_INLINE Program::Program(std::vector<Expr> expressions, const std::vector<std::string>& names,
-                                bool watch_windows, std::vector<Expr> watched) {
-  for (Expr& e : expressions) e = factored(e);
+                                bool watch_windows, std::vector<Expr> watched, bool timed_pasts) {
+  for (Expr& e : expressions) e = factored(e, timed_pasts);
   for (const Expr& end : watch_windows ? integrands_at_ends(expressions) : std::vector<Expr>{}) watched.push_back(end);
   outer = BoundTape(expressions, names, watched);
   add_moving(names);

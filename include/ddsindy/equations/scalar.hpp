@@ -98,8 +98,7 @@ DDSINDY_INLINE double value_of(const Expr& e, const Eigen::VectorXd& parameters,
   if (e->op == Op::number) return e->value;
   if (e->op == Op::parameter) return parameters[e->index];
   if (e->op == Op::time) return time;
-  if (e->op == Op::spline)
-    return spline_value(count(e->args), [&](int k) { return value_of(e->args[k], parameters, time); });
+  if (e->op == Op::spline) return spline_value(*e, [&](int k) { return value_of(e->args[k], parameters, time); });
   if (e->op == Op::callable) {
     std::vector<double> arguments;
     arguments.reserve(e->args.size());

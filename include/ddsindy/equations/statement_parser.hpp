@@ -5,7 +5,7 @@
 #include <map>
 #include <optional>
 #include <set>
-#include <span>
+
 #include <string>
 #include <string_view>
 #include <utility>
@@ -13,6 +13,7 @@
 
 #include "ddsindy/data/dates.hpp"
 #include "ddsindy/equations/function_statements.hpp"
+#include "ddsindy/equations/inference_statements.hpp"
 #include "ddsindy/equations/name_resolution.hpp"
 
 namespace ddsindy::detail {
@@ -43,6 +44,7 @@ class StatementParser {
     }
     smooth_.resolve(result_);
     resolve_names(result_, source_);
+    inference_.resolve(result_);
     fill_fitted(result_, source_);
     for (const auto& [name, value] : result_.history) {
       if (depends(value, uses::column))
@@ -86,8 +88,7 @@ class StatementParser {
       run_values(lexer, parser);
     } else if (keyword && first.text == "scatter" && !lexer.at("in")) {
       scatter(lexer);
-    } else if (keyword && first.text == "fitted" && !lexer.at("in")) {
-      fitted(lexer);
+
     } else if (keyword && first.text == "format" && !lexer.at("in")) {
       const double version = parser.constant();
       if (version < 1 || version > format_version || version != std::floor(version)) {
@@ -96,16 +97,9 @@ class StatementParser {
       }
     } else if (lexer.accept("in")) {
       unknown(checked_name(first, lexer), lexer, parser);
-    } else {
+    } else if (!keyword || !inference_.parse(first.text, lexer, parser, result_)) {
       lexer.unexpected("~, = or 'in' after '" + first.text + "'");
     }
-  }
-
-  static std::string checked_name(const Token& token, const Lexer& lexer) {
-    if (token.kind == Token::Kind::word && is_reserved(token.text)) {
-      lexer.fail("'" + token.text + "' is a word of the language: choose another name, or put it in backticks");
-    }
-    return token.text;
   }
 
   void equation(const std::string& state, Lexer& lexer, ExpressionParser& parser) {
@@ -183,8 +177,13 @@ class StatementParser {
 
   void setting(const std::string& keyword, Lexer& lexer, ExpressionParser& parser) {
     if (keyword == "start" && lexer.accept("t")) {
-      if (result_.start_time) lexer.fail("the time of the start is given twice: keep one");
+      if (result_.start_time || result_.unknown_start_time)
+        lexer.fail("the time of the start is given twice: keep one");
       const Expr time = momentary(keyword, lexer, parser);
+      if (depends(time, uses::column)) {
+        result_.unknown_start_time = time;
+        return;
+      }
       result_.start_time = time_or_date(time, parser.constant(time), lexer);
       if (is_local_date(time)) result_.local_dates.emplace_back("t");
       return;
@@ -224,11 +223,16 @@ class StatementParser {
     const std::string name = subject(lexer);
     JumpStatement& line =
         result_.jumps.emplace_back(JumpStatement{name, momentary("jump", lexer, parser), lexer.place()});
+    if (lexer.at("after")) line.after = momentary("jump", lexer, parser, "after");
+    if (line.after && !depends(line.after, uses::varying) && !(value_of(line.after) >= 0))
+      lexer.fail("the wait of a dose must be 0 or more");
     if (!lexer.at("when")) return;
     const Expr left = momentary("jump", lexer, parser, "when");
     const bool less = lexer.at("<");
     if (!less && !lexer.at(">")) lexer.unexpected("< or >, as in 'when x > 8'");
     line.when = binary(less ? Op::less : Op::greater, left, momentary("jump", lexer, parser, less ? "<" : ">"));
+    if (line.after || lexer.at("after"))
+      lexer.fail("only a dose can wait, and no event: delay the state in the condition by a hidden one");
   }
 
   void run_values(Lexer& lexer, ExpressionParser& parser) {
@@ -248,13 +252,6 @@ class StatementParser {
     result_.runs.push_back(std::move(run));
   }
 
-  static double literal(Lexer& lexer) {
-    const double sign = lexer.accept("-") ? -1 : 1;
-    if (lexer.peek().kind != Token::Kind::number && lexer.peek().kind != Token::Kind::date)
-      lexer.unexpected("a number");
-    return sign * lexer.next().value;
-  }
-
   void scatter(Lexer& lexer) {
     const std::string name = subject(lexer);
     lexer.expect("=");
@@ -262,42 +259,8 @@ class StatementParser {
     if (size < 0) lexer.fail("a scatter cannot be negative: give a standard deviation");
     if (!result_.scatter.emplace(name, size).second)
       lexer.fail("the scatter of '" + name + "' is given twice: keep one");
-  }
-
-  void fitted(Lexer& lexer) {
-    const std::string name = lexer.at_name() ? checked_name(lexer.next(), lexer) : "";
-    for (const FittedNumber& other : result_.fitted) {
-      if (!name.empty() && other.name == name) lexer.fail("the value of '" + name + "' is given twice: keep one");
-    }
-    if (!name.empty()) lexer.expect("=");
-    FittedNumber& own = result_.fitted.emplace_back(FittedNumber{.value = literal(lexer), .name = name});
-    if (lexer.accept("in")) {
-      lexer.expect("[");
-      own.lower = literal(lexer);
-      lexer.expect(",");
-      own.upper = literal(lexer);
-      lexer.expect("]");
-      if (own.value < own.lower || own.value > own.upper)
-        lexer.fail("the number lies outside its range: remove this line");
-    }
-    if (!name.empty() && !lexer.at(":")) return;
-    lexer.expect(":");
-    do {
-      own.errors.push_back(literal(lexer));
-    } while (lexer.accept(","));
-  }
-
-  /// The position of the next word among the `names` of the kinds of noise.
-  static int kind_among(std::span<const std::string_view> names, const std::string& noun, Lexer& lexer) {
-    const std::vector<std::string> kinds(names.begin(), names.end());
-    lexer.expect("=");
-    if (!lexer.at_name()) lexer.unexpected("one of " + join(kinds, ", "));
-    const std::string word = lexer.next().text;
-    const auto kind = std::find(kinds.begin(), kinds.end(), word);
-    if (kind == kinds.end())
-      lexer.fail("there is no " + noun + " '" + word + "'." + suggestion(word, kinds) + " The kinds are " +
-                 join(kinds, ", "));
-    return static_cast<int>(kind - kinds.begin());
+    if (lexer.accept(",") && (result_.proportional_scatter[name] = literal(lexer)) < 0)
+      lexer.fail("a scatter cannot be negative: give its floor, and then its share of the prediction");
   }
 
   static double positive_literal(Lexer& lexer) {
@@ -336,18 +299,21 @@ class StatementParser {
     note_name(name);
     NoiseStatement line{.kind = static_cast<NoiseKind>(kind_among(noise_kind_names, "noise", lexer)),
                         .place = lexer.place()};
+    const bool binomial = line.kind == NoiseKind::binomial;
+    if (binomial && !lexer.at("("))
+      lexer.fail("binomial noise needs its trials, as in binomial(tested) or binomial(20)");
     if (lexer.accept("(")) {
-      if (line.kind != NoiseKind::normal)
+      if (line.kind != NoiseKind::normal && !binomial)
         lexer.fail("only normal takes a deviation: write " + to_text(line.kind) + " alone");
-      line.deviation = parser.single(parser.sum());
+      const std::string noun = binomial ? "a number of trials" : "a standard deviation";
+      line.argument = parser.single(parser.sum());
       lexer.expect(")");
-      visit(line.deviation, [&](const Expr& node) {
-        if (is_memory(node) || depends(node, uses::time | uses::sigma)) {
-          lexer.fail("a standard deviation may hold only numbers and columns");
-        }
+      visit(line.argument, [&](const Expr& node) {
+        if (is_memory(node) || depends(node, uses::time | uses::sigma))
+          lexer.fail(noun + " may hold only numbers and columns");
       });
-      const double size = depends(line.deviation, uses::column) ? 1 : value_of(line.deviation);
-      if (!(size > 0 && std::isfinite(size))) lexer.fail("a standard deviation must be positive and finite");
+      const double size = depends(line.argument, uses::column) ? 1 : value_of(line.argument);
+      if (!(size > 0 && std::isfinite(size))) lexer.fail(noun + " must be positive and finite");
     }
     if (!result_.noise.emplace(name, std::move(line)).second) {
       lexer.fail("the noise of '" + name + "' is given twice: keep one");
@@ -364,8 +330,10 @@ class StatementParser {
     range.dated = any_node(lower, &is_date);
     if (is_local_date(lower)) result_.local_dates.push_back(name);
     lexer.expect(range.whole ? "}" : "]");
+    if (lexer.accept("from")) range.guess = parser.constant();
     range.per_run = lexer.accept("per");
     if (range.per_run) lexer.expect("run");
+    if (!range.guess && lexer.accept("from")) range.guess = parser.constant();
     if (range.per_run && range.whole)
       lexer.fail("a whole unknown cannot be per run: write its range as [lower, upper]");
     check_range(range, lexer.place());
@@ -387,6 +355,7 @@ class StatementParser {
   std::string source_;
   std::vector<Function> functions_;
   FunctionStatements smooth_;
+  InferenceStatements inference_;
   Statements result_;
   std::map<std::string, std::string> history_places_;
   std::set<std::string> names_;

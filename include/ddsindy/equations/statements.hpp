@@ -11,8 +11,15 @@
 #include "ddsindy/core/error.hpp"
 #include "ddsindy/core/function_ref.hpp"
 #include "ddsindy/core/numeric.hpp"
+#include "ddsindy/core/text.hpp"
+#include "ddsindy/equations/inference_types.hpp"
 #include "ddsindy/equations/node.hpp"
 #include "ddsindy/equations/noise_kind.hpp"
+#include "ddsindy/equations/spline.hpp"
+
+#ifdef DDSINDY_DEFINE_EQUATIONS
+#include "ddsindy/equations/scalar.hpp"
+#endif
 
 namespace ddsindy {
 
@@ -27,8 +34,9 @@ struct Unknown {
   double lower = 0;
   double upper = 1;
   bool whole = false;
-  bool per_run = false;  ///< It has a value of its own in each run. Only a formula can say so.
-  bool dated = false;    ///< Its range is one of dates, in days since 1970.
+  bool per_run = false;           ///< It has a value of its own in each run. Only a formula can say so.
+  bool dated = false;             ///< Its range is one of dates, in days since 1970.
+  std::optional<double> guess{};  ///< Where a search begins. Only a formula can say so.
 };
 
 /// The values of a model's per-run unknowns in one run.
@@ -54,7 +62,10 @@ struct FittedNumber {
 namespace detail {
 
 /// The latest version of saved models. This release reads every version up to it.
-inline constexpr int format_version = 4;
+inline constexpr int format_version = 5;
+
+/// As in "[0, 5]".
+std::string range_text(const Unknown& unknown);
 
 void check_range(const Unknown& unknown, const std::string& place);
 
@@ -85,13 +96,34 @@ struct JumpStatement {
   std::string place{};
   Expr when{};  ///< The comparison of an event. Null for a dose.
 
-  [[nodiscard]] std::vector<Expr> parts() const { return when ? std::vector{size, when} : std::vector{size}; }
+  Expr after{};  ///< The wait before a dose acts. Null if there is none.
+
+  /// Those of the three that it has.
+  [[nodiscard]] std::vector<Expr> parts() const {
+    std::vector all{size, when, after};
+    std::erase(all, nullptr);
+    return all;
+  }
+
+  /// Puts `change(part)` in the place of each.
+  void change_parts(FunctionRef<Expr(const Expr&)> change) {
+    for (Expr* part : {&size, &when, &after}) *part = *part ? change(*part) : nullptr;
+  }
+};
+
+/// A function of the unknowns that is to be reported.
+struct DerivedStatement {
+  std::string name{};
+  Expr written{};
+  std::string place{};
+  Expr value{};  ///< With helpers and other derived quantities written out.
 };
 
 /// How one state is measured.
 struct NoiseStatement {
   NoiseKind kind = NoiseKind::normal;
-  Expr deviation{};  ///< The known standard deviation, in numbers and columns. Null unless given.
+  /// In numbers and columns: the known standard deviation of normal noise, or the trials of binomial noise. Else null.
+  Expr argument{};
   std::string place{};
 };
 
@@ -110,6 +142,17 @@ struct UnknownFunction {
   double to = 1;
   int first = 0;  ///< Among the unknowns.
   int size = 0;
+  double period = 0;  ///< 0 if it does not repeat.
+  SplineKind kind = SplineKind::open;
+};
+
+/// The samples on which several formulas are compared.
+struct CommonSamples {
+  /// By state and run, ascending. With no entry at all, every sample counts.
+  std::map<std::pair<std::string, int>, std::vector<double>> times{};
+  bool diffuse_starts = false;  ///< Whether starts that are not given are integrated out, and not fitted.
+  int free_starts = 0;          ///< Those that the formula does not give.
+  int uncounted_starts = 0;     ///< Those of them that are integrated out, and so are no parameters.
 };
 
 class Helpers;
@@ -130,7 +173,8 @@ struct Statements {
   std::map<std::string, Expr> start{};
   std::vector<std::string> steps{};
   std::map<std::string, NoiseStatement> noise{};
-  std::optional<double> start_time{};
+  std::optional<double> start_time{};  ///< If that is unknown, the earliest that it can be, once it is bound to data.
+  Expr unknown_start_time{};           ///< In unknowns. Else null.
   /// The unknowns whose ranges are dates with no zone, and so on the clock of the data. "t" stands for `start_time`.
   std::vector<std::string> local_dates{};
   std::vector<JumpStatement> jumps{};
@@ -138,7 +182,16 @@ struct Statements {
   std::vector<UnknownFunction> functions{};
   std::vector<FittedNumber> fitted{};
   std::map<std::string, double> scatter{};
+  std::map<std::string, double> proportional_scatter{};
   std::map<std::string, ProcessStatement> process{};
+  std::map<std::string, Prior> priors{};
+  /// The standard deviation of each random effect; 0 if it is to be fitted. A fit makes each a per-run unknown.
+  std::map<std::string, double> random{};
+  std::vector<DerivedStatement> derived{};
+  std::map<std::string, Interval> intervals{};
+  std::string text{};                                     ///< Of a formula, as it was written.
+  std::string source{};                                   ///< Its name in messages.
+  std::shared_ptr<const CommonSamples> common_samples{};  ///< Null unless only those count in the likelihood.
   /// Of a saved model: the same statements with the names of its fitted unknowns in the place of their values.
   std::shared_ptr<const Statements> parametric{};
   std::shared_ptr<const Helpers> helpers{};  ///< Those that were written out and taken away, if any.
@@ -163,10 +216,10 @@ struct Statements {
   /// Puts `change(node)` in the place of each node of the equations.
   void rewrite_terms(FunctionRef<Expr(const Expr&)> change);
 
-  /// The same in the histories, starts and jumps.
+  /// The same in the histories, starts and jumps, and in the time of the start.
   void rewrite_conditions(FunctionRef<Expr(const Expr&)> change);
 
-  /// The histories, starts and jumps.
+  /// All of those.
   [[nodiscard]] std::vector<Expr> conditions() const;
 
   /// The states in the order of their equations, then the inputs that the equations and the events read.
@@ -179,12 +232,20 @@ struct Statements {
 
 namespace detail {
 
+DDSINDY_INLINE std::string range_text(const Unknown& unknown) {
+  return '[' + number_text(unknown.lower) + ", " + number_text(unknown.upper) + ']';
+}
+
 DDSINDY_INLINE void check_range(const Unknown& unknown, const std::string& place) {
   const std::string subject = place + ": the range of '" + unknown.name + "' ";
   if (!std::isfinite(unknown.upper - unknown.lower)) throw Error(subject + "must be finite");
   if (unknown.lower > unknown.upper) throw Error(subject + "is empty: put the lower end first");
   if (unknown.whole && (unknown.lower != std::floor(unknown.lower) || unknown.upper != std::floor(unknown.upper))) {
     throw Error(subject + "must have whole ends; a real unknown is written 'in [lower, upper]'");
+  }
+  if (const double guess = unknown.guess.value_or(unknown.lower); guess < unknown.lower || guess > unknown.upper) {
+    throw Error(place + ": the first guess " + number_text(guess) + " of '" + unknown.name +
+                "' lies outside its range " + range_text(unknown) + ": move it, or widen the range");
   }
 }
 
@@ -251,10 +312,11 @@ DDSINDY_INLINE void Statements::rewrite_terms(FunctionRef<Expr(const Expr&)> cha
 DDSINDY_INLINE void Statements::rewrite_conditions(FunctionRef<Expr(const Expr&)> change) {
   for (auto& entry : history) entry.second = rewrite(entry.second, change);
   for (auto& entry : start) entry.second = rewrite(entry.second, change);
-  for (JumpStatement& jump : jumps) {
-    jump.size = rewrite(jump.size, change);
-    if (jump.when) jump.when = rewrite(jump.when, change);
-  }
+  for (JumpStatement& jump : jumps) jump.change_parts([&](const Expr& part) { return rewrite(part, change); });
+  if (!unknown_start_time) return;
+  unknown_start_time = rewrite(unknown_start_time, change);
+  if (!depends(unknown_start_time, uses::parameter | uses::varying))
+    start_time = value_of(std::exchange(unknown_start_time, nullptr));
 }
 
 DDSINDY_INLINE Expr with_fitted_value(const Expr& node, const std::vector<FittedNumber>& fitted) {
@@ -271,6 +333,7 @@ DDSINDY_INLINE std::vector<Expr> Statements::conditions() const {
     for (const auto& entry : *values) all.push_back(entry.second);
   }
   for (const JumpStatement& jump : jumps) all.push_back(sum_of(jump.parts()));
+  if (unknown_start_time) all.push_back(unknown_start_time);
   return all;
 }
 

@@ -190,8 +190,7 @@ DDSINDY_INLINE void Tape::call(const Call& target, const Registers& r, Pack& out
 }
 
 DDSINDY_INLINE void Tape::spline(const Call& target, const Registers& r, Pack& out) {
-  for (int i = 0; i < lanes; ++i)
-    out[i] = spline_value(count(target.arguments), [&](int k) { return r[target.arguments[k]][i]; });
+  for (int i = 0; i < lanes; ++i) out[i] = spline_value(*target.node, [&](int k) { return r[target.arguments[k]][i]; });
 }
 
 DDSINDY_INLINE int Tape::place(const Expr& e) {

@@ -24,16 +24,16 @@ ErrorFit independent_errors(const ShootingPlan& plan, int o, Eigen::VectorXd pre
 ErrorFit correlated_errors(const ShootingPlan& plan, int o, const Eigen::VectorXd& predictions,
                            bool random_walk = false);
 
-/// The variable of the scatter if it is unknown, and those of the disturbance if `noise` has one.
+/// The root mean square of the samples, or 1 if they are all 0.
+inline double typical_size(const ShootingPlan& plan, int o) {
+  const double norm = plan.layout.values[o].norm();
+  return norm > 0 ? norm / std::sqrt(count(plan.layout.values[o])) : 1;
+}
+
+/// The variables of the scatter if it is unknown, and those of the disturbance if `noise` has one.
 std::vector<NoiseVariable> error_variables(const ShootingPlan& plan, int o, const StateNoise& noise);
 
 #ifdef DDSINDY_DEFINE_ESTIMATION
-
-DDSINDY_INLINE ErrorFit independent_errors(const ShootingPlan& plan, int o, Eigen::VectorXd predictions) {
-  ErrorFit fit;
-  fit.loss = plan.likelihood.innovations(plan.layout, o, predictions, fit.noise, false).loss;
-  return fit;
-}
 
 DDSINDY_INLINE std::vector<NoiseVariable> error_variables(const ShootingPlan& plan, int o, const StateNoise& noise) {
   using Part = NoiseVariable::Part;
@@ -49,6 +49,9 @@ DDSINDY_INLINE std::vector<NoiseVariable> error_variables(const ShootingPlan& pl
                                      is_count(model.kind) ? 1 / (1 + plan.problem->track_of(o).magnitude) : least});
     variables.push_back({s, Part::scatter, least, infinity, typical});
   }
+  if (model.kind == NoiseKind::combined)
+    variables.push_back({s, Part::proportion, 0, infinity,
+                         std::max(square(noise.proportion), variables[0].typical / square(typical_size(plan, o)))});
   if (noise.process.correlation_time == 0) return variables;
   variables.push_back({s, Part::disturbance, 0, infinity, disturbance});
   // The correlation time is capped at the series' length: beyond it, the disturbance is confounded with the parameters.
@@ -78,7 +81,7 @@ class ErrorLikelihood final : public LeastSquaresProblem {
     return x;
   }
 
-  double cost(const Eigen::VectorXd& x, double /*own_share*/) override { return innovations(tried_ = x).loss; }
+  double cost(const Eigen::VectorXd& x, double /*own_share*/) override { return innovations(tried_ = x).loss(); }
   void accept() override { accepted_ = tried_; }
 
   Linearisation linearise() override {
@@ -96,13 +99,25 @@ class ErrorLikelihood final : public LeastSquaresProblem {
     return local;
   }
 
+  /// From the noise that it was given.
+  ErrorFit maximum() {
+    Eigen::VectorXd x = read();
+    Bounds bounds{x, x};
+    for (int k = 0; k < count(x); ++k)
+      std::tie(bounds.lower[k], bounds.upper[k]) = std::tie(variables[k].lower, variables[k].upper);
+    const double loss = descend(*this, x, bounds,
+                                {.iterations = full_iterations,
+                                 .tolerance = 10 * small_gain,
+                                 .samples = static_cast<double>(count(predictions_))});
+    return {noise_at(x), loss};
+  }
+
   std::vector<NoiseVariable> variables;
 
  private:
   Innovations innovations(const Eigen::VectorXd& x) {
     Eigen::VectorXd values = predictions_;
-    StateNoise own = noise_at(x);
-    return plan_.likelihood.innovations(plan_.layout, o_, values, own, true);
+    return plan_.likelihood.innovations(plan_.layout, o_, values, noise_at(x), true);
   }
 
   const ShootingPlan& plan_;
@@ -112,6 +127,15 @@ class ErrorLikelihood final : public LeastSquaresProblem {
   Eigen::VectorXd tried_;
   Eigen::VectorXd accepted_;
 };
+
+DDSINDY_INLINE ErrorFit independent_errors(const ShootingPlan& plan, int o, Eigen::VectorXd predictions) {
+  const Likelihood& likelihood = plan.likelihood;
+  StateNoise noise;
+  likelihood.fit_scatter(plan.layout, o, predictions, noise);
+  if (likelihood.noise[o].has_scatter() && !likelihood.has_plain_errors(plan.layout, o))
+    return ErrorLikelihood(plan, o, predictions, noise).maximum();
+  return {noise, likelihood.innovations(plan.layout, o, predictions, noise, false).loss()};
+}
 
 DDSINDY_INLINE ErrorFit correlated_errors(const ShootingPlan& plan, int o, const Eigen::VectorXd& predictions,
                                           bool random_walk) {
@@ -139,21 +163,13 @@ DDSINDY_INLINE ErrorFit correlated_errors(const ShootingPlan& plan, int o, const
     ErrorFit guess{{model.has_scatter() ? std::sqrt((1 - share) * near_variance + least) : 0,
                     {.disturbance = std::sqrt(rate), .correlation_time = time}}};
     Eigen::VectorXd values = predictions;
-    guess.loss = plan.likelihood.innovations(plan.layout, o, values, guess.noise, true).loss;
+    guess.loss = plan.likelihood.innovations(plan.layout, o, values, guess.noise, true).loss();
     if (guess.loss < best.loss) best = guess;
   }
   if (!(best.loss < infinity)) return {};
   ErrorLikelihood likelihood(plan, o, predictions, best.noise);
   if (random_walk) likelihood.variables.pop_back();
-  Eigen::VectorXd x = likelihood.read();
-  Bounds bounds{x, x};
-  for (int k = 0; k < count(x); ++k)
-    std::tie(bounds.lower[k], bounds.upper[k]) = std::tie(likelihood.variables[k].lower, likelihood.variables[k].upper);
-  best.loss = descend(
-      likelihood, x, bounds,
-      {.iterations = full_iterations, .tolerance = 10 * small_gain, .samples = static_cast<double>(count(errors))});
-  best.noise = likelihood.noise_at(x);
-  return best;
+  return likelihood.maximum();
 }
 
 #endif

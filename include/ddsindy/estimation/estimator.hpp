@@ -8,6 +8,7 @@
 #include <utility>
 #include <vector>
 
+#include "ddsindy/estimation/marginal_linearisation.hpp"
 #include "ddsindy/estimation/penalised_fit.hpp"
 #include "ddsindy/estimation/sensitivity.hpp"
 #include "ddsindy/likelihood/evaluator.hpp"
@@ -31,6 +32,9 @@ class Estimator final : public LeastSquaresProblem {
   /// The fitted hypothesis; not simulated if even its start fails. See DescentSettings for `cutoff`.
   const Hypothesis& fit(int iterations, double cutoff = infinity);
 
+  /// The same. In a mixed model each run's other modes are tried before it and after it, for as long as that helps.
+  const Hypothesis& fit_among_modes(int iterations, double cutoff = infinity);
+
   Estimator& until(Convergence wanted) {
     convergence_ = wanted;
     return *this;
@@ -41,6 +45,12 @@ class Estimator final : public LeastSquaresProblem {
     return *this;
   }
 
+  /// Holds one of the variables, or none for -1.
+  Estimator& holding(int variable) {
+    held_variable_ = variable;
+    return *this;
+  }
+
   /// Of the hypothesis as it stands; infinity if it cannot be simulated.
   double present_cost() { return fit(0).loss; }
 
@@ -48,6 +58,7 @@ class Estimator final : public LeastSquaresProblem {
   void accept() override {
     current_ = std::move(trial_);
     innovations_ = std::move(trial_innovations_);
+    modes_ = std::move(evaluator_.modes);
   }
   Linearisation linearise() override;
 
@@ -67,6 +78,9 @@ class Estimator final : public LeastSquaresProblem {
  private:
   [[nodiscard]] int first_start() const { return variables_.size() + count(variables_.per_run()); }
 
+  /// Not simulated, with starts and noise that suit the plan.
+  static Hypothesis suited(const ShootingPlan& plan, const Hypothesis& hypothesis);
+
   /// A state whose rate is a multiple of it keeps its sign, so its start must have that of its samples.
   void admit_starts();
 
@@ -84,15 +98,20 @@ class Estimator final : public LeastSquaresProblem {
   Series differentiate_predictions();
   /// Turns those of one observation into those of its residuals.
   void chain_independent(int o, const Eigen::VectorXd& predictions);
-  void chain_disturbed(int o, const Eigen::VectorXd& predictions);
+  /// The same by differences, for errors that are correlated or not plain.
+  void chain_by_differences(int o, const Eigen::VectorXd& predictions);
   void differentiate_filter();
   void set_rows(int o, const Innovations& base);
+  /// Without the priors of the shared unknowns.
+  Linearisation linearise_samples();
+  Linearisation linearise_mixed();
 
   const ShootingPlan& plan_;
   Hypothesis current_;
   Hypothesis trial_;
   std::vector<Innovations> innovations_;  ///< Of those two, if they are filtered.
   std::vector<Innovations> trial_innovations_;
+  std::vector<RunPosterior> modes_;  ///< Of the current one, in a mixed model.
   Variables variables_;
   Roughness roughness_;
   CompiledModel model_;
@@ -102,6 +121,7 @@ class Estimator final : public LeastSquaresProblem {
   Eigen::VectorXd coefficient_scales_;
   Convergence convergence_ = Convergence::screening;
   bool held_ = false;
+  int held_variable_ = -1;
   bool expected_ = false;  ///< Whether the rows are to give Fisher's information. Else they are Gauss and Newton's.
 };
 
@@ -112,21 +132,24 @@ inline constexpr double small_gain = 0.02;
 
 DDSINDY_INLINE Estimator::Estimator(const ShootingPlan& plan, const Hypothesis& hypothesis, bool whole_too)
     : plan_(plan),
-      current_(hypothesis.unsimulated()),
+      current_(suited(plan, hypothesis)),
       variables_(current_, whole_too, plan.likelihood.variables),
       roughness_(*plan.problem, variables_),
       model_(*plan.problem, current_),
       evaluator_(plan, model_) {
-  if (current_.starts.rows() != plan.layout.starts.rows() || plan.likelihood.filtered)
-    current_.starts = plan.layout.starts;
+  admit_starts();
+}
+
+DDSINDY_INLINE Hypothesis Estimator::suited(const ShootingPlan& plan, const Hypothesis& hypothesis) {
+  Hypothesis start = hypothesis.unsimulated();
+  if (start.starts.rows() != plan.layout.starts.rows() || plan.likelihood.filtered) start.starts = plan.layout.starts;
   const auto same_parts = [](const StateNoise& a, const StateNoise& b) {
     return a.process.kind == b.process.kind && (a.process.persistence > 0) == (b.process.persistence > 0) &&
            (a.process.correlation_time > 0) == (b.process.correlation_time > 0);
   };
   const std::vector<StateNoise>& guess = plan.likelihood.states;
-  if (!std::equal(guess.begin(), guess.end(), current_.noise.begin(), current_.noise.end(), same_parts))
-    current_.noise = guess;
-  admit_starts();
+  if (!std::equal(guess.begin(), guess.end(), start.noise.begin(), start.noise.end(), same_parts)) start.noise = guess;
+  return start;
 }
 
 DDSINDY_INLINE void Estimator::admit_starts() {
@@ -150,10 +173,11 @@ DDSINDY_INLINE const Hypothesis& Estimator::fit(int iterations, double cutoff) {
   const double samples = plan_.layout.samples();
   double tolerance = convergence_ == Convergence::final ? square(small_gain) : small_gain;
   if (convergence_ == Convergence::screening && !plan_.noisy()) tolerance = std::max(tolerance, clean_gain * samples);
-  const Bounds bounds = variables_.bounds(*plan_.problem);
+  Bounds bounds = variables_.bounds(*plan_.problem);
+  if (held_variable_ >= 0) bounds.lower[held_variable_] = bounds.upper[held_variable_] = x[held_variable_];
   const DescentSettings settings{iterations, tolerance, cutoff, samples};
   try {
-    if (roughness_.empty() || held_ || iterations == 0) {
+    if (roughness_.empty() || held_ || iterations == 0 || plan_.likelihood.fixed_smoothness) {
       descend(*this, x, bounds, settings);
     } else {
       std::vector<Smoothness> smoothness = PenalisedLeastSquares(*this, roughness_).minimise(x, bounds, settings);
@@ -165,7 +189,25 @@ DDSINDY_INLINE const Hypothesis& Estimator::fit(int iterations, double cutoff) {
   return current_;
 }
 
+DDSINDY_INLINE const Hypothesis& Estimator::fit_among_modes(int iterations, double cutoff) {
+  constexpr int most_rounds = 8;
+  if (!evaluator_.laplace || iterations == 0) return fit(iterations, cutoff);
+  for (int round = 0; round < most_rounds && fit(0).simulated(); ++round) {
+    Hypothesis other = current_.unsimulated();
+    std::vector<RunPosterior> modes = modes_;
+    if (!plan_.problem->monitor.should_stop() && evaluator_.laplace->find_better_modes(other, modes)) {
+      current_ = std::move(other);
+      modes_ = std::move(modes);
+    } else if (round > 0) {
+      break;
+    }
+    fit(iterations, cutoff);
+  }
+  return current_;
+}
+
 DDSINDY_INLINE double Estimator::cost(const Eigen::VectorXd& x, double own_share) {
+  evaluator_.modes = modes_;
   if (own_share == 0 && current_.simulated()) {
     trial_innovations_ = innovations_;
     return (trial_ = current_).loss;
@@ -181,7 +223,8 @@ DDSINDY_INLINE double Estimator::cost(const Eigen::VectorXd& x, double own_share
 DDSINDY_INLINE std::vector<int> Estimator::moving_columns() const {
   std::vector<int> columns;
   for (int j = held_ ? variables_.first_noise() : 0; j < first_start() + plan_.problem->states(); ++j) {
-    if (j < first_start() || (!plan_.likelihood.filtered && plan_.layout.fitted_starts(j - first_start()) > 0))
+    if (j != held_variable_ &&
+        (j < first_start() || (!plan_.likelihood.filtered && plan_.layout.fitted_starts(j - first_start()) > 0)))
       columns.push_back(j);
   }
   return columns;
@@ -302,9 +345,11 @@ DDSINDY_INLINE void Estimator::chain_independent(int o, const Eigen::VectorXd& p
   const double weight = screening ? 1 / std::sqrt(likelihood.screening_variance(o, current_.residuals[o])) : 1;
   Eigen::VectorXd slopes(predictions.size());
   for (int i = 0; i < count(slopes); ++i) {
-    const double scatter = likelihood.scatter(o, i, own);
+    const double scatter = Likelihood::scatter(plan_.layout, o, i, own, predictions[i]);
     const double residual = current_.residuals[o][i] / unit;
-    if (model.kind == NoiseKind::normal) {
+    if (residual == 0 && plan_.layout.censoring_of(o, i) != Censoring::none) {
+      slopes[i] = 0;
+    } else if (is_normal(model.kind)) {
       slopes[i] = 1 / scatter;
     } else if (expected_ || std::abs(residual) < tiny) {
       slopes[i] = model.precision(predictions[i], scatter);
@@ -322,9 +367,9 @@ DDSINDY_INLINE void Estimator::set_rows(int o, const Innovations& base) {
   sensitivity_.residuals[plan_.observations() + o].setOnes(base.residuals.size());
 }
 
-DDSINDY_INLINE void Estimator::chain_disturbed(int o, const Eigen::VectorXd& predictions) {
+DDSINDY_INLINE void Estimator::chain_by_differences(int o, const Eigen::VectorXd& predictions) {
   const int s = plan_.state_of(o);
-  const auto innovations = [&](Eigen::VectorXd values, StateNoise noise) {
+  const auto innovations = [&](Eigen::VectorXd values, const StateNoise& noise) {
     return plan_.likelihood.innovations(plan_.layout, o, values, noise, true);
   };
   const Innovations base = innovations(predictions, current_.noise[s]);
@@ -367,6 +412,29 @@ DDSINDY_INLINE void Estimator::differentiate_filter() {
 }
 
 DDSINDY_INLINE Linearisation Estimator::linearise() {
+  Linearisation local = evaluator_.laplace ? linearise_mixed() : linearise_samples();
+  if (!plan_.likelihood.penalties.empty()) {
+    const PenaltyRows rows(plan_.likelihood.penalties, variables_, current_);
+    local.add(rows.jacobian, rows.residuals);
+  }
+  return *(last_ = local);
+}
+
+DDSINDY_INLINE Linearisation Estimator::linearise_mixed() {
+  const Eigen::VectorXd x = variables_.read(current_);
+  std::vector<Nudge> nudges;
+  for (const int j : moving_columns()) {
+    if (j >= variables_.size()) break;
+    const bool of_noise = j >= variables_.first_noise();
+    const double step = step_of(j, 0) * (of_noise ? 10 : second_difference_share / difference_share);
+    nudges.push_back({j, step, of_noise, current_.unsimulated()});
+    variables_.write(x + step * Eigen::VectorXd::Unit(x.size(), j), nudges.back().hypothesis);
+  }
+  return linearise_marginal(plan_, evaluator_.laplace.value(), current_.unsimulated(), variables_.size(),
+                            std::move(nudges), modes_, sensitivity_);
+}
+
+DDSINDY_INLINE Linearisation Estimator::linearise_samples() {
   const int observations = plan_.observations();
   sensitivity_.jacobians.assign(2 * static_cast<std::size_t>(observations), {});
   sensitivity_.residuals.assign(sensitivity_.jacobians.size(), {});
@@ -378,8 +446,9 @@ DDSINDY_INLINE Linearisation Estimator::linearise() {
   } else {
     const Series predictions = differentiate_predictions();
     for (int o = 0; o < observations; ++o) {
-      const bool disturbed = !current_.noise.empty() && current_.noise[plan_.state_of(o)].process.correlation_time > 0;
-      disturbed ? chain_disturbed(o, predictions[o]) : chain_independent(o, predictions[o]);
+      const bool plain = current_.noise.empty() || (current_.noise[plan_.state_of(o)].process.correlation_time == 0 &&
+                                                    plan_.likelihood.has_plain_errors(plan_.layout, o));
+      plain ? chain_independent(o, predictions[o]) : chain_by_differences(o, predictions[o]);
     }
   }
   Linearisation local(variables_.size());
@@ -390,20 +459,22 @@ DDSINDY_INLINE Linearisation Estimator::linearise() {
     local.spare += sensitivity_.residuals[b].squaredNorm();
   }
   sensitivity_.per_run = variables_.per_run();
-  sensitivity_.eliminate(plan_, current_.unknowns, variables_.size());
+  sensitivity_.eliminate(plan_, current_.unknowns, local);
   for (int b = 0; b < 2 * observations; ++b) {
     if (sensitivity_.residuals[b].size() > 0) local.add(sensitivity_.jacobians[b], sensitivity_.residuals[b]);
     local.spare -= sensitivity_.residuals[b].squaredNorm();
   }
   sensitivity_.jacobians.clear();
   sensitivity_.residuals.clear();
-  return *(last_ = local);
+  return local;
 }
 
 DDSINDY_INLINE Linearisation Estimator::information(bool fresh) {
   const auto normal = [](const NoiseModel& model) { return model.kind == NoiseKind::normal; };
   expected_ = true;
-  if (fresh || !last_ || !std::all_of(plan_.likelihood.noise.begin(), plan_.likelihood.noise.end(), normal))
+  if (fresh || !last_ || !std::all_of(plan_.likelihood.noise.begin(), plan_.likelihood.noise.end(), normal) ||
+      std::any_of(plan_.layout.censoring.begin(), plan_.layout.censoring.end(),
+                  [](const auto& own) { return !own.empty(); }))
     linearise();
   expected_ = false;
   return roughness_.added(last_.value(), variables_.read(current_), current_.smoothness);

@@ -35,8 +35,12 @@ class Horizons {
 
   /// The plan of this level at another tolerance.
   [[nodiscard]] std::shared_ptr<ShootingPlan> at(int level, double tolerance, bool bridged = false) const {
-    return make(cut({lengths_[level], selection_.span, selection_.rows, bridged}), tolerance);
+    return make(cut({lengths_[level], selection_.span, selection_.rows, bridged, selection_.run_stride}), tolerance);
   }
+
+  /// The plan for a search of the ranges: the first. For a mixed model that only has to find a start, so it takes a few
+  /// of the runs.
+  [[nodiscard]] std::shared_ptr<const ShootingPlan> for_starts() const;
 
   /// A plan over all the training samples, with the segments of this level, or as one piece.
   [[nodiscard]] std::shared_ptr<ShootingPlan> all_samples(int level, bool unbroken, double tolerance,
@@ -52,6 +56,10 @@ class Horizons {
   static constexpr int selection_rows = 3000;
   static constexpr int selection_decorrelations = 60;
   static constexpr int rough_span = 4000;  ///< A rough input costs a step for each sample.
+
+  /// The runs of a mixed model are a sample themselves, so it is thinned by whole runs. This stride leaves at least so
+  /// many samples, and ten runs.
+  [[nodiscard]] int run_stride(int samples) const;
 
   [[nodiscard]] bool can_be_cut(const ShootingPlan& plan) const {
     return problem_->restartable && !plan.stepwise && plan.samplings.empty();
@@ -90,7 +98,7 @@ DDSINDY_INLINE Horizons::Horizons(const Problem& problem, const Reach& reach)
       decorrelation = std::min(
           decorrelation, decorrelation_samples(track.curve.values()) * track.step() / std::max(clock.step(), 1e-300));
       noise = std::min(
-          noise, track.noise.noisy && observation.deviations.empty()
+          noise, track.noise.noisy && !observation.noise.known
                      ? observation.noise.level(track) / (observation.noise.slope(track.magnitude) * track.magnitude)
                      : 0);
     }
@@ -102,8 +110,11 @@ DDSINDY_INLINE Horizons::Horizons(const Problem& problem, const Reach& reach)
   const int memory = std::max(1, static_cast<int>(decorrelation));
   selection_ = {.span = rough ? rough_span : std::max(selection_rows, selection_decorrelations * memory),
                 .rows = selection_rows};
-  complete_ = longest < std::max(shortest_run, selection_rows / count(problem.training));
-  if (complete_) selection_.span = std::max(selection_.span, longest * count(problem.training));
+  selection_.run_stride = run_stride(selection_rows / 2);
+  const int runs = 1 + (count(problem.training) - 1) / selection_.run_stride;
+  const bool whole_runs = longest < std::max(shortest_run, selection_rows / runs);
+  if (whole_runs) selection_.span = std::max(selection_.span, longest * runs);
+  complete_ = whole_runs && selection_.run_stride == 1;
   const Layout unbroken = Segmenter(problem, reach, problem.training).layout(selection_);
   probe_ = std::make_shared<const TermProbe>(problem, reach, unbroken);
   const std::shared_ptr<const ShootingPlan> last = make(unbroken, tolerance_);
@@ -114,6 +125,26 @@ DDSINDY_INLINE Horizons::Horizons(const Problem& problem, const Reach& reach)
   }
   lengths_.push_back(unlimited);
   plans_.push_back(last);
+}
+
+DDSINDY_INLINE int Horizons::run_stride(int samples) const {
+  constexpr int fewest_runs = 10;
+  if (problem_->random.empty() || problem_->random != problem_->per_run) return 1;
+  int fewest = unlimited;
+  for (const Observation& observation : problem_->observations) {
+    int own = 0;
+    for (const Record& record : problem_->training) own += record.tracks[observation.state].size();
+    fewest = std::min(fewest, own);
+  }
+  return std::max(1, std::min(fewest / samples, count(problem_->training) / fewest_runs));
+}
+
+DDSINDY_INLINE std::shared_ptr<const ShootingPlan> Horizons::for_starts() const {
+  constexpr int samples_per_unknown = 15;
+  const int stride =
+      run_stride(samples_per_unknown * std::max(1, count(problem_->unknowns()) - count(problem_->random)));
+  if (stride <= selection_.run_stride) return plans_[0];
+  return make(cut({lengths_[0], selection_.span, selection_.rows, false, stride}), tolerance_);
 }
 
 DDSINDY_INLINE std::optional<Horizons> Horizons::shortened(bool halved) const {

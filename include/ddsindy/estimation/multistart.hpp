@@ -27,16 +27,14 @@ std::vector<Hypothesis> best_fitted(const ShootingPlan& plan, std::vector<Hypoth
 ///
 /// Runs that cannot be restarted have narrow basins, and no regression to point to them. They get further rounds for as
 /// long as those find something better.
-std::vector<Hypothesis> multistart(const ShootingPlan& plan,
-
-                                   const Hypothesis& frame, int most_rounds = 12);
+std::vector<Hypothesis> multistart(const ShootingPlan& plan, const Hypothesis& frame, int most_rounds = 12);
 
 #ifdef DDSINDY_DEFINE_ESTIMATION
 
 DDSINDY_INLINE std::vector<Hypothesis> scattered(const Hypothesis& frame, const std::vector<int>& free,
                                                  SpaceFilling& points, int size) {
   const Problem& problem = *frame.equations[0].candidates->problem;
-  std::vector<Hypothesis> starts(std::max(1, size), frame.unsimulated());
+  std::vector<Hypothesis> starts(problem.options.local ? 1 : std::max(1, size), frame.unsimulated());
   for (Hypothesis& start : starts) {
     const Eigen::VectorXd point = points.next();
     for (int k = 0; k < count(free); ++k) start.unknowns[free[k]] = problem.trial_value(free[k], point[k]);
@@ -71,9 +69,7 @@ DDSINDY_INLINE std::vector<Hypothesis> best_fitted(const ShootingPlan& plan, std
   return best;
 }
 
-DDSINDY_INLINE std::vector<Hypothesis> multistart(const ShootingPlan& plan,
-
-                                                  const Hypothesis& frame, int most_rounds) {
+DDSINDY_INLINE std::vector<Hypothesis> multistart(const ShootingPlan& plan, const Hypothesis& frame, int most_rounds) {
   constexpr int survival = 4;  // One in so many goes on to the next stage.
   // Of the starts for each unknown. Many samples make each start costly, and chance optima rare.
   constexpr int most_starts = 32;
@@ -99,7 +95,7 @@ DDSINDY_INLINE std::vector<Hypothesis> multistart(const ShootingPlan& plan,
     });
     const double cost = optima.empty() ? infinity : cost_with_freedom(optima[0]);
     const bool gained = cost < std::exchange(least, cost) - 1;
-    if (problem.restartable || free.empty() || problem.monitor.should_stop() || !gained) break;
+    if (problem.restartable || free.empty() || problem.options.local || problem.monitor.should_stop() || !gained) break;
     problem.monitor.report("searching", (round + 1.0) / most_rounds);
   }
   return optima;

@@ -9,6 +9,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "ddsindy/estimation/error_fit.hpp"
 #include "ddsindy/estimation/estimator.hpp"
 #include "ddsindy/problem/score.hpp"
 #endif
@@ -37,6 +38,7 @@ inline bool may_have(const Problem& problem, int o, NoiseKind kind) {
 /// samples, which would count against any noise that is small there.
 inline Series refitted_under(NoiseKind kind, ShootingPlan plan, const Hypothesis& hypothesis,
                              const Series& predictions) {
+  Hypothesis start = hypothesis;
   bool changed = false;
   for (int o = 0; o < plan.observations(); ++o) {
     NoiseModel& model = plan.likelihood.noise[o];
@@ -48,22 +50,36 @@ inline Series refitted_under(NoiseKind kind, ShootingPlan plan, const Hypothesis
     plan.likelihood.least_scatter[o] /= model.slope(size);
     model = make_noise(kind, plan.layout.values[o], predictions[o]);
     plan.likelihood.least_scatter[o] *= model.slope(size);
+    plan.likelihood.fit_scatter(plan.layout, o, predictions[o], start.noise[plan.state_of(o)]);
+    for (NoiseVariable& variable : plan.likelihood.variables) {
+      if (variable.state == plan.state_of(o)) variable = error_variables(plan, o, start.noise[variable.state])[0];
+    }
     changed = true;
   }
   if (!changed) return predictions;
-  const Hypothesis fitted = Estimator(plan, hypothesis).until(Convergence::ranking).fit(trial_iterations);
+  const Hypothesis fitted = Estimator(plan, start).until(Convergence::ranking).fit(trial_iterations);
   return fitted.simulated() ? evaluate(plan, fitted).predictions : predictions;
 }
 
-/// Schwarz's criterion of independent noise of this kind.
-inline double noise_score(NoiseKind kind, const Eigen::VectorXd& samples, const Eigen::VectorXd& predictions) {
+/// Schwarz's criterion of independent noise of this kind, on the samples that are `kept`. The scatter is that of the
+/// measured ones.
+inline double noise_score(NoiseKind kind, const Layout& layout, int o, const std::vector<int>& kept,
+                          const Eigen::VectorXd& predictions) {
   // Poisson's noise has no scale to fit, and Student's has its tails as well.
   const int numbers = kind == NoiseKind::poisson ? 0 : (kind == NoiseKind::student ? 2 : 1);
-  double score = numbers * std::log(count(samples));
-  const NoiseModel model = make_noise(kind, samples, predictions);
-  const double scatter = model.likeliest_scatter(samples, predictions);
-  for (int i = 0; i < count(samples); ++i)
-    score += square(model.residual(samples[i], predictions[i], scatter)) + model.normaliser(samples[i], scatter);
+  double score = numbers * std::log(count(kept));
+  const Eigen::VectorXd& samples = layout.values[o];
+  std::vector<int> measured = kept;
+  std::erase_if(measured, [&](int i) { return layout.censoring_of(o, i) != Censoring::none; });
+  if (measured.empty()) return infinity;
+  const NoiseModel model = make_noise(kind, samples(measured), predictions(measured));
+  const double scatter = model.likeliest_scatter(samples(measured), predictions(measured));
+  for (const int i : kept) {
+    const Censoring side = layout.censoring_of(o, i);
+    score += side == Censoring::none
+                 ? square(model.residual(samples[i], predictions[i], scatter)) + model.normaliser(samples[i], scatter)
+                 : square(observe_censored(model, samples[i], side, predictions[i], 0, scatter).residual);
+  }
   return std::isfinite(score) ? score : infinity;
 }
 
@@ -87,15 +103,14 @@ DDSINDY_INLINE std::vector<NoiseKind> likeliest_noise(const ShootingPlan& plan, 
         kept.push_back(segment.first[o] + i);
     }
     const NoiseKind present = kinds.emplace_back(problem.observations[o].noise.kind);
-    if (kept.empty()) continue;
-    const Eigen::VectorXd samples = plan.layout.values[o](kept);
-    double least = noise_score(present, samples, even[o](kept)) - undecided_score;
-    for (int k = 0; k < count(noise_kind_names); ++k) {
-      const auto kind = static_cast<NoiseKind>(k);
+    if (kept.empty() || present == NoiseKind::binomial || present == NoiseKind::combined) continue;
+    double least = noise_score(present, plan.layout, o, kept, even[o]) - undecided_score;
+    for (const NoiseKind kind : {NoiseKind::normal, NoiseKind::lognormal, NoiseKind::student, NoiseKind::poisson,
+                                 NoiseKind::negative_binomial}) {
       // Heavy tails in errors that come from the dynamics tell nothing of the measurement.
       if (kind == present || !may_have(problem, o, kind) || (kind == NoiseKind::student && !independent)) continue;
       const Series& predictions = is_count(kind) ? counted : (kind == NoiseKind::lognormal ? proportional : even);
-      if (const double score = noise_score(kind, samples, predictions[o](kept)); score < least) {
+      if (const double score = noise_score(kind, plan.layout, o, kept, predictions[o]); score < least) {
         least = score;
         kinds[o] = kind;
       }

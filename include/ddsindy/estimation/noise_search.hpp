@@ -73,8 +73,12 @@ class NoiseSearch {
 
   /// Whether white noise in the state acts on later values that the filter can follow.
   [[nodiscard]] bool can_diffuse(int state) const;
-  /// Whether a simulation would begin from samples that are noisy.
+  /// Whether a simulation would begin from samples that are noisy, or from starts that are to be integrated out.
   [[nodiscard]] bool has_uncertain_past() const;
+
+  /// Gives `stated_` the scatter of the runs around the start, and each effect the spread that would explain its share
+  /// of that.
+  void guess_random_effects();
 
   [[nodiscard]] std::shared_ptr<ShootingPlan> plan_with(const Noise& noise, bool filtered) const;
   /// First guesses for the sizes of the process noise that are 0, and for the scatter beside them.
@@ -167,6 +171,28 @@ DDSINDY_INLINE NoiseSearch::NoiseSearch(ShootingPlan plan, Hypothesis start, Set
       disturbed_.push_back(o);
     }
   }
+  if (!problem_.random.empty()) guess_random_effects();
+}
+
+DDSINDY_INLINE void NoiseSearch::guess_random_effects() {
+  constexpr double step = 10 * difference_share;
+  Hypothesis pooled{start_.equations, start_.unknowns, start_.starts};
+  const CompiledModel model(problem_, pooled);
+  Evaluator evaluator(plan_, model);
+  const Series predictions = evaluator(pooled).predictions;
+  for (int o = 0; o < count(predictions); ++o)
+    plan_.likelihood.fit_scatter(plan_.layout, o, predictions[o], stated_[plan_.state_of(o)]);
+  for (const int u : problem_.random) {
+    Hypothesis moved = pooled;
+    for (int run = 0; run < count(problem_.training); ++run) moved.unknowns[problem_.slot(u, run)] += step;
+    evaluator(moved);
+    double change = 0;  // The largest among the observations, as a share of their residuals.
+    for (int o = 0; o < count(moved.residuals) && pooled.simulated(); ++o)
+      change = std::max(change, (moved.residuals[o] - pooled.residuals[o]).norm() / pooled.residuals[o].norm());
+    const double known = problem_.statements.random.at(problem_.unknowns()[u].name);
+    const double guess = step / change / std::sqrt(count(problem_.random));
+    stated_.push_back({known > 0 ? known : (guess > 0 && guess < infinity ? guess : 1)});
+  }
 }
 
 DDSINDY_INLINE bool NoiseSearch::can_diffuse(int state) const {
@@ -175,8 +201,11 @@ DDSINDY_INLINE bool NoiseSearch::can_diffuse(int state) const {
 }
 
 DDSINDY_INLINE bool NoiseSearch::has_uncertain_past() const {
+  const CommonSamples* common = problem_.statements.common_samples.get();
+  const bool diffuse = !problem_.random.empty() || (common != nullptr && common->diffuse_starts);
   for (const Segment& segment : plan_.layout.segments) {
     for (int s = 0; s < problem_.states(); ++s) {
+      if (diffuse && segment.free[s] != 0 && can_diffuse(s)) return true;
       const Track& track = (*plan_.layout.records)[segment.run].tracks[s];
       if (can_diffuse(s) && plan_.reach.columns[s].oldest > 0 && track.noise.noisy &&
           segment.from > track.first() + track.slack)
@@ -203,17 +232,25 @@ DDSINDY_INLINE std::shared_ptr<ShootingPlan> NoiseSearch::plan_with(const Noise&
   }
   for (int o = 0; o < plan_.observations(); ++o) {
     const int s = plan_.state_of(o);
-    if (!likelihood.filtered && noise[s].process.correlation_time == 0) continue;
-    if (const Eigen::VectorXd& known = likelihood.deviations[o]; known.size() > 0)
-      likelihood.states[s].scatter = known.norm() / std::sqrt(count(known));
+    if (!likelihood.filtered && noise[s].process.correlation_time == 0 && !plan->marginal() &&
+        likelihood.has_plain_errors(plan_.layout, o))
+      continue;
+    if (!plan_.layout.arguments[o].empty()) likelihood.states[s].scatter = plan_.layout.typical_argument(o);
     for (NoiseVariable variable : error_variables(plan_, o, noise[s])) {
       if (variable.part == NoiseVariable::Part::scatter)
         variable.typical =
             std::max(variable.typical,
                      square(likelihood.noise[o].known_scale() ? 0 : likelihood.noise[o].level(problem_.track_of(o))));
-      if (variable.part == NoiseVariable::Part::scatter || stated_[s].process.disturbance == 0)
+      if (variable.part <= NoiseVariable::Part::proportion || stated_[s].process.disturbance == 0)
         likelihood.variables.push_back(variable);
     }
+  }
+  constexpr double vanishing = 1e-8;  // Of a first guess at a variance, which explains all that the runs miss together.
+  for (int k = 0; k < count(problem_.random); ++k) {
+    const double typical = square(stated_[problem_.states() + k].scatter);
+    if (problem_.statements.random.at(problem_.unknowns()[problem_.random[k]].name) == 0)
+      likelihood.variables.push_back(
+          {problem_.states() + k, NoiseVariable::Part::random, vanishing * typical, infinity, typical});
   }
   return plan;
 }
@@ -250,9 +287,12 @@ DDSINDY_INLINE NoiseSearch::Noise NoiseSearch::with_sizes(Noise noise, const Hyp
     if (!model.has_scatter()) continue;
     // The samples' roughness, unless they are too few to show it or a closer fit is known.
     const double rough = is_count(model.kind) ? model.shape : model.level(track);
-    const double guess = rough > 0 ? rough : model.slope(track.magnitude) * track.scale() / 10;
+    const double unseen =
+        problem_.random.empty() || scatter == 0 ? model.slope(track.magnitude) * track.scale() / 10 : scatter;
+    const double guess = rough > 0 && track.size() > few_samples ? rough : unseen;
     scatter = std::max(scatter > 0 ? std::min(scatter / 2, guess) : guess,
                        is_count(model.kind) ? 0 : plan_.likelihood.least_scatter[o]);
+    if (model.kind == NoiseKind::combined) noise[plan_.state_of(o)].proportion = scatter / typical_size(plan_, o);
   }
   const auto loss = [&](const Noise& trial) {
     return Estimator(*plan_with(trial, true), {from.equations, from.unknowns}).present_cost();
@@ -307,8 +347,8 @@ DDSINDY_INLINE Optimum NoiseSearch::fit(const Noise& noise, bool filtered, const
     const Hypothesis& fitted =
         estimator.locally(settings_.held)
             .until(Convergence::ranking)
-            .fit(iterations,
-                 std::min(result.hypothesis.loss, from_afar ? infinity : best_.hypothesis.loss + contender_score));
+            .fit_among_modes(iterations, std::min(result.hypothesis.loss,
+                                                  from_afar ? infinity : best_.hypothesis.loss + contender_score));
     if (fitted.loss < result.hypothesis.loss) result.hypothesis = fitted;
   }
   if (!result.hypothesis.simulated()) return result;
@@ -327,7 +367,7 @@ DDSINDY_INLINE Optimum NoiseSearch::fit_widely(const Noise& noise, bool filtered
   const std::vector<Program::Lag> lags = CompiledModel(problem_, start).system().program.lags;
   std::vector<Hypothesis> starts{start};
   if (!noise.empty() && !settings_.in_phase && !settings_.held && !problem_.exploring && problem_.functions().empty() &&
-      std::any_of(lags.begin(), lags.end(), rough)) {
+      !problem_.options.local && std::any_of(lags.begin(), lags.end(), rough)) {
     const std::vector<Hypothesis> optima =
         multistart(*plan_with(noise, filtered), {start.equations, start.unknowns}, 1);
     if (!optima.empty()) starts.push_back(optima[0]);
@@ -416,6 +456,7 @@ DDSINDY_INLINE void NoiseSearch::prune(const Optimum& plain) {
 
 DDSINDY_INLINE Optimum NoiseSearch::run() {
   best_ = fit_white(stated_, settings_.chaotic, start_);
+
   if (!disturbed_.empty())
     best_ = fit(with_disturbances(best_, disturbed_, Use::stated), false, {best_.hypothesis}, full_iterations);
   const auto diffuses = [&](int o) { return can_diffuse(plan_.state_of(o)); };

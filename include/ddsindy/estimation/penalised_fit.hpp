@@ -41,7 +41,9 @@ class Roughness {
  private:
   struct Block {
     int first = 0;
-    int size = 0;  ///< 0 if the function is not among the variables.
+    int size = 0;         ///< 0 if the function is not among the variables.
+    int differences = 0;  ///< Those of a periodic function wrap around. Levels have none.
+    int rank = 0;
   };
 
   [[nodiscard]] double marginal_loss(const Linearisation& data, const Eigen::VectorXd& x,
@@ -82,7 +84,11 @@ DDSINDY_INLINE Roughness::Roughness(const Problem& problem, const std::vector<in
     : variables_(offset + count(unknowns)) {
   for (const UnknownFunction& function : problem.functions()) {
     const auto at = std::find(unknowns.begin(), unknowns.end(), function.first);
-    blocks_.push_back({offset + static_cast<int>(at - unknowns.begin()), at == unknowns.end() ? 0 : function.size});
+    Block& block = blocks_.emplace_back(
+        Block{offset + static_cast<int>(at - unknowns.begin()), at == unknowns.end() ? 0 : function.size});
+    if (block.size == 0 || function.kind == SplineKind::levels) continue;
+    block.differences = function.kind == SplineKind::open ? block.size - 2 : block.size;
+    block.rank = std::min(block.differences, block.size - 1);
   }
 }
 
@@ -90,8 +96,10 @@ DDSINDY_INLINE Eigen::MatrixXd Roughness::rows(const std::vector<Smoothness>& sm
   Eigen::MatrixXd all = Eigen::MatrixXd::Zero(variables_, variables_);
   for (int f = 0; f < count(smoothness); ++f) {
     const double root = std::sqrt(smoothness[f].weight);
-    for (int j = blocks_[f].first; j + 2 < blocks_[f].first + blocks_[f].size; ++j)
-      all.block(j, j, 1, 3) << root, -2 * root, root;
+    const Block& block = blocks_[f];
+    for (int j = 0; j < block.differences; ++j) {
+      for (int k = 0; k < 3; ++k) all(block.first + j, block.first + (j + k) % block.size) += k == 1 ? -2 * root : root;
+    }
   }
   return all;
 }
@@ -159,7 +167,7 @@ DDSINDY_INLINE double Roughness::marginal_loss(const Linearisation& data, const 
 
 DDSINDY_INLINE double Roughness::prior_loss(const Eigen::VectorXd& x, const std::vector<Smoothness>& smoothness) const {
   double loss = (rows(smoothness) * x).squaredNorm();
-  for (int f = 0; f < count(smoothness); ++f) loss -= std::max(0, blocks_[f].size - 2) * std::log(smoothness[f].weight);
+  for (int f = 0; f < count(smoothness); ++f) loss -= blocks_[f].rank * std::log(smoothness[f].weight);
   return loss;
 }
 

@@ -38,8 +38,9 @@ struct Sensitivity {
   std::vector<Block> starts{};     ///< For each segment. Empty if none of its starts is fitted.
   Eigen::MatrixXd start_errors{};  ///< Of each start, if all else were known.
 
-  /// Leaves only the columns of the variables. `unknowns` are the present values.
-  void eliminate(const ShootingPlan& plan, const Eigen::VectorXd& unknowns, int variables);
+  /// Leaves only the columns of the variables. `unknowns` are the present values. The rows of the priors on per-run
+  /// unknowns go to `priors`.
+  void eliminate(const ShootingPlan& plan, const Eigen::VectorXd& unknowns, Linearisation& priors);
 
   /// Moves the local numbers as a step of the variables asks, and by the share `own` of their own best move. Each run's
   /// unknowns also move by its column of `deviations`, in independent standard errors.
@@ -55,17 +56,14 @@ struct Sensitivity {
   [[nodiscard]] Eigen::MatrixXd gathered(const Segment& segment, int columns) const;
 
   /// Projects the last `local` columns of the gathered Jacobian out of the segment's other columns and residuals.
-  Block projected(const Segment& segment, Eigen::MatrixXd rows, int local);
+  Block projected(const Segment& segment, Eigen::MatrixXd& rows, int local);
 };
-
-/// The two rows of each sample, for a variable whose change by `step` turned `base` into `moved`. With them least
-/// squares has the gradient of Σ residual² + normaliser, and for normal noise on average Fisher's information.
-void set_columns(const Innovations& base, const Innovations& moved, double step,
-                 Eigen::Ref<Eigen::VectorXd> of_residuals, Eigen::Ref<Eigen::VectorXd> of_normalisers);
 
 #ifdef DDSINDY_DEFINE_ESTIMATION
 
-DDSINDY_INLINE void Sensitivity::eliminate(const ShootingPlan& plan, const Eigen::VectorXd& unknowns, int variables) {
+DDSINDY_INLINE void Sensitivity::eliminate(const ShootingPlan& plan, const Eigen::VectorXd& unknowns,
+                                           Linearisation& priors) {
+  const int variables = static_cast<int>(priors.size());
   const std::vector<Segment>& segments = plan.layout.segments;
   const int states = plan.problem->states();
   starts.assign(segments.size(), {});
@@ -74,7 +72,7 @@ DDSINDY_INLINE void Sensitivity::eliminate(const ShootingPlan& plan, const Eigen
     if (std::none_of(segments[k].free.begin(), segments[k].free.end(), [](char free) { return free != 0; })) continue;
     Eigen::MatrixXd rows = gathered(segments[k], variables + count(per_run) + states);
     start_errors.row(k) = unit_scales(rows.middleCols(variables + count(per_run), states));
-    starts[k] = projected(segments[k], std::move(rows), states);
+    starts[k] = projected(segments[k], rows, states);
   }
   runs.assign(per_run.empty() ? 0 : plan.settings.size(), {});
   for (int k = 0; k < count(segments) && !per_run.empty();) {
@@ -83,13 +81,25 @@ DDSINDY_INLINE void Sensitivity::eliminate(const ShootingPlan& plan, const Eigen
       for (int o = 0; o < count(whole.size); ++o) whole.size[o] += segments[k].size[o];
     }
     Eigen::MatrixXd rows = gathered(whole, variables + count(per_run));
+    const Eigen::Index samples = rows.rows();
     for (int p = 0; p < count(per_run); ++p) {
       const Unknown& range = plan.problem->unknowns()[per_run[p]];
       const double value = unknowns[plan.problem->slot(per_run[p], whole.run)];
+      if (const Prior* prior = plan.problem->prior_of(per_run[p])) {
+        const PriorRow row(*prior, value);
+        rows.conservativeResizeLike(Eigen::MatrixXd::Zero(rows.rows() + 1, rows.cols()));
+        rows(rows.rows() - 1, variables + p) = row.slope;
+        rows(rows.rows() - 1, rows.cols() - 1) = row.residual;
+        priors.spare += square(row.residual);
+      }
       const double pull = rows.col(variables + p).dot(rows.col(rows.cols() - 1));
       if ((value <= range.lower && pull <= 0) || (value >= range.upper && pull >= 0)) rows.col(variables + p).setZero();
     }
-    runs[whole.run] = projected(whole, std::move(rows), count(per_run));
+    runs[whole.run] = projected(whole, rows, count(per_run));
+    if (rows.rows() == samples) continue;
+    const Eigen::MatrixXd left = rows.bottomRows(rows.rows() - samples);
+    priors.add(left.leftCols(variables), left.col(variables));
+    priors.spare -= left.col(variables).squaredNorm();
   }
   for (Eigen::MatrixXd& jacobian : jacobians) jacobian.conservativeResize(Eigen::NoChange, variables);
 }
@@ -108,8 +118,10 @@ DDSINDY_INLINE void Sensitivity::move(const ShootingPlan& plan, const Eigen::Vec
         const Unknown& range = problem.unknowns()[per_run[p]];
         double& value = hypothesis.unknowns[problem.slot(per_run[p], run)];
         const double position = position_of(range, value);
-        const double moved =
-            std::clamp(value + wanted[p], value_at(range, position - trusted), value_at(range, position + trusted));
+        const double moved = problem.effect_of(per_run[p]) >= 0
+                                 ? value + wanted[p]
+                                 : std::clamp(value + wanted[p], value_at(range, position - trusted),
+                                              value_at(range, position + trusted));
         all[step.size() + p] = moved - value;
         value = moved;
       }
@@ -139,7 +151,7 @@ DDSINDY_INLINE Eigen::MatrixXd Sensitivity::gathered(const Segment& segment, int
   return rows;
 }
 
-DDSINDY_INLINE Sensitivity::Block Sensitivity::projected(const Segment& segment, Eigen::MatrixXd rows, int local) {
+DDSINDY_INLINE Sensitivity::Block Sensitivity::projected(const Segment& segment, Eigen::MatrixXd& rows, int local) {
   const Eigen::Index size = rows.cols() - 1 - local;
   const Eigen::MatrixXd own = rows.middleCols(size, local);
   rows.col(size) = rows.col(size + local);
@@ -156,12 +168,6 @@ DDSINDY_INLINE Sensitivity::Block Sensitivity::projected(const Segment& segment,
     residuals[b].segment(first, height) = rows.col(size).segment(at, height);
   });
   return block;
-}
-
-DDSINDY_INLINE void set_columns(const Innovations& base, const Innovations& moved, double step,
-                                Eigen::Ref<Eigen::VectorXd> of_residuals, Eigen::Ref<Eigen::VectorXd> of_normalisers) {
-  of_residuals = (base.residuals - moved.residuals) / step;
-  of_normalisers = (base.normalisers - moved.normalisers) / (2 * step);
 }
 
 #endif

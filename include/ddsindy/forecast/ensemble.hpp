@@ -122,18 +122,20 @@ class Ensemble {
       for (int k = 0; k < repeats / 2; ++k) {
         const double normal = random.normal() * (is_count(kind_of(s)) ? 1 : members_[m].inflation);
         for (const double sign : {1, -1})
-          noises.emplace_back(kind_of(s), setting_.hypothesis.noise[s].scatter, sign * normal, random);
+          noises.emplace_back(kind_of(s), setting_.hypothesis.noise[s], sign * normal, random);
       }
     }
     StateForecast result{name};
     for (int i = 0; i < count(times_); ++i) {
+      const double trials = sampled ? setting_.trials(s, times_[i]) : 0;
       std::vector<double> values;
       std::vector<double> samples;
       for (int m = 0; m < count(members_); ++m) {
         const double value = members_[m].values(i, s);
         if (!std::isfinite(value)) continue;
         values.push_back(value);
-        for (int k = 0; k < repeats && sampled; ++k) samples.push_back(noises[m * repeats + k].sample_of(value));
+        for (int k = 0; k < repeats && sampled; ++k)
+          samples.push_back(noises[m * repeats + k].sample_of(value, trials));
       }
       std::sort(values.begin(), values.end());
       const int cut = static_cast<int>(trimmed * count(values));
@@ -278,7 +280,7 @@ class Ensemble {
       go_on(*filter, normal, own, [&](int s, double time, double value) {
         value = disturbed(s, time, value);
         if (!setting_.feeds_back || sign == 0) return value;
-        return SampleNoise(kind_of(s), noise[s].scatter, counts.normal(), counts).sample_of(value);
+        return SampleNoise(kind_of(s), noise[s], counts.normal(), counts).sample_of(value, setting_.trials(s, time));
       });
       own.work = filter->simulator().work() - start.filter.value().simulator().work();
     }

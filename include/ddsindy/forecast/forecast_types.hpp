@@ -1,5 +1,6 @@
 #pragma once
 
+#include <map>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -21,6 +22,9 @@ struct ForecastOptions {
   int threads = 0;                      ///< 0 is one for each core. The result is the same.
   double time_budget = 0;               ///< Seconds after which the members so far give the result; 0 for no limit.
   ProgressCallback progress{};          ///< Return false to end it likewise. With too few members it is an Error.
+  /// Values, as for `with_values`, that hold from the last sample on. Until then the model is as it was fitted.
+  /// One that only a start or a history holds changes that.
+  std::map<std::string, double> scenario{};
 };
 
 /// The interval is for a new sample, or for a hidden state's own value.

@@ -17,7 +17,7 @@
 #include "ddsindy/estimation/noise_choice.hpp"
 #include "ddsindy/estimation/noise_search.hpp"
 #include "ddsindy/forecast/forecast_types.hpp"
-#include "ddsindy/forecast/parameter_uncertainty.hpp"
+#include "ddsindy/forecast/scenario.hpp"
 #include "ddsindy/library/conditions.hpp"
 #include "ddsindy/library/doses.hpp"
 #include "ddsindy/library/extents.hpp"
@@ -26,6 +26,7 @@
 #include "ddsindy/problem/preparation.hpp"
 #include "ddsindy/simulate/bound_model.hpp"
 #include "ddsindy/simulate/map_iteration.hpp"
+#include "ddsindy/simulate/parameter_uncertainty.hpp"
 
 namespace ddsindy::detail {
 
@@ -34,10 +35,15 @@ namespace ddsindy::detail {
 class ForecastSetting {
  public:
   ForecastSetting(const Model& fitted, const Dataset& data, const ForecastOptions& options)
-      : bound_(fitted, data, options.run), options_(options) {
+      : bound_(with_past_values(fitted, options.scenario), data, options.run), options_(options) {
+    for (const std::string& warning : bound_.warnings)
+      warnings.push_back(warning +
+                         ". The intervals leave out how runs differ: fit the formula with this run among the others");
+    find_last_sample(options.from.value_or(infinity));
+    if (!options.scenario.empty()) admit_scenario(BoundModel(with_values(fitted, options.scenario), data, options.run));
     measure_delays(bound_.statements, {bound_.run});
     bound_.reach.include(reach_of(bound_.statements.sides(), bound_.columns));
-    uncertainty.emplace(bound_.statements);
+    uncertainty.emplace(bound_.statements, true);
     if (uncertainty->unmatched > 0 && fitted.runs.empty())
       warnings.emplace_back(
           "some numbers were changed since the fit, and count as exact: fit the model again to get their uncertainty");
@@ -82,6 +88,14 @@ class ForecastSetting {
     return times;
   }
 
+  /// Of a state with binomial noise, at a time of the record: those of the last row until then. Else 0.
+  [[nodiscard]] double trials(int state, double time) const {
+    const auto stated = bound_.statements.noise.find(bound_.columns[state]);
+    if (stated == bound_.statements.noise.end() || stated->second.kind != NoiseKind::binomial) return 0;
+    return value_of(at_time(stated->second.argument, bound_.statements, bound_.run,
+                            record().time_of(time + map_slack * sample_step)));
+  }
+
   /// With fewer samples, the scatter that the model kept says more than they do.
   static constexpr int enough_samples = 10;
 
@@ -104,15 +118,16 @@ class ForecastSetting {
   /// Standard deviations. The filter passes over a sample that is further from its prediction.
   static constexpr double outlying = 5;
 
-  /// Keeps the inputs, and the states' samples up to `from`.
-  void take_samples(const Dataset& data, double from) {
-    const auto known = [&](const Signal& signal) {
-      return std::span(signal.times())
-          .first(std::upper_bound(signal.times().begin(), signal.times().end(), from) - signal.times().begin());
-    };
+  static std::span<const double> known(const Signal& signal, double from) {
+    return std::span(signal.times())
+        .first(std::upper_bound(signal.times().begin(), signal.times().end(), from) - signal.times().begin());
+  }
+
+  /// And the step between the samples up to `from`.
+  void find_last_sample(double from) {
     for (int s = 0; s < bound_.states(); ++s) {
       const Signal* signal = bound_.run.find(bound_.columns[s]);
-      const std::span<const double> times = signal != nullptr ? known(*signal) : std::span<const double>();
+      const std::span<const double> times = signal != nullptr ? known(*signal, from) : std::span<const double>();
       if (!times.empty()) last_ = std::max(last_, times.back());
       std::vector<double> widths;
       for (int i = std::max(1, count(times) - usual_steps); i < count(times); ++i)
@@ -124,8 +139,23 @@ class ForecastSetting {
                   join({bound_.columns.begin(), bound_.columns.begin() + bound_.states()}, ", ") +
                   " to start from: give some, or simulate the model instead");
     }
+  }
+
+  void admit_scenario(const BoundModel& changed) {
+    constexpr double instant = 1e-6;  // Of the forecast's span: the last sample still sees the model as it was.
+    const double time = last_ + std::max(instant * (options_.until - last_), 8 * epsilon * std::abs(last_));
+    change_after(time, changed.statements, bound_.statements);
+    bound_.update();
+  }
+
+  /// Keeps the inputs, and the states' samples up to `from`.
+  void take_samples(const Dataset& data, double from) {
     restarts_ = !bound_.has_unmeasured_memory() && bound_.statements.jumps.empty();
-    if (restarts_) bound_.statements.start.clear();
+    if (restarts_) {
+      bound_.statements.start.clear();
+      bound_.statements.unknown_start_time = nullptr;
+    }
+    if (bound_.statements.unknown_start_time) admit_start_time(bound_.statements);
     const double earliest = restarts_ && !bound_.reach.scheduled
                                 ? last_ - 2 * (usual_steps * sample_step + bound_.reach.oldest())
                                 : -infinity;
@@ -133,12 +163,14 @@ class ForecastSetting {
     for (const Signal& signal : bound_.run.signals) {
       if (bound_.statements.equation_of(signal.name()) < 0) {
         run.signals.push_back(signal);
-      } else if (const std::span<const double> times = known(signal); !times.empty()) {
+      } else if (const std::span<const double> times = known(signal, from); !times.empty()) {
         const std::vector<double>& all = signal.sample_times();
         const auto first = std::lower_bound(all.begin(), all.end(), std::min(earliest, times.back())) - all.begin();
         const auto size = std::upper_bound(all.begin(), all.end(), from) - all.begin() - first;
+        const std::span<const Censoring> censoring = signal.sample_censoring();
         run.signals.emplace_back(signal.name(), std::span(all).subspan(first, size),
-                                 std::span(signal.sample_values()).subspan(first, size));
+                                 std::span(signal.sample_values()).subspan(first, size),
+                                 censoring.empty() ? censoring : censoring.subspan(first, size));
       }
     }
     samples_ = Dataset(std::vector<Run>{std::move(run)});
@@ -221,7 +253,7 @@ class ForecastSetting {
     }
     if (!(factor > contradicted && factor < infinity)) return;
     for (StateNoise& own : hypothesis.noise) {
-      for (double* size : {&own.scatter, &own.process.size, &own.process.disturbance}) *size *= factor;
+      for (double* size : {&own.scatter, &own.proportion, &own.process.size, &own.process.disturbance}) *size *= factor;
     }
     if (problem->track_of(0).noise.noisy) {
       warnings.push_back("the model misses the recent samples by " + number_text(factor, 2) +
@@ -274,7 +306,7 @@ class ForecastSetting {
     auto plan = std::make_shared<ShootingPlan>(
         *problem, Segmenter(*problem, reach, problem->training).single(from, std::max(from, until)), reach,
         input_roughness(*problem, problem->training), tolerance);
-    plan->settings[0].growth = infinity;
+    plan->settings[0].ceilings.clear();
     plan->settings[0].steps += spare_steps;
     if (record().tracks[plan->state_of(0)].size() < 2)
       plan->settings[0].unit = std::min(plan->settings[0].unit, sample_step);
@@ -291,6 +323,7 @@ class ForecastSetting {
       const std::string& name = bound_.columns[s];
       StateNoise& own = hypothesis.noise[s];
       if (statements.scatter.contains(name)) own.scatter = statements.scatter.at(name);
+      if (statements.proportional_scatter.contains(name)) own.proportion = statements.proportional_scatter.at(name);
       if (statements.process.contains(name)) own.process = statements.process.at(name).noise;
       if (const int position = statements.equations[s].position; position >= 0 && !statements.process.contains(name)) {
         std::swap(own.process.kind, hypothesis.noise[position].process.kind);
@@ -300,6 +333,7 @@ class ForecastSetting {
       const int o = problem->observation_of(s);
       estimated_ = estimated_ || (own.process.kind != ProcessKind::none && own.process.size == 0);
       if (o < 0) continue;
+      if (!likelihood->layout.arguments[o].empty()) own.scatter = likelihood->layout.typical_argument(o);
       const int samples = count(likelihood->layout.times[o]) - (problem->differential(s) && restarts_ ? 1 : 0);
       const bool sized = statements.scatter.contains(name) || !problem->observations[o].noise.has_scatter();
       estimated_ = estimated_ || !sized || (samples >= enough_samples && !statements.process.contains(name));

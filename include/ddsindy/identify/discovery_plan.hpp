@@ -28,6 +28,8 @@ class DiscoveryPlan {
                    "max_delay must be 0 or more: give an upper bound on the memory, or leave it out");
     if (data.runs.empty()) throw Error("there are no data to fit: give at least one run");
     validate(options_.fit);
+    require_option(!options_.fit.local,
+                   "a local fit needs a formula with first guesses: give one, or search the ranges");
     require_option(options_.fit.diagnostics,
                    "discovery compares its models by their diagnostics: leave those on, or give a formula");
     std::tie(frame_, columns_) = discovery_frame(data, options_);
@@ -50,6 +52,7 @@ class DiscoveryPlan {
     }
     for (const auto& [name, reason] : data_.unreadable)
       best_.fit.warnings.push_back("the column '" + name + "' was left out: " + reason);
+    warn_of_missing_profiles(options_.fit, best_.fit);
     return std::move(best_.fit);
   }
 
@@ -142,6 +145,8 @@ class DiscoveryPlan {
   /// Regression alone shows in a moment whether clean data need no memory at all.
   bool find_simple_and_exact(double bound) {
     FitOptions quickly = options_.fit;
+    quickly.profile.clear();
+    quickly.profile_all = false;
     quickly.refine = false;
     quickly.bootstrap = 0;
     quickly.progress = {};

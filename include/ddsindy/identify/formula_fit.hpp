@@ -74,15 +74,53 @@ inline void restore_form(const PreparedFormula& formula, Fit& fit) {
   fit.warnings.insert(fit.warnings.end(), formula.warnings.begin(), formula.warnings.end());
 }
 
+/// The names that the statements offer for a profile.
+inline std::vector<std::string> profile_names(const Statements& statements) {
+  std::vector<std::string> names;
+  for (const Unknown& unknown : statements.unknowns) {
+    if (!unknown.per_run && unknown.lower < unknown.upper) names.push_back(unknown.name);
+  }
+  for (const DerivedStatement& line : statements.derived) names.push_back(line.name);
+  for (const auto& [name, deviation] : statements.random) {
+    if (deviation == 0) names.push_back(name);
+  }
+  return names;
+}
+
+inline void check_profile_names(const FitOptions& options, const std::vector<std::string>& names) {
+  for (const std::string& name : options.profile) {
+    if (contains(names, name)) continue;
+    throw OptionError(
+        "'" + name +
+        "' cannot be profiled, as it is no unknown that all runs share, derived quantity or random effect." +
+        suggestion(name, names) + (names.empty() ? " Give the formula one" : " Choose among " + join(names, ", ")));
+  }
+}
+
+/// Says so where a profile was asked for by name, and the winner has no such number.
+inline void warn_of_missing_profiles(const FitOptions& options, Fit& fit) {
+  for (const std::string& name : options.profile) {
+    bool found = false;
+    for (const std::vector<Estimate>* list : {&fit.unknowns, &fit.derived, &fit.random})
+      found = found || std::any_of(list->begin(), list->end(),
+                                   [&](const Estimate& own) { return own.name == name && own.interval; });
+    if (!found)
+      fit.warnings.push_back("'" + name +
+                             "' was not profiled, because the model has no such number that all runs share");
+  }
+}
+
 /// Fits a formula as the user wrote it.
 inline Judged fit_written(const Dataset& given, const Statements& written, const Quadrature& quadrature,
                           const Selection& selection, FitOptions options) {
   const Dataset data = with_event_inputs(given, written);
   const PreparedFormula formula(written, data);
   const Statements& statements = formula.statements;
-  const bool simulated = SimulationSpace::suits(statements, data) ||
+  const bool simulated = options.local || SimulationSpace::suits(statements, data) ||
                          (options.refine.value_or(selection.max_terms > 0) && has_sparse_state(statements, data));
   if (const std::string beyond = beyond_regression(statements); simulated || !beyond.empty()) {
+    require_option(!options.local || options.refine.value_or(true),
+                   "a local fit maximises the likelihood: turn refinement on");
     if (!options.refine.value_or(true))
       throw OptionError("the formula has " + (beyond.empty() ? "a hidden state" : beyond) +
                         ", which only a simulation can fit: turn refinement on");

@@ -142,6 +142,11 @@ class FunctionFit {
     bool changed = false;
     for (int f = 0; f < count(functions); ++f) {
       UnknownFunction& function = functions[f];
+      if (function.period > 0) {
+        changed =
+            (fit == nullptr ? place_period(function) : refine_period(function, samples_of(space->problem))) || changed;
+        continue;
+      }
       const Extent extent = placement.extent_of(function);
       int intervals = coarse;
       if (fit != nullptr) {
@@ -160,6 +165,35 @@ class FunctionFit {
     }
     if (changed) set_bases(statements_, std::move(functions));
     return changed;
+  }
+
+  /// With a period of a few samples, each has a level of its own, at its place in the period.
+  bool place_period(UnknownFunction& function) const {
+    constexpr int most_levels = 12;  // The months of a year.
+    constexpr double uneven = 0.05;  // Months differ from their mean by less.
+    const Signal* samples = nullptr;
+    for (const Statement& equation : statements_.equations)
+      samples = samples != nullptr ? samples : data_.runs[0].find(equation.state);
+    std::vector<double> widths;
+    for (int i = 1; samples != nullptr && i < samples->size(); ++i)
+      widths.push_back(samples->times()[i] - samples->times()[i - 1]);
+    const double steps = function.period / quantile(widths, 0.5);
+    const auto of_more = [&](const Expr& node) {
+      return node->op == Op::spline && node->name == function.range.name && node->args[0]->op != Op::time;
+    };
+    const bool levels = steps > 2 - uneven && steps < most_levels + 0.5 &&
+                        std::abs(steps / std::round(steps) - 1) < uneven &&
+                        !any_node(sum_of(statements_.sides()), of_more);
+    function.kind = levels ? SplineKind::levels : SplineKind::periodic;
+    function.from = levels ? samples->times().front() : 0;
+    function.to = function.from + function.period;
+    function.size = levels ? static_cast<int>(std::lround(steps)) : coarse;
+    return true;
+  }
+
+  static bool refine_period(UnknownFunction& function, int samples) {
+    const int size = std::clamp(samples / 4, coarse, usual);
+    return function.kind == SplineKind::periodic && std::exchange(function.size, size) != size;
   }
 
   static int samples_of(const Problem& problem) {

@@ -43,7 +43,10 @@ Fit DistributedSindy<Rule, Library>::fit(const Dataset& data, const FitOptions& 
 
 DDSINDY_INLINE Fit detail::fit_formula(const Dataset& data, const Formula& formula, const Quadrature& quadrature,
                                        const Selection& selection, const FitOptions& options) {
-  return fit_written(data, statements_of(formula), quadrature, selection, options).fit;
+  check_profile_names(options, profile_names(statements_of(formula)));
+  Fit fit = fit_written(data, statements_of(formula), quadrature, selection, options).fit;
+  warn_of_missing_profiles(options, fit);
+  return fit;
 }
 
 DDSINDY_INLINE Fit identify(const Dataset& data, const Formula& formula, const FitOptions& options) {

@@ -13,6 +13,7 @@
 #include "ddsindy/results/diagnosis.hpp"
 #include "ddsindy/results/fit_builder.hpp"
 #include "ddsindy/results/rivals.hpp"
+#include "ddsindy/selection/profiles.hpp"
 #include "ddsindy/selection/verdict.hpp"
 
 namespace ddsindy::detail {
@@ -25,6 +26,7 @@ class Pipeline {
   explicit Pipeline(ModelSpace& space) : space_(space), problem_(space.problem) {
     require_option(space.refine || problem_.options.bootstrap == 0,
                    "the bootstrap resamples refined models: turn refinement on");
+    require_option(space.refine || !wants_profiles(), "a profile needs the likelihood: turn refinement on");
   }
 
   Judged run() {
@@ -70,6 +72,9 @@ class Pipeline {
       if (board->ranked()[k].score < board->best().score + contender_score)
         contenders_.push_back(board->ranked()[k].unsimulated());
     }
+    CommonSamples samples;
+    if (refined.plan && problem_.statements.common_samples) samples = samples_of(*refined.plan);
+    warn_of_limits_as_values(problem_, space_.reach, refined.plan != nullptr, fit.warnings);
     if (!fit.explained) give_up(refined, fit);
     fit.refined = refined.plan != nullptr;
     winner_ = refined.winner.unsimulated();
@@ -92,9 +97,9 @@ class Pipeline {
           "the search reached its limit of work: fewer families or a shorter memory let it look closer");
     if (fit.interrupted) fit.warnings.emplace_back(stopped_early);
     if (problem_.options.diagnostics)
-      return {std::move(fit), diagnose(problem_, outliers, better), std::move(evidence)};
+      return {std::move(fit), diagnose(problem_, outliers, better), std::move(evidence), std::move(samples)};
     fit.notes.emplace_back("the diagnostics were skipped, so nothing has checked this model against the data");
-    return {std::move(fit)};
+    return {.fit = std::move(fit), .samples = std::move(samples)};
   }
 
   [[nodiscard]] const Hypothesis& winner() const { return winner_; }
@@ -102,6 +107,10 @@ class Pipeline {
   [[nodiscard]] const std::vector<Hypothesis>& contenders() const { return contenders_; }
 
  private:
+  [[nodiscard]] bool wants_profiles() const {
+    return problem_.options.profile_all || !problem_.options.profile.empty();
+  }
+
   /// False if the deadline cut the work short.
   static bool in_time(FunctionRef<void()> work) {
     try {
@@ -157,6 +166,10 @@ class Pipeline {
       return {};
     }
     space_.extend(search);
+    if (Hypothesis guess{board.best().equations, problem_.with_guesses(board.best().unknowns)};
+        !problem_.options.local && guess.unknowns != board.best().unknowns)
+      board.enter({{std::move(guess)}});
+    scan_change_times(board);
     spent_ = problem_.is_spent() || problem_.ran_out;
     screening_.emplace(board);
     if (!board.score().exact(board.best()) && !search.conclude(space_.challengers)) {
@@ -168,12 +181,24 @@ class Pipeline {
                : ": this is the regression's model, which noise biases"));
       return {};
     }
-    Refined refined = FinalFit(board).run();
+    const bool exact = board.plan().likelihood.screening();
+    const std::vector<Hypothesis> change_times = scan_change_times(board);
+    Refined refined = FinalFit(board).run(board.best());
     if (!refined.plan) {
       space_.warnings.emplace_back(
           "the refined model cannot be simulated with whole values of its unknowns: this is the regression's model");
       return {};
     }
+    if (refined.partial && !exact) {
+      fit.warnings.push_back(
+          "the model could not be simulated over all the training samples, so the estimates rest on only " +
+          std::to_string(refined.plan->layout.samples()) + " of them: check the later samples and runs");
+    }
+    if (!exact) add_profiles(space_, board, change_times, refined, fit.warnings);
+    if (exact && wants_profiles())
+      fit.warnings.emplace_back(
+          "nothing was profiled, because the model fits to the precision of the numerics: state the noise, as in "
+          "'noise x = normal(0.1)'");
     fit.horizon = (refined.plan->likelihood.filtered ? screening_->plan() : *refined.plan).layout.horizon();
     if (problem_.options.bootstrap > 0) add_inclusion(board, refined.winner, fit);
     fit.explained = explains_data(board);
@@ -183,12 +208,13 @@ class Pipeline {
   /// Compares the model with its rivals and with the trivial forecasts. `board` is null if it was not refined.
   void judge(const Leaderboard* board, Fit& fit) const {
     Rivals(space_, board, winner_, fit).add();
-    if (board != nullptr) {
+    // Screening has no random effects, so what it misses says nothing of a mixed model.
+    if (board != nullptr && problem_.random.empty()) {
       warn_of_missing_terms(*screening_, fit.warnings);
       if (!has_process_noise(winner_.noise)) warn_of_lost_course(*screening_, fit.warnings);
       warn_of_disagreement(*screening_, winner_, fit.warnings);
-      warn_of_scatter(*board, fit.warnings);
     }
+    if (board != nullptr) warn_of_scatter(*board, fit.warnings);
     for (int o = 0; o < count(problem_.observations); ++o) {
       warn_of_useless_simulation(problem_, board != nullptr ? &*screening_ : nullptr, o, fit);
       warn_of_negative_simulation(problem_, o, fit);

@@ -52,6 +52,7 @@ namespace detail {
 
 DDSINDY_INLINE Fit fit_generated(const Dataset& data, const std::vector<Unknown>& unknowns, const ModelSource& source,
                                  const Selection& selection, const FitOptions& options) {
+  require_option(!options.local, "search has no local fit: write the unknowns in a formula and call identify");
   return GeneratedFormulas(data, unknowns, source).fit(selection, options);
 }
 

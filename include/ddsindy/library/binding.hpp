@@ -118,8 +118,8 @@ DDSINDY_INLINE void NameBinding::bind_starts(Statements& statements) const {
 }
 
 DDSINDY_INLINE void NameBinding::bind_jump(JumpStatement& jump, const Statements& statements) const {
-  jump = {spelt(jump.state, jump.place), spelt(jump.size, jump.place), jump.place,
-          jump.when ? spelt(jump.when, jump.place) : nullptr};
+  jump.state = spelt(jump.state, jump.place);
+  jump.change_parts([&](const Expr& part) { return spelt(part, jump.place); });
   const bool neutral =
       is_state_rate(jump.state) && statements.equations[statements.equation_of(state_of_rate(jump.state))].order == 1;
   if (neutral || !is_differential(jump.state, statements))
@@ -135,6 +135,8 @@ DDSINDY_INLINE void NameBinding::bind_jump(JumpStatement& jump, const Statements
 DDSINDY_INLINE void NameBinding::bind_noise(Statements& statements) const {
   for (const auto& [name, size] : std::exchange(statements.scatter, {}))
     statements.scatter.emplace(spelt(name, "scatter"), size);
+  for (const auto& [name, share] : std::exchange(statements.proportional_scatter, {}))
+    statements.proportional_scatter.emplace(spelt(name, "scatter"), share);
   for (const auto& [name, stated] : std::exchange(statements.process, {})) {
     const std::string state = spelt(name, stated.place);
     if (!is_state(state)) {
@@ -151,7 +153,9 @@ DDSINDY_INLINE void NameBinding::bind_noise(Statements& statements) const {
       throw Error(line.place + ": '" + name + "' has no equation, so it has no noise. The states are " +
                   join(states_, ", "));
     }
-    if (line.deviation) line.deviation = spelt(line.deviation, line.place);
+    // A saved model's trials are needed only beside samples, or for a forecast.
+    if (line.argument && (contains(known_, state) || line.kind != NoiseKind::binomial))
+      line.argument = spelt(line.argument, line.place);
     if (!statements.noise.emplace(state, line).second)
       throw Error(line.place + ": the noise of '" + state + "' is given twice: keep one");
   }

@@ -33,8 +33,12 @@ inline Expr start_of(const Statements& statements, const std::string& state, con
   return given == statements.start.end() ? nullptr : at_time(given->second, statements, run, time);
 }
 
+/// Whether the input only enters measurements, at their own times, and has begun by their first samples. The number
+/// tested in `positive = tested*p` is such a one. What it was before then matters to nothing.
+bool only_enters_samples(const Statements& statements, const std::string& input, const Run& run);
+
 /// The column's history or, if the run is simulated from its `beginning`, its start. Null if it has neither. The rate
-/// in a neutral equation has the derivative of its state's.
+/// in a neutral equation has the derivative of its state's. An input that only enters samples has its first value.
 Expr past_of(const Statements& statements, const std::string& name, const Run& run, std::optional<double> beginning);
 
 /// `e` with each state as a parameter: they come after the first `offset`.
@@ -67,6 +71,30 @@ DDSINDY_INLINE Expr at_time(const Expr& e, const Statements& statements, const R
   });
 }
 
+DDSINDY_INLINE bool only_enters_samples(const Statements& statements, const std::string& input, const Run& run) {
+  const Signal* signal = run.find(input);
+  if (signal == nullptr || signal->size() == 0 || statements.equation_of(input) >= 0) return false;
+  const auto reads = [](const Expr& e, const std::string& name) {
+    return any_node(e, [&](const Expr& node) { return node->op == Op::column && node->name == name; });
+  };
+  const std::vector<Expr> sides = statements.sides();
+  const Expr events = sum_of(statements.event_parts());
+  bool measured = false;
+  for (int e = 0; e < count(sides); ++e) {
+    if (!reads(sides[e], input)) continue;
+    const Statement& equation = statements.equations[e];
+    const auto remembers = [&](const Expr& node) { return is_memory(node) && reads(node, input); };
+    if (equation.kind != EquationKind::renewal || any_node(sides[e], remembers) ||
+        reads(sum_of(sides), equation.state) || reads(events, equation.state))
+      return false;
+    const Signal* samples = run.find(equation.state);
+    if (samples == nullptr || samples->size() == 0) continue;
+    if (samples->times().front() < signal->times().front()) return false;
+    measured = true;
+  }
+  return measured && !reads(events, input);
+}
+
 DDSINDY_INLINE Expr past_of(const Statements& statements, const std::string& name, const Run& run,
                             std::optional<double> beginning) {
   if (const auto given = statements.history.find(name); given != statements.history.end()) return given->second;
@@ -74,7 +102,9 @@ DDSINDY_INLINE Expr past_of(const Statements& statements, const std::string& nam
     const Expr past = past_of(statements, state_of_rate(name), run, beginning);
     return past ? time_derivative(past) : nullptr;
   }
-  return beginning ? start_of(statements, name, run, *beginning) : nullptr;
+  if (!beginning) return nullptr;
+  return only_enters_samples(statements, name, run) ? number(run.find(name)->values()[0])
+                                                    : start_of(statements, name, run, *beginning);
 }
 
 DDSINDY_INLINE Expr states_as_parameters(const Expr& e, const std::vector<std::string>& states, int offset) {

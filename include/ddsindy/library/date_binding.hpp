@@ -76,6 +76,10 @@ DDSINDY_INLINE void bind_dates(Statements& statements, const Dataset& data) {
   };
   statements.rewrite_terms(localised);
   statements.rewrite_conditions(localised);
+  for (DerivedStatement& line : statements.derived) {
+    line.written = rewrite(line.written, localised);
+    line.value = rewrite(line.value, localised);
+  }
   const std::vector<std::string> local = std::exchange(statements.local_dates, {});
   if (statements.start_time && contains(local, "t"))
     statements.start_time = from_local(data.calendar, *statements.start_time);
@@ -84,6 +88,9 @@ DDSINDY_INLINE void bind_dates(Statements& statements, const Dataset& data) {
     if (!contains(local, unknown.name)) continue;
     unknown.lower = from_local(data.calendar, unknown.lower);
     unknown.upper = from_local(data.calendar, unknown.upper);
+    if (unknown.guess) unknown.guess = from_local(data.calendar, *unknown.guess);
+    if (const auto prior = statements.priors.find(unknown.name); prior != statements.priors.end())
+      prior->second.centre = from_local(data.calendar, prior->second.centre);
   }
   if (data.dated) round_lags_to_months(statements, data);
 }

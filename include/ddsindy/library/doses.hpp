@@ -214,7 +214,7 @@ class DoseReader {
         continue;
       }
       cells[input.name()] = amounts[i];
-      record_.doses.push_back(dose_of(statements_.equation_of(jump.state), size_at(jump, cells, times[i])));
+      record_.doses.push_back(dose_of(jump, cells, times[i]));
       record_.doses.back().time = record_.elapsed(times[i]);
     }
   }
@@ -233,12 +233,11 @@ class DoseReader {
 
   void add_row(const JumpStatement& jump, const ActingRow& event, const Cells& cells, double amount) {
     const EventRow& row = *event.row;
-    const Expr size = size_at(jump, cells, row.time);
-    if (row.rate > 0 && depends(size, uses::column))
+    if (row.rate > 0 && depends(at_row(jump.size, cells, row.time), uses::column))
       throw Error(jump.place +
                   ": a dose with a RATE flows in, so its size may hold no state: remove the state or the rate");
     for (const auto& [name, value] : cells) amount = lower_case(name) == "amt" && value != 0 ? value : amount;
-    Dose dose = dose_of(statements_.equation_of(jump.state), size);
+    Dose dose = dose_of(jump, cells, row.time);
     dose.time = time_of(event);
     dose.kind = row.steady_state ? Dose::Kind::steady : Dose::Kind::single;
     dose.duration = row.rate > 0 ? std::abs(amount) / row.rate : 0;
@@ -251,6 +250,10 @@ class DoseReader {
     const double end = reset == &std::as_const(acting_).back() + 1 ? infinity : time_of(*reset) - instant_ / 2;
     dose.kind = Dose::Kind::single;
     for (int k = 1; k <= row.additional; ++k) {
+      if (depends(sum_of(jump.parts()), uses::time)) {
+        const Dose later = dose_of(jump, cells, row.time + k * row.interval);
+        std::tie(dose.size, dose.slope, dose.wait) = std::tie(later.size, later.slope, later.wait);
+      }
       dose.time = record_.elapsed(row.time) + k * row.interval;
       if (dose.time >= end) break;
       if (count(record_.doses) >= limits::doses)
@@ -277,14 +280,25 @@ class DoseReader {
     }
   }
 
-  /// The size in states and unknowns. Inputs that `cells` lack hold their last sample.
-  [[nodiscard]] Expr size_at(const JumpStatement& jump, const Cells& cells, double time) const {
-    const Expr size = rewrite(jump.size, [&](const Expr& node) {
+  /// The expression in states and unknowns. Inputs that `cells` lack hold their last sample.
+  [[nodiscard]] Expr at_row(const Expr& e, const Cells& cells, double time) const {
+    const Expr filled = rewrite(e, [&](const Expr& node) {
       const bool given =
           node->op == Op::column && cells.contains(node->name) && statements_.equation_of(node->name) < 0;
       return given ? number(cells.at(node->name)) : node;
     });
-    return at_time(size, statements_, run_, time);
+    return at_time(filled, statements_, run_, time);
+  }
+
+  [[nodiscard]] Dose dose_of(const JumpStatement& jump, const Cells& cells, double time) const {
+    Dose dose = dose_of(statements_.equation_of(jump.state), at_row(jump.size, cells, time));
+    if (!jump.after) return dose;
+    const Expr wait = at_row(jump.after, cells, time);
+    if (depends(wait, uses::column))
+      throw Error(jump.place + ": the wait of a dose may hold no state: use numbers, unknowns and inputs");
+    dose.wait = [wait](const Eigen::VectorXd& parameters) { return value_of(wait, parameters); };
+    dose.fitted_wait = depends(wait, uses::parameter);
+    return dose;
   }
 
   [[nodiscard]] Dose dose_of(int state, const Expr& written) const {
@@ -310,10 +324,12 @@ class DoseReader {
     Track& track = record_.tracks[s];
     if (track.size() == 0) return;
     for (const Dose& dose : record_.doses) {
-      if (dose.state != s || dose.duration > 0 || dose.time < track.first() - track.slack) continue;
-      track.jumps.push_back(dose.time);
-      track.curve.add_jump(track.place_of(dose.time));
+      if (dose.state != s || dose.duration > 0 || dose.fitted_wait) continue;
+      const double time = dose.time + (dose.wait ? dose.wait({}) : 0);
+      if (time >= track.first() - track.slack) track.jumps.push_back(time);
     }
+    std::sort(track.jumps.begin(), track.jumps.end());
+    for (const double time : track.jumps) track.curve.add_jump(track.place_of(time));
     const std::vector<double> times = track.each_time();
     for (const ActingRow& event : acting_) {
       const double time = record_.elapsed(event.row->time);

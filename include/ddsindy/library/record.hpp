@@ -90,7 +90,7 @@ inline std::optional<Record> calendar_map(const Statements& statements, const st
   for (const Signal& signal : run.signals) {
     std::vector<double> times = signal.sample_times();
     for (double& time : times) time = clock.origin + clock.elapsed(time);
-    even.signals.emplace_back(signal.name(), times, signal.sample_values());
+    even.signals.emplace_back(signal.name(), times, signal.sample_values(), signal.sample_censoring());
   }
   settings.last = clock.origin + clock.elapsed(settings.last);
   settings.calendar = nullptr;

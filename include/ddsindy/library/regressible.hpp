@@ -41,23 +41,31 @@ bool renews_by_chance(const Statements& statements, const Dataset& data);
 
 DDSINDY_INLINE void check_names(const Statements& statements, const Dataset& data) {
   if (data.runs.empty()) throw Error("there are no data to fit: give at least one run");
-  if (!statements.runs.empty())
+  const auto random = [&](const auto& value) { return statements.random.contains(value.first); };
+  if (!statements.runs.empty() &&
+      !std::all_of(statements.runs[0].values.begin(), statements.runs[0].values.end(), random))
     throw Error("the formula has the values of runs: replace its 'run' lines by a range such as 'k in [0, 1] per run'");
   const std::vector<std::string> measured = data.columns();
   for (const Unknown& unknown : statements.unknowns) {
     if (contains(measured, unknown.name))
       throw Error("'" + unknown.name + "' is both a column and an unknown: give the unknown another name");
   }
+  for (const auto& entry : statements.random) {
+    if (contains(measured, entry.first))
+      throw Error("'" + entry.first + "' is both a column and a random effect: give the effect another name");
+  }
 }
 
 DDSINDY_INLINE std::string beyond_regression(const Statements& statements) {
   const auto per_run = [](const Unknown& unknown) { return unknown.per_run; };
   const auto fixed = [](const Statement& equation) { return !equation.fixed.empty(); };
+  if (!statements.random.empty()) return "a random effect";
+  if (!statements.priors.empty() && !statements.unknowns.empty()) return "a prior";
   if (std::any_of(statements.unknowns.begin(), statements.unknowns.end(), per_run)) return "an unknown per run";
   if (std::any_of(statements.equations.begin(), statements.equations.end(), fixed)) return "a fixed term";
   if (!statements.functions.empty()) return "an unknown function";
   if (!statements.jumps.empty()) return "a jump";
-  if (statements.start_time) return "a time for the start";
+  if (statements.start_time || statements.unknown_start_time) return "a time for the start";
   return parameters_of(statements.conditions()).empty() ? "" : "an unknown start or history";
 }
 

@@ -87,6 +87,8 @@ DDSINDY_INLINE RegressionProblem::RegressionProblem(const Dataset& dataset, Stat
       row_options(chosen),
       workers(chosen.threads) {
   check_train(chosen.train);
+  require_option(noise != NoiseKind::binomial,
+                 "binomial noise needs its trials: state it in the formula, as in 'noise x = binomial(tested)'");
   const std::vector<std::string> measured = data.columns();
   for (int s = 0; s < states() && noise; ++s) {
     if (contains(measured, columns[s]))

@@ -30,8 +30,13 @@ class Predictor {
   /// by a tangent pass, and need `is_differentiable`.
   bool predict(const Hypothesis& hypothesis, Series& out, const Derivatives* derivatives = nullptr);
 
+  /// The same for the segment k alone, into its places in `out`. Threads may share this if they take different runs.
+  bool predict(const Hypothesis& hypothesis, int k, Series& out, const Derivatives* derivatives);
+
   /// Whether there is a simulation, and its tangent has all terms.
   [[nodiscard]] bool is_differentiable();
+  /// The same in one run.
+  [[nodiscard]] bool is_differentiable(int run);
 
   /// All states at these times of a segment, a row for each time. NaN where the simulation did not come.
   Eigen::MatrixXd states_at(const Hypothesis& hypothesis, int k, const std::vector<double>& times);
@@ -74,22 +79,30 @@ DDSINDY_INLINE bool Predictor::predict(const Hypothesis& hypothesis, Series& out
   out.resize(layout.times.size());
   for (int o = 0; o < count(out); ++o) out[o].setConstant(count(layout.times[o]), not_a_number);
   for (int k = 0; k < count(layout.segments); ++k) {
-    const Segment& segment = layout.segments[k];
-    const Eigen::VectorXd parameters = CompiledModel::parameters(hypothesis, segment.run);
-    if (!assemblies_.empty() ? !evaluate(k, parameters, out)
-        : plan_.stepwise
-            ? !step_from_samples(segment, parameters, out, derivatives)
-            : !simulate(segment, parameters, simulator_of(segment.run).first_values(k, parameters, hypothesis.starts),
-                        out, derivatives))
-      return false;
+    if (!predict(hypothesis, k, out, derivatives)) return false;
   }
   return true;
 }
 
+DDSINDY_INLINE bool Predictor::predict(const Hypothesis& hypothesis, int k, Series& out,
+                                       const Derivatives* derivatives) {
+  const Segment& segment = plan_.layout.segments[k];
+  const Eigen::VectorXd parameters = CompiledModel::parameters(hypothesis, segment.run);
+  if (!assemblies_.empty()) return evaluate(k, parameters, out);
+  if (plan_.stepwise) return step_from_samples(segment, parameters, out, derivatives);
+  return simulate(segment, parameters, simulator_of(segment.run).first_values(k, parameters, hypothesis.starts), out,
+                  derivatives);
+}
+
 DDSINDY_INLINE bool Predictor::is_differentiable() {
   const auto lacks_terms = [](const auto& own) { return own && !own->simulator.is_differentiable(); };
-  return assemblies_.empty() && std::none_of(simulators_.begin(), simulators_.end(), lacks_terms) &&
-         has_tangent(model_.system(), simulator_of(0).tangent.directions.histories);
+  return std::none_of(simulators_.begin(), simulators_.end(), lacks_terms) && is_differentiable(0);
+}
+
+DDSINDY_INLINE bool Predictor::is_differentiable(int run) {
+  return assemblies_.empty() && !plan_.problem->statements.unknown_start_time &&
+         simulator_of(run).simulator.is_differentiable() &&
+         has_tangent(model_.system(), simulator_of(run).tangent.directions.histories);
 }
 
 DDSINDY_INLINE Eigen::MatrixXd Predictor::states_at(const Hypothesis& hypothesis, int k,
@@ -103,7 +116,7 @@ DDSINDY_INLINE Eigen::MatrixXd Predictor::states_at(const Hypothesis& hypothesis
       own.simulator.advance(segment.to) == Outcome::finished;
   for (int i = 0, hint = 0; i < count(times) && own.simulator.solution().steps() > 0; ++i) {
     for (int s = 0; s < values.cols() && (finished || times[i] <= own.simulator.reached()); ++s)
-      values(i, s) = own.simulator.solution().at(s, times[i], hint);
+      values(i, s) = own.at(s, times[i], hint);
   }
   return values;
 }
@@ -151,7 +164,7 @@ DDSINDY_INLINE bool Predictor::simulate(const Segment& part, const Eigen::Vector
     for (int o = 0; o < count(out); ++o) {
       const std::vector<double>& times = plan_.layout.times[o];
       for (int& i = next[o]; i < part.first[o] + part.size[o] && times[i] <= time; ++i) {
-        out[o][i] = solution.at(plan_.state_of(o), times[i], hints[o]);
+        out[o][i] = own.at(plan_.state_of(o), times[i], hints[o]);
         if (derivatives == nullptr) continue;
         own.tangent.at(plan_.state_of(o), times[i], solution, hints[o], row);
         for (int d = 0; d < count(row); ++d) (*derivatives->jacobians)[o](i, derivatives->columns[d]) = row[d];

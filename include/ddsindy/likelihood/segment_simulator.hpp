@@ -26,20 +26,34 @@ class SegmentSimulator {
   [[nodiscard]] std::vector<double> first_values(int k, const Eigen::VectorXd& parameters,
                                                  const Eigen::MatrixXd& starts) const;
 
-  /// Gives the histories that hold unknowns their values, and starts the simulator.
+  /// Gives the histories and the time of the start their values, where they hold unknowns, and starts the simulator.
   bool start(const Eigen::VectorXd& parameters, double from, double to, const std::vector<double>& first);
 
   [[nodiscard]] const Record& record() const { return *record_; }
 
+  /// Whether the time comes before a start whose time is unknown.
+  [[nodiscard]] bool precedes_start(double time) const { return time < start_time_; }
+  /// As Solution::at. Before such a start it is the history, or else the value at the start.
+  [[nodiscard]] double at(int state, double time, int& hint) const {
+    if (precedes_start(time) && record_->tracks[state].history) return record_->tracks[state].history(time);
+    return simulator.solution().at(state, std::max(time, start_time_), hint);
+  }
+
  private:
+  [[nodiscard]] double start_time(const Eigen::VectorXd& parameters, double otherwise) const {
+    const Expr& time = plan_->problem->statements.unknown_start_time;
+    return time ? record_->elapsed(value_of(time, parameters)) : otherwise;
+  }
+
   /// The record itself, or a copy if its histories change.
   static std::shared_ptr<Record> own_record(const ShootingPlan& plan, int run) {
-    return plan.problem->condition_unknowns.empty() ? nullptr : std::make_shared<Record>((*plan.layout.records)[run]);
+    return plan.problem->fixed_conditions ? nullptr : std::make_shared<Record>((*plan.layout.records)[run]);
   }
 
   const ShootingPlan* plan_;
   std::shared_ptr<Record> copy_;
   const Record* record_;
+  double start_time_ = -infinity;
 
  public:
   Simulator simulator;
@@ -66,6 +80,13 @@ DDSINDY_INLINE SegmentSimulator::SegmentSimulator(const ShootingPlan& plan, cons
   for (int c = 0; c < count(problem.columns) && copy_; ++c) {
     const Expr past = past_of(problem.statements, problem.columns[c], problem.data.runs[run], beginning);
     tangent.directions.histories.push_back(past && depends(past, uses::parameter) ? past : nullptr);
+    // Samples from before such a start are no past: the likelihood predicts them.
+    if (Track& track = copy_->tracks[c]; problem.statements.unknown_start_time && c < problem.states())
+      track = {.name = track.name,
+               .history = track.history,
+               .history_cuts = track.history_cuts,
+               .spread = track.spread,
+               .magnitude = track.magnitude};
   }
 }
 
@@ -74,7 +95,8 @@ DDSINDY_INLINE std::vector<double> SegmentSimulator::first_values(int k, const E
   const Segment& segment = plan_->layout.segments[k];
   std::vector<double> first(starts.row(k).begin(), starts.row(k).end());
   for (int s = 0; s < count(first); ++s) {
-    if (segment.given[s]) first[s] = value_of(segment.given[s], parameters, record_->origin + segment.from);
+    if (segment.given[s])
+      first[s] = value_of(segment.given[s], parameters, record_->origin + start_time(parameters, segment.from));
   }
   return first;
 }
@@ -85,7 +107,9 @@ DDSINDY_INLINE bool SegmentSimulator::start(const Eigen::VectorXd& parameters, d
   for (int c = 0; c < count(histories); ++c) {
     if (histories[c]) set_history(copy_->tracks[c], with_values(histories[c], parameters), record_->origin);
   }
-  return simulator.start(parameters, from, to, first) == Outcome::finished;
+  start_time_ = start_time(parameters, -infinity);
+  from = start_time(parameters, from);
+  return std::isfinite(from) && simulator.start(parameters, from, std::max(from, to), first) == Outcome::finished;
 }
 
 #endif

@@ -35,6 +35,25 @@ struct Layout {
   Series values{};
   bool bridged = false;      ///< See LayoutSettings.
   Eigen::MatrixXd starts{};  ///< From the data, for each segment and state.
+  // For each observation, as in Observation: an entry for each sample, or none.
+  std::vector<std::vector<double>> arguments{};
+  std::vector<std::vector<Censoring>> censoring{};
+
+  Layout() = default;
+  Layout(const std::vector<Record>& runs, std::size_t observations)
+      : records(&runs), times(observations), arguments(observations), censoring(observations) {}
+
+  [[nodiscard]] Censoring censoring_of(int o, Eigen::Index sample) const {
+    return censoring[o].empty() ? Censoring::none : censoring[o][sample];
+  }
+
+  /// The root mean square of an observation's arguments, or 0.
+  [[nodiscard]] double typical_argument(int o) const {
+    return Eigen::VectorXd::Map(arguments[o].data(), count(arguments[o])).norm() /
+           std::sqrt(std::max(1, count(arguments[o])));
+  }
+
+  void remove_sample(int o, int sample);
 
   [[nodiscard]] int samples() const;
 
@@ -60,6 +79,7 @@ struct LayoutSettings {
   int span = unlimited;     ///< Only so many of them are used, over all runs.
   int rows = unlimited;     ///< Each observation's samples are thinned to about this many.
   bool bridged = false;     ///< Whether to keep the samples of a map after a gap.
+  int run_stride = 1;       ///< Only one run in so many is used.
 };
 
 /// Cuts the runs into segments. The samples are the same for every horizon.
@@ -81,6 +101,15 @@ class Segmenter {
            (!problem_.conditional || has_case_before(record, time));
   }
 
+  /// If not, the only sample of a run tells its start and nothing else.
+  [[nodiscard]] bool predicts_first_sample() const {
+    const Statements& statements = problem_.statements;
+    const auto known = [&](const Statement& own) {
+      return own.kind != EquationKind::differential || statements.start.contains(own.state);
+    };
+    return !problem_.conditional && std::all_of(statements.equations.begin(), statements.equations.end(), known);
+  }
+
   /// The first case of an outbreak came from outside, so nothing predicts it.
   [[nodiscard]] bool has_case_before(const Record& record, double time) const;
 
@@ -94,6 +123,9 @@ class Segmenter {
   /// With its samples. One at its very end belongs to the next segment, unless it is the `last`.
   void add_segment(Segment segment, bool last, int stride, Layout& result,
                    std::vector<std::vector<double>>& values) const;
+
+  /// False for a training sample that a comparison of formulas leaves out.
+  [[nodiscard]] bool is_common(int run, const Track& track, double time) const;
 
   /// Also marks the start as free, unless the formula gives it or the samples go on from the history without a jump.
   double first_value(Segment& segment, int state) const;
@@ -115,6 +147,18 @@ DDSINDY_INLINE bool has_bridges(const Problem& problem, const Reach& reach) {
           gaps || (!record.tracks[observation.state].map_gaps.empty() && reach.columns[observation.state].oldest > 0);
   }
   return gaps && reach.window == 0 && problem.restartable && problem.all_observed();
+}
+
+DDSINDY_INLINE void Layout::remove_sample(int o, int sample) {
+  std::vector<int> kept = indices(count(times[o]));
+  kept.erase(kept.begin() + sample);
+  values[o] = values[o](kept).eval();
+  times[o].erase(times[o].begin() + sample);
+  if (!arguments[o].empty()) arguments[o].erase(arguments[o].begin() + sample);
+  if (!censoring[o].empty()) censoring[o].erase(censoring[o].begin() + sample);
+  for (Segment& segment : segments) {
+    if (sample < segment.first[o] + segment.size[o]) --(sample < segment.first[o] ? segment.first[o] : segment.size[o]);
+  }
 }
 
 DDSINDY_INLINE int Layout::samples() const {
@@ -159,15 +203,16 @@ DDSINDY_INLINE Segmenter::Segmenter(const Problem& problem, Reach reach, const s
 }
 
 DDSINDY_INLINE Layout Segmenter::layout(const LayoutSettings& settings) const {
-  Layout result{.records = &records_, .times = std::vector<std::vector<double>>(problem_.observations.size())};
+  Layout result(records_, problem_.observations.size());
   std::vector<std::vector<double>> values(problem_.observations.size());
 
   result.bridged = settings.bridged;
-  const int span = std::max(problem_.restartable ? shortest_segment : 2, settings.span / count(records_));
-  for (int run = 0; run < count(records_); ++run) {
+  const int runs = 1 + (count(records_) - 1) / settings.run_stride;
+  const int span = std::max(problem_.restartable ? shortest_segment : 2, settings.span / runs);
+  for (int run = 0; run < count(records_); run += settings.run_stride) {
     const Record& record = records_[run];
     const std::vector<double>& t = record.tracks[problem_.observations[0].state].times();
-    const int stride = 1 + std::min(span, count(t)) / std::max(shortest_run, settings.rows / count(records_));
+    const int stride = 1 + std::min(span, count(t)) / std::max(shortest_run, settings.rows / runs);
     if (!problem_.restartable) {
       add_segment(from_beginning(run, span), true, stride, result, values);
       continue;
@@ -180,6 +225,7 @@ DDSINDY_INLINE Layout Segmenter::layout(const LayoutSettings& settings) const {
         ++last;
       }
       if (last > first) cut(run, {first, last}, settings.horizon, stride, result, values);
+      if (count(t) == 1 && predicts_first_sample()) add_segment({run, t[0], t[0]}, true, 1, result, values);
       left -= last - first;
       first = last;
     }
@@ -188,7 +234,7 @@ DDSINDY_INLINE Layout Segmenter::layout(const LayoutSettings& settings) const {
 }
 
 DDSINDY_INLINE Layout Segmenter::single(double from, double to) const {
-  Layout result{.records = &records_, .times = std::vector<std::vector<double>>(problem_.observations.size())};
+  Layout result(records_, problem_.observations.size());
   std::vector<std::vector<double>> values(problem_.observations.size());
   result.bridged = has_bridges(problem_, past_);
   add_segment({0, from, to + records_[0].latest_instant}, true, 1, result, values);
@@ -219,6 +265,8 @@ DDSINDY_INLINE Segment Segmenter::from_beginning(int run, int span) const {
   for (const Observation& observation : problem_.observations) {
     const Track& track = record.tracks[observation.state];
     if (track.size() > 0) segment.to = std::max(segment.to, track.each_time().back());
+    // The samples before a start whose time is unknown are the history's to predict.
+    if (problem_.statements.unknown_start_time) segment.from = std::min(segment.from, track.first());
   }
   const std::vector<double>& t = record.tracks[problem_.observations[0].state].times();
   if (const auto first = std::lower_bound(t.begin(), t.end(), from); t.end() - first > span) segment.to = first[span];
@@ -253,7 +301,8 @@ DDSINDY_INLINE void Segmenter::add_segment(Segment segment, bool last, int strid
                                            std::vector<std::vector<double>>& values) const {
   const Record& record = records_[segment.run];
   for (int o = 0; o < count(values); ++o) {
-    const Track& track = record.tracks[problem_.observations[o].state];
+    const Observation& observation = problem_.observations[o];
+    const Track& track = record.tracks[observation.state];
     const std::vector<double>& own = track.each_time();
     const std::vector<double>& samples = track.each_sample();
     if (values[o].empty()) {
@@ -267,12 +316,28 @@ DDSINDY_INLINE void Segmenter::add_segment(Segment segment, bool last, int strid
          ++i) {
       if (i % stride != 0 || (track.map && problem_.restartable && !result.bridged && !can_start(record, own[i])))
         continue;
+      if (!is_common(segment.run, track, own[i])) continue;
+      if (!observation.arguments.empty()) result.arguments[o].push_back(observation.arguments[segment.run][i]);
+      if (!observation.censoring.empty()) result.censoring[o].push_back(observation.censoring[segment.run][i]);
       result.times[o].push_back(own[i]);
       values[o].push_back(samples[i]);
     }
     segment.size.push_back(count(values[o]) - segment.first.back());
   }
+  const auto none = [](int size) { return size == 0; };
+  if (problem_.statements.common_samples && problem_.restartable &&
+      std::all_of(segment.size.begin(), segment.size.end(), none))
+    return;
   result.segments.push_back(std::move(segment));
+}
+
+DDSINDY_INLINE bool Segmenter::is_common(int run, const Track& track, double time) const {
+  const CommonSamples* common = problem_.statements.common_samples.get();
+  if (common == nullptr || common->times.empty()) return true;
+  const double sampled = problem_.data.runs[run].find(track.name)->times()[track.place_of(time)];
+  const auto own = common->times.find({track.name, run});
+  return sampled > problem_.train_ends[run] ||
+         (own != common->times.end() && std::binary_search(own->second.begin(), own->second.end(), sampled));
 }
 
 DDSINDY_INLINE double Segmenter::first_value(Segment& segment, int state) const {

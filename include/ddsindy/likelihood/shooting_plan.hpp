@@ -36,6 +36,9 @@ struct ShootingPlan {
   /// Whether noise, and not the simulator, limits the accuracy.
   [[nodiscard]] bool noisy() const { return tolerance > clean_tolerance; }
 
+  /// Whether each run's own unknowns are integrated out. Screening takes all random effects as they are.
+  [[nodiscard]] bool marginal() const { return !problem->random.empty() && !likelihood.screening(); }
+
   /// Whether noise in the state acts on later values: it has a rate, or its past is read.
   [[nodiscard]] bool has_dynamics(int state) const {
     return problem->differential(state) || reach.columns[state].oldest > 0;
@@ -61,9 +64,6 @@ struct ShootingPlan {
   std::shared_ptr<const TermProbe> probe;
   /// For each segment and observation, if the right-hand sides on the data are the prediction.
   std::vector<std::shared_ptr<const Sampling>> samplings;
-
- private:
-  [[nodiscard]] Eigen::VectorXd deviations_of(int o) const;
 };
 
 #ifdef DDSINDY_DEFINE_LIKELIHOOD
@@ -83,7 +83,7 @@ DDSINDY_INLINE ShootingPlan::ShootingPlan(const Problem& owner, Layout samples, 
       layout(std::move(samples)),
       tolerance(accuracy),
       stepwise(owner.conditional && !free) {
-  constexpr double blow_up = 100;  // Times the largest sample.
+  constexpr double blow_up = 100;  // Times the largest sample of any run: the few of one run may all be small.
   // A model that needs far more steps than the data have samples does not describe them.
   constexpr double spare_steps = 150;
   constexpr double event_cost = 10;  // Events may be more frequent than samples, and each takes steps of its own.
@@ -93,10 +93,18 @@ DDSINDY_INLINE ShootingPlan::ShootingPlan(const Problem& owner, Layout samples, 
   constexpr double spare_evaluations = 500;
   const double horizon = layout.horizon();
   const std::vector<Record>& records = *layout.records;
+  std::vector<double> ceilings(owner.states());
+  for (int s = 0; s < owner.states(); ++s) {
+    for (const Record& record : records) {
+      if (const Track& track = record.tracks[s]; track.size() > 0)
+        ceilings[s] = std::max({ceilings[s], blow_up * track.magnitude, blow_up * track.scale()});
+    }
+    if (ceilings[s] == 0) ceilings[s] = infinity;
+  }
   for (int run = 0; run < count(records); ++run) {
     SimulatorSettings& own = settings.emplace_back(simulator_settings(records[run], roughness[run], tolerance, 1));
     const double steps = steps_per_sample * horizon / own.unit;
-    own.growth = blow_up;
+    own.ceilings = ceilings;
     own.monitor = &owner.monitor;
     own.from_samples = free && owner.restartable;
     own.steps = std::min(own.steps, spare_steps * (1 + count(records[run].doses)) +
@@ -108,8 +116,9 @@ DDSINDY_INLINE ShootingPlan::ShootingPlan(const Problem& owner, Layout samples, 
     for (const Record& record : records)
       size = std::max({size, record.tracks[observation.state].magnitude, record.tracks[observation.state].scale()});
     likelihood.noise.push_back(observation.noise);
-    likelihood.deviations.push_back(deviations_of(count(likelihood.floors)));
-    const double deviation = likelihood.deviations.back().size() > 0 ? likelihood.deviations.back().minCoeff() : 1;
+    const std::vector<double>& known = layout.arguments[count(likelihood.floors)];
+    const double deviation =
+        observation.noise.known && !known.empty() ? *std::min_element(known.begin(), known.end()) : 1;
     likelihood.floors.push_back(square(tolerance * size * observation.noise.slope(size) / deviation));
     likelihood.least_scatter.push_back(has_unknowable_scatter(count(likelihood.least_scatter))
                                            ? assumed_scatter * size * observation.noise.slope(size)
@@ -117,10 +126,13 @@ DDSINDY_INLINE ShootingPlan::ShootingPlan(const Problem& owner, Layout samples, 
     for (SimulatorSettings& own : settings)
       own.floor_share = std::min(own.floor_share, observation.noise.resolution / size);
   }
+  for (int u = 0; u < count(owner.unknowns()); ++u) {
+    if (owner.prior_of(u) != nullptr && !owner.unknowns()[u].per_run)
+      likelihood.penalties.push_back({parameter(u), *owner.prior_of(u)});
+  }
   // The regression's few panels do not resolve a window that grows without bound.
   const auto grows = [](const Expr& node) { return node->op == Op::integral && depends(node->args[1], uses::time); };
-  bool forward =
-      owner.all_observed() && owner.condition_unknowns.empty() && !any_node(sum_of(owner.statements.sides()), grows);
+  bool forward = owner.all_observed() && owner.fixed_conditions && !any_node(sum_of(owner.statements.sides()), grows);
   for (int s = 0; s < owner.states(); ++s)
     forward = forward && !owner.differential(s) && (!reach.columns[s].used() || (records[0].tracks[s].map && !free));
   for (int k = 0; k < count(layout.segments) * observations() && forward; ++k) {
@@ -146,21 +158,6 @@ DDSINDY_INLINE double ShootingPlan::sample_step() const {
     if (!widths.empty()) least = std::min(least, quantile(std::move(widths), 0.5));
   }
   return least < infinity ? least : settings[0].unit;
-}
-
-DDSINDY_INLINE Eigen::VectorXd ShootingPlan::deviations_of(int o) const {
-  const std::vector<std::vector<double>>& known = problem->observations[o].deviations;
-  Eigen::VectorXd deviations(known.empty() ? 0 : count(layout.times[o]));
-  for (int k = 0; k < count(layout.segments) && !known.empty(); ++k) {
-    const Segment& segment = layout.segments[k];
-    const std::vector<double>& all = (*layout.records)[segment.run].tracks[state_of(o)].each_time();
-    auto sample = all.begin();
-    for (int i = segment.first[o]; i < segment.first[o] + segment.size[o]; ++i) {
-      sample = std::lower_bound(sample, all.end(), layout.times[o][i]);
-      deviations[i] = known[segment.run][sample++ - all.begin()];
-    }
-  }
-  return deviations;
 }
 
 #endif

@@ -32,6 +32,14 @@ class StateFilter {
   /// Filters the samples of the segment k, up to `until` at least. False if the simulation fails.
   bool run(const Hypothesis& hypothesis, int k, Listener listener, double until = -infinity);
 
+  /// The same, into the segment's places in an evaluation.
+  bool run(const Hypothesis& hypothesis, int k, Evaluation& into) {
+    return run(hypothesis, k, [&](int o, int sample, double prediction, const Innovation& innovation) {
+      into.predictions[o][sample] = prediction;
+      into.innovations[o].set(sample, innovation);
+    });
+  }
+
   // A forecast goes on with a copy for each member of its ensemble.
 
   /// Replaces the distribution by one draw from it. `normal` gives standard normal numbers.
@@ -159,7 +167,10 @@ DDSINDY_INLINE double StateFilter::measurement_variance(int state, double value)
   const int o = plan_->problem->observation_of(state);
   if (o < 0) return square(track(state).noise.level);
   const NoiseModel& model = plan_->likelihood.noise[o];
-  return model.variance(is_count(model.kind) ? std::max(value, 1.0) : value, noise_[state].scatter);
+  const StateNoise& own = noise_[state];
+  if (model.kind == NoiseKind::binomial) return std::max(1.0, model.variance(value, own.scatter));
+  return model.variance(is_count(model.kind) ? std::max(value, 1.0) : value,
+                        std::hypot(own.scatter, own.proportion * value));
 }
 
 DDSINDY_INLINE void StateFilter::add_start(int state, double value) {
@@ -345,7 +356,8 @@ DDSINDY_INLINE double StateFilter::linearise(int state, double time) {
   const Solution& solution = simulator().solution();
   int hint = std::max(0, solution.steps() - steps_);
   simulation_.tangent.at(state, time, solution, hint, row_);
-  return solution.at(state, time, hint);
+  if (simulation_.precedes_start(time)) row_.setZero();
+  return simulation_.at(state, time, hint);
 }
 
 /// A value with a deviation that was computed to first order.
@@ -394,9 +406,9 @@ DDSINDY_INLINE void StateFilter::observe(int o, int sample, Listener listener) {
     if (row_[j] != 0) across_ += row_[j] * covariance_.col(j);
   }
   const double variance = row_.dot(across_);
-  const Innovation innovation = model.observe(plan_->layout.values[o][sample], prediction, variance,
-                                              plan_->likelihood.scatter(o, sample, noise_[s]),
-                                              part.proportional && (model.positive() || part.disturbance < 0));
+  const Innovation innovation =
+      plan_->likelihood.observe(plan_->layout, o, sample, noise_[s], prediction, variance,
+                                part.proportional && (model.positive() || part.disturbance < 0));
   report(o, sample, prediction, innovation, listener);
   if (plan_->likelihood.passes_over(o, innovation, part.streak) || !(variance > 0)) return;
   mean_ += innovation.shift / variance * across_;

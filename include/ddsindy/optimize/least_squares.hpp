@@ -28,6 +28,7 @@ struct InverseCurvature {
 
   Eigen::MatrixXd root;          ///< The inverse is root rootᵀ, and J root has orthonormal columns.
   std::vector<char> determined;  ///< False for a variable whose effect the others can imitate.
+  Eigen::MatrixXd flat;          ///< The directions that change nothing, as columns.
 };
 
 /// Near x, the cost at x + step is cost - |residuals|² + |residuals - jacobian step|² - spare.
@@ -39,6 +40,9 @@ class Linearisation {
   void add(const Eigen::MatrixXd& jacobian, const Eigen::VectorXd& residuals, double weight = 1) {
     absorb_system(triangle_, jacobian, residuals, Eigen::VectorXd::Constant(size() + 1, weight));
   }
+
+  /// Adds the term -2 pullᵀ step to the cost, and no curvature.
+  void add_pull(const Eigen::VectorXd& pull);
 
   [[nodiscard]] Eigen::Index size() const { return triangle_.rows() - 1; }
   /// Both are rotated so that the Jacobian is a square upper triangle.
@@ -82,6 +86,9 @@ struct Bounds {
   [[nodiscard]] Eigen::VectorXd clamp(const Eigen::VectorXd& x) const { return x.cwiseMax(lower).cwiseMin(upper); }
 };
 
+/// x + step within the bounds, or x exp(step/x) for a variable that moves by factors.
+Eigen::VectorXd stepped(const Eigen::VectorXd& x, const Eigen::VectorXd& step, const Bounds& bounds);
+
 // Iterations of Levenberg and Marquardt's method.
 inline constexpr int trial_iterations = 3;  ///< Enough to tell a hopeful start from a hopeless one.
 inline constexpr int rough_iterations = 8;  ///< Enough to tell the basins apart.
@@ -109,13 +116,20 @@ DDSINDY_INLINE InverseCurvature::InverseCurvature(const Eigen::MatrixXd& jacobia
   const Eigen::VectorXd scales = unit_scales(jacobian);
   const PivotedQr qr(jacobian * scales.asDiagonal(), tolerance);
   root = scales.asDiagonal() * qr.inverse_factor();
-  const Eigen::MatrixXd flat = qr.null_space();
+  flat = qr.null_space();
   for (Eigen::Index j = 0; j < flat.rows(); ++j)
     determined.push_back(flat.size() == 0 || flat.row(j).norm() < std::sqrt(tolerance) ? 1 : 0);
+  for (Eigen::Index j = 0; j < flat.rows(); ++j)
+    flat.row(j) *= determined[j] != 0 ? 0 : (scales[j] > 0 ? scales[j] : 1);
 }
 
 DDSINDY_INLINE Linearisation::Linearisation(Eigen::Index variables)
     : triangle_(Eigen::MatrixXd::Zero(variables + 1, variables + 1)) {}
+
+DDSINDY_INLINE void Linearisation::add_pull(const Eigen::VectorXd& pull) {
+  const Eigen::MatrixXd root = InverseCurvature(jacobian(), dependent_share).root;
+  triangle_.col(size()).head(size()) += jacobian() * (root * (root.transpose() * pull));
+}
 
 DDSINDY_INLINE double Linearisation::gain(const Eigen::VectorXd& step) const {
   const Eigen::VectorXd explained = jacobian() * step;
@@ -169,7 +183,7 @@ inline Bounds step_bounds(const Eigen::VectorXd& x, Bounds bounds) {
   return bounds;
 }
 
-inline Eigen::VectorXd stepped(const Eigen::VectorXd& x, const Eigen::VectorXd& step, const Bounds& bounds) {
+DDSINDY_INLINE Eigen::VectorXd stepped(const Eigen::VectorXd& x, const Eigen::VectorXd& step, const Bounds& bounds) {
   Eigen::VectorXd moved = x + step;
   for (const int i : bounds.logarithmic) moved[i] = x[i] * std::exp(step[i] / x[i]);
   return bounds.clamp(moved);

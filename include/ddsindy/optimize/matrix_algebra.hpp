@@ -6,6 +6,7 @@
 #include <Eigen/Core>
 
 #include "ddsindy/core/config.hpp"
+#include "ddsindy/core/numeric.hpp"
 
 #ifdef DDSINDY_DEFINE_OPTIMIZE
 #include <Eigen/Cholesky>
@@ -26,6 +27,12 @@ Eigen::MatrixXd outside_span(const Eigen::MatrixXd& basis, const Eigen::MatrixXd
 /// A⁻¹ b, for a positive definite A.
 Eigen::VectorXd cholesky_solve(const Eigen::MatrixXd& a, const Eigen::VectorXd& b);
 
+/// A matrix R with R Rᵀ = A⁻¹, for a positive definite A.
+Eigen::MatrixXd inverse_root(const Eigen::MatrixXd& a);
+
+/// log det A, for a symmetric A; NaN unless it is positive definite.
+double log_determinant(const Eigen::MatrixXd& a);
+
 /// R of A = Q R, on and above the diagonal. What lies below it has no use.
 Eigen::MatrixXd triangular_factor(const Eigen::MatrixXd& a);
 
@@ -41,6 +48,18 @@ DDSINDY_INLINE Eigen::MatrixXd outside_span(const Eigen::MatrixXd& basis, const 
 
 DDSINDY_INLINE Eigen::VectorXd cholesky_solve(const Eigen::MatrixXd& a, const Eigen::VectorXd& b) {
   return Eigen::LLT<Eigen::MatrixXd>(a).solve(b);
+}
+
+DDSINDY_INLINE Eigen::MatrixXd inverse_root(const Eigen::MatrixXd& a) {
+  const Eigen::LLT<Eigen::MatrixXd> factor(a);
+  Eigen::MatrixXd root(a.rows(), a.cols());
+  for (Eigen::Index k = 0; k < a.cols(); ++k) root.col(k) = factor.matrixU().solve(Eigen::VectorXd::Unit(a.rows(), k));
+  return root;
+}
+
+DDSINDY_INLINE double log_determinant(const Eigen::MatrixXd& a) {
+  const Eigen::LLT<Eigen::MatrixXd> factor(a);
+  return factor.info() == Eigen::Success ? 2 * factor.matrixLLT().diagonal().array().log().sum() : not_a_number;
 }
 
 DDSINDY_INLINE Eigen::MatrixXd triangular_factor(const Eigen::MatrixXd& a) {

@@ -36,7 +36,7 @@ DDSINDY_INLINE void set_bases(Statements& statements, std::vector<UnknownFunctio
       std::vector<Expr> coefficients;
       coefficients.reserve(function.size);
       for (int k = 0; k < function.size; ++k) coefficients.push_back(parameter(function.first + k));
-      return with_spline(node, function.from, function.to, coefficients);
+      return with_spline(node, function.kind, function.from, function.to, coefficients);
     }
     return node;
   };

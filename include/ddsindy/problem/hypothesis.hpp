@@ -37,7 +37,8 @@ struct Hypothesis {
   double score = infinity;
   std::vector<Smoothness> smoothness{};  ///< Of each unknown function, once it has been fitted.
   std::vector<StateNoise> noise{};       ///< Of each state. Empty in screening.
-  double loss = infinity;                ///< -2 log likelihood; in screening, only up to a constant.
+  double loss = infinity;                ///< -2 log likelihood plus `penalty`; in screening, only up to a constant.
+  double penalty = 0;                    ///< -2 log of the priors' density, relative to their peak.
 
   [[nodiscard]] bool simulated() const { return !residuals.empty(); }
   [[nodiscard]] Hypothesis unsimulated() const {
@@ -68,8 +69,15 @@ class Variables {
   /// Where an equation's coefficients begin.
   [[nodiscard]] int offset(int equation) const { return offsets_[equation]; }
   [[nodiscard]] const std::vector<int>& unknowns() const { return unknowns_; }
-  /// The per-run unknowns that a fit moves too. They are no variables: each run fits its own.
+  /// The per-run unknowns that a fit moves too. They are no variables: each run fits its own. Screening
+  /// leaves the random effects as they are.
   [[nodiscard]] const std::vector<int>& per_run() const { return per_run_; }
+
+  /// The place of an unknown among the variables; -1 if it is none.
+  [[nodiscard]] int place_of(int u) const {
+    const auto at = std::find(unknowns_.begin(), unknowns_.end(), u);
+    return at == unknowns_.end() ? -1 : coefficients() + static_cast<int>(at - unknowns_.begin());
+  }
 
   [[nodiscard]] Eigen::VectorXd read(const Hypothesis& hypothesis) const;
 
@@ -133,8 +141,10 @@ DDSINDY_INLINE bool same_terms(const Hypothesis& a, const Hypothesis& b) {
 
 DDSINDY_INLINE Variables::Variables(const Hypothesis& hypothesis, bool whole_too, std::vector<NoiseVariable> noise)
     : noise_(std::move(noise)) {
+  const Problem& problem = *hypothesis.equations[0].candidates->problem;
   for (const int u : free_unknowns(hypothesis.equations, whole_too))
-    (hypothesis.equations[0].candidates->problem->unknowns()[u].per_run ? per_run_ : unknowns_).push_back(u);
+    (problem.unknowns()[u].per_run ? per_run_ : unknowns_).push_back(u);
+  if (!problem.random.empty() && !hypothesis.noise.empty()) per_run_ = problem.per_run;
   for (const SparseEquation& equation : hypothesis.equations)
     offsets_.push_back(offsets_.back() + (equation.candidates->as_written ? 0 : equation.size()));
 }

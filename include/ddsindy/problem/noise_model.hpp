@@ -19,10 +19,12 @@
 
 namespace ddsindy::detail {
 
-/// All that is random in one state.
+/// All that is random in one state. A list of these has one more entry for each random effect, after the states', whose
+/// scatter is the effect's standard deviation.
 struct StateNoise {
   double scatter = 0;  ///< As Model::scatter.
   ProcessNoise process{};
+  double proportion = 0;  ///< As Model::proportional_scatter.
 };
 
 /// Whether any state has noise in its dynamics. A disturbance is none.
@@ -34,9 +36,9 @@ inline bool has_process_noise(const std::vector<StateNoise>& noise) {
 /// A number of the noise that is fitted along with the model. Sizes are fitted as variances and the correlation time as
 /// a rate: a prediction's variance is nearly linear in those, so Fisher's scoring converges fast, even to 0.
 struct NoiseVariable {
-  enum class Part : std::uint8_t { scatter, process, persistence, disturbance, correlation };
+  enum class Part : std::uint8_t { scatter, proportion, process, persistence, disturbance, correlation, random };
 
-  int state = 0;
+  int state = 0;  ///< Its place in a list of StateNoise.
   Part part = Part::scatter;
   double lower = 0;
   double upper = infinity;
@@ -58,6 +60,7 @@ struct Innovation {
 };
 
 /// The distribution of one observation's samples. Each function takes its size, the `scatter`, as Model has it.
+/// For binomial noise that is the sample's trials, and for combined noise its whole standard deviation.
 struct NoiseModel {
   NoiseKind kind = NoiseKind::normal;
   bool known = false;  ///< Whether each sample has a stated standard deviation.
@@ -67,13 +70,13 @@ struct NoiseModel {
   double shape = 1;
 
   [[nodiscard]] bool positive() const { return resolution < infinity; }
-  [[nodiscard]] bool has_scatter() const { return !known && kind != NoiseKind::poisson; }
+  [[nodiscard]] bool has_scatter() const { return !known && kind != NoiseKind::poisson && kind != NoiseKind::binomial; }
   /// Whether the residuals of a true model have the variance 1 at the scatter `shape`.
   [[nodiscard]] bool known_scale() const { return known || is_count(kind); }
 
   /// The signed root of the deviance: -2 log density is its square plus the normaliser.
   [[nodiscard]] double residual(double sample, double prediction, double scatter) const {
-    return kind == NoiseKind::normal ? (sample - prediction) / scatter : deviance_root(sample, prediction, scatter);
+    return is_normal(kind) ? (sample - prediction) / scatter : deviance_root(sample, prediction, scatter);
   }
   [[nodiscard]] double normaliser(double sample, double scatter) const;
   /// The derivative of the log density by the prediction.
@@ -111,6 +114,8 @@ struct NoiseModel {
   /// Student's t is a normal distribution whose precision has a gamma distribution. The posterior may have two modes,
   /// so the normal update is averaged over that precision, by the trapezoidal rule in its logarithm.
   [[nodiscard]] Innovation observe_mixture(double miss, double variance, double scatter) const;
+  /// The successes and the failures of binomial noise are two Poisson counts, given their sum.
+  [[nodiscard]] NoiseModel poisson() const { return {NoiseKind::poisson, false, resolution}; }
   /// The derivative of `admissible`.
   [[nodiscard]] double admitted(double prediction) const {
     return admissible(prediction) == prediction ? 1 : square(admissible(prediction) / admissible(0) / 2);
@@ -129,7 +134,8 @@ DDSINDY_INLINE double NoiseVariable::read(const std::vector<StateNoise>& noise) 
   const ProcessNoise& own = noise[state].process;
   if (part == Part::persistence) return own.persistence;
   if (part == Part::correlation) return 1 / own.correlation_time;
-  if (part == Part::scatter) return square(noise[state].scatter);
+  if (part == Part::scatter || part == Part::random) return square(noise[state].scatter);
+  if (part == Part::proportion) return square(noise[state].proportion);
   return square(part == Part::process ? own.size : own.disturbance);
 }
 
@@ -137,7 +143,8 @@ DDSINDY_INLINE void NoiseVariable::write(double value, std::vector<StateNoise>& 
   ProcessNoise& own = noise[state].process;
   if (part == Part::persistence) own.persistence = value;
   if (part == Part::correlation) own.correlation_time = 1 / value;
-  if (part == Part::scatter) noise[state].scatter = std::sqrt(value);
+  if (part == Part::scatter || part == Part::random) noise[state].scatter = std::sqrt(value);
+  if (part == Part::proportion) noise[state].proportion = std::sqrt(value);
   if (part == Part::process) own.size = std::sqrt(value);
   if (part == Part::disturbance) own.disturbance = std::sqrt(value);
 }
@@ -153,6 +160,11 @@ inline double stirling_error(double x) {
 inline double student_width(double scatter) { return (student_freedom - 2) * square(scatter); }
 
 DDSINDY_INLINE double NoiseModel::deviance_root(double sample, double prediction, double scatter) const {
+  if (kind == NoiseKind::binomial) {
+    const double successes = poisson().deviance_root(sample, prediction, 0);
+    const double failures = poisson().deviance_root(scatter - sample, scatter - prediction, 0);
+    return std::copysign(std::hypot(successes, failures), successes - failures);
+  }
   const double mean = admissible(prediction);
   const double miss = sample - mean;
   if (kind == NoiseKind::lognormal) return std::log(sample / mean) / scatter;
@@ -167,6 +179,9 @@ DDSINDY_INLINE double NoiseModel::deviance_root(double sample, double prediction
 
 DDSINDY_INLINE double NoiseModel::normaliser(double sample, double scatter) const {
   constexpr double two_pi = 2 * std::numbers::pi;
+  if (kind == NoiseKind::binomial)
+    return poisson().normaliser(sample, 0) + poisson().normaliser(scatter - sample, 0) -
+           poisson().normaliser(scatter, 0);
   if (kind == NoiseKind::student)
     return std::log(student_width(scatter) * 16 / 9);  // The beta function B(1/2, 2) is 4/3.
   if (!is_count(kind)) return std::log(two_pi * square(kind == NoiseKind::lognormal ? scatter * sample : scatter));
@@ -178,10 +193,13 @@ DDSINDY_INLINE double NoiseModel::normaliser(double sample, double scatter) cons
 
 DDSINDY_INLINE double NoiseModel::variance(double prediction, double scatter) const {
   const double mean = admissible(prediction);
+  if (kind == NoiseKind::binomial) return 1 / (1 / mean + 1 / admissible(scatter - prediction));
   return (is_count(kind) ? mean : 0) + square(positive() ? scatter * mean : scatter);
 }
 
 DDSINDY_INLINE double NoiseModel::score(double sample, double prediction, double scatter) const {
+  if (kind == NoiseKind::binomial)
+    return poisson().score(sample, prediction, 0) - poisson().score(scatter - sample, scatter - prediction, 0);
   const double mean = admissible(prediction);
   const double miss = kind == NoiseKind::lognormal ? mean * std::log(sample / mean) : sample - mean;
   if (kind == NoiseKind::student) return (student_freedom + 1) * miss / (student_width(scatter) + square(miss));
@@ -189,6 +207,8 @@ DDSINDY_INLINE double NoiseModel::score(double sample, double prediction, double
 }
 
 DDSINDY_INLINE double NoiseModel::precision(double prediction, double scatter) const {
+  if (kind == NoiseKind::binomial)
+    return std::hypot(poisson().precision(prediction, 0), poisson().precision(scatter - prediction, 0));
   if (kind == NoiseKind::student)
     return std::sqrt(student_freedom * (student_freedom + 1) / (student_freedom + 3) / student_width(scatter));
   return admitted(prediction) / std::sqrt(variance(prediction, scatter));
@@ -197,7 +217,7 @@ DDSINDY_INLINE double NoiseModel::precision(double prediction, double scatter) c
 DDSINDY_INLINE double NoiseModel::likeliest_scatter(const Eigen::VectorXd& samples,
                                                     const Eigen::VectorXd& predictions) const {
   const double size = std::max(1, count(samples));
-  if (kind == NoiseKind::poisson) return 0;
+  if (kind == NoiseKind::poisson || kind == NoiseKind::binomial) return 0;
   if (kind == NoiseKind::negative_binomial) {
     // A golden-section search of log(scatter), from no dispersion that shows in 1e12 counts to a size of 1e-3.
     const auto loss = [&](double logarithm) {
@@ -265,7 +285,7 @@ DDSINDY_INLINE Innovation NoiseModel::observe(double sample, double mean, double
   if (kind == NoiseKind::student && variance > 0 && scatter > 0)
     return observe_mixture(sample - mean, variance, scatter);
   const bool logarithmic = positive() || (proportional && mean != 0);
-  if (kind == NoiseKind::normal && !logarithmic) {
+  if (is_normal(kind) && !logarithmic) {
     const double total = std::max(variance, 0.0) + square(scatter);
     const double kept = square(scatter) / total;
     return {(sample - mean) / std::sqrt(total), std::log(2 * std::numbers::pi * total), 1, (1 - kept) * (sample - mean),
@@ -309,7 +329,8 @@ DDSINDY_INLINE Innovation NoiseModel::observe(double sample, double mean, double
 
 DDSINDY_INLINE double NoiseModel::slope(double value) const {
   const double size = positive() ? std::max(value, resolution) : 1;
-  return is_count(kind) ? 1 / std::sqrt(variance(size + 0.375, shape)) : 1 / size;
+  return is_count(kind) ? 1 / std::sqrt(variance(size + 0.375, kind == NoiseKind::binomial ? infinity : shape))
+                        : 1 / size;
 }
 
 DDSINDY_INLINE NoiseModel make_noise(NoiseKind kind, const Eigen::VectorXd& samples,

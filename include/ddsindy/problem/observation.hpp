@@ -12,6 +12,7 @@
 #include "ddsindy/problem/noise_model.hpp"
 
 #ifdef DDSINDY_DEFINE_PROBLEM
+#include "ddsindy/data/dates.hpp"
 #include "ddsindy/equations/printer.hpp"
 #endif
 
@@ -21,7 +22,9 @@ namespace ddsindy::detail {
 struct Observation {
   int state = 0;
   NoiseModel noise{};
-  std::vector<std::vector<double>> deviations{};  ///< If they are known: for each run, of each of its samples.
+  /// For each run and each of its samples: the known standard deviation, or the trials. Empty if the noise has neither.
+  std::vector<std::vector<double>> arguments{};
+  std::vector<std::vector<Censoring>> censoring{};  ///< Likewise. Empty if no sample is censored.
 };
 
 /// With no model yet, the shape of the noise comes from how each sample misses the mean of its neighbours.
@@ -30,14 +33,14 @@ Observation observation_of_state(int state, const Statements& statements, const 
 
 #ifdef DDSINDY_DEFINE_PROBLEM
 
-/// The stated standard deviation of each sample of the state. Each column in it needs a sample there, or only one in
+/// The argument of the noise at each sample of the state. Each column in it needs a sample there, or only one in
 /// all. Replicates take those of the column in their order, if it has as many.
-inline std::vector<double> known_deviations(const NoiseStatement& stated, const Signal& state, const Run& run) {
+inline std::vector<double> noise_arguments(const NoiseStatement& stated, const Signal& state, const Run& run) {
   const std::vector<double>& times = state.sample_times();
-  std::vector<double> deviations;
+  std::vector<double> arguments;
   for (auto time = times.begin(); time != times.end(); ++time) {
     const std::pair own = std::equal_range(times.begin(), times.end(), *time);
-    deviations.push_back(value_of(rewrite(stated.deviation, [&](const Expr& node) {
+    arguments.push_back(value_of(rewrite(stated.argument, [&](const Expr& node) {
       if (node->op != Op::column) return node;
       const Signal* column = run.find(node->name);
       if (column == nullptr) return number(not_a_number);
@@ -48,23 +51,58 @@ inline std::vector<double> known_deviations(const NoiseStatement& stated, const 
       const auto values = Eigen::VectorXd::Map(&column->sample_values()[first - at.begin()], end - first);
       return number(end - first == own.second - own.first ? values[time - own.first] : values.mean());
     })));
-    if (deviations.back() > 0 && std::isfinite(deviations.back())) continue;
-    throw Error(stated.place + ": the standard deviation " + expression_text(stated.deviation) +
-                " is missing or not positive at t = " + number_text(*time) + ": give one for every sample of '" +
-                state.name() + "'");
+    const bool binomial = stated.kind == NoiseKind::binomial;
+    const double value = arguments.back();
+    if (std::isfinite(value) && (binomial ? value >= 0 && value == std::floor(value) : value > 0)) continue;
+    throw Error(stated.place + (binomial ? ": the number of trials " : ": the standard deviation ") +
+                expression_text(stated.argument) +
+                (binomial ? " is missing or no whole number" : " is missing or not positive") +
+                " at t = " + number_text(*time) + ": give one for every sample of '" + state.name() + "'");
   }
-  return deviations;
+  return arguments;
+}
+
+/// Refuses counts that their trials, or their limits, rule out. `trials` is empty unless they are binomial.
+inline void check_counts(const NoiseStatement& stated, const Signal& state, const std::vector<double>& trials,
+                         const Dataset& data) {
+  const std::vector<double>& times = state.sample_times();
+  for (int i = 0; i < count(times); ++i) {
+    const double sample = state.sample_values()[i];
+    const Censoring side = state.sample_censoring().empty() ? Censoring::none : state.sample_censoring()[i];
+    const auto refuse = [&](const std::string& fault) {
+      throw Error(stated.place + ": at " + time_text(times[i], data) + ", '" + state.name() + "' " + fault);
+    };
+    if (side == Censoring::below && sample == 0) refuse("is below 0, which no count is: correct that sample");
+    if (trials.empty()) continue;
+    if (sample - static_cast<int>(side) > trials[i]) {
+      refuse("has more successes than trials, " + std::string(side == Censoring::above ? "over " : "") +
+             number_text(sample) + " of " + number_text(trials[i]) + ": correct that sample or its trials");
+    }
+    if (i > 0 && times[i] == times[i - 1] && trials[i] != trials[i - 1])
+      refuse("has replicates with different trials, but one expected number: add up their successes and their trials");
+  }
 }
 
 DDSINDY_INLINE Observation observation_of_state(int state, const Statements& statements, const Dataset& data,
                                                 const std::vector<Record>& records) {
   const std::string& name = statements.equations[state].state;
-  if (!statements.noise.contains(name)) return {state};
+  Observation observation{state};
+  const auto censored = [&](const Run& run) { return !run.find(name)->sample_censoring().empty(); };
+  if (std::any_of(data.runs.begin(), data.runs.end(), censored)) {
+    for (const Run& run : data.runs)
+      observation.censoring.emplace_back(run.find(name)->sample_censoring())
+          .resize(run.find(name)->sample_times().size());
+  }
+  if (!statements.noise.contains(name)) return observation;
   const NoiseStatement& stated = statements.noise.at(name);
-  Observation observation{state, {.known = true}};
-  for (int run = 0; run < count(records) && stated.deviation; ++run)
-    observation.deviations.push_back(known_deviations(stated, *data.runs[run].find(name), data.runs[run]));
-  if (stated.deviation) return observation;
+  for (const Run& run : data.runs) {
+    const Signal& signal = *run.find(name);
+    if (stated.argument) observation.arguments.push_back(noise_arguments(stated, signal, run));
+    if (is_count(stated.kind))
+      check_counts(stated, signal, stated.argument ? observation.arguments.back() : std::vector<double>(), data);
+  }
+  observation.noise.known = stated.argument && stated.kind == NoiseKind::normal;
+  if (observation.noise.known) return observation;
   std::vector<double> samples;
   std::vector<double> neighbours;
   for (const Record& record : records) {

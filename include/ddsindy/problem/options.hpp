@@ -3,6 +3,7 @@
 #include <chrono>
 #include <cstdint>
 #include <optional>
+#include <string>
 #include <vector>
 
 #include "ddsindy/core/progress.hpp"
@@ -56,6 +57,11 @@ struct FitOptions {
   bool diagnostics = true;
   /// Of the measured states with no `process` statement. By default it is chosen from the data.
   std::optional<ProcessKind> process{};
+  /// Fit from the formula's first guesses alone, with no search of the ranges. It then finds the nearest optimum.
+  bool local = false;
+  /// The unknowns, derived quantities and random effects whose intervals are to come from the profile likelihood.
+  std::vector<std::string> profile{};
+  bool profile_all = false;  ///< All of those that the runs share.
 };
 
 namespace detail {

@@ -14,6 +14,7 @@
 #include "ddsindy/data/dates.hpp"
 #include "ddsindy/equations/lowering.hpp"
 #include "ddsindy/equations/printer.hpp"
+#include "ddsindy/equations/scalar.hpp"
 #include "ddsindy/library/binding.hpp"
 #include "ddsindy/library/conditions.hpp"
 #include "ddsindy/library/extents.hpp"
@@ -42,9 +43,12 @@ inline constexpr int few_samples = 3;
 /// Whether a simulation can start from the data at any time. If not, each run is simulated from its beginning.
 bool is_restartable(const Statements& statements, const Dataset& data);
 
-/// Whether a measured state with a rate has too few samples to draw a curve through, or, if all equations are written
+/// Whether a measured state with a rate has no run with samples enough for a curve, or, if all equations are written
 /// out, is first measured late. Restarts from the data would then leave out other states' samples.
 bool has_sparse_state(const Statements& statements, const Dataset& data);
+
+/// Gives statements whose start has an unknown time the earliest that it can be.
+void admit_start_time(Statements& statements);
 
 /// When the simulation of a run begins: at the stated time, or as soon as all that it reads of the data is known.
 double beginning_of(const Statements& statements, const std::vector<std::string>& columns, const Run& run,
@@ -81,11 +85,40 @@ inline void check_hidden(const Statements& statements, const Dataset& data) {
     refuse(statements.equations[0], "add an equation for a column. Hidden states with memory need a start or history");
 }
 
+/// Makes each random effect a per-run unknown. See Problem::random.
+inline void admit_random_effects(Statements& statements, const Dataset& data) {
+  statements.runs.clear();
+  for (const auto& [name, deviation] : statements.random) {
+    if (deviation == 0 && data.runs.size() < 2) {
+      throw Error("'" + name +
+                  "' is random, but the data hold one run, which cannot show how runs differ: give several, " +
+                  "as with --run-id, or make it a plain unknown");
+    }
+    const Expr effect = parameter(count(statements.unknowns), name);
+    statements.unknowns.push_back({.name = name, .upper = 0, .per_run = true});
+    bool used = false;
+    const auto place = [&](const Expr& node) {
+      return node->op == Op::parameter && node->name == effect->name ? (used = true, effect) : node;
+    };
+    statements.rewrite_terms(place);
+    statements.rewrite_conditions(place);
+    if (!used)
+      throw Error("the random effect '" + name + "' appears in no equation: use it, as in k*exp(" + name +
+                  "), or remove it");
+    for (DerivedStatement& line : statements.derived) {
+      line.written = rewrite(line.written, place);
+      line.value = rewrite(line.value, place);
+    }
+  }
+}
+
 DDSINDY_INLINE PreparedFormula::PreparedFormula(const Statements& written, const Dataset& data) {
   check_names(written, data);
   std::vector<std::string> states;
   for (const Statement& equation : written.equations) states.push_back(equation.state);
   statements = bind_names(written, data, states);
+  admit_random_effects(statements, data);
+  if (statements.unknown_start_time) admit_start_time(statements);
   for (const Statement& equation : statements.equations) order.push_back(equation.state);
   const std::vector<std::string> hidden = hidden_states(statements, data);
   for (const std::string& name : hidden) {
@@ -143,7 +176,7 @@ DDSINDY_INLINE bool has_sparse_state(const Statements& statements, const Dataset
     for (const Run& run : data.runs) {
       const Signal* own = run.find(equation.state);
       if (own == nullptr || own->size() == 0) continue;
-      samples += own->size();
+      samples = std::max(samples, own->size());
       for (const Signal& other : run.signals) {
         if (written && statements.equation_of(other.name()) >= 0 && other.size() > 0 &&
             other.times()[static_cast<int>(late * other.size())] < own->times().front())
@@ -153,6 +186,28 @@ DDSINDY_INLINE bool has_sparse_state(const Statements& statements, const Dataset
     if (samples <= few_samples) return true;
   }
   return false;
+}
+
+DDSINDY_INLINE void admit_start_time(Statements& statements) {
+  for (const Statement& equation : statements.equations) {
+    if (equation.kind != EquationKind::differential || statements.start.contains(equation.state) ||
+        statements.history.contains(equation.state))
+      continue;
+    throw Error(equation.place + ": the time of the start is unknown, so the samples cannot tell where '" +
+                equation.state + "' starts: give its start or history");
+  }
+  // Each unknown in turn goes to the end of its range that makes the time earlier.
+  Eigen::VectorXd values(count(statements.unknowns));
+  for (int u = 0; u < count(values); ++u) values[u] = statements.unknowns[u].lower;
+  for (int u = 0; u < count(values); ++u) {
+    Eigen::VectorXd other = values;
+    other[u] = statements.unknowns[u].upper;
+    if (value_of(statements.unknown_start_time, other) < value_of(statements.unknown_start_time, values))
+      values = other;
+  }
+  statements.start_time = value_of(statements.unknown_start_time, values);
+  if (!std::isfinite(*statements.start_time))
+    throw Error("the time of the start is not finite at the ends of its unknowns' ranges: narrow them");
 }
 
 DDSINDY_INLINE double beginning_of(const Statements& statements, const std::vector<std::string>& columns,
@@ -167,7 +222,8 @@ DDSINDY_INLINE double beginning_of(const Statements& statements, const std::vect
     const double age = reach.columns[c].oldest;
     if (signal == nullptr || signal->size() < (state ? 1 : 2) || age < 0 ||
         (age == 0 && (state || never_changes(*signal))) || statements.history.contains(columns[c]) ||
-        statements.history.contains(columns[source]) || statements.start.contains(columns[source]))
+        statements.history.contains(columns[source]) || statements.start.contains(columns[source]) ||
+        only_enters_samples(statements, columns[c], run))
       continue;
     if (statements.start_time && signal->times().front() + age > beginning) {
       throw Error("the simulation starts at " + time_text(beginning, data) + " and needs '" + columns[c] + "' from " +

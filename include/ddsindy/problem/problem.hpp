@@ -62,6 +62,21 @@ struct Problem final : RegressionProblem {
   /// unknown's value in one run. In its own place it has only the value that all runs began with.
   [[nodiscard]] int slot(int u, int run) const;
 
+  /// The place of a random effect among them all; -1 if the unknown is none.
+  [[nodiscard]] int effect_of(int u) const {
+    const auto at = std::find(random.begin(), random.end(), u);
+    return at == random.end() ? -1 : static_cast<int>(at - random.begin());
+  }
+
+  /// Null if the unknown has none.
+  [[nodiscard]] const Prior* prior_of(int u) const {
+    const auto at = statements.priors.find(unknowns()[u].name);
+    return at == statements.priors.end() ? nullptr : &at->second;
+  }
+
+  /// The values with each unknown at its first guess, or else at the centre of its prior, where it has either.
+  [[nodiscard]] Eigen::VectorXd with_guesses(Eigen::VectorXd values) const;
+
   /// How many numbers the unknown stands for. A function counts by its Smoothness instead.
   [[nodiscard]] int values_of(int u) const {
     if (function_of(u) != nullptr) return 0;
@@ -81,7 +96,7 @@ struct Problem final : RegressionProblem {
   [[nodiscard]] Eigen::VectorXd middle() const;
 
   /// The value that a search tries at this position from 0 to 1. Most positions go to the unknown's hints, if it has
-  /// any.
+  /// any. In a local fit all go to its guess.
   [[nodiscard]] double trial_value(int u, double position) const;
 
   /// Discovery adds unknowns as it goes. These are the values so far, and the middle of each newer range.
@@ -105,15 +120,21 @@ struct Problem final : RegressionProblem {
   bool ran_out = false;                        ///< The work was spent before it was renewed.
   std::vector<Observation> observations;
   std::map<int, std::vector<double>>
-      hints;                            ///< Likely values of unknowns whose basins are too narrow to find by chance.
-  bool restartable = true;              ///< See is_restartable.
-  bool exploring = false;               ///< Whether the candidates are those of discovery.
-  std::vector<std::string> amounts;     ///< In discovery: differential states, never negative and no levels.
-  std::vector<double> beginnings;       ///< Of each run, unless it is restartable.
-  std::vector<int> per_run;             ///< The unknowns that are.
-  std::vector<int> condition_unknowns;  ///< Those of the starts, histories and jumps.
+      hints;                         ///< Likely values of unknowns whose basins are too narrow to find by chance.
+  bool restartable = true;           ///< See is_restartable.
+  bool exploring = false;            ///< Whether the candidates are those of discovery.
+  std::vector<std::string> amounts;  ///< In discovery: differential states, never negative and no levels.
+  std::vector<double> beginnings;    ///< Of each run, unless it is restartable.
+  std::vector<int> per_run;          ///< The unknowns that are.
+  /// The unknowns that are random effects. They are per run, and their range is the point 0, so that nothing moves them
+  /// but Laplace's approximation.
+  std::vector<int> random;
+  std::vector<int> condition_unknowns;  ///< Those of the starts, histories and jumps that can move.
+  bool fixed_conditions = true;         ///< Whether those hold no unknown at all.
 
  private:
+  [[nodiscard]] double guess_of(int u) const;
+
   mutable std::once_flag crossing_;
   mutable std::vector<Record> crossed_;
 };
@@ -134,8 +155,10 @@ DDSINDY_INLINE Problem::Problem(const Dataset& dataset, Statements equations, st
   restartable = restarts.value_or(is_restartable(statements, data));
   for (int u = 0; u < count(unknowns()); ++u) {
     if (unknowns()[u].per_run) per_run.push_back(u);
+    if (statements.random.contains(unknowns()[u].name)) random.push_back(u);
   }
   condition_unknowns = movable(parameters_of(statements.conditions()));
+  fixed_conditions = parameters_of(statements.conditions()).empty();
   for (int run = 0; run < count(data.runs) && !restartable; ++run)
     beginnings.push_back(beginning_of(statements, columns, data.runs[run], data));
   prepare_runs(beginnings, middle().head(count(unknowns())));
@@ -197,8 +220,23 @@ DDSINDY_INLINE Eigen::VectorXd Problem::middle() const {
   return spread_over_runs(std::move(values));
 }
 
+DDSINDY_INLINE Eigen::VectorXd Problem::with_guesses(Eigen::VectorXd values) const {
+  for (int u = 0; u < count(unknowns()); ++u) {
+    if (!unknowns()[u].guess && prior_of(u) == nullptr) continue;
+    values[u] = guess_of(u);
+    for (int run = 0; run < count(data.runs) && unknowns()[u].per_run; ++run) values[slot(u, run)] = values[u];
+  }
+  return values;
+}
+
+DDSINDY_INLINE double Problem::guess_of(int u) const {
+  const Prior* prior = prior_of(u);
+  return unknowns()[u].guess.value_or(prior != nullptr ? prior->centre : searched_value(unknowns()[u], 0.5));
+}
+
 DDSINDY_INLINE double Problem::trial_value(int u, double position) const {
   constexpr double hinted = 0.75;
+  if (options.local) return guess_of(u);
   if (!hints.contains(u)) return searched_value(unknowns()[u], position);
   const std::vector<double>& own = hints.at(u);
   return position < hinted ? own[static_cast<int>(position / hinted * count(own))]

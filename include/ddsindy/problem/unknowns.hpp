@@ -9,6 +9,9 @@
 
 namespace ddsindy::detail {
 
+/// Ranges that span more than a factor of 8 are searched by their logarithm.
+inline bool is_logarithmic(const Unknown& unknown) { return unknown.lower > 0 && unknown.upper > 8 * unknown.lower; }
+
 /// The value at `position` from 0 to 1 in the range.
 double value_at(const Unknown& unknown, double position);
 
@@ -41,13 +44,10 @@ Role role_of(int unknown, const std::vector<Expr>& terms);
 
 #ifdef DDSINDY_DEFINE_PROBLEM
 
-/// Ranges that span more than a factor of 8 are searched by their logarithm.
-inline bool logarithmic(const Unknown& unknown) { return unknown.lower > 0 && unknown.upper > 8 * unknown.lower; }
-
 DDSINDY_INLINE double value_at(const Unknown& unknown, double position) {
   if (position <= 0 || position >= 1) return position <= 0 ? unknown.lower : unknown.upper;
-  return logarithmic(unknown) ? unknown.lower * std::pow(unknown.upper / unknown.lower, position)
-                              : unknown.lower + position * (unknown.upper - unknown.lower);
+  return is_logarithmic(unknown) ? unknown.lower * std::pow(unknown.upper / unknown.lower, position)
+                                 : unknown.lower + position * (unknown.upper - unknown.lower);
 }
 
 DDSINDY_INLINE double searched_value(const Unknown& unknown, double position) {
@@ -57,14 +57,14 @@ DDSINDY_INLINE double searched_value(const Unknown& unknown, double position) {
 
 DDSINDY_INLINE double position_of(const Unknown& unknown, double value) {
   if (unknown.lower == unknown.upper) return 0;
-  return logarithmic(unknown) ? std::log(value / unknown.lower) / std::log(unknown.upper / unknown.lower)
-                              : (value - unknown.lower) / (unknown.upper - unknown.lower);
+  return is_logarithmic(unknown) ? std::log(value / unknown.lower) / std::log(unknown.upper / unknown.lower)
+                                 : (value - unknown.lower) / (unknown.upper - unknown.lower);
 }
 
 DDSINDY_INLINE double difference_step(const Unknown& unknown, double value) {
   const double width = unknown.upper - unknown.lower;
   const double size =
-      difference_share * (logarithmic(unknown) ? value : std::min(width, std::max(std::abs(value), 0.01 * width)));
+      difference_share * (is_logarithmic(unknown) ? value : std::min(width, std::max(std::abs(value), 0.01 * width)));
   const double step = std::max(size, std::min(width / 4, 1e4 * epsilon * std::abs(value)));
   return value + step <= unknown.upper ? step : -step;
 }

@@ -33,8 +33,8 @@ inline Diagnosis diagnose(const Problem& problem, const std::optional<OutlierSea
     const bool stated = problem.statements.noise.contains(name) && !problem.statements.noise.at(name).place.empty();
     const NoiseKind kind = better.empty() || stated ? observation.noise.kind : better[o];
     std::vector<Outlier> found;
-    // Student's tails and known deviations already say what an odd sample is worth.
-    if (search && observation.noise.kind != NoiseKind::student && observation.deviations.empty()) found = search->of(o);
+    // Student's tails, known deviations and trials already say what an odd sample is worth.
+    if (search && observation.noise.kind != NoiseKind::student && observation.arguments.empty()) found = search->of(o);
     if (kind != observation.noise.kind && kind != NoiseKind::student && !found.empty()) {
       Statements changed = problem.statements;
       changed.noise[name] = {.kind = kind};
@@ -55,6 +55,7 @@ struct Judged {
   Fit fit{};
   Diagnosis diagnosis{};
   Evidence evidence{};
+  CommonSamples samples{};  ///< Those of its likelihood, if it is part of a comparison.
 };
 
 /// One whole fit of these data. A noise statement with no place was chosen, and may be chosen again.
@@ -66,14 +67,14 @@ inline Judged fit_until_sound(const Dataset& data, Statements statements, const 
   constexpr int most_refits = 3;  // Gross outliers, the kind of noise, and the outliers that those two hid.
   const auto started = std::chrono::steady_clock::now();
   Judged result = attempt(data, statements, options);
-  auto& [fit, diagnosis, evidence] = result;
+  auto& [fit, diagnosis, evidence, samples] = result;
   std::vector<Outlier> outliers;
   for (int refit = 0;
        refit < most_refits && !fit.interrupted && (!diagnosis.outliers.empty() || !diagnosis.noise.empty()); ++refit) {
     std::vector<Outlier> more = outliers;
     more.insert(more.end(), diagnosis.outliers.begin(), diagnosis.outliers.end());
     for (const auto& [name, kind] : diagnosis.noise) statements.noise[name] = {.kind = kind};
-    auto [next, finding, weight] = attempt(without(data, more), statements, with_time_left(options, started));
+    auto [next, finding, weight, scored] = attempt(without(data, more), statements, with_time_left(options, started));
     // A finished fit is worth more than one that was cut short, or that failed under the other noise.
     if (next.interrupted || (fit.refined && !next.refined && next.explained)) {
       fit.interrupted = next.interrupted;
@@ -88,6 +89,7 @@ inline Judged fit_until_sound(const Dataset& data, Statements statements, const 
     if (diagnosis.outliers.empty() && fit.explained && weight - evidence > 0) break;
     fit = std::move(next);
     evidence = std::move(weight);
+    samples = std::move(scored);
     diagnosis = std::move(finding);
     outliers = std::move(more);
   }

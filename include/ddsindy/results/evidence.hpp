@@ -11,6 +11,23 @@
 
 namespace ddsindy::detail {
 
+/// The samples that a plan's likelihood holds.
+inline CommonSamples samples_of(const ShootingPlan& plan) {
+  CommonSamples samples{.diffuse_starts = plan.likelihood.filtered};
+  for (const Segment& segment : plan.layout.segments) {
+    for (int o = 0; o < plan.observations(); ++o) {
+      const Track& track = (*plan.layout.records)[segment.run].tracks[plan.state_of(o)];
+      const std::vector<double>& sampled = plan.problem->data.runs[segment.run].find(track.name)->times();
+      std::vector<double>& own = samples.times[{track.name, segment.run}];
+      for (int i = segment.first[o]; i < segment.first[o] + segment.size[o]; ++i)
+        own.push_back(sampled[track.place_of(plan.layout.times[o][i])]);
+    }
+  }
+  for (int s = 0; s < plan.problem->states(); ++s) samples.free_starts += plan.layout.fitted_starts(s);
+  if (plan.likelihood.filtered) samples.uncounted_starts = samples.free_starts;
+  return samples;
+}
+
 /// What compares fits of any kind: the score, on the samples that both predict.
 struct Evidence {
   Evidence() = default;

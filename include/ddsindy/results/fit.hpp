@@ -20,13 +20,25 @@ struct RunEstimate {
   std::optional<double> standard_error{};
 };
 
-/// The value found for an unknown.
+/// A profile likelihood: the best fit with one quantity held at each of some values.
+struct ProfileCurve {
+  std::vector<double> at{};    ///< Ascending.
+  std::vector<double> rise{};  ///< Of -2 log likelihood above its minimum, priors included.
+  double threshold = 0;        ///< The interval holds the values whose rise is below this.
+};
+
+/// The value found for an unknown, a derived quantity, or the standard deviation of a random effect.
 struct Estimate {
   std::string name{};
   double value = 0;  ///< Of a per-run unknown, the mean over the runs.
   std::optional<double> standard_error{};
-  std::vector<RunEstimate> runs{};  ///< In the order of the data's runs. Empty unless it is per run.
-  bool dated = false;               ///< Whether its range was one of dates. It then counts days since 1970.
+  std::vector<RunEstimate> runs{};     ///< In the order of the data's runs. Empty unless it is per run.
+  bool dated = false;                  ///< Whether its range was one of dates. It then counts days since 1970.
+  std::optional<Interval> interval{};  ///< None for a per-run unknown, and with neither a standard error nor a profile.
+  std::optional<ProfileCurve> profile{};
+  /// Of a random effect: 1 less the root mean square of the runs' values over its standard deviation. Near 1, a run's
+  /// own samples say little of its value.
+  std::optional<double> shrinkage{};
 };
 
 /// An unknown function as it was found, over the values that its argument took in training.
@@ -57,7 +69,7 @@ struct EquationFit {
   std::vector<std::optional<double>> standard_errors{};  ///< Of its terms' coefficients.
   Errors residual{};                                     ///< Left-hand side minus right-hand side, on the data.
   Errors trajectory{};                 ///< Samples minus one simulation from the start. None where that blows up.
-  double noise = 0;                    ///< The estimated standard deviation of the noise on the state's samples.
+  double noise = 0;                    ///< The standard deviation of the noise on its samples: if it varies, its RMS.
   int rows = 0;                        ///< Of the regression, on the training part.
   int rows_in_gaps = 0;                ///< Left out because they would read from a long gap.
   std::vector<SizeError> path{};       ///< By number of terms, ascending. Empty unless best subsets were searched.
@@ -68,6 +80,8 @@ struct EquationFit {
   bool hidden = false;                        ///< The state has no samples, and so no errors and no noise.
   /// As stated, or as chosen from the data. A state with no dynamics has its disturbance as its kind and size too.
   ProcessNoise process{};
+  double proportional_noise = 0;  ///< Of combined noise: the share of the prediction. `noise` is then the floor.
+  int censored = 0;               ///< Samples in the likelihood of which only a limit is known.
 };
 
 /// The fitted model beside one run of the data. Each Run here has signals named after the states, or none.
@@ -111,6 +125,15 @@ struct LikelihoodSummary {
   double bic = 0;
 };
 
+/// One row of a comparison of formulas on the same samples.
+struct ComparedModel {
+  std::string name{};     ///< The formula's file, or else its number from 1.
+  std::string formula{};  ///< Its text.
+  LikelihoodSummary likelihood{};
+  double aic_weight = 0;  ///< Akaike's: exp(-AIC/2), as a share of the sum over the formulas.
+  double bic_weight = 0;  ///< Likewise. With equal odds beforehand it approximates the formula's probability.
+};
+
 /// Whether the model does better than white noise, a random walk or anything between them.
 enum class Verdict : std::uint8_t {
   explained,
@@ -139,16 +162,23 @@ struct Fit {
   std::vector<FunctionEstimate> functions{};      ///< In the order of their ranges in the formula.
   std::optional<LikelihoodSummary> likelihood{};  ///< None unless it was refined.
   Covariance covariance{};
+  /// In the order of the formula. One that reads per-run values has `runs`; its own value has the random effects at 0.
+  std::vector<Estimate> derived{};
+  /// The standard deviation of each random effect, by name. Its `runs` are the effect's likeliest values.
+  std::vector<Estimate> random{};
+  std::vector<ComparedModel> comparison{};  ///< From `compare`: all the formulas, in the order given.
 
-  /// The estimate of the unknown of that name.
+  /// The estimate of that name, among `unknowns`, `derived` and `random`.
   [[nodiscard]] const Estimate& unknown(std::string_view name) const;
 };
 
 #ifdef DDSINDY_DEFINE_RESULTS
 
 DDSINDY_INLINE const Estimate& Fit::unknown(std::string_view name) const {
-  for (const Estimate& estimate : unknowns) {
-    if (estimate.name == name) return estimate;
+  for (const std::vector<Estimate>* list : {&unknowns, &derived, &random}) {
+    for (const Estimate& estimate : *list) {
+      if (estimate.name == name) return estimate;
+    }
   }
   throw OptionError("the fit has no unknown '" + std::string(name) + "': its names are in Fit::unknowns");
 }

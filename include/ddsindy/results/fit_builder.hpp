@@ -13,6 +13,7 @@
 #include "ddsindy/core/random.hpp"
 #include "ddsindy/estimation/covariance.hpp"
 #include "ddsindy/library/binding.hpp"
+#include "ddsindy/results/estimates.hpp"
 #include "ddsindy/results/fitted_numbers.hpp"
 #include "ddsindy/results/function_estimates.hpp"
 #include "ddsindy/results/noise_description.hpp"
@@ -30,11 +31,8 @@ class FitBuilder {
   FitBuilder(const ModelSpace& space, Refined refined, Fit& fit)
       : space_(space),
         problem_(space.problem),
-        winner_(std::move(refined.winner)),
-        plan_(std::move(refined.plan)),
-        sensitivity_(std::move(refined.sensitivity)),
+        refined_(refined.plan ? std::move(refined) : Refined{std::move(refined.winner)}),
         variables_(winner_, false, plan_ ? plan_->likelihood.variables : std::vector<NoiseVariable>()),
-        covariance_(plan_ ? std::move(refined.covariance) : ParameterCovariance()),
         fit_(fit) {}
 
   /// Returns the search for outliers, if one is wanted.
@@ -42,7 +40,8 @@ class FitBuilder {
     // A regression with more is no sparse model, and its Jacobian may not fit in memory.
     constexpr int most_variables = 60;
     fit_.model = model_of(problem_, winner_);
-    if (problem_.beginnings.size() == 1) fit_.model.start_time = problem_.beginnings[0];
+    if (problem_.beginnings.size() == 1 && !problem_.statements.unknown_start_time)
+      fit_.model.start_time = problem_.beginnings[0];
     problem_.monitor.report("validating", 0);
     if (plan_) keep_start();
     std::optional<OutlierSearch> outliers;
@@ -82,8 +81,6 @@ class FitBuilder {
  private:
   /// The share of a standard error by which the numbers move for the trajectory's band: small, so that it is linear.
   static constexpr double band_share = 0.02;
-  /// An error so many times a coefficient, or an unknown's range, is no number to print.
-  static constexpr double hopeless = 100;
 
   /// Whether the right-hand sides can be evaluated on the data alone.
   [[nodiscard]] bool has_regression() const {
@@ -142,7 +139,7 @@ class FitBuilder {
       for (double& value : normal) value = random.normal();
       for (double& value : deviations.reshaped()) value = covariance_.inflation * random.normal();
       fit_.draws.push_back(model_of(problem_, moved(covariance_.root * normal, deviations)));
-      fit_.draws.back().start_time = fit_.model.start_time;
+      if (!problem_.statements.unknown_start_time) fit_.draws.back().start_time = fit_.model.start_time;
     }
   }
 
@@ -164,7 +161,7 @@ class FitBuilder {
           fit_.covariance.names.push_back(problem_.columns[s] + ": " +
                                           fit_.model.equations[s].terms[fixed + k].expression.text(6));
         }
-        if (error > hopeless * std::abs(equation.coefficients[k])) error.reset();
+        if (error > hopeless_error * std::abs(equation.coefficients[k])) error.reset();
         if (fitted && !error)
           vague.push_back("the coefficient of " + fit_.model.equations[s].terms[fixed + k].expression.text(4));
       }
@@ -172,27 +169,20 @@ class FitBuilder {
     }
     const std::vector<int> shown =
         winner_.equations[0].candidates->vary ? indices(count(problem_.unknowns())) : parameters_of(terms);
-    const std::vector<int>& free = variables_.unknowns();
+    EstimateBuilder estimates(refined_, variables_, vague, fit_);
     for (const int u : shown) {
-      const Unknown& unknown = problem_.unknowns()[u];
-      if (problem_.function_of(u) != nullptr) continue;
-      if (unknown.per_run) {
-        fit_.unknowns.push_back(per_run_estimate(u, vague));
+      if (problem_.function_of(u) != nullptr || problem_.effect_of(u) >= 0) continue;
+      if (problem_.unknowns()[u].per_run) {
+        estimates.add_per_run(u);
         continue;
       }
-      Estimate estimate{.name = space_.name_of(u, winner_), .value = winner_.unknowns[u], .dated = unknown.dated};
-      if (const auto at = std::find(free.begin(), free.end(), u); at != free.end() && !covariance_.determined.empty()) {
-        listed.push_back(variables_.coefficients() + static_cast<int>(at - free.begin()));
-        fit_.covariance.names.push_back(estimate.name);
-        estimate.standard_error = covariance_.standard_error(listed.back());
-        if (estimate.standard_error.value_or(infinity) > 0.5 * (unknown.upper - unknown.lower))
-          vague.push_back(estimate.name);
-        if (estimate.standard_error > hopeless * (unknown.upper - unknown.lower)) estimate.standard_error.reset();
-      }
-      names_[u] = estimate.name;
-      warn_of_bound(unknown, estimate.name, estimate.value, fit_.warnings);
-      fit_.unknowns.push_back(std::move(estimate));
+      estimates.add_unknown(u, names_[u] = space_.name_of(u, winner_));
+      if (variables_.place_of(u) < 0 || covariance_.determined.empty()) continue;
+      listed.push_back(variables_.place_of(u));
+      fit_.covariance.names.push_back(names_[u]);
     }
+    estimates.add_derived(names_);
+    estimates.add_random_effects();
     for (const int i : listed) {
       std::vector<double>& row = fit_.covariance.matrix.emplace_back();
       for (const int j : listed) {
@@ -215,39 +205,6 @@ class FitBuilder {
       fit_.iterations.push_back({step.calls, step.cost});
       for (const int u : shown) fit_.iterations.back().values.push_back(step.values[u]);
     }
-  }
-
-  /// Adds the unknown to `vague` if some run does not determine it.
-  Estimate per_run_estimate(int u, std::vector<std::string>& vague) {
-    const Unknown& unknown = problem_.unknowns()[u];
-    const double width = unknown.upper - unknown.lower;
-    const std::vector<int>& free = variables_.per_run();
-    const int p = static_cast<int>(std::find(free.begin(), free.end(), u) - free.begin());
-    const int runs = count(problem_.training);
-    Estimate estimate{.name = unknown.name, .dated = unknown.dated};
-    std::vector<std::string> on_bound;
-    std::vector<std::string> open;
-    for (int run = 0; run < runs; ++run) {
-      RunEstimate& own = estimate.runs.emplace_back(RunEstimate{winner_.unknowns[problem_.slot(u, run)]});
-      estimate.value += own.value / runs;
-      if (!plan_ || p == count(free)) continue;
-      const Sensitivity::Block& block = sensitivity_.runs[run];
-      if (p < count(block.determined) && block.determined[p] != 0) {
-        const Eigen::VectorXd shared = block.moves.row(p).head(variables_.size()) * covariance_.root;
-        own.standard_error = std::hypot(covariance_.inflation * block.root.row(p).norm(), shared.norm());
-      }
-      const std::string name = saved_run_name(problem_.data.runs[run].name, run);
-      if (own.value <= unknown.lower || own.value >= unknown.upper) {
-        on_bound.push_back(name);
-      } else if (own.standard_error.value_or(infinity) > 0.5 * width) {
-        open.push_back(name);
-      }
-      if (own.standard_error > hopeless * width) own.standard_error.reset();
-    }
-    if (!open.empty()) vague.push_back(unknown.name + " in " + runs_text(open));
-    if (!on_bound.empty())
-      fit_.warnings.push_back(unknown.name + " lies on its bound in " + runs_text(on_bound) + ": widen the range");
-    return estimate;
   }
 
   /// A band holds the undetermined numbers still, so it would be too narrow for a state that depends on them.
@@ -291,11 +248,12 @@ class FitBuilder {
 
   const ModelSpace& space_;
   const Problem& problem_;
-  Hypothesis winner_;
-  std::shared_ptr<const ShootingPlan> plan_;
-  Sensitivity sensitivity_;
+  Refined refined_;
+  const Hypothesis& winner_ = refined_.winner;
+  const std::shared_ptr<const ShootingPlan>& plan_ = refined_.plan;
+  const Sensitivity& sensitivity_ = refined_.sensitivity;
+  ParameterCovariance& covariance_ = refined_.covariance;
   Variables variables_;
-  ParameterCovariance covariance_;
   UnknownNames names_;
   Fit& fit_;
 };

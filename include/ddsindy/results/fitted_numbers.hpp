@@ -4,7 +4,7 @@
 #include <cmath>
 #include <map>
 #include <string>
-#include <tuple>
+
 #include <vector>
 
 #include <Eigen/Core>
@@ -27,7 +27,7 @@ inline double with_few_digits(double value) {
 
 /// The numbers of the model that a fit moves: the variables, the per-run values, and the starts that follow from them.
 inline std::vector<FittedNumber> movable_numbers(const Hypothesis& hypothesis, const Variables& variables,
-                                                 const Model& model) {
+                                                 const Model& model, bool per_run) {
   const Problem& problem = *hypothesis.equations[0].candidates->problem;
   const Eigen::VectorXd values = variables.read(hypothesis).head(variables.first_noise());
   const Bounds bounds = variables.bounds(problem);
@@ -35,10 +35,12 @@ inline std::vector<FittedNumber> movable_numbers(const Hypothesis& hypothesis, c
   all.reserve(values.size());
   for (int k = 0; k < count(values); ++k) all.push_back({values[k], bounds.lower[k], bounds.upper[k]});
   for (const int u : variables.per_run()) {
-    for (int run = 0; run < count(problem.training); ++run)
-      all.push_back(
-          {hypothesis.unknowns[problem.slot(u, run)], problem.unknowns()[u].lower, problem.unknowns()[u].upper});
+    const Unknown range = problem.effect_of(u) < 0 ? problem.unknowns()[u] : Unknown{{}, -infinity, infinity};
+    for (int run = 0; run < count(problem.training) && per_run; ++run)
+      all.push_back({hypothesis.unknowns[problem.slot(u, run)], range.lower, range.upper});
   }
+  if (const Expr& time = problem.statements.unknown_start_time; time && time->op != Op::parameter && model.start_time)
+    all.push_back({value_of(time, hypothesis.unknowns)});
   for (int s = 0; s < problem.states(); ++s) {
     if (!model.start.contains(problem.columns[s])) continue;
     const auto stated = problem.statements.start.find(problem.columns[s]);
@@ -57,10 +59,12 @@ inline std::vector<FittedNumber> fitted_numbers(const Hypothesis& winner, const 
                                                 const Model& model, const std::vector<Hypothesis>& shifted,
                                                 double share) {
   constexpr int most_errors = 60'000;  // Their text then fits within limits::formula_bytes.
-  const std::vector<FittedNumber> all = movable_numbers(winner, variables, model);
+  // Of very many runs, their own values count as exact.
+  const bool per_run = count(shifted) * count(movable_numbers(winner, variables, model, true)) <= most_errors / 4;
+  const std::vector<FittedNumber> all = movable_numbers(winner, variables, model, per_run);
   Eigen::MatrixXd errors(count(shifted), count(all));
   for (int k = 0; k < count(shifted); ++k) {
-    const std::vector<FittedNumber> moved = movable_numbers(shifted[k], variables, model);
+    const std::vector<FittedNumber> moved = movable_numbers(shifted[k], variables, model, per_run);
     for (int j = 0; j < count(all); ++j) errors(k, j) = (moved[j].value - all[j].value) / share;
   }
   if (errors.size() == 0 || errors.size() > most_errors || !errors.allFinite()) return {};
@@ -90,10 +94,7 @@ inline std::vector<FittedNumber> fitted_numbers(const Hypothesis& winner, const 
 /// The model again, with its unknowns by name. Those that `fitted` lacks count as exact.
 inline Model with_named_unknowns(const Hypothesis& winner, const UnknownNames& names, const Model& plain) {
   const Problem& problem = *winner.equations[0].candidates->problem;
-  const Model named = model_of(problem, winner, names);
-  Model model = plain;
-  std::tie(model.equations, model.history, model.start_by_run, model.jumps) =
-      std::tie(named.equations, named.history, named.start_by_run, named.jumps);
+  Model model = with_form(plain, form_of(model_of(problem, winner, names)));
   for (const auto& [u, name] : names) {
     const double value = winner.unknowns[u];
     auto own = std::find_if(model.fitted.begin(), model.fitted.end(),
@@ -101,6 +102,7 @@ inline Model with_named_unknowns(const Hypothesis& winner, const UnknownNames& n
     if (own == model.fitted.end())
       own = model.fitted.insert(own, {value, problem.unknowns()[u].lower, problem.unknowns()[u].upper});
     own->name = name;
+    if (const Prior* prior = problem.prior_of(u)) model.priors.emplace(name, *prior);
   }
   return with_parametric_form(std::move(model));
 }

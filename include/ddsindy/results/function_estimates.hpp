@@ -6,6 +6,7 @@
 #include <string>
 #include <vector>
 
+#include "ddsindy/core/distributions.hpp"
 #include "ddsindy/equations/spline.hpp"
 #include "ddsindy/estimation/covariance.hpp"
 #include "ddsindy/results/fit.hpp"
@@ -17,23 +18,24 @@ inline FunctionEstimate estimate_of(int f, const Hypothesis& winner, const Varia
                                     const ParameterCovariance& covariance) {
   constexpr int least_steps = 200;
   constexpr int steps_per_knot = 5;
-  constexpr double normal_quantile = 1.96;
+
   const UnknownFunction& function = winner.equations[0].candidates->problem->functions()[f];
-  const std::vector<int>& free = variables.unknowns();
-  const int first =
-      variables.coefficients() + static_cast<int>(std::find(free.begin(), free.end(), function.first) - free.begin());
-  bool determined = true;
+  const int first = variables.place_of(function.first);
+  bool determined = first >= 0;
   for (int k = 0; k < function.size; ++k) determined = determined && covariance.standard_error(first + k);
   const Eigen::MatrixXd coefficients = winner.unknowns.segment(function.first, function.size);
   const Eigen::MatrixXd root = determined ? covariance.root.middleRows(first, function.size) : Eigen::MatrixXd();
   FunctionEstimate estimate{function.range.name, function.argument};
   if (f < count(winner.smoothness)) estimate.degrees_of_freedom = winner.smoothness[f].freedom;
-  const int steps = std::max(least_steps, steps_per_knot * (function.size - spline_degree));
+  // Each level of a periodic function is among the points.
+  const int knots = function.size - (function.kind == SplineKind::open ? spline_degree : 0);
+  const int steps = function.kind == SplineKind::open ? std::max(least_steps, steps_per_knot * knots)
+                                                      : knots * (1 + least_steps / knots);
   for (int i = 0; i <= steps; ++i) {
     estimate.at.push_back(std::lerp(function.from, function.to, i / static_cast<double>(steps)));
-    const SplineBasis basis(estimate.at.back(), function.from, function.to, function.size);
+    const SplineBasis basis(function.kind, estimate.at.back(), function.from, function.to, function.size);
     const double value = std::clamp(basis.times(coefficients)[0], function.range.lower, function.range.upper);
-    const double margin = determined ? normal_quantile * basis.times(root).norm() : infinity;
+    const double margin = determined ? student_quantile(infinity) * basis.times(root).norm() : infinity;
     estimate.value.push_back(value);
     estimate.lower.push_back(std::max(value - margin, function.range.lower));
     estimate.upper.push_back(std::min(value + margin, function.range.upper));

@@ -13,8 +13,8 @@ namespace ddsindy::detail {
 inline LikelihoodSummary summary_of(const ShootingPlan& plan, const Hypothesis& optimum) {
   const int samples = plan.layout.samples();
   const double parameters = model_numbers(plan, optimum) + noise_numbers(plan);
-  return {-optimum.loss / 2, samples, parameters, optimum.loss + 2 * parameters,
-          optimum.loss + std::log(samples) * parameters};
+  const double loss = optimum.loss - optimum.penalty;
+  return {-loss / 2, samples, parameters, loss + 2 * parameters, loss + std::log(samples) * parameters};
 }
 
 /// The process noise as a model keeps it: with few digits, and with no part whose size is 0.
@@ -26,6 +26,15 @@ inline ProcessNoise as_saved(const ProcessNoise& noise, double inflation) {
     saved.correlation_time = with_few_digits(noise.correlation_time);
   }
   return saved;
+}
+
+/// The root mean square of the noise's standard deviation over the samples, where that varies with their size.
+inline double typical_deviation(const ShootingPlan& plan, int o, const StateNoise& own) {
+  const Eigen::VectorXd& samples = plan.layout.values[o];
+  double sum = 0;
+  for (int i = 0; i < count(samples); ++i)
+    sum += plan.likelihood.noise[o].variance(samples[i], Likelihood::scatter(plan.layout, o, i, own, samples[i]));
+  return std::sqrt(sum / std::max(1, count(samples)));
 }
 
 /// Gives the fit and its model the noise of each state. `plan` is null if it was not refined. The model gets the
@@ -55,10 +64,17 @@ inline void describe_noise(const Hypothesis& winner, const ShootingPlan* plan, c
     double scatter = model.kind == NoiseKind::lognormal ? problem.track_of(o).relative_noise
                                                         : (is_count(model.kind) ? model.shape : equation.noise);
     if (estimated) scatter = inflation * covariance.noise[s].scatter;
-    if (plan != nullptr && model.known && count(plan->layout.times[o]) > 0)
-      scatter = plan->likelihood.deviations[o].norm() / std::sqrt(count(plan->layout.times[o]));
+    if (plan != nullptr && model.known && count(plan->layout.times[o]) > 0) scatter = plan->layout.typical_argument(o);
+    if (estimated && model.kind == NoiseKind::combined) {
+      equation.proportional_noise = inflation * own.proportion;
+      fit.model.proportional_scatter[name] = with_few_digits(inflation * covariance.noise[s].proportion);
+    }
+    if (plan != nullptr && !conditional && (model.positive() || model.known))
+      equation.noise = typical_deviation(*plan, o, {inflation * own.scatter});
+    for (int i = 0; plan != nullptr && i < count(plan->layout.censoring[o]); ++i)
+      equation.censored += plan->layout.censoring[o][i] != Censoring::none ? 1 : 0;
     fit.model.noise[name] = model.kind;
-    if (std::isfinite(scatter)) fit.model.scatter[name] = with_few_digits(scatter);
+    if (std::isfinite(scatter) && model.kind != NoiseKind::binomial) fit.model.scatter[name] = with_few_digits(scatter);
 
     const ProcessKind shape = model.positive() ? ProcessKind::lognormal : ProcessKind::normal;
     if (conditional && !is_count(model.kind)) {

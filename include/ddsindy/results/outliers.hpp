@@ -39,13 +39,7 @@ inline std::optional<Hypothesis> deletion_fit(const ShootingPlan& plan, const Hy
     const Eigen::VectorXd& residuals = fitted.residuals[o];
     if (count(residuals) < fewest_for_outliers) continue;
     residuals.cwiseAbs().maxCoeff(&worst);
-    std::vector<int> kept = indices(count(residuals));
-    kept.erase(kept.begin() + worst);
-    layout.values[o] = layout.values[o](kept).eval();
-    layout.times[o].erase(layout.times[o].begin() + worst);
-    for (Segment& segment : layout.segments) {
-      if (worst < segment.first[o] + segment.size[o]) --(worst < segment.first[o] ? segment.first[o] : segment.size[o]);
-    }
+    layout.remove_sample(o, worst);
   }
   if (layout.samples() == plan.layout.samples()) return {};
   ShootingPlan fewer(*plan.problem, std::move(layout), plan.reach,
@@ -62,6 +56,7 @@ class OutlierSearch {
   /// `plan` has all the data, and the fit's noise. The hypothesis has starts for it.
   OutlierSearch(ShootingPlan plan, const Hypothesis& hypothesis) : plan_(std::move(plan)), noise_(hypothesis.noise) {
     plan_.likelihood.held = noise_[plan_.state_of(0)].scatter > 0;
+    if (!plan_.likelihood.held) plan_.likelihood.variables.clear();
     take(evaluate(plan_, hypothesis));
     // A filter follows a wrong sample, and then misses the next ones too. So it runs again, and passes over those.
     const auto correlated = [](const StateNoise& own) { return own.process.correlation_time > 0; };
@@ -88,7 +83,9 @@ class OutlierSearch {
   [[nodiscard]] std::vector<Outlier> of(int o, const NoiseModel& model) const {
     Eigen::VectorXd residuals = predictions_[o];
     for (int i = 0; i < count(residuals); ++i)
-      residuals[i] = model.residual(plan_.layout.values[o][i], residuals[i], model.shape);
+      residuals[i] = plan_.layout.censoring_of(o, i) != Censoring::none
+                         ? 0
+                         : model.residual(plan_.layout.values[o][i], residuals[i], model.shape);
     return among(o, residuals, model, model.shape);
   }
 
@@ -191,7 +188,7 @@ inline Dataset without(Dataset data, const std::vector<Outlier>& outliers) {
             --before->second;
         }
       }
-      if (!values.empty()) signal = Signal(signal.name(), signal.sample_times(), values);
+      if (!values.empty()) signal = Signal(signal.name(), signal.sample_times(), values, signal.sample_censoring());
     }
   }
   return data;

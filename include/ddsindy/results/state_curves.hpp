@@ -2,6 +2,7 @@
 
 #include <Eigen/Core>
 #include <algorithm>
+#include <array>
 #include <string>
 #include <vector>
 
@@ -61,9 +62,13 @@ class StateCurves {
     const Values centre = of(fitted);
     Values sums = centre;
     for (Eigen::MatrixXd& sum : sums) sum.setZero();
-    for (const Hypothesis& hypothesis : shifted) {
-      const Values moved = of(hypothesis);
-      for (int k = 0; k < count(sums); ++k) sums[k] += (moved[k] - centre[k]).cwiseAbs2();
+    std::array<Values, 2> moved;  // More at a time would take much memory where there are many runs.
+    for (int first = 0; first < count(shifted); first += 2) {
+      const int size = std::min(2, count(shifted) - first);
+      problem_.workers.for_each(size, [&](int j) { moved.at(j) = of(shifted[first + j]); });
+      for (int j = 0; j < size; ++j) {
+        for (int k = 0; k < count(sums); ++k) sums[k] += (moved.at(j)[k] - centre[k]).cwiseAbs2();
+      }
     }
     for (Eigen::MatrixXd& sum : sums) sum = sum.cwiseSqrt() / share;
     return sums;

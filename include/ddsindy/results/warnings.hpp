@@ -22,6 +22,27 @@ inline void warn_of_bound(const Unknown& unknown, const std::string& name, doubl
                      " bound: widen the range");
 }
 
+/// Only the likelihood knows of censoring. Whatever reads the samples as a curve takes a limit for the value.
+inline void warn_of_limits_as_values(const Problem& problem, const Reach& reach, bool refined,
+                                     std::vector<std::string>& warnings) {
+  for (int c = 0; c < count(problem.columns); ++c) {
+    const bool state = c < problem.states();
+    const auto misread = [&](int run) {
+      const Signal* signal = problem.data.runs[run].find(problem.columns[c]);
+      const Track& track = problem.training[run].tracks[c];
+      if (signal == nullptr || signal->sample_censoring().empty()) return false;
+      return !refined || !state ||
+             (reach.columns[c].oldest > 0 && (track.map || problem.conditional || !track.history));
+    };
+    const std::vector<int> runs = indices(count(problem.training));
+    if (std::none_of(runs.begin(), runs.end(), misread)) continue;
+    warnings.push_back("the censored samples of '" + problem.columns[c] + "' count as their limits " +
+                       (!state    ? "because it is an input: give their likeliest values, or an equation"
+                        : refined ? "where they are read as its past: give a history, and for a map a process noise"
+                                  : "in the regression: turn refinement on"));
+  }
+}
+
 /// "the run a", or "the runs a, b, c and 2 more".
 inline std::string runs_text(std::vector<std::string> names) {
   constexpr int most_named = 3;

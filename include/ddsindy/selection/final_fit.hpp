@@ -2,10 +2,13 @@
 
 #include <algorithm>
 #include <cmath>
+#include <map>
 #include <memory>
+#include <string>
 #include <utility>
 
 #include "ddsindy/estimation/covariance.hpp"
+#include "ddsindy/estimation/profile_likelihood.hpp"
 #include "ddsindy/selection/leaderboard.hpp"
 
 #ifdef DDSINDY_DEFINE_SELECTION
@@ -21,6 +24,8 @@ struct Refined {
   std::shared_ptr<const ShootingPlan> plan{};
   Sensitivity sensitivity{};
   ParameterCovariance covariance{};
+  std::map<std::string, ProfileResult> profiles{};  ///< By the name of their quantity.
+  bool partial = false;                             ///< Whether it could be fitted only to the samples of the search.
 };
 
 /// Fits the winner to all training samples by their likelihood, with its whole unknowns whole. A winner that is exact
@@ -30,7 +35,8 @@ class FinalFit {
   explicit FinalFit(const Leaderboard& board)
       : board_(board), problem_(*board.plan().problem), exact_(board.plan().likelihood.screening()) {}
 
-  [[nodiscard]] Refined run() const;
+  /// From a hypothesis on the board's plan, usually its best.
+  [[nodiscard]] Refined run(const Hypothesis& first) const;
 
  private:
   /// A long series was searched in part. From so near the optimum, a few steps on all of it are enough.
@@ -46,10 +52,9 @@ class FinalFit {
 
 #ifdef DDSINDY_DEFINE_SELECTION
 
-DDSINDY_INLINE Refined FinalFit::run() const {
-  Refined result{board_.best(),
-                 exact_ ? with_independent_errors(*board_.horizons().at(board_.level(), board_.fine_tolerance()))
-                        : std::make_shared<ShootingPlan>(board_.plan())};
+DDSINDY_INLINE Refined FinalFit::run(const Hypothesis& first) const {
+  Refined result{first, exact_ ? with_independent_errors(*board_.horizons().at(board_.level(), board_.fine_tolerance()))
+                               : std::make_shared<ShootingPlan>(board_.plan())};
   const auto refit = [&](Eigen::VectorXd& unknowns, bool whole_too) {
     Hypothesis start = result.winner.unsimulated();
     start.unknowns = unknowns;
@@ -67,7 +72,8 @@ DDSINDY_INLINE Refined FinalFit::run() const {
   make_whole(problem_, free_unknowns(result.winner.equations, true), unknowns,
              [&](Eigen::VectorXd& values) { return refit(values, false); });
   if (result.winner.unknowns != unknowns) return {};
-  if (board_.horizons().uses_all_samples() || !fit_all_samples(result)) {
+  result.partial = !board_.horizons().uses_all_samples() && !fit_all_samples(result);
+  if (board_.horizons().uses_all_samples() || result.partial) {
     Estimator estimator(*result.plan, result.winner, false);
     if (!estimator.fit(0).simulated()) return {};
     const Linearisation information = add_uncertainty(estimator, true, result);
@@ -109,7 +115,7 @@ DDSINDY_INLINE bool FinalFit::fit_all_samples(Refined& result) const {
     const bool done =
         (exact_ && board_.score().at_floor(board_.best(), all->state_of(0))) || problem_.monitor.stopped();
     const Hypothesis& fitted = estimator.until(exact_ ? Convergence::screening : Convergence::ranking)
-                                   .fit(done ? 1 : (exact_ ? trial_iterations : full_iterations));
+                                   .fit_among_modes(done ? 1 : (exact_ ? trial_iterations : full_iterations));
     bool holds = fitted.simulated();
     for (int o = 0; o < all->observations() && holds && exact_ && unbroken; ++o)
       holds = square(fitted.noise[all->state_of(o)].scatter) <=

@@ -277,7 +277,8 @@ DDSINDY_INLINE double Leaderboard::fine_tolerance() const {
 }
 
 DDSINDY_INLINE bool Leaderboard::has_exact_samples() const {
-  bool exact = problem_.restartable && !problem_.options.process && problem_.statements.process.empty();
+  bool exact = problem_.restartable && !problem_.options.process && problem_.statements.process.empty() &&
+               problem_.random.empty();
   for (int o = 0; o < plan().observations(); ++o) {
     const Track& track = problem_.track_of(o);
     exact = exact && !track.noise.noisy && !track.map && track.size() >= fewest_for_correlation &&
@@ -290,7 +291,8 @@ DDSINDY_INLINE bool Leaderboard::turn_to_likelihood(const Hypothesis& first) {
   if (!likelihood_) {
     const bool unbroken = level_ == horizons_.size() - 1;
     outlook_.restarted = has_exact_samples();
-    outlook_.in_phase = outlook_.restarted || (unbroken && in_phase(best(), plan()));
+    // Screening has no random effects, so it says nothing of whether a simulation follows each run.
+    outlook_.in_phase = outlook_.restarted || !problem_.random.empty() || (unbroken && in_phase(best(), plan()));
     outlook_.chaotic = !outlook_.restarted && !unbroken && at_noise(best(), plan(), floors_);
   }
   ShootingPlan unbroken = *horizons_.at(outlook_.restarted ? level_ : horizons_.size() - 1, fine_tolerance(),

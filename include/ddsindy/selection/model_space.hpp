@@ -62,7 +62,7 @@ DDSINDY_INLINE std::vector<Hypothesis> ModelSpace::starts(const Horizons& horizo
   for (SparseEquation& equation : bare.equations) {
     if (!equation.candidates->as_written) equation = {equation.candidates};
   }
-  const std::vector<Hypothesis> optima = multistart(horizons[0], bare);
+  const std::vector<Hypothesis> optima = multistart(*horizons.for_starts(), bare);
   return optima.empty() && horizons.size() > 1 ? multistart(horizons[horizons.size() - 1], bare) : optima;
 }
 

@@ -46,11 +46,12 @@ class SimulationScore {
   [[nodiscard]] bool exact(const Hypothesis& hypothesis, int state) const {
     return near_floor(hypothesis, state) || slack(hypothesis, state) >= 1;
   }
-  /// The same of all equations. Noise that is stated counts, however smooth the samples are.
+  /// The same of all equations. Noise or random effects that are stated count, however smooth the samples are.
   [[nodiscard]] bool exact(const Hypothesis& hypothesis) const {
     const std::vector<Observation>& all = plan_->problem->observations;
-    return std::all_of(all.begin(), all.end(),
-                       [&](const Observation& o) { return !o.noise.known_scale() && exact(hypothesis, o.state); });
+    return plan_->problem->random.empty() && std::all_of(all.begin(), all.end(), [&](const Observation& o) {
+             return !o.noise.known_scale() && exact(hypothesis, o.state);
+           });
   }
 
   /// How much a fit's cost must change to change the score by 1, at most.
@@ -109,7 +110,7 @@ DDSINDY_INLINE double SimulationScore::operator()(const Hypothesis& hypothesis) 
   double total = price(hypothesis);
   if (!plan_->likelihood.screening()) return total + hypothesis.loss;
   for (int o = 0; o < count(criteria_); ++o) total += criteria_[o].misfit(hypothesis.residuals[o].squaredNorm());
-  return total;
+  return total + hypothesis.penalty;
 }
 
 DDSINDY_INLINE double SimulationScore::slack(const Hypothesis& hypothesis, int state) const {

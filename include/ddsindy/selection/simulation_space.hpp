@@ -16,8 +16,8 @@
 
 namespace ddsindy::detail {
 
-/// The models of a formula that no fixed regression describes: it has hidden or sparse states, jumps, fixed terms or
-/// unknown functions.
+/// The models of a formula that no fixed regression describes: it has hidden or sparse states, jumps, fixed terms,
+/// random effects or unknown functions. A local fit needs no regression either.
 class SimulationSpace final : public ModelSpace {
  public:
   /// `earlier` were fitted with other bases for the functions. The search goes on from them.
@@ -47,12 +47,12 @@ class SimulationSpace final : public ModelSpace {
   /// Whether the statements need this space.
   static bool suits(const Statements& statements, const Dataset& data) {
     const auto fixed = [](const Statement& equation) { return !equation.fixed.empty(); };
-    return !is_restartable(statements, data) || !statements.functions.empty() ||
+    return !is_restartable(statements, data) || !statements.functions.empty() || !statements.random.empty() ||
            std::any_of(statements.equations.begin(), statements.equations.end(), fixed);
   }
 
   void propose() override {
-    pilot.unknowns = problem.middle();
+    pilot.unknowns = problem.with_guesses(problem.middle());
     for (const Candidates& own : candidates_)
       pilot.equations.push_back(own.as_written ? SparseEquation{&own, {0}, Eigen::VectorXd::Ones(1)}
                                                : SparseEquation{&own});
@@ -93,7 +93,8 @@ class SimulationSpace final : public ModelSpace {
       const UnknownFunction& old = theirs.functions()[f];
       const UnknownFunction& now = problem.functions()[f];
       for (int k = 0; k < now.size; ++k) {
-        const SplineBasis basis(spline_abscissa(k, now.from, now.to, now.size), old.from, old.to, old.size);
+        const SplineBasis basis(old.kind, spline_abscissa(now.kind, k, now.from, now.to, now.size), old.from, old.to,
+                                old.size);
         own.unknowns[now.first + k] = std::clamp(basis.times(other.unknowns.tail(count(other.unknowns) - old.first))[0],
                                                  now.range.lower, now.range.upper);
       }

@@ -27,11 +27,16 @@ inline std::pair<double, int> trivial_model(const ShootingPlan& plan, int o, boo
   const Eigen::ArrayXd samples = plan.layout.values[o];
   if (samples.size() == 0) return {};
   Eigen::ArrayXd weights = Eigen::ArrayXd::Ones(samples.size());
-  if (model.known) weights /= plan.likelihood.deviations[o].array().square();
+  const std::vector<double>& arguments = plan.layout.arguments[o];
+  if (model.known) weights /= Eigen::ArrayXd::Map(arguments.data(), count(arguments)).square();
   const double level =
       model.kind == NoiseKind::lognormal ? std::exp(samples.log().mean()) : (weights * samples).sum() / weights.sum();
-  const Eigen::VectorXd constant = Eigen::VectorXd::Constant(samples.size(), level);
-  const int numbers = model.has_scatter() ? 2 : 1;
+  Eigen::VectorXd constant = Eigen::VectorXd::Constant(samples.size(), level);
+  if (model.kind == NoiseKind::binomial) {  // It is the share of the successes that is constant.
+    constant = Eigen::VectorXd::Map(arguments.data(), count(arguments));
+    constant *= samples.sum() / std::max(constant.sum(), 1.0);
+  }
+  const int numbers = 1 + (model.has_scatter() ? 1 : 0) + (model.kind == NoiseKind::combined ? 1 : 0);
   double least = independent_errors(plan, o, constant).loss;
   const auto stated = problem.statements.process.find(problem.columns[plan.state_of(o)]);
   const bool exact = stated != problem.statements.process.end() ? stated->second.noise == ProcessNoise{}
@@ -42,7 +47,7 @@ inline std::pair<double, int> trivial_model(const ShootingPlan& plan, int o, boo
   auto [noise, loss] = correlated_errors(plan, o, constant, true);
   const auto variance = [&, own = noise](double time) {
     return Autoregression(own.process, time).variance * square(model.positive() ? level : 1) +
-           model.variance(level, model.known ? plan.likelihood.deviations[o][0] : own.scatter);
+           model.variance(constant[0], Likelihood::scatter(plan.layout, o, 0, own, constant[0]));
   };
   if (loss < infinity)
     loss -= count(plan.layout.segments) * std::log(variance(infinity) / variance(plan.sample_step()));
@@ -67,7 +72,7 @@ DDSINDY_INLINE bool explains_data(const Leaderboard& board) {
                   [](const SparseEquation& own) { return own.all_terms().empty(); }))
     return false;
   if (plan.likelihood.screening()) return true;
-  double gain = -best.loss;
+  double gain = best.penalty - best.loss;
   double freedom = model_numbers(plan, best) + noise_numbers(plan);
   for (int o = 0; o < plan.observations(); ++o) {
     const auto [loss, numbers] = trivial_model(plan, o, best.noise[plan.state_of(o)].process.correlation_time > 0);

@@ -32,6 +32,9 @@ struct BoundModel {
     return data.dated ? CalendarGrid::from(from, step, data.calendar, grid) : std::nullopt;
   }
 
+  /// Derives `sides` and `reach` from the statements.
+  void update();
+
   /// Whether some state carries the past along and has no samples, so that only the beginning tells its value.
   [[nodiscard]] bool has_unmeasured_memory() const;
 
@@ -42,11 +45,17 @@ struct BoundModel {
   std::vector<Expr> sides;
   std::vector<EquationKind> kinds;
   Reach reach;
+  bool fitted_start_time;  ///< If so, the states follow their history until then.
+  std::vector<std::string> warnings;
 
  private:
   static const Run& chosen_run(const Dataset& data, std::optional<int> index);
 
+  /// The values that all runs agree on. None unless all the others are random, and so 0 in a typical run.
+  static std::optional<RunValues> typical_run(const Model& model);
+
   /// Which of the model's runs has the per-run values: that of the data's name, or without data that of the number.
+  /// -1 stands for the typical run of a mixed model, where neither tells.
   [[nodiscard]] int run_of(const Model& model, const Dataset& data, std::optional<int> index) const;
 };
 
@@ -61,13 +70,27 @@ std::vector<double> even_times(double from, double until, double step, double mo
 #ifdef DDSINDY_DEFINE_SIMULATE
 
 DDSINDY_INLINE BoundModel::BoundModel(const Model& model, const Dataset& data, std::optional<int> index)
-    : run(chosen_run(data, index)) {
+    : run(chosen_run(data, index)),
+      fitted_start_time(model.start_time_by_run || (model.parametric && model.parametric->start_time)) {
   if (model.equations.empty()) throw Error("the model has no equation: add one such as x' = -x");
   std::vector<std::string> own;
   own.reserve(model.equations.size());
   for (const Equation& equation : model.equations) own.push_back(equation.state);
   for (const auto& entry : model.history) own.push_back(entry.first);
-  statements = statements_of(for_run(model, run_of(model, data, index)));
+  const int own_run = run_of(model, data, index);
+  if (own_run < 0 && !data.runs.empty() && !model.random.empty())
+    warnings.push_back("the model has no values for the run '" + run.name +
+                       "', so its random effects are 0, as in a typical run");
+  statements = statements_of(own_run < 0 ? at_run_values(model, typical_run(model).value()) : for_run(model, own_run));
+  // A start keeps its fitted numbers apart, so that their uncertainty can be found again.
+  for (const auto& [name, start] : model.start_by_run) {
+    const RunValues values =
+        own_run < 0 ? typical_run(model).value() : (model.runs.empty() ? RunValues() : model.runs[own_run]);
+    statements.start[name] = rewrite(tree(start), [&](const Expr& node) {
+      if (node->op != Op::parameter) return node;
+      return number(values.values.contains(node->name) ? values.values.at(node->name) : 0);
+    });
+  }
   const Dataset whole = with_event_inputs(data, statements);
   run = chosen_run(whole, index);
   statements = bind_names(std::move(statements), whole, own);
@@ -75,8 +98,12 @@ DDSINDY_INLINE BoundModel::BoundModel(const Model& model, const Dataset& data, s
   const Helpers helpers(statements, hidden_states(statements, data));
   statements = first_order(std::move(statements));
   columns = statements.columns();
-  sides = statements.sides();
   for (const Statement& equation : statements.equations) kinds.push_back(equation.kind);
+  update();
+}
+
+DDSINDY_INLINE void BoundModel::update() {
+  sides = statements.sides();
   reach = reach_of(sides, columns);
   reach.include(reach_of(statements.event_parts(), columns));
 }
@@ -99,11 +126,25 @@ DDSINDY_INLINE const Run& BoundModel::chosen_run(const Dataset& data, std::optio
   return data.runs[index.value_or(0)];
 }
 
+DDSINDY_INLINE std::optional<RunValues> BoundModel::typical_run(const Model& model) {
+  RunValues typical;
+  for (const auto& entry : model.runs[0].values) {
+    if (model.random.contains(entry.first)) continue;
+    const auto agrees = [&](const RunValues& own) {
+      return own.values.contains(entry.first) && own.values.at(entry.first) == entry.second;
+    };
+    if (!std::all_of(model.runs.begin(), model.runs.end(), agrees)) return {};
+    typical.values.insert(entry);
+  }
+  return typical;
+}
+
 DDSINDY_INLINE int BoundModel::run_of(const Model& model, const Dataset& data, std::optional<int> index) const {
   if (model.runs.size() < 2) return 0;
   for (int r = 0; r < count(model.runs) && !data.runs.empty(); ++r) {
     if (model.runs[r].run == saved_run_name(run.name, index.value_or(0))) return r;
   }
+  if ((!index || !data.runs.empty()) && typical_run(model)) return -1;
   if (!data.runs.empty())
     throw Error("the model has no values for the run '" + run.name + "': fit it to this run, or add a 'run' line");
   require_option(index.has_value(), "the model has values for several runs: choose one with run");

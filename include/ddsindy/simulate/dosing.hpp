@@ -45,8 +45,9 @@ class Dosing {
   /// The record must outlive this.
   explicit Dosing(const Record& record) : doses_(&record.doses) {}
 
-  /// Passes over the doses before the clock's start, but for infusions that are still running then.
-  void begin(const Clock& clock);
+  /// Passes over the doses before the clock's start, but for those that still wait or flow in then. False if a wait is
+  /// negative.
+  bool begin(const Clock& clock, const Eigen::VectorXd& parameters);
 
   /// Of the next change. One at the start comes after a first, very narrow step, which holds the values before it.
   [[nodiscard]] double next_tick(const Clock& clock) const;
@@ -61,19 +62,26 @@ class Dosing {
   /// Drugs with a half-life of up to 200 intervals reach their steady state within so many.
   static constexpr int most_intervals = 5'000;
 
-  struct Infusion {
+  /// A dose that flows in, or waits.
+  struct Pending {
     const Dose* dose = nullptr;
     double end = 0;  ///< In ticks.
   };
 
-  void give(const std::vector<const Dose*>& doses, const Present& present);
+  /// Those with a wait only begin it, unless they have `waited`.
+  void give(const std::vector<const Dose*>& doses, const Present& present, bool waited = false);
   void sum_inflow(const Present& present) const;
+  void end_pending() {
+    infusions_.clear();
+    waiting_.clear();
+  }
   /// Compares the states with those one interval before.
   Effect end_interval(const Present& present, const Settling& settling);
 
   const std::vector<Dose>* doses_;
   int next_ = 0;
-  std::vector<Infusion> infusions_;
+  std::vector<Pending> infusions_;
+  std::vector<Pending> waiting_;
   bool inflow_summed_ = true;
 
   std::vector<const Dose*> regimen_;  ///< The doses that are being repeated.
@@ -85,26 +93,32 @@ class Dosing {
 
 #ifdef DDSINDY_DEFINE_SIMULATE
 
-DDSINDY_INLINE void Dosing::begin(const Clock& clock) {
-  infusions_.clear();
+DDSINDY_INLINE bool Dosing::begin(const Clock& clock, const Eigen::VectorXd& parameters) {
+  const auto wait_of = [&](const Dose& dose) { return dose.wait ? dose.wait(parameters) : 0; };
+  if (!std::all_of(doses_->begin(), doses_->end(), [&](const Dose& dose) { return wait_of(dose) >= 0; })) return false;
+  end_pending();
   regimen_.clear();
   const auto is_past = [&](const Dose& dose) { return clock.ticks(dose.time) < 0; };
   for (next_ = 0; next_ < count(*doses_) && is_past((*doses_)[next_]); ++next_) {
     const Dose& dose = (*doses_)[next_];
-    if (dose.kind == Dose::Kind::reset) infusions_.clear();
-    // Of a steady regimen, earlier infusions may still be running too.
-    for (double end = dose.time + dose.duration; dose.duration > 0 && clock.ticks(end) > 0;
-         end -= dose.kind == Dose::Kind::steady ? dose.interval : infinity) {
-      infusions_.push_back({&dose, clock.ticks(end)});
-      if (count(infusions_) > most_intervals) break;
+    if (dose.kind == Dose::Kind::reset) end_pending();
+    // Of a steady regimen, earlier doses may still be waiting or flowing in too.
+    for (double time = dose.time + wait_of(dose); count(infusions_) + count(waiting_) <= most_intervals;
+         time -= dose.interval) {
+      const bool waits = clock.ticks(time) >= 0;
+      if (!waits && clock.ticks(time + dose.duration) <= 0) break;
+      (waits ? waiting_ : infusions_).push_back({&dose, clock.ticks(waits ? time : time + dose.duration)});
+      if (dose.kind != Dose::Kind::steady) break;
     }
   }
   inflow_summed_ = infusions_.empty();
+  return true;
 }
 
 DDSINDY_INLINE double Dosing::next_tick(const Clock& clock) const {
   double tick = inflow_summed_ ? infinity : 0;
-  for (const Infusion& infusion : infusions_) tick = std::min(tick, infusion.end);
+  for (const Pending& infusion : infusions_) tick = std::min(tick, infusion.end);
+  for (const Pending& dose : waiting_) tick = std::min(tick, dose.end);
   if (is_settling()) {
     tick = std::min(tick, interval_end_);
   } else if (next_ < count(*doses_)) {
@@ -117,7 +131,14 @@ DDSINDY_INLINE Dosing::Effect Dosing::act(const Present& present, const Settling
   const Clock& clock = present.solution.clock;
   const double tick = present.solution.edges.back();
   const auto is_due = [&](double own) { return own <= tick + clock.narrowest(); };
-  std::erase_if(infusions_, [&](const Infusion& infusion) { return is_due(infusion.end); });
+  const auto has_ended = [&](const Pending& own) { return is_due(own.end); };
+  std::erase_if(infusions_, has_ended);
+  std::vector<const Dose*> arriving;
+  for (const Pending& own : waiting_) {
+    if (has_ended(own)) arriving.push_back(own.dose);
+  }
+  std::erase_if(waiting_, has_ended);
+  if (!arriving.empty()) give(arriving, present, true);
   Effect effect;
   if (is_settling() && is_due(interval_end_)) effect = end_interval(present, settling);
   while (!is_settling() && next_ < count(*doses_) && is_due(clock.ticks((*doses_)[next_].time))) {
@@ -130,7 +151,7 @@ DDSINDY_INLINE Dosing::Effect Dosing::act(const Present& present, const Settling
       together.push_back(&(*doses_)[next_]);
       if (together.back()->kind == Dose::Kind::steady) regimen_.push_back(together.back());
     }
-    if (resets) infusions_.clear();
+    if (resets) end_pending();
     give(together, present);
     effect.reset = (effect.reset || resets) && !is_settling();
     if (resets) break;  // The simulator takes the states of this moment as their past.
@@ -150,7 +171,10 @@ DDSINDY_INLINE Dosing::Effect Dosing::end_interval(const Present& present, const
   constexpr int fewest_to_judge = 50;  // By then all quick parts have settled, and what still grows evenly accumulates.
   Clock& clock = present.solution.clock;
   const double interval = regimen_[0]->interval;
-  bool settled = ++intervals_ * interval > settling.memory + interval;
+  double memory = settling.memory;
+  for (const Dose* dose : regimen_)
+    memory = std::max(memory, settling.memory + (dose->wait ? dose->wait(present.parameters) + dose->duration : 0));
+  bool settled = ++intervals_ * interval > memory + interval;
   bool accumulates = false;
   for (int s = 0; s < count(troughs_); ++s) {
     const double change = std::abs(present.states[s] - troughs_[s]);
@@ -174,11 +198,16 @@ DDSINDY_INLINE Dosing::Effect Dosing::end_interval(const Present& present, const
           .unsettled = !settled && (intervals_ >= most_intervals || (accumulates && intervals_ >= fewest_to_judge))};
 }
 
-DDSINDY_INLINE void Dosing::give(const std::vector<const Dose*>& doses, const Present& present) {
+DDSINDY_INLINE void Dosing::give(const std::vector<const Dose*>& doses, const Present& present, bool waited) {
   const Clock& clock = present.solution.clock;
   const std::vector<double> before = present.states;
   const Eigen::MatrixXd derivatives = present.tangent != nullptr ? present.tangent->last() : Eigen::MatrixXd();
   for (const Dose* dose : doses) {
+    if (const double ticks = dose->wait && !waited ? dose->wait(present.parameters) / clock.unit : 0;
+        ticks > 2 * clock.narrowest()) {
+      waiting_.push_back({dose, clock.rounded(present.solution.edges.back() + ticks)});
+      continue;
+    }
     if (const double ticks = clock.rounded(dose->duration / clock.unit); ticks > 2 * clock.narrowest()) {
       infusions_.push_back({dose, present.solution.edges.back() + ticks});
       continue;
@@ -193,7 +222,7 @@ DDSINDY_INLINE void Dosing::sum_inflow(const Present& present) const {
   Tangent* const tangent = present.tangent;
   const int directions = tangent != nullptr && !infusions_.empty() ? count(tangent->directions.parameters) : 0;
   if (tangent != nullptr) tangent->inflow.setZero(count(present.states), directions);
-  for (const Infusion& infusion : infusions_) {
+  for (const Pending& infusion : infusions_) {
     const Dose& dose = *infusion.dose;
     present.inflow[dose.state] += dose.size(present.parameters, present.states) / dose.duration;
     for (int d = 0; d < directions; ++d) {

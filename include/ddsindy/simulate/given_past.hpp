@@ -119,6 +119,9 @@ class GivenPast {
         if (read.column == c) registers[read.at] = values;
       }
     }
+    if (pasts.time >= 0)
+      registers[pasts.time] =
+          record_.since_origin(Pack(clock_.start + clock_.unit * (from + (to - from) * gauss.nodes)));
     pasts.tape.run(registers);
     sizes_.resize(pasts.tape.outputs().size());
     bool finite = false;

@@ -1,11 +1,9 @@
 #pragma once
 
-#include <algorithm>
-#include <cmath>
 #include <cstdint>
 #include <string>
 
-#include "ddsindy/data/track.hpp"
+#include "ddsindy/core/config.hpp"
 
 namespace ddsindy::detail {
 
@@ -13,8 +11,9 @@ namespace ddsindy::detail {
 enum class Outcome : std::uint8_t {
   finished,
   impossible_memory,
+  negative_wait,
   blew_up,  ///< In finite time.
-  outgrew,  ///< See has_outgrown.
+  outgrew,  ///< See SimulatorSettings::has_outgrown.
   undefined,
   singular,
   too_much_work,
@@ -27,13 +26,6 @@ enum class Outcome : std::uint8_t {
 
 /// Why a simulation ended at that time, and the way out.
 std::string failure_text(Outcome outcome, const std::string& time);
-
-/// Whether a state is `growth` times its largest sample, or about to overflow.
-inline bool has_outgrown(double value, const Track& track, double growth) {
-  constexpr double near_overflow = 1e290;
-  return std::abs(value) > near_overflow ||
-         (track.size() > 0 && std::abs(value) / growth > std::max(track.magnitude, track.scale()));
-}
 
 #ifdef DDSINDY_DEFINE_SIMULATE
 
@@ -50,6 +42,7 @@ DDSINDY_INLINE std::string failure_text(Outcome outcome, const std::string& time
     case Outcome::impossible_memory:
       return "a kernel, or its product with the history, has no finite integral over its window at " + time +
              ": check its parameters and its bounds";
+    case Outcome::negative_wait: return "the wait of a dose is negative or not a number: check what follows 'after'";
     case Outcome::chatters:
       return "a step or sign switches back and forth without end at " + time +
              ", and no mixture of its two sides holds the solution there: smooth the switch, as with tanh(100*x) for "

@@ -199,7 +199,7 @@ class RightSide {
 
 DDSINDY_INLINE bool RightSide::bind(const Eigen::VectorXd& parameters, double unit, double negligible) {
   outer_ = program().outer.tape.bind(parameters, record_->origin);
-  pasts_ = program().pasts.tape.bind(parameters);
+  pasts_ = program().pasts.tape.bind(parameters, record_->origin);
   windows_.clear();
   delays_.clear();
   generals_.clear();
@@ -322,6 +322,7 @@ DDSINDY_INLINE void RightSide::open(double tick, double width, const std::vector
   const Pack times = clock().start + clock().unit * ticks;
   if (program().outer.time >= 0) outer_[program().outer.time] = record_->since_origin(times);
   read_inputs(program().outer, outer_, times);
+  if (program().pasts.time >= 0) pasts_[program().pasts.time] = record_->since_origin(times);
   read_inputs(program().pasts, pasts_, times);
   if (program().ages.time >= 0) ages_[program().ages.time] = record_->since_origin(times);
   earlier_parts_.assign(lanes * bodies_.size(), {});
@@ -396,6 +397,8 @@ DDSINDY_INLINE void RightSide::iterate(double tick, bool from_samples, std::vect
 
 DDSINDY_INLINE void RightSide::run_cell(int cell, Registers& registers) {
   const Pack ticks = cells_.edges[cell] + (cells_.edges[cell + 1] - cells_.edges[cell]) * gauss_pack().nodes;
+  if (program().pasts.time >= 0)
+    registers[program().pasts.time] = record_->since_origin(Pack(clock().start + clock().unit * ticks));
   for (const BoundTape::Read& column : program().pasts.columns) {
     for (int i = 0; i < lanes; ++i) registers[column.at][i] = read(column.column, ticks[i]);
   }

@@ -5,6 +5,10 @@
 #include "ddsindy/simulate/trajectory.hpp"
 
 #ifdef DDSINDY_DEFINE_SIMULATE
+#include <chrono>
+#include <utility>
+
+#include "ddsindy/simulate/band.hpp"
 #include "ddsindy/simulate/simulation.hpp"
 #endif
 
@@ -21,7 +25,16 @@ inline Trajectory simulate(const Model& model, const SimulateOptions& options) {
 #ifdef DDSINDY_DEFINE_SIMULATE
 
 DDSINDY_INLINE Trajectory simulate(const Model& model, const Dataset& data, const SimulateOptions& options) {
-  return detail::Simulation(model, data, options).run();
+  const auto started = std::chrono::steady_clock::now();
+  detail::require_option(options.level.value_or(0.5) > 0 && options.level.value_or(0.5) <= 0.999,
+                         "the level must be above 0 and at most 0.999, as in 0.95");
+  detail::TrajectoryContents result = detail::Simulation({model, data, options.run}, data, options).run();
+  if (options.level) {
+    SimulateOptions rest = options;
+    rest.time_budget = detail::time_left(options.time_budget, started);
+    detail::add_band({model, data, options.run}, data, rest, *options.level, result);
+  }
+  return detail::Access::wrap<Trajectory>(std::move(result));
 }
 
 #endif

@@ -15,6 +15,9 @@ struct SimulateOptions {
   std::optional<int> run{};             ///< Which run of the data, or without data of the model, from 0.
   double time_budget = 0;               ///< Seconds after which it ends with a SimulationError; 0 for no limit.
   ProgressCallback progress{};          ///< Return false to end it likewise.
+  /// Such as 0.95: adds the signals x_lower and x_upper for each state x, from the uncertainty of the fitted numbers.
+  std::optional<double> level{};
+  int threads = 0;  ///< For that band. 0 is one for each core. The result is the same.
 };
 
 }  // namespace ddsindy

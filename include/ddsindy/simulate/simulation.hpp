@@ -34,9 +34,11 @@ class Simulator;
 /// One call of `simulate`: checks that all it reads is known, then steps or, with no feedback, evaluates.
 class Simulation {
  public:
-  Simulation(const Model& model, const Dataset& data, const SimulateOptions& options);
+  Simulation(BoundModel model, const Dataset& data, const SimulateOptions& options);
 
-  [[nodiscard]] Trajectory run() const;
+  [[nodiscard]] TrajectoryContents run() const;
+  /// A row for each of the times, which lie from the first of the output to `until`. It sets `result.dense`.
+  Eigen::MatrixXd values_at(const std::vector<double>& times, TrajectoryContents& result) const;
 
  private:
   [[nodiscard]] int states() const { return model_.states(); }
@@ -95,8 +97,8 @@ class Simulation {
 
 #ifdef DDSINDY_DEFINE_SIMULATE
 
-DDSINDY_INLINE Simulation::Simulation(const Model& model, const Dataset& data, const SimulateOptions& options)
-    : model_(model, data, options.run),
+DDSINDY_INLINE Simulation::Simulation(BoundModel model, const Dataset& data, const SimulateOptions& options)
+    : model_(std::move(model)),
       data_(data),
       options_(options),
       monitor_(abandoning(options.progress), options.time_budget) {
@@ -106,9 +108,15 @@ DDSINDY_INLINE Simulation::Simulation(const Model& model, const Dataset& data, c
   require_option(options.tolerance >= 1e-12 && options.tolerance <= 0.01, "the tolerance must be from 1e-12 to 0.01");
   monitor_.note_result();
   const Run& run = model_.run;
-  const bool from_beginning = model_.has_unmeasured_memory();
+  bool from_beginning = model_.has_unmeasured_memory();
   start_ = options.from ? *options.from : default_start(run, from_beginning);
   first_output_ = start_;
+  if (const double time = model_.statements.start_time.value_or(-infinity); model_.fitted_start_time && start_ < time) {
+    from_beginning = true;
+    start_ = time;
+    std::erase_if(model_.run.signals,
+                  [&](const Signal& signal) { return model_.statements.equation_of(signal.name()) >= 0; });
+  }
   if (from_beginning) start_ = std::min(start_, model_.statements.start_time.value_or(infinity));
   if (!from_beginning && !model_.statements.jumps.empty()) start_ = last_samples_before(start_);
   if (options.until < first_output_) {
@@ -170,32 +178,43 @@ DDSINDY_INLINE void Simulation::run_to_end(Simulator& simulator, double from, do
   }
 }
 
-DDSINDY_INLINE Trajectory Simulation::run() const {
-  const std::vector<double> times = output_times();
+DDSINDY_INLINE Eigen::MatrixXd Simulation::values_at(const std::vector<double>& times,
+                                                     TrajectoryContents& result) const {
   const System system(model_.sides, model_.kinds, model_.columns, model_.statements.jumps);
   const bool sampled =
       std::any_of(record_->tracks.begin(), record_->tracks.end(), [](const Track& t) { return t.size() > 1; });
-  TrajectoryContents result{{}, options_.until, {}};
   Eigen::MatrixXd values;
-  if (system.feeds_forward() && sampled && system.program.moving.empty() &&
-      !any_node(sum_of(model_.sides), &is_endless)) {
+  if (first_output_ < start_) {
+    values = stepped(system, times, result);
+  } else if (system.feeds_forward() && sampled && system.program.moving.empty() &&
+             !any_node(sum_of(model_.sides), &is_endless)) {
     values = evaluated(system, times, result);
   } else {
     values = iterable(system, times) ? iterated(system, times, result) : stepped(system, times, result);
   }
-  std::vector<Signal> signals;
   for (int s = 0; s < system.states(); ++s) {
     for (int i = 0; i < count(times); ++i) {
       if (!std::isfinite(values(i, s))) fail(Outcome::undefined, record_->elapsed(times[i]));
     }
-    signals.emplace_back(model_.columns[s], times, std::span(&values(0, s), times.size()));
   }
+  return values;
+}
+
+DDSINDY_INLINE TrajectoryContents Simulation::run() const {
+  const std::vector<double> times = output_times();
+  TrajectoryContents result{{}, options_.until, {}};
+  const Eigen::MatrixXd values = values_at(times, result);
+  std::vector<Signal> signals;
+  signals.reserve(states());
+  for (int s = 0; s < states(); ++s)
+    signals.emplace_back(model_.columns[s], times, std::span(&values(0, s), times.size()));
   result.samples = Dataset(std::move(signals));
   result.samples.dated = data_.dated;
   result.samples.calendar = data_.calendar;
-  result.samples.warnings = record_->warnings;
+  result.samples.warnings = model_.warnings;
+  for (const std::string& warning : record_->warnings) result.samples.warnings.push_back(warning);
   result.samples.time_name = data_.time_name;
-  return Access::wrap<Trajectory>(std::move(result));
+  return result;
 }
 
 DDSINDY_INLINE double Simulation::default_start(const Run& run, bool from_beginning) const {
@@ -239,7 +258,8 @@ DDSINDY_INLINE std::vector<double> Simulation::output_times() const {
   double step = options_.step;
   for (int s = 0; s < states() && step == 0; ++s) step = record_->tracks[s].step();
   if (options_.step == 0 && step > 0 && model_.grid) step = model_.grid->step();
-  if (step == 0) step = span() > 0 ? span() / 200 : 1;
+  const double length = span() + std::max(0.0, start_ - first_output_);
+  if (step == 0) step = length > 0 ? length / 200 : 1;
   return even_times(first_output_, options_.until, step, limits::output_rows,
                     model_.output_grid(first_output_, step, data_));
 }
@@ -328,9 +348,11 @@ DDSINDY_INLINE Eigen::MatrixXd Simulation::stepped(const System& system, const s
   const auto solution = std::make_shared<const Solution>(simulator.solution());
   const auto read = [solution, first = first_, kinds = model_.kinds, record = record_](int state, double time,
                                                                                        int& hint) {
-    return time == record->origin && kinds[state] == EquationKind::differential
+    const Track& track = record->tracks[state];
+    if (time < record->origin && track.history) return track.history(record->elapsed(time));
+    return time <= record->origin && kinds[state] == EquationKind::differential
                ? first[state]
-               : solution->at(state, record->elapsed(time), hint);
+               : solution->at(state, std::max(0.0, record->elapsed(time)), hint);
   };
   result.dense = [read](int state, double time) {
     int hint = 0;

@@ -56,8 +56,8 @@ class Simulator {
   /// Lets it do only so much more work.
   void limit_work(double more) { settings_.work = work() + more; }
 
-  /// Whether every simulation so far has had all the terms of its tangent. Those of a sliding are missing, and those of
-  /// a past that a reset has replaced.
+  /// Whether every simulation so far has had all the terms of its tangent. Those of a sliding are missing, those of
+  /// a past that a reset has replaced, and those of a dose whose wait is fitted.
   [[nodiscard]] bool is_differentiable() const { return differentiable_; }
   [[nodiscard]] const std::vector<double>& states() const { return states_; }
   [[nodiscard]] bool iterates() const { return iterated_; }
@@ -194,8 +194,10 @@ class Simulator {
   double least_width_ = 0;
   double beyond_edge_ = 0;  ///< The ticks from the last step kept to a delay's fault.
   int outer_switches_ = 0;  ///< The first of those of the outer tape.
-  int settling_steps_ = 0;  ///< Those that only led up to a steady state.
-  bool differentiable_ = true;
+  /// Those that the limit of steps leaves out: they led up to a steady state, or followed a proportional state as it
+  /// halved. A fast rate takes hundreds of those to bring it down to its floor, and none after that.
+  int spare_steps_ = 0;
+  bool differentiable_;
   bool steep_ = false;  ///< Whether a function was steep in the last attempt.
   bool iterated_ = false;
   std::vector<double> states_;
@@ -215,7 +217,9 @@ DDSINDY_INLINE Simulator::Simulator(const System& system, const Record& record, 
       step_(system),
       moving_(system, record),
       dosing_(record),
-      events_(system, record) {}
+      events_(system, record),
+      differentiable_(
+          std::none_of(record.doses.begin(), record.doses.end(), [](const Dose& dose) { return dose.fitted_wait; })) {}
 
 DDSINDY_INLINE void Simulator::attach() {
   side_.attach(solution_);
@@ -240,7 +244,7 @@ DDSINDY_INLINE Outcome Simulator::start(const Eigen::VectorXd& parameters, doubl
   solution_.arcs.clear();
   solution_.dosed.clear();
   solution_.pauses.clear();
-  settling_steps_ = 0;
+  spare_steps_ = 0;
   limit_ = {};
   negligible_ = 1e-3 * settings_.tolerance;
   if (iterated_) {
@@ -263,7 +267,7 @@ DDSINDY_INLINE Outcome Simulator::start(const Eigen::VectorXd& parameters, doubl
   for (int s = 0; s < count(first); ++s)
     floors_.push_back(floor_share(s) * std::max(std::abs(first[s]), record_->tracks[s].spread));
   past_sizes_.assign(system_->program.past_terms.size(), 0);
-  dosing_.begin(solution_.clock);
+  if (!dosing_.begin(solution_.clock, parameters_)) return Outcome::negative_wait;
   events_.begin();
   widest_ = widest_step(end_);
   width_ = std::min(4.0, widest_);
@@ -305,17 +309,17 @@ DDSINDY_INLINE Outcome Simulator::advance(double until, Tangent* tangent, Functi
     const double stop = std::min(settling ? infinity : last, dosing_.next_tick(solution_.clock));
     if (stop <= solution_.edges.back()) break;
     if (const Outcome outcome = march(stop, tangent); outcome != Outcome::finished) return outcome;
-    settling ? static_cast<void>(++settling_steps_) : stepped();
+    settling ? static_cast<void>(++spare_steps_) : stepped();
   }
   return Outcome::finished;
 }
 
 DDSINDY_INLINE bool Simulator::within_limits() {
   const WorkLimit::Effort effort{.tick = solution_.edges.back(),
-                                 .steps = static_cast<double>(solution_.steps() + forgotten_ - settling_steps_),
+                                 .steps = static_cast<double>(solution_.steps() + forgotten_ - spare_steps_),
                                  .work = work(),
                                  .evaluations = step_.evaluations() - evaluations_before_};
-  return settling_steps_ < limits::simulation_steps && limit_.allows(effort, end_, settings_);
+  return spare_steps_ < limits::simulation_steps && limit_.allows(effort, end_, settings_);
 }
 
 DDSINDY_INLINE Outcome Simulator::iterate(double until, Tangent* tangent, FunctionRef<void()> stepped) {
@@ -327,7 +331,7 @@ DDSINDY_INLINE Outcome Simulator::iterate(double until, Tangent* tangent, Functi
     side_.iterate(tick, tick == 0 && settings_.from_samples, states_);
     for (int s = 0; s < count(states_); ++s) {
       if (std::isnan(states_[s])) return Outcome::undefined;
-      if (has_outgrown(states_[s], record_->tracks[s], settings_.growth)) return Outcome::outgrew;
+      if (settings_.has_outgrown(s, states_[s])) return Outcome::outgrew;
     }
     if (tangent != nullptr) {
       std::vector<Pack> values;
@@ -648,11 +652,14 @@ DDSINDY_INLINE bool Simulator::accept(double width) {
   for (const int at : system_->program.ages.tape.outputs()) {
     if (const double age = side_.age_registers()[at][lanes - 1]; age > 0) moving_ages_.push_back(age);
   }
+  bool halved = false;
   for (int s = 0; s < system_->states(); ++s) {
-    states_[s] = side_.arc(s).last();
+    const double before = std::abs(std::exchange(states_[s], side_.arc(s).last()));
+    halved = halved || (system_->proportional[s] != 0 && before > floors_[s] && std::abs(states_[s]) < before / 2);
     slopes_[s] = system_->differential(s) ? step_.last_side(s) : 0;
-    if (has_outgrown(states_[s], record_->tracks[s], settings_.growth)) return false;
+    if (settings_.has_outgrown(s, states_[s])) return false;
   }
+  if (halved && !dosing_.is_settling()) ++spare_steps_;
   return true;
 }
 

@@ -15,16 +15,21 @@ struct SimulatorSettings {
   double unit = 1;  ///< Of the clock. With rough inputs, best their sample interval.
   double steps = limits::simulation_steps;
   double work = limits::simulation_work;
-  double evaluations = infinity;  ///< Of the right-hand side, in rejected steps too.
-  double growth = infinity;       ///< A state has blown up when it is this many times its largest sample.
-  double floor_share = 1e-2;      ///< Below this share of its largest size, a state's error counts absolutely.
-  bool coarser = false;           ///< See Reader.
-  std::vector<char> rough{};      ///< For each track: whether steps must end on its samples.
-  bool iterate_maps = true;       ///< If not, a map is solved as any other renewal equation.
+  double evaluations = infinity;   ///< Of the right-hand side, in rejected steps too.
+  std::vector<double> ceilings{};  ///< For each state, if any: above this it has blown up.
+  double floor_share = 1e-2;       ///< Below this share of its largest size, a state's error counts absolutely.
+  bool coarser = false;            ///< See Reader.
+  std::vector<char> rough{};       ///< For each track: whether steps must end on its samples.
+  bool iterate_maps = true;        ///< If not, a map is solved as any other renewal equation.
   bool from_samples = true;  ///< Whether a map begins with its sample at the start, and not with the iterate there.
   /// Near its start, a step may be this share of the narrowest one elsewhere. A fit cannot afford to resolve so much.
   double first_refinement = 1;
   Monitor* monitor = nullptr;  ///< Its deadline ends the simulation with an exception.
+
+  [[nodiscard]] bool has_outgrown(int state, double value) const {
+    constexpr double near_overflow = 1e290;
+    return std::abs(value) > near_overflow || (!ceilings.empty() && std::abs(value) > ceilings[state]);
+  }
 };
 
 /// Whether a track's samples differ from their curve by so much that steps across them would fail the tolerance.

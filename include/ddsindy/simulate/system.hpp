@@ -68,18 +68,21 @@ inline Expr margin_of(const Expr& when) {
 }
 
 /// The outer tape gives the margin of each event after the right-hand sides, and has a switch for it.
-inline Program program_of(std::vector<Expr> outputs, const std::vector<std::string>& columns,
-                          const std::vector<JumpStatement>& jumps) {
+/// A system with a rate is always stepped through, so its functions of the past may hold the time: a helper such as
+/// `beta(t)*S*I` gives one. A quadrature over samples could not locate their switches.
+inline Program program_of(std::vector<Expr> outputs, const std::vector<EquationKind>& kinds,
+                          const std::vector<std::string>& columns, const std::vector<JumpStatement>& jumps) {
   std::vector<Expr> switches;
   for (const JumpStatement& jump : jumps) {
     if (jump.when) switches.push_back(make(Op::step, {outputs.emplace_back(margin_of(jump.when))}));
   }
-  return {std::move(outputs), columns, true, std::move(switches)};
+  const bool stepped = std::find(kinds.begin(), kinds.end(), EquationKind::differential) != kinds.end();
+  return {std::move(outputs), columns, true, std::move(switches), stepped};
 }
 
 DDSINDY_INLINE System::System(const std::vector<Expr>& right_sides, std::vector<EquationKind> equation_kinds,
                               const std::vector<std::string>& columns, const std::vector<JumpStatement>& jumps)
-    : program(program_of(right_sides, columns, jumps)),
+    : program(program_of(right_sides, equation_kinds, columns, jumps)),
       names(columns),
       kinds(std::move(equation_kinds)),
       remembered(columns.size()),

@@ -15,11 +15,8 @@
 #include <vector>
 
 #include "ddsindy/equations/derivatives.hpp"
+#include "ddsindy/simulate/block_triangular.hpp"
 #include "ddsindy/simulate/right_side.hpp"
-
-#ifdef DDSINDY_DEFINE_SIMULATE
-#include <Eigen/LU>
-#endif
 
 namespace ddsindy::detail {
 
@@ -157,6 +154,8 @@ class Tangent {
   Packs oldest_;
   Packs youngest_;
   Eigen::MatrixXd matrix_;
+  BlockTriangularSolver::Pattern filled_;
+  BlockTriangularSolver solver_;
   Eigen::MatrixXd solved_;  ///< The step's unknowns in each direction.
   Eigen::MatrixXd last_;
   Cell own_;
@@ -228,7 +227,7 @@ DDSINDY_INLINE void Tangent::begin(RightSide& side, const Eigen::VectorXd& param
   directions.histories.resize(record_->tracks.size());
   directions.knots.resize(system_->states());
   outer_ = TapeGradient(program().outer.tape, parameters, by, record_->origin);
-  pasts_ = TapeGradient(program().pasts.tape, parameters, by);
+  pasts_ = TapeGradient(program().pasts.tape, parameters, by, record_->origin);
   ages_ = TapeGradient(program().ages.tape, parameters, by, record_->origin);
   inflow.resize(0, 0);
   bodies_.clear();
@@ -257,7 +256,7 @@ DDSINDY_INLINE void Tangent::begin(RightSide& side, const Eigen::VectorXd& param
 
   cells_.clear();
   restart();
-  Registers registers = program().pasts.tape.bind(parameters);
+  Registers registers = program().pasts.tape.bind(parameters, record_->origin);
   std::vector<Packs> states(record_->tracks.size());
   for (int cell = 0; cell < side.cells_.size() && side.cells_.functions > 0; ++cell) {
     side.run_cell(cell, registers);
@@ -660,7 +659,7 @@ DDSINDY_INLINE void Tangent::solve(double duration) {
   const int unknowns = lanes * system_->states();
   matrix_.resize(unknowns, unknowns);
   solved_.resize(unknowns, size());
-  bool implicit = false;
+  filled_.setConstant(system_->states(), system_->states(), false);
   for (int s = 0; s < system_->states(); ++s) {
     const bool differential = system_->differential(s);
     for (int w = 0; w < form_size(); ++w) {
@@ -671,21 +670,11 @@ DDSINDY_INLINE void Tangent::solve(double duration) {
         solved_.col(w).segment<lanes>(static_cast<Eigen::Index>(lanes) * s) = part + (differential ? last_(s, w) : 0);
       } else {
         matrix_.col(w - size()).segment<lanes>(static_cast<Eigen::Index>(lanes) * s) = -part;
-        implicit = implicit || moves;
+        filled_(s, (w - size()) / lanes) |= moves;
       }
     }
   }
-  if (!implicit) return;
-  matrix_.diagonal().array() += 1;
-  if (unknowns == lanes) {
-    const Eigen::PartialPivLU<PackMatrix> factors(matrix_);
-    for (int d = 0; d < size(); ++d) {
-      const Eigen::Matrix<double, lanes, 1> side = solved_.col(d);
-      if (!side.isZero(0)) solved_.col(d) = Eigen::Matrix<double, lanes, 1>(factors.solve(side));
-    }
-  } else {
-    solved_ = Eigen::PartialPivLU<Eigen::Ref<Eigen::MatrixXd>>(matrix_).solve(solved_).eval();
-  }
+  solver_.solve(matrix_, filled_, solved_);
 }
 
 DDSINDY_INLINE void Tangent::step(RightSide& side, const std::vector<Pack>& values) {

@@ -17,8 +17,9 @@ namespace ddsindy::detail {
 
 /// The fitted numbers of a model, and their normal approximation.
 struct ParameterUncertainty {
-  /// Makes each of those numbers an unknown of the statements.
-  explicit ParameterUncertainty(Statements& statements) {
+  /// Makes each of those numbers an unknown of the statements. With `extrapolated`, so is how far each function of time
+  /// strays beyond its data.
+  ParameterUncertainty(Statements& statements, bool extrapolated) {
     std::map<double, const FittedNumber*> by_size;
     for (const FittedNumber& number : statements.fitted) {
       if (!number.errors.empty()) by_size.emplace(std::abs(number.value), &number);
@@ -35,10 +36,11 @@ struct ParameterUncertainty {
     for (const FittedNumber& number : statements.fitted) directions = std::max(directions, count(number.errors));
     std::vector<Expr> splines;
     const auto is_of_time = [](const Expr& node) {
-      return node->op == Op::spline && depends(node->args[0], uses::time) && !depends(node->args[0], uses::data);
+      return node->op == Op::spline && spline_kind(*node) == SplineKind::open && depends(node->args[0], uses::time) &&
+             !depends(node->args[0], uses::data);
     };
     statements.rewrite_terms([&](const Expr& node) {
-      if (!is_of_time(node) || statements.fitted.empty()) return node;
+      if (!extrapolated || !is_of_time(node) || statements.fitted.empty()) return node;
       const int k = intern(splines, called_with(node, number(0)));
       if (k == count(numbers_)) {
         numbers_.push_back({.errors = std::vector<double>(++directions)});
@@ -47,6 +49,7 @@ struct ParameterUncertainty {
       return wandering(node, parameter(k));
     });
     statements.rewrite_terms(opened);
+    if (statements.start_time) statements.unknown_start_time = number(*statements.start_time);
     statements.rewrite_conditions(opened);
     unmatched = count(by_size) - count(places);
     gather(directions, statements);
