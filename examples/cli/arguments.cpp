@@ -5,9 +5,11 @@
 #include <climits>
 #include <cmath>
 #include <cstdlib>
+#include <filesystem>
 #include <functional>
 #include <iostream>
 #include <sstream>
+#include <system_error>
 
 #include "terminal.hpp"
 
@@ -37,6 +39,9 @@ requires std::is_enum_v<Enum> CLI::Option* add_enum(CLI::App& app, const std::st
 CLI::Option* add_list(CLI::App& app, const std::string& flag, Names& list, const std::string& help) {
   return app.add_option(flag, list, help)->delimiter(',')->allow_extra_args(false)->type_name("A,B");
 }
+
+/// A word as it was typed. See guard_values.
+std::string unguarded(const std::string& word) { return word.substr(0, word.find('\0')); }
 
 CLI::Validator positive(bool or_zero = false) {
   const auto check = [or_zero](const std::string& text) {
@@ -73,6 +78,29 @@ void add_table_options(CLI::App& app, ddsindy::CsvOptions& table) {
   add_enum(app, "--decimal", table.decimal, {"auto", "point", "comma"}, "The decimal mark");
 }
 
+/// Its names are optional, so it would take a table that follows it for one.
+void add_profile(CLI::App& app, ddsindy::FitOptions& options) {
+  const auto choose = [&options](const CLI::results_t& words) {
+    for (const std::string& word : words) {
+      std::error_code ignored;
+      if (word == "-" || (word.find_first_of("./") != std::string::npos && std::filesystem::exists(word, ignored)))
+        throw CLI::ValidationError("--profile", "'" + word + "' is a table, and no name: put it before --profile");
+      options.profile_all = options.profile_all || word.empty();
+      if (!word.empty()) options.profile.push_back(word);
+    }
+    return true;
+  };
+  app.add_option("--profile", choose, "Intervals from the profile likelihood; with no name, of every quantity")
+      ->expected(0, 1)
+      ->delimiter(',')
+      ->multi_option_policy(CLI::MultiOptionPolicy::TakeAll)
+      ->type_name("[NAME,...]");
+}
+
+void add_local(CLI::App& app, ddsindy::FitOptions& options) {
+  app.add_flag("--local", options.local, "Fit from the first guesses alone, with no search of the ranges");
+}
+
 void add_model_options(CLI::App& app, FitArguments& fit) {
   app.option_defaults()->group("With a formula");
   CLI::Option* file =
@@ -80,6 +108,7 @@ void add_model_options(CLI::App& app, FitArguments& fit) {
   CLI::Option* line = app.add_option("-e,--equation", fit.lines, "A line of the formula, inline; may be repeated")
                           ->allow_extra_args(false)
                           ->type_name("LINE");
+  add_local(app, fit.options);
   app.option_defaults()->group("With no formula");
   for (CLI::Option* option :
        {app.add_option("--max-delay", fit.max_delay, "The longest memory; 0 for none, and from the data by default")
@@ -92,14 +121,18 @@ void add_model_options(CLI::App& app, FitArguments& fit) {
             ->type_name("FORMULA")}) {
     option->excludes(file)->excludes(line);
   }
-  app.option_defaults()->group("Either way");
+}
+
+/// What `fit` and `compare` share.
+void add_estimation_options(CLI::App& app, FitArguments& fit) {
   app.add_option("--history", fit.history, "Values before the first sample")
       ->allow_extra_args(false)
       ->type_name("x=0.5,y=1");
   add_list(app, "--steps", fit.steps, "Inputs that hold each value until the next sample");
   app.add_option("--train", fit.options.train, "Fit on this share of the time span; the rest only validates (0.8)");
-  add_choice(app, "--noise", {"normal", "lognormal", "student", "poisson", "negative_binomial"},
-             "Of the samples; chosen from the data by default",
+  add_choice(app, "--noise", {"normal", "lognormal", "student", "poisson", "negative_binomial", "binomial", "combined"},
+             "Of the samples: normal, lognormal, student, combined, poisson or negative_binomial; chosen from the data "
+             "by default. For binomial, write 'noise x = binomial(n)' in the formula",
              [&fit](int k) { fit.options.noise = static_cast<ddsindy::NoiseKind>(k); })
       ->type_name("KIND");
   add_choice(app, "--process", {"none", "normal", "lognormal"},
@@ -107,7 +140,7 @@ void add_model_options(CLI::App& app, FitArguments& fit) {
              [&fit](int k) { fit.options.process = static_cast<ddsindy::ProcessKind>(k); })
       ->type_name("KIND");
   app.add_flag("--keep-outliers", fit.options.keep_outliers, "Fit every sample, however odd");
-  app.add_option("--bootstrap", fit.options.bootstrap, "Resamples for each term's inclusion probability");
+  add_profile(app, fit.options);
   app.add_option("--seed", fit.options.seed, "Of the search (0)")->check(whole_number());
   app.add_option("--threads", fit.options.threads, "Every core by default; the result is the same");
   app.add_option("--time-budget", fit.options.time_budget,
@@ -152,17 +185,51 @@ void add_method_options(CLI::App& app, FitArguments& fit) {
       ->excludes(on);
 }
 
-void add_fit(CLI::App& app, FitArguments& fit) {
-  app.add_option("DATA", fit.data.files, "Tables with time in the first column; - is standard input")->required();
-  add_model_options(app, fit);
-  app.option_defaults()->group("Results");
-  CLI::Option* json = app.add_flag("--json", fit.json, "Print JSON");
-  app.add_flag("--latex", fit.latex, "Print the equations in LaTeX")->excludes(json);
+void add_files(CLI::App& app, FitArguments& fit) {
   app.add_option("--save", fit.save, "Write the model, exactly; - is standard output")->type_name("FILE");
   app.add_option("--report", fit.report, "Write a page with equations and plots")->type_name("FILE.html");
   app.add_option("--plots", fit.plots, "Write each plot as an SVG file")->type_name("FOLDER");
+}
+
+void add_fit(CLI::App& app, FitArguments& fit) {
+  app.add_option("DATA", fit.data.files, "Tables with time in the first column; - is standard input")->required();
+  add_model_options(app, fit);
+  app.option_defaults()->group("Either way");
+  add_estimation_options(app, fit);
+  app.add_option("--bootstrap", fit.options.bootstrap, "Resamples for each term's inclusion probability");
+  app.option_defaults()->group("Results");
+  CLI::Option* json = app.add_flag("--json", fit.json, "Print JSON");
+  app.add_flag("--latex", fit.latex, "Print the equations in LaTeX")->excludes(json);
+  add_files(app, fit);
   add_table_options(app, fit.data.table);
   add_method_options(app, fit);
+}
+
+void add_compare(CLI::App& app, FitArguments& fit) {
+  app.add_option("DATA", fit.data.files, "Tables with time in the first column; - is standard input")->required();
+  app.option_defaults()->group("The formulas, two or more");
+  const auto add_formulas = [&](const std::string& flag, const std::string& help, const std::string& type) {
+    return app.add_option(flag, CLI::callback_t(), help)
+        ->multi_option_policy(CLI::MultiOptionPolicy::TakeAll)
+        ->type_name(type);
+  };
+  const CLI::Option* files = add_formulas("--formula", "One formula; may be repeated", "FILE");
+  const CLI::Option* texts = add_formulas("-e,--equation", "A whole formula, with ; between its lines", "FORMULA");
+  app.callback([&app, &fit, files, texts] {
+    std::size_t file = 0;
+    std::size_t text = 0;
+    for (const CLI::Option* option : app.parse_order()) {
+      if (option != files && option != texts) continue;
+      fit.compared.push_back({unguarded(option->results().at(option == files ? file++ : text++)), option == files});
+    }
+  });
+  app.option_defaults()->group("For each formula");
+  add_local(app, fit.options);
+  add_estimation_options(app, fit);
+  app.option_defaults()->group("Results (the files are those of the formula with the least AIC)");
+  app.add_flag("--json", fit.json, "Print JSON");
+  add_files(app, fit);
+  add_table_options(app, fit.data.table);
 }
 
 void add_simulate(CLI::App& app, SimulateArguments& simulate) {
@@ -174,6 +241,9 @@ void add_simulate(CLI::App& app, SimulateArguments& simulate) {
   app.add_option("--tolerance", simulate.tolerance, "The relative accuracy (1e-7)");
   app.add_option("--run", simulate.run, "Which run of the data to continue, from 1");
   add_list(app, "--set", simulate.values, "Other values of the model's named numbers")->type_name("NAME=VALUE,...");
+  app.add_option("--level", simulate.level,
+                 "Add a confidence band of this level, such as 0.95, from the fitted numbers");
+  app.add_option("--threads", simulate.threads, "For that band; one for each core by default");
   app.add_option("--time-budget", simulate.time_budget, "Seconds after which it gives up")->check(positive());
   add_table_options(app, simulate.data.table);
 }
@@ -187,7 +257,8 @@ void add_forecast(CLI::App& app, SimulateArguments& forecast) {
   app.add_option("--from", forecast.from, "Use no later sample of the states")->type_name("T0");
   app.add_option("--run", forecast.run, "Which run of the data to continue, from 1");
   app.add_option("--threads", forecast.threads, "One for each core by default");
-  add_list(app, "--set", forecast.values, "Other values of the model's named numbers")->type_name("NAME=VALUE,...");
+  add_list(app, "--set", forecast.values, "Other values of the model's named numbers, from the last sample on")
+      ->type_name("NAME=VALUE,...");
   app.add_option("--time-budget", forecast.time_budget, "Seconds after which the members so far give the result")
       ->check(positive());
   add_table_options(app, forecast.data.table);
@@ -211,7 +282,7 @@ Names guard_values(CLI::App& app, int count, const char* const* words) {
       const std::string type = option->get_type_name();
       if (type.starts_with("FLOAT") || type.starts_with("INT") || type.starts_with("UINT"))
         option->check(without_commas());
-      option->transform([](const std::string& value) { return value.substr(0, value.find('\0')); });
+      option->transform([](const std::string& value) { return unguarded(value); });
     }
   }
   Names guarded;
@@ -230,8 +301,10 @@ std::optional<int> parse_arguments(int count, const char* const* words, Argument
   app.footer(
       "Examples:\n  ddsindy fit data.csv --report fit.html --save model.txt\n"
       "  ddsindy fit data.csv -e \"x' ~ poly(2, x) + lag[tau](x)\" -e \"tau in [1, 5]\"\n"
+      "  ddsindy compare data.csv --formula plain.txt --formula delayed.txt\n"
       "  ddsindy forecast model.txt data.csv --until 500");
   add_fit(*app.add_subcommand("fit", "Find equations from data"), arguments.fit);
+  add_compare(*app.add_subcommand("compare", "Fit several formulas to the same samples, and rank them"), arguments.fit);
   add_simulate(*app.add_subcommand("simulate", "Run a model, and print CSV"), arguments.simulate);
   add_forecast(*app.add_subcommand("forecast", "Predict new samples with intervals, and print CSV"),
                arguments.simulate);
@@ -246,10 +319,12 @@ std::optional<int> parse_arguments(int count, const char* const* words, Argument
       return 0;
     }
     const bool named = !app.get_subcommands().empty();
-    std::cerr << "ddsindy: " << (named ? error.what() : "the first word must be fit, simulate, forecast or families")
+    std::cerr << "ddsindy: "
+              << (named ? error.what() : "the first word must be fit, compare, simulate, forecast or families")
               << "\nSee 'ddsindy " << (named ? app.get_subcommands()[0]->get_name() + ' ' : "") << "--help'.\n";
     return 2;
   }
+  if (app.got_subcommand("compare")) arguments.command = Command::compare;
   if (app.got_subcommand("simulate")) arguments.command = Command::simulate;
   if (app.got_subcommand("forecast")) arguments.command = Command::forecast;
   if (app.got_subcommand("families")) arguments.command = Command::families;

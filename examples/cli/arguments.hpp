@@ -13,10 +13,18 @@ struct DataArguments {
   ddsindy::CsvOptions table;
 };
 
+/// One formula of a comparison.
+struct FormulaArgument {
+  std::string text;
+  bool is_file = false;  ///< `text` is then its path.
+};
+
+/// Of `compare` too.
 struct FitArguments {
   DataArguments data;
   std::string formula_file;
   std::vector<std::string> lines;
+  std::vector<FormulaArgument> compared;  ///< In the order of the command line.
   std::vector<std::string> history;
   std::vector<std::string> steps;
 
@@ -50,12 +58,12 @@ struct SimulateArguments {
   double step = 0;
   double tolerance = 1e-7;
   std::optional<int> run;
-  double level = 0.95;  ///< Of a forecast.
+  std::optional<double> level;
   int threads = 0;
   double time_budget = 0;
 };
 
-enum class Command { fit, simulate, forecast, families };
+enum class Command { fit, compare, simulate, forecast, families };
 
 struct Arguments {
   Command command = Command::fit;

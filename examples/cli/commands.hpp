@@ -5,6 +5,7 @@
 namespace cli {
 
 void run_fit(const FitArguments& arguments);
+void run_compare(const FitArguments& arguments);
 void run_simulate(const SimulateArguments& arguments);
 void run_forecast(const SimulateArguments& arguments);
 void list_families();

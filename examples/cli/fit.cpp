@@ -1,4 +1,6 @@
+#include <algorithm>
 #include <concepts>
+#include <cstddef>
 #include <ddsindy/ddsindy.hpp>
 #include <filesystem>
 #include <functional>
@@ -23,17 +25,38 @@ std::invoke_result_t<Read, std::string> read_history(const FitArguments& argumen
   }
 }
 
-ddsindy::Formula formula_of(const FitArguments& arguments) {
-  const std::string& file = arguments.formula_file;
+/// The file, if there is one, and then the lines.
+ddsindy::Formula formula_of(const std::string& file, const std::string& lines, const FitArguments& arguments) {
   std::error_code ignored;
   if (file.find_first_of("~=") != std::string::npos && !std::filesystem::exists(file, ignored)) {
     throw OptionError("--formula takes a file: pass a line of the formula itself with -e");
   }
-  const std::string lines = joined(arguments.lines, "\n");
   ddsindy::Formula formula =
       (file.empty() ? ddsindy::Formula(lines) : ddsindy::read_formula(file, {}, lines)).with_steps(arguments.steps);
   if (arguments.history.empty()) return formula;
   return read_history(arguments, [&](const std::string& values) { return formula.with_history(values); });
+}
+
+ddsindy::Formula formula_of(const FitArguments& arguments) {
+  return formula_of(arguments.formula_file, joined(arguments.lines, "\n"), arguments);
+}
+
+std::vector<ddsindy::Formula> compared_formulas(const FitArguments& arguments) {
+  if (arguments.compared.size() < 2)
+    throw OptionError("compare needs two or more formulas: give --formula FILE or -e FORMULA for each");
+  std::vector<ddsindy::Formula> formulas;
+  for (const auto& [text, is_file] : arguments.compared) {
+    try {
+      formulas.push_back(is_file ? formula_of(text, "", arguments) : formula_of("", text, arguments));
+    } catch (const OptionError&) {
+      throw;
+    } catch (const ddsindy::Error& error) {
+      if (is_file) throw;
+      throw ddsindy::Error("formula " + std::to_string(formulas.size() + 1) +
+                           " (in compare, each -e is a whole formula, with ; between its lines): " + error.what());
+    }
+  }
+  return formulas;
 }
 
 using Fitter = std::function<ddsindy::Fit(const ddsindy::Dataset&, const ddsindy::FitOptions&)>;
@@ -107,25 +130,51 @@ Fitter fitter_of(const FitArguments& arguments) {
   return fitter_with(arguments.nodes ? ddsindy::Panels{nodes} : ddsindy::Panels{}, arguments);
 }
 
+ddsindy::Dataset read_data(const FitArguments& arguments) {
+  return ddsindy::read_csv_files({arguments.data.files.begin(), arguments.data.files.end()}, arguments.data.table);
+}
+
+/// What `work` makes of the options, under a progress bar and within the budget.
+template <std::invocable<ddsindy::FitOptions> Work>
+auto with_progress(const FitArguments& arguments, const Budget& budget, const Work& work) {
+  constexpr double before_plots = 0.8;  // Of the budget. The rest is for the forecasts that they show.
+  ProgressBar bar;
+  ddsindy::FitOptions options = arguments.options;
+  options.progress = std::ref(bar);
+  options.time_budget = budget.left(arguments.report.empty() && arguments.plots.empty() ? 1 : before_plots);
+  return work(options);
+}
+
 }  // namespace
 
 void run_fit(const FitArguments& arguments) {
-  constexpr double before_plots = 0.8;  // Of the budget. The rest is for the forecasts that they show.
   const Budget budget(arguments.options.time_budget);
   check_outputs(arguments);
   const Fitter fitter = fitter_of(arguments);
-  const ddsindy::Dataset data =
-      ddsindy::read_csv_files({arguments.data.files.begin(), arguments.data.files.end()}, arguments.data.table);
-  ddsindy::Fit fit;
-  {
-    ProgressBar bar;
-    ddsindy::FitOptions options = arguments.options;
-    options.progress = std::ref(bar);
-    options.time_budget = budget.left(arguments.report.empty() && arguments.plots.empty() ? 1 : before_plots);
-    fit = fitter(data, options);
-  }
+  const ddsindy::Dataset data = read_data(arguments);
+  const ddsindy::Fit fit =
+      with_progress(arguments, budget, [&](const ddsindy::FitOptions& options) { return fitter(data, options); });
   for (const std::string& warning : fit.warnings) complain("warning: " + warning);
   write_results(arguments, fit, data, budget);
+}
+
+void run_compare(const FitArguments& arguments) {
+  const Budget budget(arguments.options.time_budget);
+  check_outputs(arguments);
+  ddsindy::validate(arguments.options);
+  const std::vector<ddsindy::Formula> formulas = compared_formulas(arguments);
+  const ddsindy::Dataset data = read_data(arguments);
+  const ddsindy::Comparison comparison = with_progress(
+      arguments, budget, [&](const ddsindy::FitOptions& options) { return ddsindy::compare(data, formulas, options); });
+  for (const std::string& warning : data.warnings) complain("warning: " + warning);
+  for (std::size_t k = 0; k < comparison.fits.size(); ++k) {
+    for (const std::string& warning : comparison.fits[k].warnings) {
+      if (std::find(data.warnings.begin(), data.warnings.end(), warning) == data.warnings.end())
+        complain("warning: " + comparison.models[k].name + ": " + warning);
+    }
+  }
+  for (const std::string& warning : comparison.warnings) complain("warning: " + warning);
+  write_results(arguments, comparison, data, budget);
 }
 
 void list_families() {

@@ -37,6 +37,9 @@ Json equation_json(const ddsindy::Equation& equation, const ddsindy::EquationFit
   out["persistence_rmse_validation"] = or_null(known.persistence.validation);
   out["noise"] = known.hidden ? Json() : Json(known.noise);
   out["noise_model"] = known.hidden ? Json() : Json(ddsindy::to_text(known.noise_model));
+  out["proportional_noise"] =
+      known.noise_model == ddsindy::NoiseKind::combined ? Json(known.proportional_noise) : Json();
+  out["censored"] = known.censored;
   out["process_model"] = ddsindy::to_text(known.process.kind);
   out["process_noise"] = known.process.size;
   out["process_persistence"] = known.process.persistence;
@@ -53,30 +56,71 @@ Json equation_json(const ddsindy::Equation& equation, const ddsindy::EquationFit
   return out;
 }
 
-Json estimate_json(const ddsindy::Estimate& estimate, const ddsindy::Dataset& data) {
-  Json out;
-  out["value"] = estimate.runs.empty() ? Json(estimate.value) : Json();
-  out["standard_error"] = or_null(estimate.standard_error);
+/// An end that is infinite is written as null, like every number that is not finite.
+void add_interval(const ddsindy::Estimate& estimate, Json& out) {
+  const ddsindy::Interval interval = estimate.interval.value_or(ddsindy::Interval{});
+  out["interval"] = estimate.interval ? Json::array({interval.lower, interval.upper}) : Json();
+  out["profiled"] = interval.profiled;
+  out["open_below"] = interval.open_below;
+  out["open_above"] = interval.open_above;
+  if (const auto& profile = estimate.profile)
+    out["profile"] = {{"at", profile->at}, {"rise", profile->rise}, {"threshold", profile->threshold}};
+}
+
+void add_runs(const ddsindy::Estimate& estimate, const ddsindy::Dataset& data, Json& out) {
   for (std::size_t run = 0; run < estimate.runs.size(); ++run) {
     Json& entry = out["runs"].emplace_back();
     entry["run"] = data.runs[run].name;
     entry["value"] = estimate.runs[run].value;
     entry["standard_error"] = or_null(estimate.runs[run].standard_error);
   }
-  return out;
 }
 
-void add_likelihood(const ddsindy::Fit& fit, Json& out) {
-  for (const char* key : {"log_likelihood", "samples", "parameters", "aic", "bic"}) out[key] = Json();
-  out["covariance"] = {{"names", fit.covariance.names}, {"matrix", fit.covariance.matrix}};
-  if (!fit.likelihood) return;
-  const double parameters = fit.likelihood->parameters;
-  out["log_likelihood"] = fit.likelihood->log_likelihood;
-  out["samples"] = fit.likelihood->samples;
-  out["parameters"] = parameters == std::floor(parameters) ? Json(std::lround(parameters)) : Json(parameters);
-  out["aic"] = fit.likelihood->aic;
-  out["bic"] = fit.likelihood->bic;
+Json estimates_json(const std::vector<ddsindy::Estimate>& estimates, const ddsindy::Dataset& data) {
+  Json all = Json::object();
+  for (const ddsindy::Estimate& estimate : estimates) {
+    Json& out = all[estimate.name];
+    // Beside values in each run, only the typical run's is an estimate. A mean over the runs has no error.
+    const bool estimated = estimate.runs.empty() || estimate.standard_error || estimate.interval;
+    out["value"] = estimated ? Json(estimate.value) : Json();
+    out["standard_error"] = or_null(estimate.standard_error);
+    add_interval(estimate, out);
+    add_runs(estimate, data, out);
+  }
+  return all;
 }
+
+void add_estimates(const ddsindy::Fit& fit, const ddsindy::Dataset& data, Json& out) {
+  out["unknowns"] = estimates_json(fit.unknowns, data);
+  for (const auto& [name, prior] : fit.model.priors) {
+    if (!out["unknowns"].contains(name)) continue;
+    out["unknowns"][name]["prior"] = {
+        {"kind", ddsindy::to_text(prior.kind)}, {"centre", prior.centre}, {"spread", prior.spread}};
+  }
+  out["derived"] = estimates_json(fit.derived, data);
+  out["random"] = Json::object();
+  for (const ddsindy::Estimate& effect : fit.random) {
+    Json& entry = out["random"][effect.name];
+    entry["standard_deviation"] = effect.value;
+    entry["standard_error"] = or_null(effect.standard_error);
+    add_interval(effect, entry);
+    entry["shrinkage"] = or_null(effect.shrinkage);
+    add_runs(effect, data, entry);
+  }
+}
+
+void add_likelihood(const std::optional<ddsindy::LikelihoodSummary>& likelihood, Json& out) {
+  for (const char* key : {"log_likelihood", "samples", "parameters", "aic", "bic"}) out[key] = Json();
+  if (!likelihood) return;
+  const double parameters = likelihood->parameters;
+  out["log_likelihood"] = likelihood->log_likelihood;
+  out["samples"] = likelihood->samples;
+  out["parameters"] = parameters == std::floor(parameters) ? Json(std::lround(parameters)) : Json(parameters);
+  out["aic"] = likelihood->aic;
+  out["bic"] = likelihood->bic;
+}
+
+std::string text_of(const Json& json) { return json.dump(2, ' ', false, Json::error_handler_t::replace) + '\n'; }
 
 Json equilibrium_json(const ddsindy::Model& model, const ddsindy::Equilibrium& equilibrium) {
   constexpr std::array<const char*, 3> names{"stable", "unstable", "marginal"};
@@ -97,9 +141,9 @@ std::string json_text(const ddsindy::Fit& fit, const ddsindy::Dataset& data,
   Json out;
   for (std::size_t e = 0; e < fit.equations.size(); ++e)
     out["equations"].push_back(equation_json(fit.model.equations[e], fit.equations[e]));
-  out["unknowns"] = Json::object();
-  for (const ddsindy::Estimate& estimate : fit.unknowns) out["unknowns"][estimate.name] = estimate_json(estimate, data);
-  add_likelihood(fit, out);
+  add_estimates(fit, data, out);
+  add_likelihood(fit.likelihood, out);
+  out["covariance"] = {{"names", fit.covariance.names}, {"matrix", fit.covariance.matrix}};
   out["functions"] = Json::object();
   for (const ddsindy::FunctionEstimate& function : fit.functions) {
     out["functions"][function.name] = {{"at", function.at},
@@ -145,7 +189,28 @@ std::string json_text(const ddsindy::Fit& fit, const ddsindy::Dataset& data,
     entry["cost"] = step.cost;
     entry["values"] = step.values;
   }
-  return out.dump(2, ' ', false, Json::error_handler_t::replace) + '\n';
+  return text_of(out);
+}
+
+std::string json_text(const ddsindy::Comparison& comparison, const ddsindy::Dataset& data) {
+  Json out;
+  for (std::size_t k = 0; k < comparison.models.size(); ++k) {
+    const ddsindy::ComparedModel& model = comparison.models[k];
+    const ddsindy::Fit& fit = comparison.fits[k];
+    Json& entry = out["models"].emplace_back();
+    entry["name"] = model.name;
+    entry["formula"] = model.formula;
+    add_likelihood(model.likelihood, entry);
+    entry["aic_weight"] = model.aic_weight;
+    entry["bic_weight"] = model.bic_weight;
+    for (const ddsindy::Equation& equation : fit.model.equations)
+      entry["equations"].push_back(ddsindy::to_text(equation));
+    add_estimates(fit, data, entry);
+    entry["warnings"] = fit.warnings;
+  }
+  out["best"] = comparison.best;
+  out["warnings"] = comparison.warnings;
+  return text_of(out);
 }
 
 }  // namespace cli

@@ -20,6 +20,7 @@ int main(int count, char** words) {
     if (const std::optional<int> status = cli::parse_arguments(count, words, arguments)) return *status;
     switch (arguments.command) {
       case cli::Command::fit: cli::run_fit(arguments.fit); break;
+      case cli::Command::compare: cli::run_compare(arguments.fit); break;
       case cli::Command::simulate: cli::run_simulate(arguments.simulate); break;
       case cli::Command::forecast: cli::run_forecast(arguments.simulate); break;
       case cli::Command::families: cli::list_families(); break;

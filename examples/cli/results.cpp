@@ -68,6 +68,40 @@ std::string printed_text(const FitArguments& arguments, const ddsindy::Fit& fit,
                                                               : std::vector<ddsindy::Equilibrium>());
 }
 
+void write_all(const FitArguments& arguments, const ddsindy::Fit& fit, const ddsindy::Dataset& data,
+               const Budget& budget, const std::function<std::string()>& printed) {
+  const auto limits = [&] {
+    return ddsindy::ReportOptions{.time_budget = budget.left(), .threads = arguments.options.threads};
+  };
+  std::vector<std::string> failures;
+  const auto attempt = [&](const std::function<void()>& write) {
+    try {
+      write();
+    } catch (const std::exception& error) {
+      failures.emplace_back(error.what());
+    }
+  };
+  attempt([&] {
+    const std::string text = printed();
+    if (takes_standard_output(arguments)) {
+      std::fputs(text.c_str(), stderr);
+    } else {
+      print(text);
+    }
+  });
+  if (!arguments.save.empty()) attempt([&] { ddsindy::save(fit.model, arguments.save); });
+  if (!arguments.report.empty()) attempt([&] { ddsindy::write_report(fit, data, arguments.report, limits()); });
+  if (!arguments.plots.empty()) {
+    attempt([&] {
+      fs::create_directories(arguments.plots);
+      for (const ddsindy::Plot& plot : ddsindy::plots(fit, data, limits())) {
+        attempt([&] { ddsindy::save(plot, fs::path(arguments.plots) / (plot.name + ".svg")); });
+      }
+    });
+  }
+  if (!failures.empty()) throw ddsindy::Error(joined(failures, "\nddsindy: "));
+}
+
 }  // namespace
 
 void check_outputs(const FitArguments& arguments) {
@@ -75,6 +109,9 @@ void check_outputs(const FitArguments& arguments) {
   std::vector<std::string> taken;
   for (const std::string& file : arguments.data.files) taken.push_back(file == "-" ? "/dev/stdin" : file);
   if (!arguments.formula_file.empty()) taken.push_back(arguments.formula_file);
+  for (const FormulaArgument& formula : arguments.compared) {
+    if (formula.is_file) taken.push_back(formula.text);
+  }
   for (const std::string& output : {arguments.save, arguments.report}) {
     if (output.empty() || output == "-") continue;
     for (const std::string& other : taken) {
@@ -93,36 +130,15 @@ void check_outputs(const FitArguments& arguments) {
 
 void write_results(const FitArguments& arguments, const ddsindy::Fit& fit, const ddsindy::Dataset& data,
                    const Budget& budget) {
-  const auto limits = [&] {
-    return ddsindy::ReportOptions{.time_budget = budget.left(), .threads = arguments.options.threads};
-  };
-  std::vector<std::string> failures;
-  const auto attempt = [&](const std::function<void()>& write) {
-    try {
-      write();
-    } catch (const std::exception& error) {
-      failures.emplace_back(error.what());
-    }
-  };
-  attempt([&] {
-    const std::string text = printed_text(arguments, fit, data);
-    if (takes_standard_output(arguments)) {
-      std::fputs(text.c_str(), stderr);
-    } else {
-      print(text);
-    }
-  });
-  if (!arguments.save.empty()) attempt([&] { ddsindy::save(fit.model, arguments.save); });
-  if (!arguments.report.empty()) attempt([&] { ddsindy::write_report(fit, data, arguments.report, limits()); });
-  if (!arguments.plots.empty()) {
-    attempt([&] {
-      fs::create_directories(arguments.plots);
-      for (const ddsindy::Plot& plot : ddsindy::plots(fit, data, limits())) {
-        attempt([&] { ddsindy::save(plot, fs::path(arguments.plots) / (plot.name + ".svg")); });
-      }
-    });
-  }
-  if (!failures.empty()) throw ddsindy::Error(joined(failures, "\nddsindy: "));
+  write_all(arguments, fit, data, budget, [&] { return printed_text(arguments, fit, data); });
+}
+
+void write_results(const FitArguments& arguments, const ddsindy::Comparison& comparison, const ddsindy::Dataset& data,
+                   const Budget& budget) {
+  ddsindy::Fit best = comparison.fits[comparison.best];
+  best.warnings.insert(best.warnings.end(), comparison.warnings.begin(), comparison.warnings.end());
+  write_all(arguments, best, data, budget,
+            [&] { return arguments.json ? json_text(comparison, data) : ddsindy::summary(comparison); });
 }
 
 }  // namespace cli

@@ -22,7 +22,7 @@ double time_of(const std::string& text, const std::string& flag, const ddsindy::
   }
 }
 
-ddsindy::Model model_of(const SimulateArguments& arguments, const ddsindy::Dataset& data) {
+std::map<std::string, double> values_of(const SimulateArguments& arguments, const ddsindy::Dataset& data) {
   // A value such as 20240203 is no time, and so no date.
   ddsindy::Dataset calendar_only;
   calendar_only.calendar = data.calendar;
@@ -39,8 +39,7 @@ ddsindy::Model model_of(const SimulateArguments& arguments, const ddsindy::Datas
     if (!values.emplace(trimmed(0, sign), time_of(trimmed(sign + 1, setting.size()), "--set", calendar_only)).second)
       throw ddsindy::OptionError("--set: '" + trimmed(0, sign) + "' is given twice: keep one");
   }
-  const ddsindy::Model model = ddsindy::load(arguments.model);
-  return values.empty() ? model : ddsindy::with_values(model, values);
+  return values;
 }
 
 void warn(const std::vector<std::string>& warnings) {
@@ -72,8 +71,14 @@ with_span(Options options, const SimulateArguments& arguments, const ddsindy::Da
 void run_simulate(const SimulateArguments& arguments) {
   const Budget budget(arguments.time_budget);
   const ddsindy::Dataset data = data_of(arguments.data);
-  const auto options = with_span(ddsindy::SimulateOptions{.tolerance = arguments.tolerance}, arguments, data, budget);
-  const ddsindy::Dataset result = ddsindy::simulate(model_of(arguments, data), data, options).data();
+  const auto options = with_span(
+      ddsindy::SimulateOptions{
+          .tolerance = arguments.tolerance, .level = arguments.level, .threads = arguments.threads},
+      arguments, data, budget);
+  const std::map<std::string, double> values = values_of(arguments, data);
+  ddsindy::Model model = ddsindy::load(arguments.model);
+  if (!values.empty()) model = ddsindy::with_values(model, values);
+  const ddsindy::Dataset result = ddsindy::simulate(model, data, options).data();
   warn(result.warnings);
   ddsindy::write_csv(result, std::cout);
 }
@@ -81,9 +86,10 @@ void run_simulate(const SimulateArguments& arguments) {
 void run_forecast(const SimulateArguments& arguments) {
   const Budget budget(arguments.time_budget);
   const ddsindy::Dataset data = data_of(arguments.data);
-  const auto options = with_span(ddsindy::ForecastOptions{.level = arguments.level, .threads = arguments.threads},
-                                 arguments, data, budget);
-  const ddsindy::Forecast forecast = ddsindy::forecast(model_of(arguments, data), data, options);
+  auto options = with_span(ddsindy::ForecastOptions{.threads = arguments.threads}, arguments, data, budget);
+  options.level = arguments.level.value_or(options.level);
+  options.scenario = values_of(arguments, data);
+  const ddsindy::Forecast forecast = ddsindy::forecast(ddsindy::load(arguments.model), data, options);
   warn(forecast.warnings);
   ddsindy::write_csv(forecast.data(), std::cout);
 }

@@ -12,9 +12,10 @@ from ._data import Data, Path, Source, position_of
 from ._errors import OptionError, with_keywords
 from ._model import Model, forecast, simulate
 from ._options import filled
-from ._results import Equation, Equilibrium, Estimate, Kernel, equation_of
+from ._results import Equation, Equilibrium, Estimate, Kernel, RandomEffect, equation_of, estimates_of, uncertainty_of
 from ._waiting import waited_for
 
+NO_TIME = 1e-9  # A budget that leaves out the forecasts, which are the slow plots.
 REPORT_PIXELS = 700  # The equations and the first plot. The rest scrolls.
 
 
@@ -66,11 +67,25 @@ class Fit:
 
     @cached_property
     def unknowns(self) -> dict[str, Estimate]:
+        return estimates_of(self._fit.unknowns, self._data.run_names())
+
+    @cached_property
+    def derived(self) -> dict[str, Estimate]:
+        """One that reads random effects has the value of a typical run, and each run's own in `runs`."""
+        return estimates_of(self._fit.derived, self._data.run_names())
+
+    @cached_property
+    def random(self) -> dict[str, RandomEffect]:
         runs = self._data.run_names()
-        return {found.name: Estimate(found.value, found.standard_error,
-                                     {run: Estimate(own.value, own.standard_error)
-                                      for run, own in zip(runs, found.runs)})
-                for found in self._fit.unknowns}
+        return {found.name: RandomEffect(found.value, shrinkage=found.shrinkage, **uncertainty_of(found, runs))
+                for found in self._fit.random}
+
+    @cached_property
+    def run_values(self) -> pd.DataFrame:
+        """A row for each run, with its per-run unknowns, random effects and derived quantities."""
+        estimates = [*self._fit.unknowns, *self._fit.random, *self._fit.derived]
+        return pd.DataFrame({found.name: [own.value for own in runs] for found in estimates if (runs := found.runs)},
+                            pd.Index(self._data.run_names(), name="run"))
 
     @cached_property
     def covariance(self) -> pd.DataFrame:
@@ -165,8 +180,10 @@ class Fit:
     def plot(self, name: str = "simulation", *, time_budget: float | None = None) -> Any:
         """A Matplotlib figure of the report's plots whose names begin so: "kernel", say, or "" for all."""
         from ._plots import figure_of
-        plots = self._drawn(_core.plots, time_budget)
+        forecasts = "forecast".startswith(name) or name.startswith("forecast")
+        plots = self._drawn(_core.plots, time_budget if forecasts else NO_TIME)
         wanted = [plot for plot in plots if plot.name.startswith(name)]
         if not wanted:
-            raise OptionError(f"there is no plot {name!r}. The plots are {', '.join(plot.name for plot in plots)}")
+            names = ", ".join(plot.name for plot in plots) + ("" if forecasts else ", and any forecasts")
+            raise OptionError(f"there is no plot {name!r}. The plots are {names}")
         return figure_of(wanted, self._data.clock)

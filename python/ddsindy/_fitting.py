@@ -1,16 +1,20 @@
-"""The function `fit`: its keywords, turned into the library's options."""
+"""The functions `fit` and `compare`: their keywords, turned into the library's options."""
 import os
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
+import numpy as np
+
 from . import _core
+from ._comparison import Comparison
 from ._data import Source, read
-from ._errors import ModelWarning, OptionError, warn
+from ._errors import Error, ModelWarning, OptionError, warn
 from ._fit import Fit
 from ._options import Name, Names, chosen, filled, names_of
 from ._time import Duration
 from ._waiting import Progress, waited_for
 
+Formula = str | Iterable[str] | os.PathLike[str]
 History = str | Mapping[str, float]
 GLOBAL_NODES = 100  # In the window, as in the command.
 
@@ -38,7 +42,7 @@ def history_text(history: History) -> str:
     return ", ".join(f"`{str(name).replace('`', '``')}` = {float(value)!r}" for name, value in history.items())
 
 
-def formula_of(formula: str | Iterable[str] | os.PathLike[str], history: History | None, steps: Names | None) -> Any:
+def formula_of(formula: Formula, history: History | None, steps: Names | None) -> Any:
     if isinstance(formula, os.PathLike):
         parsed = _core.read_formula(formula)
     else:
@@ -73,7 +77,15 @@ def refuse(reason: str, **keywords: Any) -> None:
             raise OptionError(f"{keyword} {reason}")
 
 
-def fit(data: Source, formula: str | Iterable[str] | os.PathLike[str] | None = None, *,
+def estimation_options(*, noise: str | None, process: str | None, profile: bool | Names | None, **plain: Any) -> Any:
+    """The options that `fit` and `compare` share."""
+    all_or_none = isinstance(profile, (bool, np.bool_))
+    return filled(_core.FitOptions(), noise=None if noise is None else chosen("noise", noise, _core.NoiseKind),
+                  process=None if process is None else chosen("process", process, _core.ProcessKind),
+                  profile_all=all_or_none and bool(profile), profile=[] if all_or_none else names_of(profile), **plain)
+
+
+def fit(data: Source, formula: Formula | None = None, *,
         max_delay: Duration | None = None, input: Names | None = None, renewal: Names | None = None,
         families: Names | None = None, add_family: str | Iterable[str] | None = None,
         history: History | None = None, steps: Names | None = None, train: float | None = None,
@@ -85,7 +97,8 @@ def fit(data: Source, formula: str | Iterable[str] | os.PathLike[str] | None = N
         search: str = "swarm", objective: str = "train", particles: int = 0, max_calls: int = 0, polish: bool = True,
         time: Name | None = None, sample_step: float | None = None, columns: Names | None = None,
         run_id: Name | None = None, long: Names | None = None, date_order: str = "auto", decimal: str = "auto",
-        names: Names | None = None, process: str | None = None) -> Fit:
+        names: Names | None = None, process: str | None = None, local: bool = False,
+        profile: bool | Names | None = None) -> Fit:
     """Finds the equations behind the data: among the formula's candidates or, with no formula, by discovery.
 
     `data` is a DataFrame or Series indexed by time, an array with the time first, a path, or a list of them. Tables
@@ -93,15 +106,15 @@ def fit(data: Source, formula: str | Iterable[str] | os.PathLike[str] | None = N
     language, a list of its lines, or a pathlib.Path.
 
     The keywords are the options of the ddsindy command, with `lambda_` for --lambda. `names` labels an array's columns.
+    `profile` is True for a profile likelihood of every quantity, or their names.
     Progress is shown in a terminal or a notebook, unless `progress` is False. A callable gets the stage and its
     fraction instead, and may return False to end the search with the best model so far.
     """
-    options = filled(
-        _core.FitOptions(), train=train, refine=refine, bootstrap=bootstrap, seed=seed, threads=threads,
+    options = estimation_options(
+        train=train, refine=refine, bootstrap=bootstrap, seed=seed, threads=threads,
         time_budget=time_budget, keep_outliers=keep_outliers, diagnostics=diagnostics,
         target=chosen("target", target, _core.Target),
-        noise=None if noise is None else chosen("noise", noise, _core.NoiseKind),
-        process=None if process is None else chosen("process", process, _core.ProcessKind),
+        noise=noise, process=process, local=local, profile=profile,
         derivative=chosen("derivative", derivative, _core.Derivative),
         interpolation=chosen("interpolation", interpolation, _core.Interpolation),
         search=filled(_core.SearchOptions(), method=chosen("search", search, _core.SearchMethod), polish=polish,
@@ -126,3 +139,33 @@ def fit(data: Source, formula: str | Iterable[str] | os.PathLike[str] | None = N
     told = given.dataset.warnings
     warn([text for text in found.warnings if text not in told], ModelWarning)
     return Fit(found, given)
+
+
+def compare(data: Source, formulas: Iterable[Formula] | Mapping[str, Formula], *, history: History | None = None,
+            steps: Names | None = None, train: float | None = None, noise: str | None = None,
+            process: str | None = None, keep_outliers: bool = False, local: bool = False,
+            profile: bool | Names | None = None, seed: int = 0, threads: int = 0, time_budget: float | None = None,
+            progress: Progress = None, **table: Any) -> Comparison:
+    """Fits two or more formulas to the same samples, and ranks them by AIC and BIC.
+
+    `formulas` is a list, or a dict that names them. They must observe the same columns. The keywords are those of
+    `fit`, the ones for reading a table included, and `time_budget` is for all the fits.
+    """
+    if isinstance(formulas, (str, os.PathLike)):
+        raise OptionError("compare needs two or more formulas: give a list of them, or a dict that names them")
+    names = [str(name) for name in formulas] if isinstance(formulas, Mapping) else []
+    parsed = []
+    for position, formula in enumerate(formulas.values() if isinstance(formulas, Mapping) else formulas):
+        try:
+            parsed.append(formula_of(formula, history, steps))
+        except Error as error:
+            raise type(error)(f"{names[position] if names else f'formula {position + 1}'}: {error}") from None
+    options = estimation_options(train=train, noise=noise, process=process, keep_outliers=keep_outliers, local=local,
+                                 profile=profile, seed=seed, threads=threads, time_budget=time_budget)
+    given = read(data, **table)
+    found = waited_for(lambda watch: _core.compare(given.dataset, parsed, options, watch), progress)
+    result = Comparison(found, given, names)
+    told = given.dataset.warnings
+    warn([f"{model.name}: {text}" for model, own in zip(found.models, found.fits) for text in own.warnings
+          if text not in told] + result.warnings, ModelWarning)
+    return result

@@ -9,9 +9,16 @@ from . import _core
 from ._data import Data, Path, Source, position_of, read
 from ._errors import DataWarning, ModelWarning, OptionError, warn
 from ._options import filled
-from ._results import DIGITS, Kernel
+from ._results import DIGITS, Kernel, Prior
 from ._time import Clock, Duration, Time, is_number
 from ._waiting import Progress, waited_for
+
+
+def numbers_of(values: Mapping[str, float]) -> dict[str, float]:
+    try:
+        return {str(name): float(value) for name, value in values.items()}
+    except (AttributeError, TypeError, ValueError):
+        raise OptionError(f"the values cannot be {values!r}: give names and numbers, as in {{'k': 0.2}}") from None
 
 
 class Model:
@@ -44,17 +51,23 @@ class Model:
         """Each memory, with its mean delay and spread."""
         return [Kernel(shape.state, shape.text, shape.mean_delay, shape.spread) for shape in _core.kernels(self._model)]
 
+    @property
+    def derived(self) -> dict[str, float]:
+        """The derived quantities that all runs share, at the model's numbers. Random effects are 0 in them."""
+        return dict(_core.derived_values(self._model))
+
+    @property
+    def priors(self) -> dict[str, Prior]:
+        """Those under which it was fitted."""
+        return {name: Prior(own.kind.name, own.centre, own.spread) for name, own in self._model.priors.items()}
+
     def for_run(self, run: int | str) -> "Model":
         """The model with one run's values in the place of its per-run unknowns."""
         return Model._wrapping(_core.for_run(self._model, position_of(run, [own.run for own in self._model.runs])))
 
     def with_values(self, values: Mapping[str, float]) -> "Model":
         """The model with other values of its fitted unknowns, or of helpers that are plain numbers."""
-        try:
-            numbers = {str(name): float(value) for name, value in values.items()}
-        except (AttributeError, TypeError, ValueError):
-            raise OptionError(f"the values cannot be {values!r}: give names and numbers, as in {{'k': 0.2}}") from None
-        return Model._wrapping(_core.with_values(self._model, numbers))
+        return Model._wrapping(_core.with_values(self._model, numbers_of(values)))
 
     def to_text(self) -> str:
         """All of the model, exact to the last bit, as `save` writes it."""
@@ -91,8 +104,8 @@ class Fitted(Protocol):
         """Writes the model."""
 
 
-def model_and_data(model: Model | Fitted | Path, source: Source | None, table: dict[str, Any],
-                   values: Mapping[str, float] | None) -> tuple[Model, Data | None]:
+def model_and_data(model: Model | Fitted | Path, source: Source | None,
+                   table: dict[str, Any]) -> tuple[Model, Data | None]:
     """A fit brings its own data, unless others are given."""
     if source is None and table:
         raise TypeError(f"unexpected keyword {next(iter(table))!r}: those for reading a table need data")
@@ -101,8 +114,7 @@ def model_and_data(model: Model | Fitted | Path, source: Source | None, table: d
         model = Model(model)
     elif isinstance(model, (str, os.PathLike)):
         model = load(model)
-    equations = model if isinstance(model, Model) else model.model
-    return (equations if values is None else equations.with_values(values)), data
+    return model if isinstance(model, Model) else model.model, data
 
 
 def span(options: Any, model: Model, data: Data, until: Time, start: Time | None, step: Duration | None,
@@ -117,18 +129,22 @@ def span(options: Any, model: Model, data: Data, until: Time, start: Time | None
 def simulate(model: Model | Fitted | Path, data: Source | None = None, *, until: Time, start: Time | None = None,
              step: Duration | None = None, tolerance: float | None = None, run: int | str | None = None,
              set: Mapping[str, float] | None = None, time_budget: float | None = None, progress: Progress = None,
-             **table: Any) -> pd.DataFrame:
+             level: float | None = None, threads: int | None = None, **table: Any) -> pd.DataFrame:
     """Runs the equations alone, and gives a column for each state.
 
     `model` is a Model, a Fit, a saved file or equations as text. The past and the inputs come from `data`, and before
     that from the model's history. The first row is at `start`: by default the last sample, or else the beginning.
     `run` is a run's name, or its position from 0. `set` is as for Model.with_values. Past `time_budget` it ends with a
     SimulationError. `progress` and the further keywords, for reading a table, are those of `fit`.
+
+    A `level`, such as 0.95, adds the columns x_lower and x_upper: a confidence band from the fitted numbers alone.
     """
-    equations, known = model_and_data(model, data, table, set)
+    equations, known = model_and_data(model, data, table)
+    if set is not None:
+        equations = equations.with_values(set)
     given = known or Data(_core.Dataset(), Clock(dated=not is_number(until)))
-    options = span(filled(_core.SimulateOptions(), tolerance=tolerance, time_budget=time_budget), equations, given,
-                   until, start, step, run)
+    options = span(filled(_core.SimulateOptions(), tolerance=tolerance, time_budget=time_budget, level=level,
+                          threads=threads), equations, given, until, start, step, run)
     result = waited_for(lambda watch: _core.simulate(equations._model, given.dataset, options, watch), progress)
     warn(result.warnings, DataWarning)
     return given.frame(result.runs[0].signals)
@@ -141,14 +157,15 @@ def forecast(model: Model | Fitted | Path, data: Source | None = None, *, until:
     """Estimates the present from the samples, and gives the columns x, x_lower and x_upper for each state x.
 
     The interval holds the share `level` of new samples (0.95). Samples of the states after `start` are not used.
-    Inputs need data up to `until`. Past `time_budget`, the members of the ensemble so far give the result. The other
-    arguments are those of `simulate`.
+    Inputs need data up to `until`. Past `time_budget`, the members of the ensemble so far give the result. `set` is a
+    scenario: its values hold from the last sample on. The other arguments are those of `simulate`.
     """
-    equations, given = model_and_data(model, data, table, set)
+    equations, given = model_and_data(model, data, table)
     if given is None:
         raise OptionError("a forecast needs the samples so far: give data, or call simulate")
-    options = span(filled(_core.ForecastOptions(), level=level, threads=threads, time_budget=time_budget), equations,
-                   given, until, start, step, run)
+    options = span(filled(_core.ForecastOptions(), level=level, threads=threads, time_budget=time_budget,
+                          scenario=numbers_of({} if set is None else set)),
+                   equations, given, until, start, step, run)
     result = waited_for(lambda watch: _core.forecast(equations._model, given.dataset, options, watch), progress)
     warn(result.warnings, ModelWarning)
     return given.frame(result.runs[0].signals)

@@ -12,6 +12,7 @@ except ImportError as error:
     raise ImportError("plots need Matplotlib: pip install matplotlib. Fit.report needs nothing") from error
 
 COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#707070"]  # Those of the report.
+LIMITS = {"below": "v", "above": "^"}  # The markers of censored samples.
 INCHES = (10, 3.2)  # Of one plot.
 
 
@@ -22,6 +23,8 @@ def draw_series(axes: Any, series: Any, x: Any, position: int) -> list[Any]:
         return [axes.fill_between(x, series.y, series.upper, color=colour, alpha=0.2, linewidth=0)]
     if series.style.name == "points":
         return list(axes.plot(x, series.y, ".", color=colour, markersize=3))
+    if series.style.name in LIMITS:
+        return list(axes.plot(x, series.y, LIMITS[series.style.name], color=colour, markersize=5, fillstyle="none"))
     return list(axes.plot(x, series.y, color=colour, linestyle="-" if shade < len(COLOURS) else "--", linewidth=1.3,
                           marker="o" if series.style.name == "marked_line" else "", markersize=3))
 

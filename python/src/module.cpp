@@ -10,6 +10,7 @@
 #include <mutex>
 #include <string>
 #include <utility>
+#include <vector>
 
 #include "casters.hpp"
 #include "expression.hpp"
@@ -121,6 +122,12 @@ void bind_fitting(nb::module_& module) {
          Watch& watch) { return detail::fit_formula(data, formula, rule, solver, watched(options, watch)); },
       Unlocked());
   module.def(
+      "compare",
+      [](const Dataset& data, const std::vector<Formula>& formulas, const FitOptions& options, Watch& watch) {
+        return compare(data, formulas, watched(options, watch));
+      },
+      Unlocked());
+  module.def(
       "discover",
       [](const Dataset& data, DiscoverOptions options, Watch& watch) {
         options.fit.progress = std::ref(watch);
@@ -149,12 +156,14 @@ void bind_results(nb::module_& module) {
   module.def("equilibria", &equilibria, Unlocked());
   module.def("for_run", &for_run);
   module.def("with_values", &with_values);
+  module.def("derived_values", &derived_values);
   module.def("same_model", [](const Model& a, const Model& b) { return a == b; });
   module.def("equation_text", nb::overload_cast<const Equation&, int>(&to_text));
   module.def("model_text", nb::overload_cast<const Model&>(&to_text));
   module.def("latex", nb::overload_cast<const Model&>(&to_latex));
   module.def("save", nb::overload_cast<const Model&, const std::filesystem::path&>(&save), Unlocked());
-  module.def("summary", &summary, Unlocked());
+  module.def("summary", nb::overload_cast<const Fit&, const Dataset&>(&summary), Unlocked());
+  module.def("comparison_summary", nb::overload_cast<const Comparison&>(&summary));
   module.def(
       "html",
       [](const Fit& fit, const Dataset& data, const ReportOptions& options, Watch& watch) {

@@ -90,16 +90,21 @@ inline void bind_data(nb::module_& module) {
 }
 
 inline void bind_model(nb::module_& module) {
-  choices<ddsindy::NoiseKind>(module, "NoiseKind", {"normal", "lognormal", "student", "poisson", "negative_binomial"});
+  choices<ddsindy::NoiseKind>(
+      module, "NoiseKind", {"normal", "lognormal", "student", "poisson", "negative_binomial", "binomial", "combined"});
   choices<ddsindy::ProcessKind>(module, "ProcessKind", {"none", "normal", "lognormal"});
   RECORD(ProcessNoise, FIELD(kind).FIELD(size).FIELD(persistence).FIELD(disturbance).FIELD(correlation_time));
   choices<ddsindy::EquationKind>(module, "EquationKind", {"differential", "renewal"});
   RECORD(Term, FIELD(coefficient).FIELD(expression));
   RECORD(Equation, FIELD(state).FIELD(kind).FIELD(terms).FIELD(order));
-  RECORD(Jump, FIELD(state).FIELD(size).OPTIONAL_FIELD(when));
+  RECORD(Jump, FIELD(state).FIELD(size).OPTIONAL_FIELD(when).OPTIONAL_FIELD(after));
   RECORD(RunValues, FIELD(run).FIELD(values));
   RECORD(FittedNumber, FIELD(value).FIELD(lower).FIELD(upper).FIELD(errors).FIELD(name));
-  RECORD(ParametricForm, FIELD(equations).FIELD(history).FIELD(start).FIELD(jumps));
+  RECORD(ParametricForm, FIELD(equations).FIELD(history).FIELD(start).FIELD(jumps).OPTIONAL_FIELD(start_time));
+  choices<ddsindy::PriorKind>(module, "PriorKind", {"normal", "lognormal"});
+  RECORD(Prior, FIELD(kind).FIELD(centre).FIELD(spread));
+  RECORD(Interval, FIELD(lower).FIELD(upper).FIELD(profiled).FIELD(open_below).FIELD(open_above));
+  RECORD(DerivedQuantity, FIELD(name).FIELD(expression));
   RECORD(Model, FIELD(equations)
                     .FIELD(history)
                     .FIELD(start)
@@ -113,7 +118,14 @@ inline void bind_model(nb::module_& module) {
                     .FIELD(fitted)
                     .FIELD(process)
                     .OPTIONAL_FIELD(parametric)
-                    .FIELD(local_start));
+                    .FIELD(local_start)
+                    .OPTIONAL_FIELD(start_time_by_run)
+                    .FIELD(trials)
+                    .FIELD(proportional_scatter)
+                    .FIELD(random)
+                    .FIELD(priors)
+                    .FIELD(derived)
+                    .FIELD(intervals));
   choices<ddsindy::Stability>(module, "Stability", {"stable", "unstable", "marginal"});
   RECORD(Equilibrium, FIELD(values).FIELD(rightmost).FIELD(stability));
   RECORD(KernelShape, FIELD(state).FIELD(text).FIELD(mean_delay).FIELD(spread));
@@ -139,26 +151,43 @@ inline void bind_options(nb::module_& module) {
                          .OPTIONAL_FIELD(noise)
                          .FIELD(keep_outliers)
                          .FIELD(diagnostics)
-                         .OPTIONAL_FIELD(process));
+                         .OPTIONAL_FIELD(process)
+                         .FIELD(local)
+                         .FIELD(profile)
+                         .FIELD(profile_all));
   RECORD(Family, FIELD(name).FIELD(formula).FIELD(guided));
   RECORD(DiscoverOptions,
          FIELD(max_delay).FIELD(inputs).FIELD(steps).FIELD(renewal).FIELD(history).FIELD(families).FIELD(fit));
-  RECORD(
-      SimulateOptions,
-      FIELD(until).FIELD(step).def_rw("start", &Struct::from).FIELD(tolerance).OPTIONAL_FIELD(run).FIELD(time_budget));
+  RECORD(SimulateOptions, FIELD(until)
+                              .FIELD(step)
+                              .def_rw("start", &Struct::from)
+                              .FIELD(tolerance)
+                              .OPTIONAL_FIELD(run)
+                              .FIELD(time_budget)
+                              .OPTIONAL_FIELD(level)
+                              .FIELD(threads));
   RECORD(ForecastOptions, FIELD(until)
                               .FIELD(step)
                               .FIELD(level)
                               .OPTIONAL_FIELD(run)
                               .def_rw("start", &Struct::from)
                               .FIELD(threads)
-                              .FIELD(time_budget));
+                              .FIELD(time_budget)
+                              .FIELD(scenario));
   RECORD(ReportOptions, FIELD(time_budget));
 }
 
 inline void bind_fit(nb::module_& module) {
   RECORD(RunEstimate, FIELD(value).OPTIONAL_FIELD(standard_error));
-  RECORD(Estimate, FIELD(name).FIELD(value).OPTIONAL_FIELD(standard_error).FIELD(runs).FIELD(dated));
+  RECORD(ProfileCurve, FIELD(at).FIELD(rise).FIELD(threshold));
+  RECORD(Estimate, FIELD(name)
+                       .FIELD(value)
+                       .OPTIONAL_FIELD(standard_error)
+                       .FIELD(runs)
+                       .FIELD(dated)
+                       .OPTIONAL_FIELD(interval)
+                       .OPTIONAL_FIELD(profile)
+                       .OPTIONAL_FIELD(shrinkage));
   RECORD(FunctionEstimate,
          FIELD(name).FIELD(argument).FIELD(at).FIELD(value).FIELD(lower).FIELD(upper).FIELD(degrees_of_freedom));
   RECORD(Errors, OPTIONAL_FIELD(train).OPTIONAL_FIELD(validation));
@@ -176,7 +205,9 @@ inline void bind_fit(nb::module_& module) {
                           .FIELD(mean)
                           .FIELD(persistence)
                           .FIELD(hidden)
-                          .FIELD(process));
+                          .FIELD(process)
+                          .FIELD(proportional_noise)
+                          .FIELD(censored));
   RECORD(RunFit, FIELD(train_end)
                      .FIELD(residuals)
                      .FIELD(simulated)
@@ -190,6 +221,7 @@ inline void bind_fit(nb::module_& module) {
   choices<ddsindy::Verdict>(module, "Verdict", {"explained", "unexplained", "undecided"});
   RECORD(Covariance, FIELD(names).FIELD(matrix));
   RECORD(LikelihoodSummary, FIELD(log_likelihood).FIELD(samples).FIELD(parameters).FIELD(aic).FIELD(bic));
+  RECORD(ComparedModel, FIELD(name).FIELD(formula).FIELD(likelihood).FIELD(aic_weight).FIELD(bic_weight));
   RECORD(Fit, FIELD(model)
                   .FIELD(equations)
                   .FIELD(unknowns)
@@ -208,11 +240,15 @@ inline void bind_fit(nb::module_& module) {
                   .FIELD(outliers)
                   .FIELD(functions)
                   .OPTIONAL_FIELD(likelihood)
-                  .FIELD(covariance));
+                  .FIELD(covariance)
+                  .FIELD(derived)
+                  .FIELD(random)
+                  .FIELD(comparison));
+  RECORD(Comparison, FIELD(models).FIELD(fits).FIELD(best).FIELD(warnings));
 }
 
 inline void bind_plot(nb::module_& module) {
-  choices<ddsindy::Plot::Style>(module, "Style", {"line", "points", "marked_line", "band"});
+  choices<ddsindy::Plot::Style>(module, "Style", {"line", "points", "marked_line", "band", "below", "above"});
   {
     using Struct = ddsindy::Plot::Series;
     record<Struct>(module, "Series").FIELD(label).FIELD(style).FIELD(x).FIELD(y).FIELD(upper).OPTIONAL_FIELD(colour);

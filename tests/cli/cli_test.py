@@ -700,8 +700,8 @@ class ColumnNames(CommandTest):
 
 class Mistakes(CommandTest):
     def test_in_the_command_line(self) -> None:
-        self.refused(2, "fit, simulate, forecast or families")
-        self.refused(2, "fit, simulate, forecast or families", "logistic.csv")
+        self.refused(2, "fit, compare, simulate, forecast or families")
+        self.refused(2, "fit, compare, simulate, forecast or families", "logistic.csv")
         self.refused(2, "DATA", "fit")
         self.refused(2, "only for a formula", "fit", "logistic.csv", "--solver", "stls")
         self.refused(2, "with -e", "fit", "logistic.csv", "--formula", "x' ~ x")
@@ -874,6 +874,128 @@ class FailedWrites(CommandTest):
         done = self.call(*self.FIT, "--save", "-")
         self.assertEqual((done.stdout, done.stderr), (self.read("model.txt"), summary))
         self.assertFalse((self.folder / "-").exists())
+
+
+class Inference(CommandTest):
+    """y = k*u with known noise is linear, so its estimate, interval and likelihood have closed forms."""
+
+    LINE = "y = k*u; k in [0, 5] from 1; noise y = normal(0.1); derive twice = 2*k"
+    EXACT = ["--train", 1, "--process", "none"]
+
+    def setUp(self) -> None:
+        super().setUp()
+        source = random.Random(2)
+        rows = [(t, drive(t), 1.5 * drive(t) + source.gauss(0, 0.1)) for t in range(30)]
+        self.write("line.csv", table_text(["t", "u", "y"], rows))
+        squares = sum(u * u for _, u, _ in rows)
+        self.slope, self.error = sum(u * y for _, u, y in rows) / squares, 0.1 / math.sqrt(squares)
+        self.log_likelihood = -sum((y - self.slope * u)**2 / 0.02 + math.log(0.02 * math.pi) / 2 for _, u, y in rows)
+
+    def test_profiles_of_all_or_of_some(self) -> None:
+        for flags, profiled in [("", ""), ("--profile", "k twice"), ("--profile twice", "twice"),
+                                ("--local --profile twice,k", "k twice")]:
+            result = self.fit("line.csv", "-e", self.LINE, *self.EXACT, *flags.split())
+            for name, found, factor in [("k", result["unknowns"]["k"], 1), ("twice", result["derived"]["twice"], 2)]:
+                self.assertEqual((found["profiled"], "profile" in found), (name in profiled,) * 2)
+                self.assertFalse(found["open_below"] or found["open_above"])
+                for end, z in zip(found["interval"], (-1.96, 1.96)):
+                    self.assert_close(end - factor * self.slope, factor * z * self.error, 0.02)
+        curve = result["unknowns"]["k"]["profile"]
+        self.assert_close(curve["threshold"], 3.8415, 1e-3)
+        for at, rise in zip(curve["at"], curve["rise"], strict=True):
+            self.assertAlmostEqual(rise, ((at - self.slope) / self.error)**2, delta=0.01)
+
+    def test_a_table_after_profile_is_not_lost(self) -> None:
+        self.refused(2, "'line.csv' is a table", "fit", "--profile", "line.csv", "-e", self.LINE)
+        self.refused(2, "'logistic.csv' is a table", "fit", "line.csv", "-e", self.LINE, "--profile", "logistic.csv")
+        self.refused(2, "'kk' cannot be profiled", "fit", "line.csv", "-e", self.LINE, "--profile", "kk")
+
+    def test_local_keeps_to_the_nearest_optimum(self) -> None:
+        self.sample("wave.csv", {"y": noisy(lambda t: math.sin(3 * t), 0.1)})
+        words = "wave.csv", "-e", "y = sin(w*t); w in [0.5, 4] from 1; noise y = normal", *self.EXACT
+        self.assert_close(self.fit(*words)["unknowns"]["w"]["value"], 3, 0.01)
+        self.assertLess(self.fit(*words, "--local")["unknowns"]["w"]["value"], 2)
+
+    def test_compare_keeps_the_order_and_writes_the_best(self) -> None:
+        offset = "y = k*u + b; noise y = normal(0.1); k in [0, 5]; b in [1, 2]"
+        words = "compare", "line.csv", "-e", offset, "--formula", self.write("line.txt", self.LINE), *self.EXACT
+        result = json.loads(self.call(*words, "--json", "--save", "best.txt", "--report", "best.html").stdout)
+        worse, best = result["models"]
+        self.assertEqual((worse["formula"], best["name"], result["best"]), (offset, "line.txt", 1))
+        self.assertEqual((best["samples"], best["parameters"], worse["samples"]), (30, 1, 30))
+        self.assert_close(best["log_likelihood"], self.log_likelihood, 1e-6)
+        self.assert_close(best["aic_weight"], 1, 1e-6)
+        self.assert_close(self.slope * drive(3), float(self.simulate(
+            "best.txt", "line.csv", "--from", 2, "--until", 3)[-1][1]), 1e-4)
+        self.assertIn('<tr class="chosen"><td>line.txt', self.read("best.html"))
+        self.assertRegex(self.call(*words).stdout, rf"prefer line.txt(.|\n)*line.txt +{self.log_likelihood:.2f} +1 ")
+        self.refused(2, "would replace 'line.txt'", *words, "--save", "line.txt")
+        self.refused(2, "two or more formulas", "compare", "line.csv", "-e", self.LINE)
+        self.refused(1, "formula 2.*whole formula", "compare", "line.csv", "-e", "y = k*u", "-e", "k in [0, 5]")
+        self.refused(1, "different columns", "compare", "line.csv", "-e", self.LINE, "-e", "u = k*y; k in [0, 5]")
+
+    def test_the_band_of_a_simulation(self) -> None:
+        self.call("fit", "line.csv", "-e", self.LINE, *self.EXACT, "--save", "model.txt")
+        words = "model.txt", "line.csv", "--from", 0, "--until", 1, "--level", 0.95
+        table = self.simulate(*words)
+        self.assertEqual(table[0], ["t", "y", "y_lower", "y_upper"])
+        self.assert_close(float(table[-1][3]) - float(table[-1][1]), 1.96 * self.error * drive(1), 0.05)
+        self.assertEqual(self.simulate(*words, "--threads", 1), table)
+        for cell in self.simulate(*words, "--set", "k=2")[-1][1:]:
+            self.assert_close(float(cell), 2 * drive(1), 1e-5)
+        self.refused(2, "level", "simulate", *words[:-1], 95)
+
+    def test_a_scenario_begins_at_the_last_sample_and_a_start_before_it(self) -> None:
+        self.sample("fall.csv", {"y": noisy(lambda t: 10 * math.exp(-0.2 * t), 0.01)}, range(11))
+        self.call("fit", "fall.csv", "-e", "x' = -k*x; y = x; start t = 0, x = x0; k in [0, 1]; x0 in [1, 30]",
+                  *self.EXACT, "--noise", "normal", "--save", "model.txt")
+
+        def last(setting: str) -> float:
+            done = self.call("forecast", "model.txt", "fall.csv", "--until", 12, "--set", setting)
+            self.assertNotIn("changes nothing", done.stderr)
+            return float(list(csv.DictReader(io.StringIO(done.stdout)))[-1]["y"])
+
+        self.assert_close(last("k=0.5"), 10 * math.exp(-2 - 1), 0.02)
+        self.assertGreater(abs(last("x0=20") / last("x0=10") - 1), 0.1)
+
+    def test_random_effects(self) -> None:
+        source = random.Random(3)
+        levels = [source.gauss(5, 1) for _ in range(20)]
+        rows = [(f"s{k}", t, level + source.gauss(0, 0.1)) for k, level in enumerate(levels) for t in range(3)]
+        self.write("subjects.csv", table_text(["ID", "t", "y"], rows))
+        result = self.fit("subjects.csv", "--run-id", "ID", *self.EXACT, "--noise", "normal",
+                          "-e", "y = m + c; m in [0, 9]; random c; derive own = m + c")
+        effect, mean = result["random"]["c"], sum(levels) / 20
+        self.assert_close(effect["standard_deviation"], math.sqrt(sum((x - mean)**2 for x in levels) / 20), 0.06)
+        self.assertTrue(effect["interval"][0] < effect["standard_deviation"] < effect["interval"][1])
+        self.assertLess(effect["shrinkage"], 0.05)
+        self.assertEqual([run["run"] for run in effect["runs"]], [f"s{k}" for k in range(20)])
+        self.assertEqual(result["derived"]["own"]["value"], result["unknowns"]["m"]["value"])
+        for run, level in zip(result["derived"]["own"]["runs"], levels, strict=True):
+            self.assertAlmostEqual(run["value"], level, delta=0.25)
+
+    def test_censored_samples_and_combined_noise(self) -> None:
+        source = random.Random(4)
+        values = [(t, 50 * math.exp(-t / 2)) for t in TIMES]
+        drawn = [(t, source.gauss(x, math.hypot(0.1, 0.1 * x))) for t, x in values]
+        self.write("assay.csv", table_text(["t", "x"], [(t, x if x > 0.2 else "<0.2") for t, x in drawn]))
+        equation = self.fit("assay.csv", "-e", "x = a*exp(-k*t); a in [1, 99]; k in [0, 2]", *self.EXACT,
+                            "--noise", "combined")["equations"][0]
+        self.assertEqual((equation["noise_model"], equation["censored"]), ("combined", sum(x <= 0.2 for _, x in drawn)))
+        self.assert_close(equation["proportional_noise"], 0.1, 0.3)
+        self.refused(2, r"binomial\(", "fit", "line.csv", "-e", "y = k*u; k in [0, 5]", "--noise", "binomial")
+
+    def test_weekdays_and_a_fitted_start_in_the_summary(self) -> None:
+        days = [date(2024, 1, 3) + timedelta(k) for k in range(42)]
+        level = noisy(lambda weekday: 10 + weekday, 0.01)
+        self.write("days.csv", table_text(["date", "y"], [(day, level(day.weekday())) for day in days]))
+        text = self.call("fit", "days.csv", "-e", "y = w(t); w(t) in [0, 50] periodic 7", *self.EXACT).stdout
+        self.assertRegex(text, r"(?s)period 7 days.*w\(Sunday\) = 16 .*w\(Monday\) = (10|9\.99) ")
+        self.sample("late.csv", {"x": noisy(lambda t: math.exp(0.3 * (t + 2)), 0.01)})
+        text = self.call("fit", "late.csv", "-e", "x' = r*x; start t = t0, x = 1; r in [0, 1]; t0 in [-5, 0]",
+                         *self.EXACT, "--report", "late.html").stdout
+        self.assertRegex(text, r"start t = -(2|1\.99)")
+        self.assertRegex(self.read("late.html"), r"fitted time -(2|1\.99)")
 
 
 if __name__ == "__main__":

@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "ddsindy/analysis/kernels.hpp"
+#include "ddsindy/report/periodic_functions.hpp"
 #include "ddsindy/report/state_plots.hpp"
 
 namespace ddsindy::detail {
@@ -96,6 +97,16 @@ inline void add_function_plots(const Fit& fit, const Dataset& data, bool of_age,
                      .y = function.lower,
                      .upper = function.upper,
                      .colour = plot_colour::model}}});
+    if (const auto repeats = periodicity_of(function, fit.model, data)) {
+      all.back().title += ", " + period_text(*repeats);
+      Plot::Series levels{.style = Plot::Style::points, .colour = plot_colour::model};
+      for (const int i : repeats->levels) {
+        levels.x.push_back(function.at[i]);
+        levels.y.push_back(function.value[i]);
+      }
+      if (!levels.x.empty()) all.back().series.push_back(std::move(levels));
+      continue;
+    }
     // On the axis of the data, under whose plot it stands.
     const Signal* samples =
         of_time && data.runs.size() == 1 ? data.runs[0].find(fit.model.equations[0].state) : nullptr;

@@ -9,6 +9,7 @@
 #include "ddsindy/report/plots.hpp"
 
 #ifdef DDSINDY_DEFINE_REPORT
+#include "ddsindy/report/estimate_tables.hpp"
 #include "ddsindy/report/tables.hpp"
 #endif
 
@@ -57,6 +58,8 @@ th, td { padding: 0.25em 0.9em; text-align: left; vertical-align: baseline; }
 th { vertical-align: bottom; line-height: 1.3; }
 tr + tr { border-top: 1px solid #eee; }
 .number { text-align: right; white-space: nowrap; font-variant-numeric: tabular-nums; }
+.chosen { font-weight: bold; }
+summary { cursor: pointer; color: #555; }
 sup { line-height: 0; }
 code, pre { font: 13px/1.5 ui-monospace, Menlo, Consolas, "DejaVu Sans Mono", monospace; }
 pre { padding: 0.8em 1em; background: #f6f6f6; white-space: pre-wrap; }
@@ -99,12 +102,15 @@ inline std::vector<std::string> page_warnings(const Fit& fit, const Dataset& dat
   return warnings;
 }
 
-inline std::vector<std::string> jump_lines(const Model& model) {
+inline std::vector<std::string> jump_lines(const Model& model, const Dataset& data) {
   std::vector<std::string> lines;
   lines.reserve(model.jumps.size());
   for (const Jump& jump : model.jumps)
     lines.push_back((jump.when ? "Each time that " + jump.when->text(6) + " becomes true, " : "At each dose, ") +
-                    jump.state + " jumps by " + jump.size.text(6) + '.');
+                    jump.state + " jumps by " + jump.size.text(6) +
+                    (jump.after ? ", after a wait of " + jump.after->text(6) : "") + '.');
+  if (const std::string start = fitted_start_text(model, data); !start.empty())
+    lines.push_back("The model starts at the fitted time " + start + '.');
   return lines;
 }
 
@@ -130,17 +136,39 @@ DDSINDY_INLINE std::string to_html(const Fit& fit, const Dataset& data, const Re
   page += filled("<title>@</title>\n</head>\n<body>\n<h1>@</h1>\n<p>@</p>\n",
                  {title, title, xml_text(page_lead(fit, data))});
   page += html_list("warnings", page_warnings(fit, data)) + mathml(fit.model) +
-          html_list("jumps", jump_lines(fit.model)) + html_list("notes", fit.notes);
+          html_list("jumps", jump_lines(fit.model, data)) + html_list("notes", fit.notes);
+  if (!fit.comparison.empty()) {
+    page += html_section(
+        "Comparison",
+        filled("@ All are scored on the same @ samples. This page shows the one in bold.",
+               {xml_text(comparison_verdict(fit.comparison)), std::to_string(fit.comparison[0].likelihood.samples)}),
+        comparison_table(fit));
+  }
   page += html_section(
       !fit.runs.empty() && !fit.runs[0].expected.signals.empty() ? "Fit" : "Simulation",
       count(data.runs) > runs_on_page ? filled("The plots show the first @ runs.", {std::to_string(runs_on_page)}) : "",
-      html_plots(figures.simulations, 1040));
-  page += html_section(
-      "Functions", "Each is shown over the values that its argument took in training. Beyond them it holds its value.",
-      html_plots(figures.functions, 1040));
+      fit.random.empty() ? html_plots(figures.simulations, 1040) : html_plots(figures.simulations));
+  page +=
+      html_section("Functions",
+                   "Each is shown over the values that its argument took in training. Beyond them it holds its value. "
+                   "One that repeats is shown over one period.",
+                   html_plots(figures.functions, 1040));
   page += html_section("Forecast", "It knows the training samples, and the inputs throughout.",
                        html_list("remarks", figures.remarks) + html_plots(figures.forecasts, 1040));
-  page += html_section("Estimates", "", coefficient_table(fit) + unknown_table(fit, data) + covariance_table(fit));
+  page += html_section("Estimates", interval_lead(fit),
+                       coefficient_table(fit) + unknown_table(fit, data) + derived_table(fit, data) +
+                           prior_table(fit, data) + (fit.random.empty() ? run_table(fit, data) : "") +
+                           covariance_table(fit));
+  page += html_section("Profiles",
+                       "The best fit with one quantity held at each value. The interval holds the values at which it "
+                       "stays below the threshold.",
+                       html_plots(figures.profiles));
+  page += html_section(
+      "Random effects",
+      "Each has a value in each run, from a normal distribution about 0. Where the shrinkage is above "
+      "about 30 %, a run's own samples say little of its value, and the plot says little of normality.",
+      fit.random.empty() ? ""
+                         : random_effect_table(fit, data) + html_plots(figures.random_effects) + run_table(fit, data));
   page += html_section(
       "Likelihood",
       "Of the training samples, with all its constants. Sizes of noise are standard deviations over one unit of time.",

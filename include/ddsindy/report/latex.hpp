@@ -4,19 +4,23 @@
 #include <charconv>
 #include <cstddef>
 #include <cstdint>
+#include <map>
 #include <string>
 #include <string_view>
+#include <vector>
 
 #include "ddsindy/equations/formula.hpp"
 #include "ddsindy/equations/model.hpp"
 
 #ifdef DDSINDY_DEFINE_REPORT
+#include "ddsindy/report/estimate_text.hpp"
 #include "ddsindy/report/typesetter.hpp"
 #endif
 
 namespace ddsindy {
 
 /// The equations as an `aligned` block of amsmath, to be put in a display. Long ones break between terms.
+/// After them come the random effects, the derived quantities, the unknowns that were profiled, and the priors.
 std::string to_latex(const Model& model);
 
 #ifdef DDSINDY_DEFINE_REPORT
@@ -102,6 +106,51 @@ inline constexpr Notation latex_notation{.escape = latex_text,
                                          .absolute = "\\left|@\\right|",
                                          .integral = "\\int_{@}^{@} @\\,\\mathrm{d}\\sigma"};
 
+/// The remark that gives the model's interval of that name. Empty if it has none.
+inline std::string latex_interval(const Model& model, const std::string& name) {
+  const auto found = model.intervals.find(name);
+  if (found == model.intervals.end()) return {};
+  const auto end = [](double value, int digits) {
+    const Scientific parts = scientific(number_text(value, digits));
+    return '$' +
+           (parts.exponent.empty() ? parts.mantissa
+                                   : filled(latex_notation.times_ten, {parts.mantissa, parts.exponent})) +
+           '$';
+  };
+  return filled(R"( \quad \text{(95\,\% @interval@: @)})",
+                {found->second.profiled ? "profile " : "", model.random.contains(name) ? " of the s.d." : "",
+                 interval_words(found->second, end)});
+}
+
+inline std::vector<std::string> latex_inference_rows(const Model& model) {
+  const Typesetter typesetter(latex_notation);
+  const auto value = [&](double x) { return typesetter.expression(number(x)); };
+  const auto squared = [&](double x) { return typesetter.expression(make(Op::power, {number(x), number(2)})); };
+  std::vector<std::string> rows;
+  rows.reserve(model.random.size());
+  for (const auto& [name, deviation] : model.random)
+    rows.push_back(filled(R"(@ &\sim \mathcal{N}(0, @)@)",
+                          {typesetter.name(name), squared(deviation), latex_interval(model, name)}));
+  const std::map<std::string, double> values = derived_values(model);
+  for (const auto& [name, expression] : model.derived) {
+    // The value is that of a typical run, if the runs differ.
+    const std::string_view sign = model.random.empty() ? " = " : R"( \text{, typically } )";
+    rows.push_back(filled("@ &= @@@", {typesetter.name(name), typesetter.expression(tree(as_constants(expression))),
+                                       values.contains(name) ? std::string(sign) + value(values.at(name)) : "",
+                                       latex_interval(model, name)}));
+  }
+  for (const FittedNumber& own : model.fitted) {
+    if (model.intervals.contains(own.name))
+      rows.push_back(filled("@ &= @@", {typesetter.name(own.name), value(own.value), latex_interval(model, own.name)}));
+  }
+  for (const auto& [name, prior] : model.priors) {
+    const std::string_view log = prior.kind == PriorKind::lognormal ? "\\log " : "";
+    rows.push_back(filled(R"(@@ &\sim \mathcal{N}(@@, @) \quad \text{(prior)})",
+                          {log, typesetter.name(name), log, value(prior.centre), squared(prior.spread)}));
+  }
+  return rows;
+}
+
 }  // namespace detail
 
 DDSINDY_INLINE std::string to_latex(const Model& model) {
@@ -123,6 +172,7 @@ DDSINDY_INLINE std::string to_latex(const Model& model) {
       length += width;
     }
   }
+  for (const std::string& row : detail::latex_inference_rows(model)) text += " \\\\\n  " + row;
   return text + "\n\\end{aligned}\n";
 }
 

@@ -3,8 +3,11 @@
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
+#include <set>
 #include <span>
 #include <string>
+#include <string_view>
+#include <utility>
 #include <vector>
 
 #include "ddsindy/report/ticks.hpp"
@@ -90,6 +93,18 @@ inline std::string dots_path(const std::vector<Vertex>& vertices, double diamete
       const double x = end - begin > 2 ? 0.5 * (column.front().x + column.back().x) : stack[begin].x;
       path += path_step('M', x, stack[begin].top) + 'V' + pixel_text(stack[end - 1].top);
     }
+  }
+  return path;
+}
+
+/// The symbol at each vertex, but only once in each cell of a grid that is about as fine as the symbol.
+inline std::string symbols_path(const std::vector<Vertex>& vertices, std::string_view symbol) {
+  constexpr double cell = 5;
+  std::string path;
+  std::set<std::pair<double, double>> taken;
+  for (const Vertex& vertex : vertices) {
+    if (taken.emplace(std::floor(vertex.x / cell), std::floor(vertex.top / cell)).second)
+      path.append(path_step('M', vertex.x, vertex.top)).append(symbol);
   }
   return path;
 }

@@ -26,7 +26,9 @@ struct Plot {
     line,         ///< Broken at long gaps in x.
     points,       ///< A dot for each sample.
     marked_line,  ///< Joined however far apart, as in a sweep. Each sample has a symbol, if there is room.
-    band          ///< The area from `y` to `upper`, broken like a line.
+    band,         ///< The area from `y` to `upper`, broken like a line.
+    below,        ///< An open triangle that points down, for each value that is only known to lie below `y`.
+    above         ///< Likewise, pointing up.
   };
 
   /// Samples are joined in the order of x. One that is not finite, or not positive on a log axis, leaves a hole.
@@ -133,7 +135,8 @@ class Figure {
     const std::string area = pixel_text(left_) + ' ' + pixel_text(top_) + ' ' + pixel_text(right_ - left_) + ' ' +
                              pixel_text(bottom_ - top_);
     text += filled(R"(<svg @ viewBox="@">)", {placed(left_, top_, right_ - left_, bottom_ - top_), area});
-    for (const Plot::Style layer : {Style::band, Style::points, Style::line, Style::marked_line}) {
+    for (const Plot::Style layer :
+         {Style::band, Style::points, Style::below, Style::above, Style::line, Style::marked_line}) {
       for (const Plot::Series& series : plot_.series) {
         if (series.style == layer) text += '\n' + drawn(series, vertices(series));
       }
@@ -145,6 +148,10 @@ class Figure {
   using Style = Plot::Style;
   static constexpr double row = 20;
   static constexpr std::string_view shade = R"(fill="#ececec")";
+
+  static bool is_scatter(const Plot::Series& series) {
+    return series.style == Style::points || series.style == Style::below || series.style == Style::above;
+  }
 
   static std::string placed(double x, double y, double width, double height) {
     return filled(R"(x="@" y="@" width="@" height="@")",
@@ -174,7 +181,7 @@ class Figure {
   void find_ranges() {
     double margin = 0;
     for (const Plot::Series& series : plot_.series) {
-      if (series.style == Style::points) margin = std::max(margin, 0.012);
+      if (is_scatter(series)) margin = std::max(margin, 0.012);
       if (series.style == Style::marked_line) margin = 0.04;
       for (int i = 0; i < count(series.x); ++i) {
         if (!shows(series, i)) continue;
@@ -223,7 +230,7 @@ class Figure {
       const double half = series.style == Style::band ? 6 : 0;
       const std::vector<Vertex> stroke{{key, y - half, y + half}, {key + 22, y - half, y + half, true}};
       const std::vector<Vertex> spot{{key + 11, y, y}};
-      legend_ += drawn(series, series.style == Style::points ? spot : stroke, &spot);
+      legend_ += drawn(series, is_scatter(series) ? spot : stroke, &spot);
     }
     if (shaded()) {
       const double key = entry("validation");
@@ -331,6 +338,8 @@ class Figure {
       const double diameter = std::clamp(7.2 - std::log10(1.0 + count(all)), 3.4, 6.0);
       return stroke(dots_path(all, diameter), diameter, R"( stroke-opacity="0.8")");
     }
+    if (is_scatter(series))
+      return stroke(symbols_path(all, series.style == Style::below ? "m0 4l4-7h-8z" : "m0-4l4 7h-8z"), 1.2, "");
     std::string text = stroke(line_path(all), 1.7, index < count(colours) ? "" : R"( stroke-dasharray="6 5")");
     if (series.style == Style::line || 6 * count(series.x) > plot_.width) return text;
     std::string path;

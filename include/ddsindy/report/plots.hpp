@@ -16,6 +16,7 @@
 #include "ddsindy/results/fit.hpp"
 
 #ifdef DDSINDY_DEFINE_REPORT
+#include "ddsindy/report/estimate_plots.hpp"
 #include "ddsindy/report/function_plots.hpp"
 #endif
 
@@ -35,6 +36,8 @@ struct FitPlots {
   std::vector<Plot> simulations;
   std::vector<Plot> forecasts;
   std::vector<Plot> functions;
+  std::vector<Plot> profiles;
+  std::vector<Plot> random_effects;
   std::vector<Plot> kernels;
   std::vector<std::string> remarks;  ///< On the forecasts.
   std::vector<Plot> residuals;
@@ -43,8 +46,8 @@ struct FitPlots {
 
   FitPlots(const Fit& fit, const Dataset& data, int runs, const ReportOptions& options);
 
-  std::array<std::vector<Plot>*, 7> groups() {
-    return {&simulations, &forecasts, &functions, &kernels, &residuals, &sizes, &search};
+  std::array<std::vector<Plot>*, 9> groups() {
+    return {&simulations, &forecasts, &functions, &profiles, &random_effects, &kernels, &residuals, &sizes, &search};
   }
 };
 
@@ -177,6 +180,8 @@ DDSINDY_INLINE FitPlots::FitPlots(const Fit& fit, const Dataset& data, int runs,
   add_function_plots(fit, data, false, functions);
   add_function_plots(fit, data, true, kernels);
   add_kernel_plots(fit, data, kernels);
+  add_profile_plots(fit, profiles);
+  add_random_effect_plots(fit, random_effects);
   add_size_plots(fit, sizes);
   add_search_plots(fit, search);
   std::set<std::string> taken;

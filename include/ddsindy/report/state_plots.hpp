@@ -2,7 +2,9 @@
 
 #include <algorithm>
 #include <cmath>
+#include <functional>
 #include <optional>
+#include <span>
 #include <string>
 #include <string_view>
 #include <utility>
@@ -17,7 +19,8 @@
 namespace ddsindy::detail {
 
 namespace plot_colour {
-inline constexpr int model = 0, highlight = 1, data = 6;
+inline constexpr int model = 0, highlight = 1, censored = 2, data = 6;
+inline constexpr int dashed = 7;  ///< Added to a colour.
 }  // namespace plot_colour
 
 /// `kind`, then the subject's letters and digits. In lower case, as some file systems ignore the difference.
@@ -54,7 +57,11 @@ inline std::pair<double, double> range_around(std::vector<double> values, double
 class StatePlots {
  public:
   StatePlots(const Fit& fit, const Dataset& data, int run, const Equation& equation)
-      : data_(data), run_(run), equation_(equation), fitted_(run < count(fit.runs) ? fit.runs[run] : RunFit{}) {
+      : data_(data),
+        run_(run),
+        equation_(equation),
+        fitted_(run < count(fit.runs) ? fit.runs[run] : RunFit{}),
+        mixed_(!fit.random.empty()) {
     if (run < count(fit.runs)) train_end_ = fitted_.train_end;
     for (const Outlier& outlier : fit.outliers) {
       if (outlier.run != run || outlier.column != equation.state) continue;
@@ -75,11 +82,17 @@ class StatePlots {
                             .x = expected->times(),
                             .y = expected->values(),
                             .colour = plot_colour::model}};
+      set_censored_apart(samples->sample_censoring(), all.back());
       return;
     }
     const Signal* error = find(fine ? fitted_.curve_errors : fitted_.simulated_error);
     if (samples == nullptr) {
-      if (fine) add_hidden(*simulated, error, all);
+      // A helper such as CL = tcl*exp(c) is one number in each run.
+      const auto is_flat = [](const std::vector<double>& values) {
+        return std::adjacent_find(values.begin(), values.end(), std::not_equal_to()) == values.end();
+      };
+      if (fine && !(mixed_ && equation_.kind == EquationKind::renewal && is_flat(simulated->values())))
+        add_hidden(*simulated, error, all);
       return;
     }
     Plot plot = frame("simulation", simulated != nullptr ? "Data and simulation" : "Data", equation_.state);
@@ -91,6 +104,7 @@ class StatePlots {
       if (const auto sample = std::find(first, shown.y.end(), outliers_.y[k]); sample != shown.y.end())
         *sample = not_a_number;
     }
+    set_censored_apart(samples->sample_censoring(), plot);
     if (simulated != nullptr) {
       plot.series.push_back(
           {.label = "simulation", .x = simulated->times(), .y = simulated->values(), .colour = plot_colour::model});
@@ -117,6 +131,8 @@ class StatePlots {
                     .y = ahead.lower,
                     .upper = ahead.upper,
                     .colour = plot_colour::model}};
+    if (const std::span censoring(samples->sample_censoring()); !censoring.empty())
+      set_censored_apart(censoring.subspan(first), plot);
     keep_data_legible(plot);
     all.push_back(std::move(plot));
   }
@@ -129,16 +145,19 @@ class StatePlots {
       // Each simulated value stands for the sample in its place among those of its time.
       const std::vector<double>& times = simulated->sample_times();
       std::vector<double> misfit(times.size(), not_a_number);
+      std::vector<Censoring> censoring(samples->sample_censoring().empty() ? 0 : times.size());
       auto sample = samples->sample_times().begin();
       for (int i = 0; i < count(times); ++i) {
         sample = std::lower_bound(sample, samples->sample_times().end(), times[i]);
         if (sample == samples->sample_times().end() || *sample != times[i]) continue;
-        misfit[i] =
-            samples->sample_values()[sample++ - samples->sample_times().begin()] - simulated->sample_values()[i];
+        const auto place = sample++ - samples->sample_times().begin();
+        misfit[i] = samples->sample_values()[place] - simulated->sample_values()[i];
+        if (!censoring.empty()) censoring[i] = samples->sample_censoring()[place];
       }
       all.push_back(around_zero(stepwise ? frame("misfit", "Error of the expected counts", "data \u2212 expected")
                                          : frame("misfit", "Error of the simulation", "data \u2212 simulation"),
                                 times, misfit));
+      set_censored_apart(censoring, all.back());
     }
     if (const Signal* residuals = find(fitted_.residuals); residuals != nullptr && !stepwise) {
       all.push_back(around_zero(frame("residuals", "Residuals of the equation", "left side \u2212 right side"),
@@ -178,6 +197,21 @@ class StatePlots {
 
   static Plot::Series dots(const std::string& label, const std::vector<double>& x, const std::vector<double>& y) {
     return {.label = label, .style = Plot::Style::points, .x = x, .y = y, .colour = plot_colour::data};
+  }
+
+  /// Moves the censored samples from the plot's first series to series of their own.
+  static void set_censored_apart(std::span<const Censoring> censoring, Plot& plot) {
+    for (const Censoring side : {Censoring::below, Censoring::above}) {
+      Plot::Series limits{.label = side == Censoring::below ? "below this limit" : "above this limit",
+                          .style = side == Censoring::below ? Plot::Style::below : Plot::Style::above,
+                          .colour = plot_colour::censored};
+      for (int i = 0; i < count(censoring); ++i) {
+        if (censoring[i] != side) continue;
+        limits.x.push_back(plot.series[0].x[i]);
+        limits.y.push_back(std::exchange(plot.series[0].y[i], not_a_number));
+      }
+      if (!limits.x.empty()) plot.series.push_back(std::move(limits));
+    }
   }
 
   static Plot around_zero(Plot plot, const std::vector<double>& x, const std::vector<double>& y) {
@@ -222,7 +256,11 @@ class StatePlots {
 
   /// A simulation or a band that runs away leaves the plot, rather than flatten the data, which come first.
   static void keep_data_legible(Plot& plot) {
-    const auto [lowest, highest] = range_around(plot.series[0].y, 1);
+    std::vector<double> data = plot.series[0].y;
+    for (const Plot::Series& series : plot.series) {
+      if (series.colour == plot_colour::censored) data.insert(data.end(), series.y.begin(), series.y.end());
+    }
+    const auto [lowest, highest] = range_around(std::move(data), 1);
     if (lowest == highest || highest - lowest > 1e290) return;
     for (const Plot::Series& series : plot.series) {
       for (int i = 0; i < count(series.y); ++i) {
@@ -236,6 +274,7 @@ class StatePlots {
   int run_;
   const Equation& equation_;
   RunFit fitted_;
+  bool mixed_;
   std::optional<double> train_end_;
   Plot::Series outliers_{.label = "outliers, left out", .style = Plot::Style::points, .colour = plot_colour::highlight};
 };

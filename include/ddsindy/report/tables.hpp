@@ -9,7 +9,7 @@
 #include <vector>
 
 #include "ddsindy/analysis/kernels.hpp"
-#include "ddsindy/data/dates.hpp"
+#include "ddsindy/report/estimate_text.hpp"
 #include "ddsindy/report/mathml.hpp"
 #include "ddsindy/results/fit.hpp"
 
@@ -33,19 +33,29 @@ inline std::string html_error(std::optional<double> error, int digits) {
 }
 
 /// `words` hold markup and stand on the left; `numbers` are aligned on the right.
-inline std::string html_row(std::initializer_list<std::string_view> words,
-                            std::initializer_list<std::string_view> numbers, std::string_view cell = "td") {
-  std::string text = "<tr>";
+inline std::string html_cells(std::initializer_list<std::string_view> words,
+                              std::initializer_list<std::string_view> numbers, std::string_view cell) {
+  std::string text;
   for (const std::string_view markup : words) text += filled("<@>@</@>", {cell, markup, cell});
   for (const std::string_view markup : numbers) text += filled(R"(<@ class="number">@</@>)", {cell, markup, cell});
-  return text + "</tr>\n";
+  return text;
+}
+
+inline std::string html_row(std::initializer_list<std::string_view> words,
+                            std::initializer_list<std::string_view> numbers) {
+  return "<tr>" + html_cells(words, numbers, "td") + "</tr>\n";
+}
+
+/// `head` holds the cells of the heading.
+inline std::string html_table(std::string_view id, std::string_view head, const std::string& rows) {
+  if (rows.empty()) return {};
+  return filled("<div class=\"table\"><table id=\"@\"><thead><tr>@</tr></thead><tbody>\n@</tbody></table></div>\n",
+                {id, head, rows});
 }
 
 inline std::string html_table(std::string_view id, std::initializer_list<std::string_view> words,
                               std::initializer_list<std::string_view> numbers, const std::string& rows) {
-  if (rows.empty()) return {};
-  return filled("<div class=\"table\"><table id=\"@\"><thead>@</thead><tbody>\n@</tbody></table></div>\n",
-                {id, html_row(words, numbers, "th"), rows});
+  return html_table(id, html_cells(words, numbers, "th"), rows);
 }
 
 inline const EquationFit& equation_fit(const Fit& fit, int equation) {
@@ -69,21 +79,6 @@ inline std::string coefficient_table(const Fit& fit) {
     }
   }
   return html_table("coefficients", {"Equation", "Term"}, {"Coefficient", "Standard error"}, rows);
-}
-
-inline std::string unknown_table(const Fit& fit, const Dataset& data) {
-  std::string rows;
-  for (const Estimate& unknown : fit.unknowns) {
-    const auto add_row = [&](const std::string& label, double value, const std::optional<double>& error) {
-      rows += html_row({xml_text(label)}, {unknown.dated ? minute_text(value, data.calendar) : html_number(value, 6),
-                                           html_error(error, 2)});
-    };
-    if (unknown.runs.empty()) add_row(unknown.name, unknown.value, unknown.standard_error);
-    for (int run = 0; run < std::min(count(unknown.runs), count(fit.model.runs)); ++run)
-      add_row(unknown.name + " in " + fit.model.runs[run].run, unknown.runs[run].value,
-              unknown.runs[run].standard_error);
-  }
-  return html_table("unknowns", {"Unknown"}, {"Value", "Standard error"}, rows);
 }
 
 inline std::string likelihood_table(const Fit& fit) {
@@ -122,9 +117,7 @@ inline std::string covariance_table(const Fit& fit) {
       rows += filled(R"(<td class="number">@</td>)", {j <= i ? html_number(covariance.matrix[i][j], 3) : ""});
     rows += "</tr>\n";
   }
-  return filled(
-      "<div class=\"table\"><table id=\"covariance\"><thead><tr>@</tr></thead><tbody>\n@</tbody></table></div>\n",
-      {head, rows});
+  return html_table("covariance", head, rows);
 }
 
 inline std::string error_table(const Fit& fit) {
@@ -134,10 +127,12 @@ inline std::string error_table(const Fit& fit) {
     if (known.hidden) continue;
     std::string used = std::to_string(known.rows);
     if (known.rows_in_gaps > 0) used += " (" + std::to_string(known.rows_in_gaps) + " left out at gaps)";
-    rows += html_row(
-        {xml_text(fit.model.equations[e].state), "training"},
-        {html_error(known.trajectory.train, 3), html_error(known.mean.train, 3), html_error(known.persistence.train, 3),
-         html_error(known.residual.train, 3), html_error(known.noise, 3) + ", " + to_text(known.noise_model), used});
+    std::string noise = xml_text(noise_model_text(fit.model, fit.model.equations[e].state, known));
+    if (known.noise_model != NoiseKind::combined) noise = html_error(known.noise, 3) + ", " + noise;
+    if (known.censored > 0) noise += "<br>" + censored_text(known.censored);
+    rows += html_row({xml_text(fit.model.equations[e].state), "training"},
+                     {html_error(known.trajectory.train, 3), html_error(known.mean.train, 3),
+                      html_error(known.persistence.train, 3), html_error(known.residual.train, 3), noise, used});
     if (!known.residual.validation && !known.mean.validation) continue;
     rows += html_row({"", "validation"},
                      {html_error(known.trajectory.validation, 3), html_error(known.mean.validation, 3),

@@ -55,6 +55,13 @@ inline void collect_summands(const Expr& e, bool subtracted, std::vector<Summand
   collect_summands(whole.size->args[1], whole.size->op == Op::subtract, summands);
 }
 
+/// The expression with its columns as plain names, for one whose value does not change with time.
+inline Expression as_constants(const Expression& e) {
+  return expression_of(rewrite(tree(e), [](const Expr& node) {
+    return node->op == Op::column ? finish({.op = Op::parameter, .name = node->name}) : node;
+  }));
+}
+
 /// Writes expressions as mathematics, with numbers to six digits and every column's time spelt out.
 class Typesetter {
  public:
@@ -93,7 +100,6 @@ class Typesetter {
     return text;
   }
 
- private:
   /// A letter is italic and takes digits as its subscript. Other names are upright, and so is a column called t.
   [[nodiscard]] std::string name(const std::string& text) const {
     const std::string first = lower_case(text.substr(0, 1));
@@ -104,6 +110,7 @@ class Typesetter {
     return text.size() == 1 ? letter : filled(is_->subscript, {letter, filled(is_->number, {text.substr(1)})});
   }
 
+ private:
   [[nodiscard]] std::string magnitude(double value) const {
     if (value == std::numbers::pi) return std::string(is_->pi);
     if (std::isinf(value)) return std::string(is_->infinity);
