@@ -36,8 +36,9 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* bytes, std::size_t siz
   } catch (const ddsindy::Error&) {
     return 0;
   }
-  const Eigen::VectorXd unknowns = Eigen::VectorXd::Ones(
-      count(statements.unknowns) + (statements.runs.empty() ? 0 : count(statements.runs[0].values)));
+  const Eigen::VectorXd unknowns =
+      Eigen::VectorXd::Ones(count(statements.unknowns) + count(statements.random) +
+                            (statements.runs.empty() ? 0 : count(statements.runs[0].values)));
   std::vector<std::string> smooth;
   smooth.reserve(statements.functions.size());
   for (const UnknownFunction& function : statements.functions) smooth.push_back(function.range.name);
