@@ -422,16 +422,16 @@ DDSINDY_INLINE Linearisation Estimator::linearise() {
 
 DDSINDY_INLINE Linearisation Estimator::linearise_mixed() {
   const Eigen::VectorXd x = variables_.read(current_);
-  std::vector<Nudge> nudges;
+  std::vector<Perturbation> perturbations;
   for (const int j : moving_columns()) {
     if (j >= variables_.size()) break;
     const bool of_noise = j >= variables_.first_noise();
     const double step = step_of(j, 0) * (of_noise ? 10 : second_difference_share / difference_share);
-    nudges.push_back({j, step, of_noise, current_.unsimulated()});
-    variables_.write(x + step * Eigen::VectorXd::Unit(x.size(), j), nudges.back().hypothesis);
+    perturbations.push_back({j, step, of_noise, current_.unsimulated()});
+    variables_.write(x + step * Eigen::VectorXd::Unit(x.size(), j), perturbations.back().hypothesis);
   }
   return linearise_marginal(plan_, evaluator_.laplace.value(), current_.unsimulated(), variables_.size(),
-                            std::move(nudges), modes_, sensitivity_);
+                            std::move(perturbations), modes_, sensitivity_);
 }
 
 DDSINDY_INLINE Linearisation Estimator::linearise_samples() {

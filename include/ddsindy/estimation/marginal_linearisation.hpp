@@ -2,7 +2,7 @@
 
 // The gradient and the curvature of Laplace's approximation, by the numbers θ that the runs share.
 //
-// With g for the joint loss of a run and D for its determinant, the mode η moves by dη = K⁻¹ d(pull), where K is half
+// With g for the joint loss of a run and D for its determinant, the mode η moves by dη = K⁻¹ d(score), where K is half
 // the Hessian of g. So the gradient is ∂g/∂θ + ∂D/∂θ + ∂D/∂η dη/dθ. Each part is a difference of first derivatives. The
 // curvature is Fisher's information of the model that is linear in η around the mode (Lindstrom and Bates, 1990).
 
@@ -20,19 +20,20 @@
 namespace ddsindy::detail {
 
 /// A hypothesis with one variable changed a little.
-struct Nudge {
+struct Perturbation {
   int variable = 0;
   double step = 0;
   bool of_noise = false;
   Hypothesis hypothesis{};
 };
 
-/// The share of a number by which it is nudged: about the root of the precision of a first derivative.
+/// The share of a number by which it is perturbed: about the root of the precision of a first derivative.
 inline constexpr double second_difference_share = 1e-4;
 
 /// `modes` are those of the hypothesis, and get their corrections. `sensitivity` gets how each run's effects move.
 Linearisation linearise_marginal(const ShootingPlan& plan, Laplace& laplace, Hypothesis hypothesis, int variables,
-                                 std::vector<Nudge> nudges, std::vector<RunPosterior>& modes, Sensitivity& sensitivity);
+                                 std::vector<Perturbation> perturbations, std::vector<RunPosterior>& modes,
+                                 Sensitivity& sensitivity);
 
 #ifdef DDSINDY_DEFINE_ESTIMATION
 
@@ -63,7 +64,7 @@ class RunDerivatives {
  public:
   RunDerivatives(const RunPosterior& mode, int variables)
       : rows(Eigen::MatrixXd::Zero(2 * mode.rows.predictions.size(), variables + mode.effects.size())),
-        pulls(Eigen::MatrixXd::Zero(mode.effects.size(), rows.cols())),
+        scores(Eigen::MatrixXd::Zero(mode.effects.size(), rows.cols())),
         gradient(Eigen::RowVectorXd::Zero(rows.cols())),
         mode_(mode),
         base_(marginal_innovations(mode, mode.rows.innovations)) {}
@@ -79,16 +80,16 @@ class RunDerivatives {
     // samples fix one effect far better than another.
     const Eigen::VectorXd change = after.residuals - before.residuals;
     const Eigen::MatrixXd& slopes = mode_.rows.residual_slopes;
-    pulls.col(column) =
-        (moved.pull - mode_.pull - (moved.rows.residual_slopes - slopes).transpose().lazyProduct(change)) / step;
-    if (effect >= 0) pulls.col(column) -= slopes.transpose().lazyProduct(change / step + slopes.col(effect));
+    scores.col(column) =
+        (moved.score - mode_.score - (moved.rows.residual_slopes - slopes).transpose().lazyProduct(change)) / step;
+    if (effect >= 0) scores.col(column) -= slopes.transpose().lazyProduct(change / step + slopes.col(effect));
     const double joint = 2 * before.residuals.dot(change) + (after.normalisers - before.normalisers).sum() +
                          2 * mode_.prior_residuals.dot(moved.prior_residuals - mode_.prior_residuals);
-    gradient[column] = (joint + moved.volume - mode_.volume) / step;
+    gradient[column] = (joint + moved.determinant_term - mode_.determinant_term) / step;
   }
 
   Eigen::MatrixXd rows;  ///< Of the marginal innovations: their residuals, and then their normalisers.
-  Eigen::MatrixXd pulls;
+  Eigen::MatrixXd scores;
   Eigen::RowVectorXd gradient;
 
  private:
@@ -97,7 +98,7 @@ class RunDerivatives {
 };
 
 DDSINDY_INLINE Linearisation linearise_marginal(const ShootingPlan& plan, Laplace& laplace, Hypothesis hypothesis,
-                                                int variables, std::vector<Nudge> nudges,
+                                                int variables, std::vector<Perturbation> perturbations,
                                                 std::vector<RunPosterior>& modes, Sensitivity& sensitivity) {
   const int runs = count(modes);
   const int effects = count(laplace.scales());
@@ -113,19 +114,19 @@ DDSINDY_INLINE Linearisation linearise_marginal(const ShootingPlan& plan, Laplac
     RunDerivatives own(mode, variables);
     RunPosterior moved;
     // A column stays 0 if its simulation fails, which holds the number still in this run.
-    for (Nudge& nudge : nudges) {
+    for (Perturbation& perturbation : perturbations) {
       moved = mode;
-      if (laplace.evaluate(nudge.hypothesis, run, moved, !nudge.of_noise))
-        own.set(nudge.variable, moved, nudge.step, -1);
+      if (laplace.evaluate(perturbation.hypothesis, run, moved, !perturbation.of_noise))
+        own.set(perturbation.variable, moved, perturbation.step, -1);
     }
     for (int p = 0; p < effects; ++p) {
       const double step = second_difference_share * laplace.scales()[p];
       moved.effects = mode.effects + step * Eigen::VectorXd::Unit(effects, p);
       if (laplace.evaluate(hypothesis, run, moved)) own.set(variables + p, moved, step, p);
     }
-    const auto hessian = own.pulls.rightCols(effects);
+    const auto hessian = own.scores.rightCols(effects);
     mode.correction = -(hessian + hessian.transpose()) / 2 - mode.curvature;
-    const Eigen::MatrixXd following = laplace.solve(mode, own.pulls.leftCols(variables));
+    const Eigen::MatrixXd following = laplace.solve(mode, own.scores.leftCols(variables));
     rows.middleRows(first[run], own.rows.rows()) =
         own.rows.leftCols(variables) + own.rows.rightCols(effects).lazyProduct(following);
     gradients.row(run) = own.gradient.head(variables) + own.gradient.tail(effects).lazyProduct(following);

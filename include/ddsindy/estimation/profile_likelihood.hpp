@@ -44,6 +44,8 @@ class Profiler {
  private:
   /// In the root of the rise: three steps to the usual threshold draw a curve.
   static constexpr double stride = 0.7;
+  /// Within this of the critical root, a step goes all the way, so that no tiny one is left.
+  static constexpr double last_stride = 1.5 * stride;
   /// A gain of this much is another optimum, or a fit that had not converged. It is a third of a standard error.
   static constexpr double notable_gain = 0.1;
 
@@ -196,7 +198,7 @@ DDSINDY_INLINE void Profiler::follow(const Axis& axis, Point inner, Side& side) 
       side.end = bound;
       return;
     }
-    const double goal = inner.root() + 1.5 * stride > axis.critical ? axis.critical : inner.root() + stride;
+    const double goal = inner.root() + last_stride > axis.critical ? axis.critical : inner.root() + stride;
     double place = inner.place + side.sign * (axis.whole ? std::ceil(step) : step);
     bool last = false;
     if (outer) {
@@ -238,7 +240,7 @@ DDSINDY_INLINE void Profiler::follow(const Axis& axis, Point inner, Side& side) 
     }
     drift = approximation_.step_between(inner.fit, next.fit) / advance;
     const double gained = std::max(next.root() - inner.root(), 0.0);
-    const double wanted = next.root() + 1.5 * stride > axis.critical ? axis.critical + close / 2 - next.root() : stride;
+    const double wanted = next.root() + last_stride > axis.critical ? axis.critical + close / 2 - next.root() : stride;
     step = std::abs(advance) * std::min(growth, wanted / gained);
     repeats = std::max(repeats, 0) + 1;
     if (last) outer.reset();

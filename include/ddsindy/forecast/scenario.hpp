@@ -27,10 +27,8 @@ inline Model with_past_values(Model model, const std::map<std::string, double>& 
 inline void change_after(double time, const Statements& after, Statements& statements) {
   const Expr earlier = make(Op::step, {binary(Op::subtract, number(time), make(Op::time))});
   const Expr later = binary(Op::subtract, number(1), earlier);
-
   const auto joined = [&](const Expr& first, const Expr& second) {
     if (!first || same(first, second)) return first;
-
     return binary(Op::add, times(first, earlier), times(second, later));
   };
   for (int e = 0; e < count(statements.equations); ++e) {

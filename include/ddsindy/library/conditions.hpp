@@ -74,18 +74,16 @@ DDSINDY_INLINE Expr at_time(const Expr& e, const Statements& statements, const R
 DDSINDY_INLINE bool only_enters_samples(const Statements& statements, const std::string& input, const Run& run) {
   const Signal* signal = run.find(input);
   if (signal == nullptr || signal->size() == 0 || statements.equation_of(input) >= 0) return false;
-  const auto reads = [](const Expr& e, const std::string& name) {
-    return any_node(e, [&](const Expr& node) { return node->op == Op::column && node->name == name; });
-  };
+  const auto reads = [](const Expr& e, const std::string& name) { return uses_present(e, name) || uses_past(e, name); };
   const std::vector<Expr> sides = statements.sides();
   const Expr events = sum_of(statements.event_parts());
   bool measured = false;
   for (int e = 0; e < count(sides); ++e) {
     if (!reads(sides[e], input)) continue;
     const Statement& equation = statements.equations[e];
-    const auto remembers = [&](const Expr& node) { return is_memory(node) && reads(node, input); };
-    if (equation.kind != EquationKind::renewal || any_node(sides[e], remembers) ||
-        reads(sum_of(sides), equation.state) || reads(events, equation.state))
+
+    if (equation.kind != EquationKind::renewal || uses_past(sides[e], input) || reads(sum_of(sides), equation.state) ||
+        reads(events, equation.state))
       return false;
     const Signal* samples = run.find(equation.state);
     if (samples == nullptr || samples->size() == 0) continue;

@@ -34,10 +34,10 @@ struct RunPosterior {
   // The prior, as rows. See PriorRow.
   Eigen::VectorXd prior_residuals{};
   Eigen::VectorXd prior_slopes{};
-  Eigen::VectorXd pull{};       ///< Minus half the gradient of `joint`.
+  Eigen::VectorXd score{};      ///< Minus half the gradient of `joint`.
   Eigen::MatrixXd curvature{};  ///< H.
   double joint = infinity;      ///< The first two terms.
-  double volume = 0;            ///< The last.
+  double determinant_term = 0;  ///< The last.
   /// What half the Hessian of `joint` has beyond H, as far as that is known. It only speeds up the search for the mode.
   Eigen::MatrixXd correction{};
 };
@@ -65,11 +65,11 @@ class Laplace {
   [[nodiscard]] const Eigen::VectorXd& scales() const { return scales_; }
   /// Whether the effect rests on an end of its range.
   [[nodiscard]] bool is_held(const RunPosterior& at, int p) const {
-    return (at.effects[p] <= bounds_.lower[p] && at.pull[p] <= 0) ||
-           (at.effects[p] >= bounds_.upper[p] && at.pull[p] >= 0);
+    return (at.effects[p] <= bounds_.lower[p] && at.score[p] <= 0) ||
+           (at.effects[p] >= bounds_.upper[p] && at.score[p] >= 0);
   }
-  /// Solves curvature step = pull, for the effects that are not held. With the correction, if that leaves it positive.
-  [[nodiscard]] Eigen::MatrixXd solve(const RunPosterior& at, Eigen::MatrixXd pull) const;
+  /// Solves curvature step = score, for the effects that are not held. With the correction, if that leaves it positive.
+  [[nodiscard]] Eigen::MatrixXd solve(const RunPosterior& at, Eigen::MatrixXd score) const;
 
  private:
   bool find_mode(Hypothesis& hypothesis, int run, RunPosterior& at);
@@ -77,8 +77,8 @@ class Laplace {
     for (int p = 0; p < count(effects); ++p)
       hypothesis.unknowns[plan_.problem->slot(plan_.problem->per_run[p], run)] = effects[p];
   }
-  /// The lowest valley along one effect but that of the mode, if there is any.
-  std::optional<double> other_valley(Hypothesis& hypothesis, int run, const RunPosterior& at, int p);
+  /// The lowest local minimum along one effect but that of the mode, if there is any.
+  std::optional<double> other_minimum(Hypothesis& hypothesis, int run, const RunPosterior& at, int p);
 
   const ShootingPlan& plan_;
   RunLikelihood runs_;
@@ -130,22 +130,22 @@ DDSINDY_INLINE bool Laplace::evaluate(Hypothesis& hypothesis, int run, RunPoster
   const Eigen::VectorXd steps = share * scales_;
   if (!(simulated ? runs_.linearise(hypothesis, run, steps, rows) : runs_.change_noise(hypothesis, run, steps, rows)))
     return false;
-  at.pull = at.prior_slopes.cwiseProduct(at.prior_residuals);
+  at.score = at.prior_slopes.cwiseProduct(at.prior_residuals);
   at.curvature = at.prior_slopes.cwiseAbs2().asDiagonal();
   for (int i = 0; i < count(rows.innovations.residuals); ++i) {
     const auto slopes = rows.residual_slopes.row(i);
     const auto normalisers = rows.normaliser_slopes.row(i);
-    at.pull += (rows.innovations.residuals[i] * slopes + normalisers).transpose();
+    at.score += (rows.innovations.residuals[i] * slopes + normalisers).transpose();
     at.curvature += square(rows.innovations.weights[i]) * slopes.transpose().lazyProduct(slopes) +
                     normalisers.transpose().lazyProduct(normalisers);
   }
-  at.volume = log_determinant(at.curvature) - 2 * at.prior_slopes.array().log().sum();
-  if (!std::isfinite(at.volume + at.prior_residuals.squaredNorm())) return false;
+  at.determinant_term = log_determinant(at.curvature) - 2 * at.prior_slopes.array().log().sum();
+  if (!std::isfinite(at.determinant_term + at.prior_residuals.squaredNorm())) return false;
   at.joint = rows.innovations.loss() + at.prior_residuals.squaredNorm();
   return true;
 }
 
-DDSINDY_INLINE Eigen::MatrixXd Laplace::solve(const RunPosterior& at, Eigen::MatrixXd pull) const {
+DDSINDY_INLINE Eigen::MatrixXd Laplace::solve(const RunPosterior& at, Eigen::MatrixXd score) const {
   constexpr double least_share = 0.1;  // Of H. A flatter Hessian would throw the step far off.
   Eigen::MatrixXd curvature = at.curvature;
   if (at.correction.size() > 0 && std::isfinite(log_determinant((1 - least_share) * curvature + at.correction)))
@@ -155,10 +155,10 @@ DDSINDY_INLINE Eigen::MatrixXd Laplace::solve(const RunPosterior& at, Eigen::Mat
     curvature.row(p).setZero();
     curvature.col(p).setZero();
     curvature(p, p) = 1;
-    pull.row(p).setZero();
+    score.row(p).setZero();
   }
-  for (auto column : pull.colwise()) column = cholesky_solve(curvature, column);
-  return pull;
+  for (auto column : score.colwise()) column = cholesky_solve(curvature, column);
+  return score;
 }
 
 DDSINDY_INLINE bool Laplace::find_mode(Hypothesis& hypothesis, int run, RunPosterior& at) {
@@ -175,8 +175,8 @@ DDSINDY_INLINE bool Laplace::find_mode(Hypothesis& hypothesis, int run, RunPoste
   RunPosterior next;
   double last_gain = infinity;
   for (int iteration = 0; iteration < full_iterations; ++iteration) {
-    Eigen::VectorXd step = solve(at, at.pull);
-    const double gain = step.dot(at.pull);
+    Eigen::VectorXd step = solve(at, at.score);
+    const double gain = step.dot(at.score);
     if (!(gain > negligible_gain) || (gain < safe_gain && gain >= last_gain)) break;
     last_gain = gain;
     step /= std::max(1.0, step.cwiseQuotient(scales_).lpNorm<Eigen::Infinity>() / longest_step);
@@ -190,7 +190,7 @@ DDSINDY_INLINE bool Laplace::find_mode(Hypothesis& hypothesis, int run, RunPoste
     step = next.effects - at.effects;
     next.correction = at.correction.size() > 0 && gain < 1 ? at.correction : Eigen::MatrixXd(0 * at.curvature);
     const Eigen::VectorXd miss =
-        at.pull - next.pull - ((at.curvature + next.curvature) / 2 + next.correction).lazyProduct(step);
+        at.score - next.score - ((at.curvature + next.curvature) / 2 + next.correction).lazyProduct(step);
     const Eigen::VectorXd dual = next.curvature.lazyProduct(step) / step.dot(next.curvature.lazyProduct(step));
     if (gain < 1 && dual.allFinite())
       next.correction += miss * dual.transpose() + dual * (miss - miss.dot(step) * dual).transpose();
@@ -200,13 +200,16 @@ DDSINDY_INLINE bool Laplace::find_mode(Hypothesis& hypothesis, int run, RunPoste
   return true;
 }
 
-DDSINDY_INLINE std::optional<double> Laplace::other_valley(Hypothesis& hypothesis, int run, const RunPosterior& at,
-                                                           int p) {
-  constexpr double reach = 3.5;    // In deviations of the prior.
-  constexpr double narrow = 0.25;  // Of that deviation. A wider mode leaves no room for a second.
-  constexpr int points = 36;
+DDSINDY_INLINE std::optional<double> Laplace::other_minimum(Hypothesis& hypothesis, int run, const RunPosterior& at,
+                                                            int p) {
+  constexpr double reach = 3.5;          // In deviations of the prior.
+  constexpr double narrow = 0.25;        // Of that deviation. A wider mode leaves no room for a second.
+  constexpr int points = 36;             // A fifth of that deviation apart.
+  constexpr int samples_per_effect = 2;  // So few cannot tell modes apart.
   const double spread = 1 / at.prior_slopes[p];
-  if (at.curvature(p, p) * square(narrow * spread) < 1 || count(at.rows.predictions) <= 2 * count(scales_)) return {};
+  if (at.curvature(p, p) * square(narrow * spread) < 1 ||
+      count(at.rows.predictions) <= samples_per_effect * count(scales_))
+    return {};
   const double centre = at.effects[p] + at.prior_residuals[p] * spread;
   const Eigen::VectorXd places = Eigen::VectorXd::LinSpaced(points, std::max(centre - reach * spread, bounds_.lower[p]),
                                                             std::min(centre + reach * spread, bounds_.upper[p]));
@@ -235,11 +238,12 @@ DDSINDY_INLINE bool Laplace::find_better_modes(Hypothesis& hypothesis, std::vect
   plan_.problem->workers.for_each(count(modes), [&](int run) {
     RunPosterior& at = modes[run];
     for (int p = 0; p < count(scales_); ++p) {
-      const std::optional<double> place = other_valley(hypothesis, run, at, p);
+      const std::optional<double> place = other_minimum(hypothesis, run, at, p);
       if (!place) continue;
       RunPosterior other{.effects = at.effects};
       other.effects[p] = *place;
-      if (!find_mode(hypothesis, run, other) || !(other.joint + other.volume < at.joint + at.volume - notable_gain))
+      if (!find_mode(hypothesis, run, other) ||
+          !(other.joint + other.determinant_term < at.joint + at.determinant_term - notable_gain))
         continue;
       at = std::move(other);
       moved = true;
@@ -263,7 +267,7 @@ DDSINDY_INLINE Evaluation Laplace::operator()(Hypothesis& hypothesis, std::vecto
       return;
     }
     const Innovations& own = at.rows.innovations;
-    const double shared = (at.prior_residuals.squaredNorm() + at.volume) / count(own.residuals);
+    const double shared = (at.prior_residuals.squaredNorm() + at.determinant_term) / count(own.residuals);
     runs_.for_each_sample(run, [&](int o, int i, int row) {
       result.predictions[o][i] = at.rows.predictions[row];
       result.innovations[o].set(i, {own.residuals[row], own.normalisers[row] + shared, own.weights[row]});

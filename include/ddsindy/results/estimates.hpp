@@ -19,6 +19,8 @@ namespace ddsindy::detail {
 
 /// An error so many times a coefficient, or an unknown's range, is no number to print.
 inline constexpr double hopeless_error = 100;
+/// With an error of this share of its range, the data add little to what the range says of an unknown.
+inline constexpr double uninformative_error = 0.5;
 
 class EstimateBuilder {
  public:
@@ -44,7 +46,8 @@ class EstimateBuilder {
           approximation_.interval(quantity).value_or(Interval{range.lower, range.upper, false, true, true});
     }
     const bool profiled = take_profile(estimate);
-    if (moves && !profiled && estimate.standard_error.value_or(infinity) > 0.5 * (range.upper - range.lower))
+    if (moves && !profiled &&
+        estimate.standard_error.value_or(infinity) > uninformative_error * (range.upper - range.lower))
       vague_.push_back(name);
     if (!profiled) warn_of_bound(range, name, estimate.value, fit_.warnings);
     fit_.unknowns.push_back(std::move(estimate));
@@ -66,7 +69,7 @@ class EstimateBuilder {
       const std::string name = saved_run_name(problem_.data.runs[run].name, run);
       if (own.value <= range.lower || own.value >= range.upper) {
         on_bound.push_back(name);
-      } else if (own.standard_error.value_or(infinity) > 0.5 * width) {
+      } else if (own.standard_error.value_or(infinity) > uninformative_error * width) {
         open.push_back(name);
       }
       if (own.standard_error > hopeless_error * width) own.standard_error.reset();

@@ -81,11 +81,11 @@ DDSINDY_INLINE BoundModel::BoundModel(const Model& model, const Dataset& data, s
   if (own_run < 0 && !data.runs.empty() && !model.random.empty())
     warnings.push_back("the model has no values for the run '" + run.name +
                        "', so its random effects are 0, as in a typical run");
-  statements = statements_of(own_run < 0 ? at_run_values(model, typical_run(model).value()) : for_run(model, own_run));
+  RunValues values = own_run < 0 ? typical_run(model).value() : RunValues();
+  statements = statements_of(own_run < 0 ? at_run_values(model, values) : for_run(model, own_run));
+  if (own_run >= 0 && !model.runs.empty()) values = model.runs[own_run];
   // A start keeps its fitted numbers apart, so that their uncertainty can be found again.
   for (const auto& [name, start] : model.start_by_run) {
-    const RunValues values =
-        own_run < 0 ? typical_run(model).value() : (model.runs.empty() ? RunValues() : model.runs[own_run]);
     statements.start[name] = rewrite(tree(start), [&](const Expr& node) {
       if (node->op != Op::parameter) return node;
       return number(values.values.contains(node->name) ? values.values.at(node->name) : 0);

@@ -196,7 +196,7 @@ class Simulator {
   int outer_switches_ = 0;  ///< The first of those of the outer tape.
   /// Those that the limit of steps leaves out: they led up to a steady state, or followed a proportional state as it
   /// halved. A fast rate takes hundreds of those to bring it down to its floor, and none after that.
-  int spare_steps_ = 0;
+  int uncounted_steps_ = 0;
   bool differentiable_;
   bool steep_ = false;  ///< Whether a function was steep in the last attempt.
   bool iterated_ = false;
@@ -244,7 +244,7 @@ DDSINDY_INLINE Outcome Simulator::start(const Eigen::VectorXd& parameters, doubl
   solution_.arcs.clear();
   solution_.dosed.clear();
   solution_.pauses.clear();
-  spare_steps_ = 0;
+  uncounted_steps_ = 0;
   limit_ = {};
   negligible_ = 1e-3 * settings_.tolerance;
   if (iterated_) {
@@ -309,17 +309,17 @@ DDSINDY_INLINE Outcome Simulator::advance(double until, Tangent* tangent, Functi
     const double stop = std::min(settling ? infinity : last, dosing_.next_tick(solution_.clock));
     if (stop <= solution_.edges.back()) break;
     if (const Outcome outcome = march(stop, tangent); outcome != Outcome::finished) return outcome;
-    settling ? static_cast<void>(++spare_steps_) : stepped();
+    settling ? static_cast<void>(++uncounted_steps_) : stepped();
   }
   return Outcome::finished;
 }
 
 DDSINDY_INLINE bool Simulator::within_limits() {
   const WorkLimit::Effort effort{.tick = solution_.edges.back(),
-                                 .steps = static_cast<double>(solution_.steps() + forgotten_ - spare_steps_),
+                                 .steps = static_cast<double>(solution_.steps() + forgotten_ - uncounted_steps_),
                                  .work = work(),
                                  .evaluations = step_.evaluations() - evaluations_before_};
-  return spare_steps_ < limits::simulation_steps && limit_.allows(effort, end_, settings_);
+  return uncounted_steps_ < limits::simulation_steps && limit_.allows(effort, end_, settings_);
 }
 
 DDSINDY_INLINE Outcome Simulator::iterate(double until, Tangent* tangent, FunctionRef<void()> stepped) {
@@ -659,7 +659,7 @@ DDSINDY_INLINE bool Simulator::accept(double width) {
     slopes_[s] = system_->differential(s) ? step_.last_side(s) : 0;
     if (settings_.has_outgrown(s, states_[s])) return false;
   }
-  if (halved && !dosing_.is_settling()) ++spare_steps_;
+  if (halved && !dosing_.is_settling()) ++uncounted_steps_;
   return true;
 }
 
