@@ -79,7 +79,7 @@ def main() -> None:
                 random = np.random.default_rng(0)
                 samples = {state: with_noise(values[::PARTS], level, random) for state, values in columns.items()}
                 result, seconds = fit(arguments.command, [write_csv(Path(folder, "data.csv"), times[::PARTS], samples)])
-                right = result is not None
+                right = result is not None and not result["functions"]
                 for equation in result["equations"] if result else []:
                     terms = sides[equation["state"]]
                     truth = probe.evaluate(" + ".join(terms), at)

@@ -1,6 +1,5 @@
 #include "ddsindy/problem/unknowns.hpp"
 #include "ddsindy/regression/shortlist.hpp"
-#include "ddsindy/selection/elimination.hpp"
 #include "ddsindy/selection/stepwise_search.hpp"
 #include "estimation/bench.hpp"
 
@@ -39,18 +38,6 @@ TEST_CASE("Among amounts, a flow is cheaper than two terms, and a loss without a
   // The gain is the one loss at odds of a half, and no longer one of ten candidates.
   CHECK(plain - price(y, -1, 1) == Approx(2 * std::log(10.0 / 2)).margin(0.15));
   CHECK(price(y, 1, -1) - plain == Approx(2 * std::log(2)));
-}
-
-TEST_CASE("Elimination reaches the true terms from a model that has none of them") {
-  const Bench bench(known::logistic_data(0.005), "x' ~ poly(4, x)");
-  const Horizons horizons(bench.problem, bench.reach);
-  const Hypothesis wrong = Estimator(horizons[0], bench.guess({0, 4}, {0.2, -0.01})).fit(full_iterations);
-  const Elimination elimination(horizons[0], wrong, 0, {0, 1, 2, 3});
-  const SimulationScore score(horizons[0], elimination.wide(), horizons[0].likelihood.floors);
-  const std::vector<Guesses> rivals = elimination.rivals_of(wrong, score);
-  REQUIRE(!rivals.empty());
-  REQUIRE(rivals[0][0].equations[0].support == Support{1, 2});
-  CHECK(rivals[0][0].equations[0].coefficients[1] == Approx(-0.4).epsilon(0.02));
 }
 
 TEST_CASE("Correlated residuals count as fewer samples") {

@@ -3,7 +3,6 @@
 #define DDSINDY_DEFINE_SELECTION
 
 #include "ddsindy/selection/bootstrap.hpp"
-#include "ddsindy/selection/elimination.hpp"
 #include "ddsindy/selection/final_fit.hpp"
 #include "ddsindy/selection/leaderboard.hpp"
 #include "ddsindy/selection/model_space.hpp"

@@ -53,8 +53,11 @@ DDSINDY_INLINE std::string formula_text(const Problem& problem, const Hypothesis
       });
       terms.push_back(binding(named) == Binding::sum ? '(' + expression_text(named) + ')' : expression_text(named));
     }
-    text += name_text(problem.columns[s]) + (problem.differential(s) ? "'" : "") +
-            (terms.empty() ? " = 0" : " ~ " + join(terms, " + ")) + '\n';
+    const Statement& equation = problem.statements.equations[s];
+    if (equation.as_written) continue;
+    text += (equation.position >= 0 ? name_text(problem.columns[equation.position]) + '\''
+                                    : name_text(problem.columns[s])) +
+            (problem.differential(s) ? "'" : "") + (terms.empty() ? " = 0" : " ~ " + join(terms, " + ")) + '\n';
   }
   for (const auto& [u, name] : names) {
     const Unknown& unknown = problem.unknowns()[u];

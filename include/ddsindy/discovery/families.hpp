@@ -9,7 +9,8 @@
 
 namespace ddsindy {
 
-/// A kind of memory that `discover` tries beside the present-time polynomials.
+/// A set of parts for `discover`: the kernels and the functions of one column in a formula. Each combines with those of
+/// all other families, and with the polynomials. A term that does not come apart so is tried as it stands.
 ///
 /// `formula` is candidates in the equation language, then the ranges of their unknowns, separated by `;`.
 /// These words in it are filled in from the data:
@@ -22,7 +23,7 @@ namespace ddsindy {
 struct Family {
   std::string name{};
   std::string formula{};
-  bool guided = false;  ///< It is tried only at the columns, delays and periods that a scan points to.
+  bool guided = false;  ///< Has no effect: every family is searched in the same way.
 };
 
 namespace detail {
@@ -48,63 +49,56 @@ DDSINDY_INLINE std::string replaced(std::string text, std::string_view word, std
 }  // namespace detail
 
 DDSINDY_INLINE std::vector<Family> default_families() {
-  struct Part {
+  struct Text {
     std::string_view name;
     std::string_view formula;
     std::string_view ranges;
   };
-  // MEMORY( opens the weighted average of what follows it.
-  static constexpr std::array<Part, 4> kernels{{
-      {"lag", "lag[tau](", "tau in [$step/2, $delay]"},
-      {"gamma", "int[-$delay, 0](gamma(shape, mean)*", "shape in [0.7, 150]; mean in [$step/2, $delay]"},
-      {"window", "int[-oldest, -youngest](", "youngest in [0, $delay]; oldest in [0, $delay]"},
-      {"lognormal", "int[-$delay, 0](lognormal(median, spread)*", "median in [$step/2, $delay]; spread in [0.05, 1.5]"},
+  // MEMORY( opens the weighted sum of what follows it.
+  static constexpr std::array<Text, 7> kernels{{
+      {"lag", "lag[tau](", "; tau in [$step/2, $delay]"},
+      {"gamma", "int[-$delay, 0](gamma(shape, mean)*", "; shape in [0.7, 150]; mean in [$step/2, $delay]"},
+      {"window", "int[-oldest, -youngest](", "; youngest in [0, $delay]; oldest in [0, $delay]"},
+      {"lognormal", "int[-$delay, 0](lognormal(median, spread)*",
+       "; median in [$step/2, $delay]; spread in [0.05, 1.5]"},
+      {"gap", "int[-$delay, -gap](((-sigma - gap)/scale)^power*exp((sigma + gap)/scale)*",
+       "; gap in [0, $delay]; scale in [$step/4, $delay/2]; power in [0.3, 9]"},
+      {"decay", "int[-oldest, -youngest](exp((sigma + youngest)/scale)*",
+       "; youngest in [0, $delay]; oldest in [0, $delay]; scale in [$step/2, 5*$delay]"},
+      {"ramp", "int[-oldest, -youngest]({-sigma - youngest, sigma + oldest}*",
+       "; youngest in [0, $delay]; oldest in [0, $delay]"},
   }};
-  static constexpr std::array<Part, 5> forms{{
-      {"polynomial", "MEMORY(SLOPES*poly(2, $all)) + {$states}*MEMORY(SLOPES*{$all})", ""},
-      {"ricker", "{1, $states}*MEMORY($z*exp(-a*$z))", "; a in [0.05/$size, 20/$size]"},
-      {"saturating", "{1, $states}*MEMORY($z/(K + $z))", "; K in [$size/30, 10*$size]"},
-      {"hill", "{1, $states}*MEMORY({1, $z, ($z/K)^h}/(1 + ($z/K)^h))", "; K in [$size/10, 5*$size]; h in [1, 16]"},
-      {"hill-of-average", "{1, $states}/(1 + (MEMORY($z)WIDTH/K)^h)", "; K in [$size/10, 5*$size]; h in [1, 16]"},
+  static constexpr std::array<Text, 13> forms{{
+      {"polynomial", "MEMORY(poly(2, $all))", ""},
+      {"ricker", "MEMORY($z*exp(-a*$z))", "; a in [0.05/$size, 20/$size]"},
+      {"saturating", "MEMORY($z/(K + $z))", "; K in [$size/30, 10*$size]"},
+      {"hill", "MEMORY({1, $z, ($z/K)^h}/(1 + ($z/K)^h))", "; K in [$size/10, 5*$size]; h in [1, 16]"},
+      {"hill-of-average", "1/(1 + (MEMORY($z)/K)^h)", "; K in [$size/10, 5*$size]; h in [1, 16]"},
+      {"cubic", "MEMORY(poly(3, $level))", ""},
+      {"exponential", "MEMORY(exp(a*$level))", "; a in [-6/$spread, 6/$spread]"},
+      {"sine", "MEMORY({sin(w*$level), cos(w*$level)})", "; w in [0.3/$spread, 15/$spread]"},
+      {"tanh", "MEMORY(tanh(k*$level))", "; k in [0.2/$spread, 40/$spread]"},
+      {"sigmoid", "MEMORY({tanh(k*($z - c)), 1/(1 + exp(2*k*($z - c))), 1/(1 + exp(2*k*(c - $z)))})",
+       "; k in [0.2/$spread, 20/$spread]; c in [$least - 2*$spread, $most + 2*$spread]"},
+      {"logarithm", "MEMORY(log($z))", ""},
+      {"power", "MEMORY($z^p)", "; p in [-2, 3]"},
+      {"abs", "MEMORY(abs($z))", ""},
   }};
   std::vector<Family> families;
-  for (const Part& form : forms) {
-    for (const Part& kernel : kernels) {
-      if (kernel.name == "lag" && form.name == "hill-of-average") continue;
-      const bool window = kernel.name == "window";
-      std::string formula = detail::replaced(std::string(form.formula), "MEMORY(", kernel.formula);
-      formula = detail::replaced(formula, "SLOPES*", window ? "poly(2, sigma)*" : "");
-      formula = detail::replaced(formula, "WIDTH", window ? "/(oldest - youngest)" : "");
-      families.push_back({std::string(kernel.name).append("/").append(form.name),
-                          formula.append("; ").append(kernel.ranges).append(form.ranges)});
-    }
-  }
-  // These have a scale or a shift of their own, on top of the kernel's unknowns: too many for a blind search.
-  static constexpr std::array<Part, 7> further_forms{{
-      {"cubic", "MEMORY(poly(3, $level))", ""},
-      {"exponential", "{1, $all}*MEMORY(exp(a*$level))", "; a in [-6/$spread, 6/$spread]"},
-      {"sine", "{1, $all}*MEMORY({sin(w*$level), cos(w*$level)})", "; w in [0.3/$spread, 15/$spread]"},
-      {"tanh", "{1, $all}*MEMORY(tanh(k*$level))", "; k in [0.2/$spread, 40/$spread]"},
-      {"sigmoid", "{1, $all}*MEMORY({tanh(k*($z - c)), 1/(1 + exp(2*k*($z - c))), 1/(1 + exp(2*k*(c - $z)))})",
-       "; k in [0.2/$spread, 20/$spread]; c in [$least - $spread, $most + $spread]"},
-      {"logarithm", "{1, $all}*MEMORY(log($z))", ""},
-      {"power", "{1, $all}*MEMORY($z^p)", "; p in [-2, 3]"},
-  }};
-  const auto add_guided = [&](const Part& kernel, const Part& form, std::string_view beside) {
-    std::string formula = detail::replaced(std::string(form.formula).append(beside), "MEMORY(", kernel.formula);
-    if (!kernel.ranges.empty()) formula.append("; ").append(kernel.ranges);
-    families.push_back({std::string(kernel.name).append("/").append(form.name), formula.append(form.ranges), true});
+  const auto add = [&](const Text& kernel, const Text& form) {
+    std::string formula = detail::replaced(std::string(form.formula), "MEMORY(", kernel.formula);
+
+    families.push_back(
+        {std::string(kernel.name).append("/").append(form.name), formula.append(kernel.ranges).append(form.ranges)});
   };
-  static constexpr Part present{"present", "(", ""};
-  for (const Part& form : further_forms) {
-    for (const Part& kernel : {kernels[0], kernels[1]}) add_guided(kernel, form, " + MEMORY($level)");
-    if (form.name != "cubic") add_guided(present, form, "");
+  for (const Text& form : forms) {
+    for (const Text& kernel : kernels) add(kernel, form);
+    if (form.name != "polynomial" && form.name != "cubic" && form.name != "hill-of-average")
+      add({"present", "(", ""}, form);
   }
-  for (const Part& form : {forms[1], forms[2], forms[3]}) add_guided(present, form, "");
   // Angles in radians have no scale to find.
-  families.push_back({"present/angles", "{1, sin({$all}), cos({$all})}*{sin({$all}), cos({$all})}", true});
-  families.push_back(
-      {"forcing/periodic", "{1, $all}*{sin(2*pi*t/period), cos(2*pi*t/period)}; period in [3*$step, $span/2]", true});
+  families.push_back({"present/angles", "sin($z) + cos($z)"});
+  families.push_back({"forcing/periodic", "sin(2*pi*t/period) + cos(2*pi*t/period); period in [3*$step, $span/2]"});
   return families;
 }
 

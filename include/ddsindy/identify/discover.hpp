@@ -11,7 +11,8 @@
 
 namespace ddsindy {
 
-/// Finds the equations with no formula, by fitting built-in families of memory and ranking their simulations.
+/// Finds the equations with no formula, by small edits of equations built from the families' parts, and ranks them by
+/// their likelihood.
 ///
 /// With inputs it also tries each state as a plain response to their past, and returns the form that simulates better.
 Fit discover(const Dataset& data, const DiscoverOptions& options);

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <chrono>
 #include <cmath>
+#include <cstdint>
+#include <memory>
 #include <optional>
 #include <string>
 #include <tuple>
@@ -10,17 +12,17 @@
 #include <vector>
 
 #include "ddsindy/analysis/kernels.hpp"
-#include "ddsindy/core/function_ref.hpp"
-#include "ddsindy/discovery/other_forms.hpp"
+#include "ddsindy/discovery/discover_options.hpp"
+#include "ddsindy/discovery/grammar_space.hpp"
 #include "ddsindy/discovery/series_scales.hpp"
 #include "ddsindy/equations/parse.hpp"
-#include "ddsindy/identify/equation_kinds.hpp"
 #include "ddsindy/identify/formula_fit.hpp"
+#include "ddsindy/library/columns.hpp"
 
 namespace ddsindy::detail {
 
-/// All of `discover`: chooses the bound on the memory, searches the families, and lets other kinds of model challenge
-/// the winner where it is not exact.
+/// All of `discover`. Each kind of model that suits the data is searched in turns, until one is exact or all are done.
+/// Those that are not far behind are then simulated, and the likelihood decides on the samples that they all predict.
 class DiscoveryPlan {
  public:
   DiscoveryPlan(const Dataset& data, DiscoverOptions options) : data_(data), options_(std::move(options)) {
@@ -32,85 +34,82 @@ class DiscoveryPlan {
                    "a local fit needs a formula with first guesses: give one, or search the ranges");
     require_option(options_.fit.diagnostics,
                    "discovery compares its models by their diagnostics: leave those on, or give a formula");
-    std::tie(frame_, columns_) = discovery_frame(data, options_);
+    read_frame();
     for (int c = 0; c < count(columns_); ++c) series_.add(data, columns_[c], c < states(), options_.fit.train);
   }
 
   Fit run() && {
     const bool chosen = options_.max_delay == infinity;
     const double bound = chosen ? series_.default_bound() : options_.max_delay;
-    if (!find_simple_and_exact(bound)) {
-      best_ = search(bound, options_.fit);
-      if (!is_exact(best_.fit) &&
-          !(best_.evidence.near_floor && count(best_.fit.model.equations[0].terms) <= few_terms))
-        challenge(bound);
-    }
+    compete(bound);
+    Fit& fit = best_.fit;
+    if (!series_.noisy && fit.explained && fit.refined && !fit.interrupted && !is_exact(best_) &&
+        !series_.is_coarse() && std::none_of(fit.warnings.begin(), fit.warnings.end(), [](const std::string& line) {
+          return line.find("probably missing") != std::string::npos;
+        }))
+      fit.warnings.emplace_back(
+          "the samples show little noise, yet no short equation fits them exactly: a term is probably missing, and "
+          "this one only approximates it");
     if (chosen) {
       const double searched = std::max(bound, series_.is_coarse() && may_be_map() ? series_.even_step : 0);
-      best_.fit.notes.push_back("memory was searched up to " + number_text(searched, 3) + (data_.dated ? " days" : "") +
-                                ", a bound taken from the data: give max_delay for another");
+      fit.notes.push_back("memory was searched up to " + number_text(searched, 3) + (data_.dated ? " days" : "") +
+                          ", a bound taken from the data: give max_delay for another");
     }
     for (const auto& [name, reason] : data_.unreadable)
-      best_.fit.warnings.push_back("the column '" + name + "' was left out: " + reason);
-    warn_of_missing_profiles(options_.fit, best_.fit);
-    return std::move(best_.fit);
+      fit.warnings.push_back("the column '" + name + "' was left out: " + reason);
+    warn_of_missing_profiles(options_.fit, fit);
+    return std::move(fit);
   }
 
  private:
-  static constexpr int few_terms = 6;  ///< With more, an approximation can pass for exact.
+  enum class Kind : std::uint8_t { stated, response, second_order, map };
+
+  struct Entry {
+    Kind kind = Kind::stated;
+    double bound = 0;
+    std::unique_ptr<GrammarSpace> space{};
+  };
 
   [[nodiscard]] int states() const { return count(frame_.equations); }
 
-  Judged search(double bound, const FitOptions& how, bool polynomials_only = false) {
-    DiscoverOptions own = options_;
-    own.max_delay = bound;
-    if (polynomials_only) own.families.clear();
-    return fit_until_sound(data_, frame_, with_time_left(how, started_),
-                           [&](const Dataset& samples, const Statements& stated, const FitOptions& left) {
-                             return search_kinds(samples, stated, columns_, own, left, unnamed_);
-                           });
-  }
-
-  /// Of a formula for the states, with what the options state beside it.
-  Judged fit_text(const std::string& text, const FitOptions& how) const {
-    constexpr int most_terms = few_terms + 2;
-    Statements statements = parse_statements(text, "discovery");
-    statements.steps = frame_.steps;
-    statements.history = frame_.history;
-    Judged result = fit_written(data_, statements, {}, selection_of(BestSubset({.max_terms = most_terms})),
-                                with_time_left(how, started_));
-    if (result.fit.explained) result.fit.formula = text + settings_text(statements);
-    return result;
-  }
-
-  /// Whether each equation has few terms, and leaves no more than a coarse solver would.
-  [[nodiscard]] bool is_exact(const Fit& fit) const {
-    constexpr double share = 1e-3;  // Of a state's spread, over the time in which it changes.
-    for (int e = 0; e < count(fit.equations); ++e) {
-      const Equation& equation = fit.model.equations[e];
-      const double time = equation.kind == EquationKind::renewal ? 1 : std::pow(series_.decorrelation, equation.order);
-      const double miss = std::min(fit.equations[e].residual.train.value_or(infinity) * time,
-                                   fit.equations[e].trajectory.train.value_or(infinity));
-      if (count(equation.terms) > few_terms ||
-          !(miss <= share * series_.columns[e].spread || series_.columns[e].spread == 0))
-        return false;
+  /// The equations without their terms, and all columns with the states first.
+  void read_frame() {
+    constexpr int most_columns = 12;
+    frame_.steps = named_columns(options_.steps, data_, "steps");
+    std::vector<std::string> inputs = frame_.steps;
+    for (const std::string& name : named_columns(options_.inputs, data_, "inputs")) add_once(inputs, name);
+    const std::vector<std::string> renewal = named_columns(options_.renewal, data_, "renewal");
+    for (const std::string& name : value_columns(data_)) {
+      const bool renews = contains(renewal, name);
+      if (contains(inputs, name) && renews)
+        throw OptionError("'" + name + "' cannot be both an input and a renewal state");
+      if (contains(inputs, name)) continue;
+      columns_.push_back(name);
+      frame_.equations.push_back(
+          {name, renews ? EquationKind::renewal : EquationKind::differential, false, {}, "discovery"});
     }
-    return fit.explained;
+    require_option(!columns_.empty(), "every column is an input: leave at least one to find an equation for");
+    columns_.insert(columns_.end(), inputs.begin(), inputs.end());
+    if (count(columns_) > most_columns) {
+      throw Error("the data have " + std::to_string(columns_.size()) + " columns, past the limit of " +
+                  std::to_string(most_columns) + " for discovery: choose some, or give a formula");
+    }
+    for (const auto& [name, value] : options_.history) {
+      require_option(std::isfinite(value), "a history must be finite");
+      frame_.history.emplace(named_columns({name}, data_, "history")[0], number(value));
+    }
   }
 
   [[nodiscard]] bool all_differential() const {
     return std::all_of(frame_.equations.begin(), frame_.equations.end(),
                        [](const Statement& e) { return e.kind == EquationKind::differential; });
   }
-  /// The other kinds of model are part of the default families.
+  /// Maps and second order go with the families of the present, as the default ones have them.
   [[nodiscard]] bool tries_other_kinds() const {
     return all_differential() && series_.columns[0].spread > 0 && options_.fit.refine.value_or(true) &&
            options_.fit.bootstrap == 0 &&
            std::any_of(options_.families.begin(), options_.families.end(),
-                       [](const Family& family) { return family.guided && !FamilyPools::remembers(family); });
-  }
-  [[nodiscard]] bool may_be_second_order() const {
-    return tries_other_kinds() && states() == 1 && !series_.is_coarse() && frame_.history.empty();
+                       [](const Family& family) { return family.name.starts_with("present/"); });
   }
   /// On smooth samples, a map would only extrapolate them. A map may look one step back even where the bound taken
   /// from the data is 0, as it is for a cycle of two samples.
@@ -120,6 +119,23 @@ class DiscoveryPlan {
            series_.even_step > 0 && data_.runs[0].find(columns_[0])->size() < most_samples;
   }
 
+  /// Whether the states can only be a response to their inputs. An input may be sampled so much more often than a state
+  /// that the state's rate cannot follow it, or be remembered over hundreds of samples. A differential equation would
+  /// then cost a step over the whole memory for each sample of the input.
+  [[nodiscard]] bool is_slow_response(double bound) const {
+    constexpr double denser = 4;  // Most of the input's variation then falls between the state's samples.
+    constexpr double long_memory = 300;
+    for (int c = states(); c < count(columns_); ++c) {
+      const Signal* signal = data_.runs[0].find(columns_[c]);
+      if (signal == nullptr || signal->size() < 2) continue;
+      const double step = (signal->times().back() - signal->times().front()) / (signal->size() - 1);
+      if (series_.step > denser * step ||
+          (bound > long_memory * step && estimate_noise(signal->times(), signal->values()).noisy))
+        return true;
+    }
+    return false;
+  }
+
   /// Whether the bound costs so much of the data's start that a shorter one is worth another search.
   [[nodiscard]] bool is_wasteful(double bound, double needed) const {
     constexpr double notable = 0.05;  // Of the span.
@@ -127,44 +143,195 @@ class DiscoveryPlan {
     return frame_.history.empty() && bound > generous * needed && bound - needed > notable * series_.span;
   }
 
-  [[nodiscard]] std::string map_text(double bound) const {
-    constexpr double most_lags = 24;  // Two years of months.
-    const int lags = static_cast<int>(std::clamp(std::floor(bound / series_.even_step + map_slack), 1.0, most_lags));
-    return map_formula(columns_, series_.columns, states(), series_.even_step, lags);
+  [[nodiscard]] PreparedFormula second_order() const {
+    const std::string x = name_text(columns_[0]);
+    Statements written = parse_statements(x + "'' ~ " + x + " + " + x + '\'', "discovery");
+    for (int c = 1; c < count(columns_); ++c) written.equations[0].terms.push_back(column(columns_[c]));
+    written.steps = frame_.steps;
+    return {written, data_};
   }
 
-  /// A model that cannot even be set up is no rival.
-  static std::optional<Judged> attempt(FunctionRef<Judged()> fit) {
+  [[nodiscard]] Statements statements_for(Kind kind) const {
+    Statements statements = kind == Kind::second_order ? second_order().statements : frame_;
+    for (Statement& equation : statements.equations) {
+      if (kind == Kind::response || kind == Kind::map) equation.kind = EquationKind::renewal;
+      if (kind == Kind::map) equation.terms = {make(Op::lag, {column(equation.state), number(series_.even_step)})};
+    }
+    return statements;
+  }
+
+  [[nodiscard]] std::unique_ptr<GrammarSpace> space_for(const Entry& entry, const Dataset& data,
+                                                        const Statements& statements, const FitOptions& how) const {
+    return std::make_unique<GrammarSpace>(
+        data, statements, entry.kind == Kind::second_order ? statements.columns() : columns_,
+        entry.kind == Kind::response ? states() : 0, entry.bound, options_.families, how);
+  }
+
+  /// The first entry must be possible. Any other that cannot even be set up is no rival.
+  void enter(Kind kind, double bound) {
+    constexpr double most_lags = 24;  // Of a map: two years of months.
+    if (kind == Kind::map)
+      bound = series_.even_step * std::clamp(std::floor(bound / series_.even_step + map_slack), 1.0, most_lags);
+    Entry entry{kind, bound};
     try {
-      return fit();
+      entry.space = space_for(entry, data_, statements_for(kind), with_time_left(options_.fit, started_));
+      entries_.push_back(std::move(entry));
     } catch (const Error&) {
-      return {};
+      if (entries_.empty()) throw;
     }
   }
 
-  /// Regression alone shows in a moment whether clean data need no memory at all.
-  bool find_simple_and_exact(double bound) {
-    FitOptions quickly = options_.fit;
-    quickly.profile.clear();
-    quickly.profile_all = false;
-    quickly.refine = false;
-    quickly.bootstrap = 0;
-    quickly.progress = {};
-    const auto settles = [&](FunctionRef<Judged(const FitOptions&)> fit) {
-      const std::optional<Judged> rough = attempt([&] { return fit(quickly); });
-      if (!rough || !is_exact(rough->fit)) return false;
-      best_ = fit(options_.fit);
-      return is_exact(best_.fit) || best_.fit.interrupted;
+  /// How far the entry's regression is behind the first's. One with no memory has more rows, so the first's own
+  /// equations without memory speak for it. A map's rows are of another kind.
+  [[nodiscard]] double deficit(const Entry& entry) const {
+    const GrammarSpace& first = *entries_[0].space;
+    if (entry.kind == Kind::map || &entry == entries_.data() || !first.is_searched() || first.standing() == infinity)
+      return 0;
+    return (entry.kind == Kind::stated ? first.standing(entry.bound == 0) : entry.space->standing()) - first.standing();
+  }
+
+  void compete(double bound) {
+    constexpr double hopeless = 4 * contender_score;
+    constexpr int fair_rounds = 3;  // Before an entry may be left behind.
+    constexpr double room = 1.5;    // For the delay to move when more of the data are fitted.
+    const bool driven = count(columns_) > states();
+    if (!driven || !is_slow_response(bound)) enter(Kind::stated, bound);
+    if (driven && (bound > 0 || entries_.empty())) enter(Kind::response, bound);
+    if (tries_other_kinds() && states() == 1 && !series_.is_coarse() && frame_.history.empty() && bound > 0 &&
+        !(driven && series_.noisy))
+      enter(Kind::second_order, bound);
+    if (may_be_map() && series_.is_coarse()) enter(Kind::map, bound);
+    if (entries_[0].kind == Kind::stated && all_differential() && is_wasteful(bound, 0)) enter(Kind::stated, 0);
+    bool first_done = false;
+    Entry* settled = nullptr;  // It is exact, or was the last to be searched before a stop.
+    for (int round = 0, edits = 1; edits > 0 && settled == nullptr; ++round) {
+      edits = 0;
+      for (auto entry = entries_.rbegin(); entry != entries_.rend() && settled == nullptr; ++entry) {
+        GrammarSpace& space = *entry->space;
+        // The derivative of a delay equation is one of second order, so that kind waits unless it needs no memory.
+        const bool waits = entry->kind == Kind::second_order && !first_done;
+        const int own = round < fair_rounds || (!waits && deficit(*entry) < hopeless) ? space.advance() : 0;
+        if (&*entry == entries_.data()) edits += std::exchange(first_done, own == 0) ? 0 : 1;
+        edits += own;
+        if ((space.is_exact() && (!waits || space.standing(true) == space.standing())) ||
+            space.problem.monitor.stopped())
+          settled = &*entry;
+      }
+    }
+    if (settled != nullptr && !settled->space->is_exact() && entries_[0].space->is_searched())
+      settled = entries_.data();
+    std::vector<Entry*> order;
+    if (settled != nullptr) order.push_back(settled);
+    for (Entry& entry : entries_) {
+      if (&entry != settled && (!entry.space->is_searched() || deficit(entry) < hopeless)) order.push_back(&entry);
+    }
+    for (Entry* entry : order) offer(*entry);
+    // The best model so far may need less memory than the bound, or have so much process noise that it may be a map.
+    const double needed = memory_of(best_.fit.model);
+    const std::size_t known = entries_.size();
+    if (!is_final() && best_.fit.explained && needed > 0 && is_wasteful(bound, needed)) enter(kind_, room * needed);
+    if (!is_final() && may_be_map() && !series_.is_coarse() && series_.autonomous &&
+        (best_.fit.equations[0].process != ProcessNoise{} || !best_.fit.explained))
+      enter(Kind::map, bound);
+    for (std::size_t k = known; k < entries_.size(); ++k) offer(entries_[k]);
+    if (!is_final() && !series_.noisy && tries_other_kinds() && count(columns_) == 1 && needed > 0)
+      offer_free_function(bound);
+  }
+
+  /// Simulates the entry's proposals. It is searched again if the fit finds outliers or another kind of noise.
+  void offer(Entry& entry) {
+    if (is_final()) return;
+    const auto attempt = [&](const Dataset& samples, const Statements& stated, const FitOptions& how) {
+      const std::unique_ptr<GrammarSpace> space =
+          entry.space ? std::move(entry.space) : space_for(entry, samples, stated, how);
+      Pipeline pipeline(*space);
+      Judged result = pipeline.run();
+      if (result.fit.explained) result.fit.formula = formula_text(space->problem, pipeline.winner());
+      add_kernel_notes(pipeline.winner(), result.fit);
+      return result;
     };
-    if (!series_.noisy && series_.autonomous && bound > 0 && all_differential() && frame_.history.empty() &&
-        settles([&](const FitOptions& how) { return search(0, how, true); }))
-      return true;
-    if (!series_.noisy && may_be_second_order() && bound > 0 && settles([&](const FitOptions& how) {
-          return fit_text(second_order_formula(columns_, series_.columns[0], series_.step, bound, true), how);
+    // A shorter bound leaves more samples to fit, so it wins unless it is clearly worse.
+    const bool shorter =
+        entry.kind == kind_ && entry.bound < bound_ && (entry.bound > 0 || memory_of(best_.fit.model) == 0);
+    if (replaces_best(shorter ? undecided_score : 0, [&] {
+          Judged result =
+              fit_until_sound(data_, statements_for(entry.kind), with_time_left(options_.fit, started_), attempt);
+          if (entry.kind == Kind::second_order) restore_form(second_order(), result.fit);
+          return result;
         }))
-      return true;
-    return series_.is_coarse() && may_be_map() &&
-           settles([&](const FitOptions& how) { return fit_text(map_text(bound), how); });
+      std::tie(kind_, bound_) = std::pair(entry.kind, entry.bound);
+  }
+
+  /// Where no named form is exact: a smooth function of no fixed form, at the best model's delay.
+  void offer_free_function(double bound) {
+    constexpr double ample = 100;   // Times the state's size over the time in which it changes.
+    constexpr double leeway = 1.2;  // Around that delay.
+    constexpr int most_terms = 8;
+    const double delay = kernels(best_.fit.model).at(0).mean_delay;
+    const std::string x = name_text(columns_[0]);
+    const std::string f = unused_name("f", columns_);
+    const std::string tau = unused_name("tau", columns_);
+    const std::string most = number_text(ample * series_.columns[0].size / series_.decorrelation, 3);
+    // The function holds any constant, so the candidates have none.
+    const std::string level = '(' + expression_text(series_.columns[0].level(columns_[0])) + ')';
+    const std::string text = x + "' ~ fixed(lag[" + tau + "](" + f + '(' + x + "))) + " + level + " + " + level +
+                             "^2 + " + level + "^3\n" + tau + " in [" + number_text(delay / leeway, 6) + ", " +
+                             number_text(std::min(bound, leeway * delay), 6) + "]\n" + f + '(' + x + ") in [-" + most +
+                             ", " + most + "]\n" + settings_text(frame_);
+    replaces_best(0, [&] {
+      Judged result =
+          fit_written(data_, parse_statements(text, "discovery"), {},
+                      selection_of(BestSubset({.max_terms = most_terms})), with_time_left(options_.fit, started_));
+      result.fit.formula = text;
+      result.fit.notes.push_back(
+          "no named form fits, so " + f +
+          " is a smooth function of no fixed form: see its plot, and write a formula if you know it");
+      return result;
+    });
+  }
+
+  /// Another model that explains the data replaces one that does not. Else it must be exact, or score less than
+  /// `margin` above it on the samples that both predict. The equation x'' = 0 only restates a trend.
+  bool replaces_best(double margin, FunctionRef<Judged()> fit) {
+    Judged other;
+    try {
+      other = fit();
+    } catch (const Error&) {
+      if (!has_best_) throw;
+      return false;
+    }
+    const std::vector<Equation>& equations = other.fit.model.equations;
+    const bool has_terms =
+        std::any_of(equations.begin(), equations.end(), [](const Equation& own) { return !own.terms.empty(); });
+    if (std::exchange(has_best_, true) &&
+        (other.fit.interrupted || !other.fit.explained || !has_terms ||
+         (best_.fit.explained && !is_exact(other) && !(other.evidence - best_.evidence < margin)))) {
+      best_.fit.interrupted = other.fit.interrupted;
+      if (other.fit.interrupted) best_.fit.warnings.emplace_back(stopped_early);
+      return false;
+    }
+    best_ = std::move(other);
+    return true;
+  }
+
+  [[nodiscard]] bool is_final() const { return has_best_ && (best_.fit.interrupted || is_exact(best_)); }
+
+  /// Whether each equation is short, and leaves no more than the numerics or a coarse solver would.
+  [[nodiscard]] bool is_exact(const Judged& result) const {
+    constexpr double share = 1e-3;  // Of a state's spread, over the time in which it changes.
+    constexpr int few_parts = 9;    // Terms and unknowns. With more, an approximation can pass for exact.
+    const Fit& fit = result.fit;
+    int parts = count(fit.unknowns);
+    bool close = true;
+    for (int e = 0; e < count(fit.equations); ++e) {
+      const Equation& equation = fit.model.equations[e];
+      const double time = equation.kind == EquationKind::renewal ? 1 : std::pow(series_.decorrelation, equation.order);
+      const double miss = std::min(fit.equations[e].residual.train.value_or(infinity) * time,
+                                   fit.equations[e].trajectory.train.value_or(infinity));
+      parts += count(equation.terms);
+      close = close && (miss <= share * series_.columns[e].spread || series_.columns[e].spread == 0);
+    }
+    return fit.explained && parts <= few_parts * states() && (close || result.evidence.near_floor);
   }
 
   /// The age by which all of the model's kernels have faded.
@@ -178,77 +345,17 @@ class DiscoveryPlan {
     return oldest;
   }
 
-  void challenge(double bound) {
-    constexpr double room = 1.5;  // For the delay to move when more of the data are fitted.
-    const std::vector<Place> unnamed = unnamed_;
-    // A shorter bound leaves more samples to fit, so it wins unless it is clearly worse.
-    const double needed = memory_of(best_.fit.model);
-    if (best_.fit.explained && needed > 0 && is_wasteful(bound, needed))
-      offer([&] { return search(room * needed, options_.fit); }, undecided_score);
-    if (all_differential() && (series_.autonomous || needed == 0) && is_wasteful(bound, 0))
-      offer([&] { return search(0, options_.fit); }, needed == 0 ? undecided_score : 0);
-    const bool random = best_.fit.equations[0].process != ProcessNoise{} || !best_.fit.explained;
-    if (may_be_map() && series_.autonomous && (series_.is_coarse() || random))
-      offer([&] { return fit_text(map_text(bound), options_.fit); });
-    if (bound > 0 && may_be_second_order() && series_.autonomous)
-      offer([&] {
-        return fit_text(second_order_formula(columns_, series_.columns[0], series_.step, bound, series_.noisy),
-                        options_.fit);
-      });
-    if (!series_.noisy && tries_other_kinds() && states() == 1 && series_.autonomous && !unnamed.empty() &&
-        unnamed[0].misfit < infinity)
-      offer([&] { return with_free_function(unnamed[0], bound); });
-  }
-
-  Judged with_free_function(const Place& place, double bound) const {
-    constexpr double ample = 100;   // Times the state's size over the time in which it changes.
-    constexpr double leeway = 1.2;  // Around the delay that the scan found.
-    const std::string x = name_text(columns_[0]);
-    const std::string f = unused_name("f", columns_);
-    const std::string tau = unused_name("tau", columns_);
-    const double most = ample * series_.columns[0].size / series_.decorrelation;
-    // The function holds any constant, so the candidates have none.
-    const std::string level = '(' + expression_text(series_.columns[0].level(columns_[0])) + ')';
-    Judged result =
-        fit_text(x + "' ~ fixed(lag[" + tau + "](" + f + '(' + x + "))) + " + level + " + " + level + "^2 + " + level +
-                     "^3\n" + range_text(tau, place.delay / leeway, std::min(bound, leeway * place.delay)) + f + '(' +
-                     x + ") in [" + number_text(-most, 3) + ", " + number_text(most, 3) + "]\n",
-                 options_.fit);
-    result.fit.notes.push_back(
-        "no named form fits, so " + f +
-        " is a smooth function of no fixed form: see its plot, and write a formula if you know it");
-    return result;
-  }
-
-  /// The equation x'' = 0 only restates a trend, which a first-order equation has too.
-  static bool has_terms(const Model& model) {
-    return std::any_of(model.equations.begin(), model.equations.end(),
-                       [](const Equation& equation) { return !equation.terms.empty(); });
-  }
-
-  /// Another model that explains the data replaces one that does not. Else it must be exact, or score less than
-  /// `margin` above it on the samples that both predict.
-  void offer(FunctionRef<Judged()> search, double margin = 0) {
-    if (best_.fit.interrupted || is_exact(best_.fit)) return;
-    std::optional<Judged> other = attempt(search);
-    if (!other) return;
-    if (other->fit.interrupted) {
-      best_.fit.interrupted = true;
-      best_.fit.warnings.emplace_back(stopped_early);
-    } else if (other->fit.explained && has_terms(other->fit.model) &&
-               (!best_.fit.explained || is_exact(other->fit) || other->evidence - best_.evidence < margin)) {
-      best_ = std::move(*other);
-    }
-  }
-
   const Dataset& data_;
   DiscoverOptions options_;
   std::chrono::steady_clock::time_point started_ = std::chrono::steady_clock::now();
   Statements frame_;
   std::vector<std::string> columns_;
   SeriesScales series_;
-  std::vector<Place> unnamed_;  ///< Of the last search.
+  std::vector<Entry> entries_;
   Judged best_;
+  bool has_best_ = false;
+  Kind kind_ = Kind::stated;  ///< Of the best.
+  double bound_ = 0;
 };
 
 }  // namespace ddsindy::detail

@@ -170,7 +170,7 @@ class Pipeline {
         !problem_.options.local && guess.unknowns != board.best().unknowns)
       board.enter({{std::move(guess)}});
     scan_change_times(board);
-    spent_ = problem_.is_spent() || problem_.ran_out;
+    spent_ = problem_.is_spent();
     screening_.emplace(board);
     if (!board.score().exact(board.best()) && !search.conclude(space_.challengers)) {
       space_.warnings.emplace_back(

@@ -39,7 +39,7 @@ struct Candidates {
   std::vector<Expr> terms{};
   Reach reach{};
   bool as_written = false;  ///< One term, whose coefficient is 1.
-  double alternatives = 1;  ///< Among how many such lists this one competes.
+
   int max_terms = unlimited;
   /// If set, the terms are whatever this makes of the unknowns, and `terms` is only an example of them.
   std::function<Variant(const Eigen::VectorXd&)> vary{};
@@ -47,8 +47,8 @@ struct Candidates {
   std::vector<Expr> fixed{};  ///< Always there beside the chosen terms, with the coefficient 1.
   /// The constant is free of charge, or else the datum of a level would choose the terms.
   bool needs_constant = false;
-  /// For an equation that is no polynomial. Among many forms, one always bends the right way by chance.
-  double form_price = 0;
+  /// In discovery, what the grammar charges for each term. Empty for a formula, whose candidates are all as likely.
+  std::vector<double> prices{};
 
   [[nodiscard]] Support everything() const { return indices(count(terms)); }
 

@@ -99,15 +99,9 @@ struct Problem final : RegressionProblem {
   /// any. In a local fit all go to its guess.
   [[nodiscard]] double trial_value(int u, double position) const;
 
-  /// Discovery adds unknowns as it goes. These are the values so far, and the middle of each newer range.
-  [[nodiscard]] Eigen::VectorXd completed(const Eigen::VectorXd& values) const;
-
   /// Whether discovery has simulated so much that it must settle for what it has. Unlike a time budget this is the same
   /// on every machine, as long as it is asked between parallel loops and not within them.
   [[nodiscard]] bool is_spent() const { return exploring && work > work_limit(); }
-
-  /// Makes sure that half of the work is still allowed.
-  void renew_work();
 
   [[nodiscard]] std::int64_t work_limit() const;
 
@@ -117,15 +111,16 @@ struct Problem final : RegressionProblem {
   FitOptions options;
   mutable Monitor monitor;
   mutable std::atomic<std::int64_t> work = 0;  ///< Of all simulations so far: see Simulator::work.
-  bool ran_out = false;                        ///< The work was spent before it was renewed.
+
   std::vector<Observation> observations;
   std::map<int, std::vector<double>>
-      hints;                         ///< Likely values of unknowns whose basins are too narrow to find by chance.
-  bool restartable = true;           ///< See is_restartable.
-  bool exploring = false;            ///< Whether the candidates are those of discovery.
-  std::vector<std::string> amounts;  ///< In discovery: differential states, never negative and no levels.
-  std::vector<double> beginnings;    ///< Of each run, unless it is restartable.
-  std::vector<int> per_run;          ///< The unknowns that are.
+      hints;                          ///< Likely values of unknowns whose basins are too narrow to find by chance.
+  bool restartable = true;            ///< See is_restartable.
+  bool exploring = false;             ///< Whether the candidates are those of discovery.
+  std::map<int, double> part_prices;  ///< In discovery: by its first unknown, what the grammar charges for a part.
+  std::vector<std::string> amounts;   ///< In discovery: differential states, never negative and no levels.
+  std::vector<double> beginnings;     ///< Of each run, unless it is restartable.
+  std::vector<int> per_run;           ///< The unknowns that are.
   /// The unknowns that are random effects. They are per run, and their range is the point 0, so that nothing moves them
   /// but Laplace's approximation.
   std::vector<int> random;
@@ -243,20 +238,8 @@ DDSINDY_INLINE double Problem::trial_value(int u, double position) const {
                            : searched_value(unknowns()[u], (position - hinted) / (1 - hinted));
 }
 
-DDSINDY_INLINE Eigen::VectorXd Problem::completed(const Eigen::VectorXd& values) const {
-  if (values.size() >= count(unknowns())) return values;
-  Eigen::VectorXd all = middle();
-  all.head(values.size()) = values;
-  return all;
-}
-
-DDSINDY_INLINE void Problem::renew_work() {
-  ran_out = ran_out || is_spent();
-  work = std::min(work.load(), work_limit() / 2);
-}
-
 DDSINDY_INLINE std::int64_t Problem::work_limit() const {
-  constexpr std::int64_t per_state = 100'000'000;  // Of the order of ten seconds.
+  constexpr std::int64_t per_state = 30'000'000;  // A few seconds.
   return per_state * std::min(states(), 2);
 }
 

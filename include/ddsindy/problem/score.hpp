@@ -30,6 +30,11 @@ inline constexpr double halved_odds = 2 * std::numbers::ln2;
 /// What it costs to name one of the candidates, beside fitting its coefficient.
 double choice_price(const Candidates& candidates, const Expr& term);
 
+/// What discovery charges for the part whose first unknown this is. 0 for any other.
+inline double part_price(const Problem& problem, int u) {
+  return problem.part_prices.contains(u) ? problem.part_prices.at(u) : 0;
+}
+
 /// What a right-hand side costs in the score, whatever its fit.
 double price_of(const SparseEquation& equation, const Criterion& criterion);
 
@@ -64,7 +69,8 @@ double price_of(const std::vector<Side>& equations, const std::vector<Criterion>
     total += price_of(equation, criterion);
     for (const int u : equation.used_unknowns()) {
       if (std::find(paid.begin(), paid.end(), u) != paid.end())
-        total -= equation.candidates->problem->values_of(u) * criterion.unknown_price();
+        total -= equation.candidates->problem->values_of(u) * criterion.unknown_price() +
+                 part_price(*equation.candidates->problem, u);
       paid.push_back(u);
     }
   }
@@ -73,20 +79,12 @@ double price_of(const std::vector<Side>& equations, const std::vector<Criterion>
 
 #ifdef DDSINDY_DEFINE_PROBLEM
 
-/// Whether the operation takes the data beyond a polynomial.
-inline bool is_nonpolynomial(const Expr& node) {
-  if (node->args.empty() || node->op == Op::lag || node->op == Op::integral) return false;
-  if (node->op == Op::power) return node->args[1]->op != Op::number;
-  return node->op != Op::add && node->op != Op::subtract && node->op != Op::multiply && node->op != Op::negate &&
-         depends(node->args.back(), uses::data);
-}
-
 DDSINDY_INLINE double choice_price(const Candidates& candidates, const Expr& term) {
   constexpr double per_operation = 0.1;  // Ties go to the simpler term. This stays far below any real evidence.
-  // Nobody chose discovery's polynomials. Each degree is half as likely as the last, since it extrapolates worse.
-  const double degree = candidates.problem->exploring ? present_degree(term) : 0;
-  return Criterion{}.term_price(count(candidates.terms)) + (per_operation * complexity(term)) +
-         (degree > 1 && degree < infinity ? halved_odds * (degree - 1) : 0);
+  for (int j = 0; j < count(candidates.prices); ++j) {
+    if (same(candidates.terms[j], term)) return candidates.prices[j];
+  }
+  return Criterion{}.term_price(count(candidates.terms)) + (per_operation * complexity(term));
 }
 
 DDSINDY_INLINE double price_of(const SparseEquation& equation, const Criterion& criterion) {
@@ -100,6 +98,7 @@ DDSINDY_INLINE double price_of(const SparseEquation& equation, const Criterion& 
     const auto periodic = [&](const Expr& term) { return role_of(u, {term}) == Role::period; };
     const auto waves = std::count_if(terms.begin(), terms.end(), periodic);
     unknowns += candidates.problem->values_of(u) * (waves > 0 ? 3 : 1);
+    price += part_price(*candidates.problem, u);
     const Track& track = candidates.problem->track_of(0);
     if (waves == 1 && track.size() > 1) {
       const double first = candidates.problem->training[0].origin + track.first();
@@ -107,16 +106,14 @@ DDSINDY_INLINE double price_of(const SparseEquation& equation, const Criterion& 
     }
   }
   price += unknowns * criterion.unknown_price();
-  if (unknowns > 0) price += 2 * std::log(candidates.alternatives);
+
   if (candidates.as_written) return price;
-  bool polynomial = true;
+
   for (const int j : equation.support) {
     const Expr& term = candidates.terms[j];
     if (candidates.needs_constant && is_number(term, 1)) continue;
     price += criterion.term_price(1) + choice_price(candidates, term);
-    polynomial = polynomial && !(candidates.form_price > 0 && any_node(term, &is_nonpolynomial));
   }
-  if (!polynomial) price += candidates.form_price;
   price += halved_odds * count(Balance(equation).cross_effects);
   // A prior against an equation that is implausible: it must halve the sum of squares, or have overwhelming
   // evidence.

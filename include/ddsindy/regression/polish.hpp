@@ -152,11 +152,7 @@ DDSINDY_INLINE Eigen::VectorXd project(Proposal& proposal, bool quick, int itera
   // begins.
   const double precision = quick ? 5e-3 : 2e-3;
   std::vector<Proposal> one{proposal};
-  std::vector<int> free = free_unknowns(one, true);
-  for (const auto& held : proposal.pool().held) {
-    if (proposal.pool().frozen) std::erase(free, held.first);
-  }
-  Projection projection(one, proposal.unknowns, free, quick);
+  Projection projection(one, proposal.unknowns, free_unknowns(one, true), quick);
   const bool finite = std::isfinite(projection.run(iterations, precision));
   proposal = one[0];
   if (finite) classify_delay(proposal, proposal.unknowns);

@@ -24,13 +24,8 @@ struct Pool : Candidates {
     regressed = true;
   }
 
-  const Regression* quick;                   ///< Few rows and nodes, for exploring.
-  const Regression* exact;                   ///< For polishing and choosing.
-  std::vector<std::pair<int, double>> held;  ///< Unknowns that the search leaves at these values.
-  bool frozen = false;                       ///< The polish leaves them there too, and only simulation moves them.
-
-  /// Where the unknowns are before a search.
-  [[nodiscard]] Eigen::VectorXd middle() const;
+  const Regression* quick;  ///< Few rows and nodes, for exploring.
+  const Regression* exact;  ///< For polishing and choosing.
 
   [[nodiscard]] Design design(const Regression& regression, const Support& support, bool coarser = false) const;
 };
@@ -69,12 +64,6 @@ std::vector<Proposal> sorted_by(double Proposal::*key, std::vector<Proposal> pro
 void rank_proposals(std::vector<Proposal>& proposals);
 
 #ifdef DDSINDY_DEFINE_REGRESSION
-
-DDSINDY_INLINE Eigen::VectorXd Pool::middle() const {
-  Eigen::VectorXd values = problem->middle();
-  for (const auto& [u, value] : held) values[u] = value;
-  return values;
-}
 
 DDSINDY_INLINE Design Pool::design(const Regression& regression, const Support& support, bool coarser) const {
   if (!vary) return regression.design(pick(terms, support), coarser);

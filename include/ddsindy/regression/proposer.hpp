@@ -76,18 +76,17 @@ class Proposer {
 
 DDSINDY_INLINE std::vector<Proposal> Proposer::run() && {
   if (pool_.as_written) {
-    add(searched_ ? archive_.starts(1, 3 * settings_.starts) : std::vector<Proposal>{{pool_, {0}, pool_.middle()}});
+    add(searched_ ? archive_.starts(1, 3 * settings_.starts)
+                  : std::vector<Proposal>{{pool_, {0}, pool_.problem->middle()}});
     return std::move(found_);
   }
-  add({{pool_, {}, pool_.middle()}});
+  add({{pool_, {}, pool_.problem->middle()}});
   const int largest = std::min({settings_.max_terms, count(pool_.terms), std::max(1, pool_.exact->size() / 2)});
   for (int size = 1; size <= largest && !found_.empty(); ++size) {
     if (settled() || size > std::max(settings_.least_sizes, found_[0].size() + lookahead)) break;
     if (size > 2 && pool_.problem->monitor.should_stop()) break;
     const Places places = places_by_size[std::min(size, count(places_by_size)) - 1];
     add(sifted(archive_.starts(size, places.rough * settings_.starts), settings_.starts + places.spare));
-    if (searched_ && !pool_.held.empty() && archive_.starts(size, 1).empty())
-      add(subsets_at(pool_.middle(), size, settings_.starts));
     if (!settled()) improve(size, best_of(best_of(size) != nullptr ? size : size - 1));
   }
   // Unknowns that a larger fit has found may show a smaller one that the search missed.

@@ -123,8 +123,8 @@ DDSINDY_INLINE Exploration explore_subsets(const std::vector<const Pool*>& pools
                       (depends(node->args[1], uses::parameter) || depends(node->args.back(), uses::parameter));
              });
   }
-  for (const auto& held : pools[0]->held) std::erase(used, held.first);
-  if (used.empty()) return {pools[0]->middle()};
+
+  if (used.empty()) return {problem.middle()};
 
   const UnknownsCost costs = [&](const std::vector<Eigen::VectorXd>& batch) {
     std::vector<std::vector<Proposal>> found(batch.size() * searched.size());
@@ -143,7 +143,7 @@ DDSINDY_INLINE Exploration explore_subsets(const std::vector<const Pool*>& pools
   const int dimensions = count(used);
   const double points =
       effort * (rugged ? rugged_points : smooth_points) * std::min(dimensions, 8) * (dimensions > 2 ? 1.5 : 1);
-  return explore(problem, pools[0]->middle(), used, costs,
+  return explore(problem, problem.middle(), used, costs,
                  {.first_points = std::max(static_cast<int>(points), smooth_points),
                   .later_calls = static_cast<int>(effort * swarm_calls * dimensions * dimensions),
                   .reported = reported});

@@ -47,11 +47,6 @@ class Leaderboard {
   /// The simulator's tolerance at which its error vanishes beside what the best hypothesis left in screening.
   [[nodiscard]] double fine_tolerance() const;
 
-  /// Makes room for unknowns that were added to the problem.
-  void extend_unknowns() {
-    for (Hypothesis& hypothesis : ranked_) hypothesis.unknowns = problem_.completed(hypothesis.unknowns);
-  }
-
   [[nodiscard]] const Hypothesis& best() const { return ranked_.front(); }
   /// Best first.
   [[nodiscard]] const std::vector<Hypothesis>& ranked() const { return ranked_; }

@@ -27,9 +27,6 @@ class StepwiseSearch {
   /// The board must have begun.
   void run(const std::vector<Proposal>& challengers);
 
-  /// Lets further hypotheses compete, and searches on if one wins. True if the best terms changed.
-  bool offer(std::vector<std::vector<Guesses>> found);
-
   /// Ends the screening, and searches on by the likelihood. False if that is nowhere finite.
   bool conclude(const std::vector<Proposal>& proposals);
 
@@ -110,19 +107,17 @@ DDSINDY_INLINE bool StepwiseSearch::conclude(const std::vector<Proposal>& propos
   // given up, the likelihood starts from all of its terms.
   Hypothesis full = best().unsimulated();
   for (SparseEquation& equation : full.equations) resupport(equation, equation.candidates->everything());
-  if (problem_.exploring || full.term_count() > most_terms || same_terms(full, best()) ||
-      problem_.monitor.should_stop() || explains_data(board_))
+  if (problem_.exploring) {  // Its candidates are too many, so it starts from the linear ones.
+    for (SparseEquation& equation : full.equations) {
+      Support linear = equation.support;
+      std::erase_if(linear, [&](int j) { return !(present_degree(equation.candidates->terms[j]) <= 1); });
+      resupport(equation, linear);
+    }
+  }
+  if (full.term_count() > most_terms || same_terms(full, best()) || problem_.monitor.should_stop() ||
+      explains_data(board_))
     return true;
   search_likelihood(full);
-  return true;
-}
-
-DDSINDY_INLINE bool StepwiseSearch::offer(std::vector<std::vector<Guesses>> found) {
-  const Hypothesis before{best().equations};
-  enter_new(std::move(found));
-  descend();
-  if (same_terms(best(), before)) return false;
-  run({});
   return true;
 }
 

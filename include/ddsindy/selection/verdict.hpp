@@ -81,8 +81,12 @@ DDSINDY_INLINE bool explains_data(const Leaderboard& board) {
   }
   // The choice among the candidates gains something by chance too: Bonferroni's correction.
   for (const SparseEquation& equation : best.equations) {
-    if (!equation.used_unknowns().empty()) gain -= 2 * std::log(equation.candidates->alternatives);
-    if (!equation.candidates->as_written) gain -= 2 * equation.size() * std::log(count(equation.candidates->terms));
+    const Candidates& candidates = *equation.candidates;
+    for (const int u : equation.used_unknowns()) gain -= part_price(*plan.problem, u);
+    for (const int j : equation.support) {
+      if (!candidates.as_written)
+        gain -= candidates.prices.empty() ? 2 * std::log(count(candidates.terms)) : candidates.prices[j];
+    }
   }
   return gain > critical_gain(std::max(freedom, 1.0));
 }

@@ -1,0 +1,76 @@
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <vector>
+
+#include "ddsindy/discovery/grammar.hpp"
+
+namespace ddsindy::detail {
+
+/// What each part of an equation adds to its score: -2 log of its prior probability. Each number, coefficients
+/// included, adds the logarithm of the samples besides, as in Schwarz's criterion.
+namespace prices {
+inline constexpr double term = 2.8;  ///< One chance in four of a further term.
+inline constexpr double column =
+    1.4;  ///< Each degree is half as likely as the last. The choice of the column adds log(columns).
+inline constexpr double kernel = 3;       ///< Of the first that the families list: the lag.
+inline constexpr double kernel_rank = 3;  ///< Times the logarithm of a kernel's place in that list.
+inline constexpr double form = 9;     ///< One of about twenty, and a polynomial is four times as likely as all of them.
+inline constexpr double wave = 5;     ///< More for a sine: on a cycle, one of its many frequencies always fits.
+inline constexpr double bare = 6;     ///< More for a form with no number, which holds only in the right units.
+inline constexpr double sum = 4;      ///< Of two signals, under a form.
+inline constexpr double reuse = 1.4;  ///< Of a part with its numbers, once it has been paid for.
+}  // namespace prices
+
+/// Of the first use of a part, beside its numbers and `prices::reuse`.
+inline double first_price(const Grammar& grammar, const Part& part) {
+  const auto rank = std::find(grammar.kernels.begin(), grammar.kernels.end(), &part) - grammar.kernels.begin();
+  if (part.kind == Part::Kind::kernel)
+    return prices::kernel + prices::kernel_rank * std::log(1.0 + static_cast<double>(rank));
+  if (part.kind == Part::Kind::sum) return prices::sum;
+  return prices::form +
+         (part.unknowns.empty() ? prices::bare : (part.kind == Part::Kind::form && part.is_wave() ? prices::wave : 0));
+}
+
+/// Of a term, without its numbers and the first use of the parts that have any.
+inline double term_price(const Grammar& grammar, const Tree& term) {
+  double price = prices::term;
+  walk(term, [&](const Tree& node) {
+    if (node.column >= 0) price += prices::column + std::log(count(grammar.columns));
+    // A map's last sample stands for its present.
+    if (node.part == nullptr || (grammar.map && node.part == grammar.kernels[0])) return;
+    price += prices::reuse + (node.numbers.empty() ? first_price(grammar, *node.part) : 0);
+  });
+  return price;
+}
+
+/// Whether two uses of a part may be one that two equations share.
+inline bool is_near(const Tree& a, const Tree& b) {
+  constexpr double same_number = 0.015;  // Of its range.
+  const auto close = [](const Number& x, const Number& y) {
+    return std::abs(x.position() - position_of(x.range(), y.value)) < same_number;
+  };
+  return a.part == b.part && std::equal(a.numbers.begin(), a.numbers.end(), b.numbers.begin(), close);
+}
+
+/// Of a right-hand side. The uses of parts in `paid` belong to other equations, and cost nothing again.
+inline double price_of(const Grammar& grammar, const Terms& terms, double samples, const Terms& paid = {}) {
+  double price = 0;
+  std::vector<Number> seen;
+  for (const Tree& term : terms) {
+    price += term_price(grammar, term) + std::log(samples);
+    walk(term, [&](const Tree& node) {
+      const auto shared = [&](const Tree& other) { return is_near(node, other); };
+      const int before = count(seen);
+      for (const Number& own : node.numbers) {
+        if (own.lower < own.upper && std::find(seen.begin(), seen.end(), own) == seen.end()) seen.push_back(own);
+      }
+      if (count(seen) > before && std::none_of(paid.begin(), paid.end(), shared))
+        price += first_price(grammar, *node.part) + (count(seen) - before) * (std::log(samples) + 1);
+    });
+  }
+  return price;
+}
+
+}  // namespace ddsindy::detail

@@ -1,0 +1,51 @@
+#include <cmath>
+#include <string>
+#include <vector>
+
+#include "ddsindy/identify/discover.hpp"
+#include "identify/known_systems.hpp"
+
+namespace ddsindy::known::grammar_test {
+
+/// int[-oldest, -youngest](u), in closed form.
+double window(double t, double oldest, double youngest) {
+  return drive_integral(t - youngest) - drive_integral(t - oldest);
+}
+
+Fit response(const series::Curve& y, DiscoverOptions options = {}, double noise = 0) {
+  const std::vector<double> times = series::spaced(0, 50, 500);
+  options.max_delay = 4;
+  options.inputs = {"u"};
+  options.renewal = {"y"};
+  return discover(Dataset({series::sampled("y", y, times, noise), series::sampled("u", drive, times)}), options);
+}
+
+TEST_CASE("Discovery finds a function of an integral", "[slow]") {
+  const Fit fit = response([](double t) { return 2 * std::exp(-0.6 * window(t, 3, 1)); });
+  REQUIRE(term_count(fit) == 1);
+  CHECK(fit.unknown("a").value == Approx(-0.6).epsilon(1e-5));
+  CHECK(fit.unknown("oldest").value == Approx(3).epsilon(1e-5));
+}
+
+TEST_CASE("Discovery finds a product of two memories, and a window that ends at 0 has no bound to widen", "[slow]") {
+  const Fit fit = response([](double t) { return 1.5 * window(t, 1.4, 0) * drive(t - 2.7); });
+  REQUIRE(term_count(fit) == 1);
+  CHECK(fit.unknown("oldest").value == Approx(1.4).epsilon(1e-5));
+  CHECK(fit.unknown("tau").value == Approx(2.7).epsilon(1e-5));
+  CHECK_THAT(warnings(fit), !Contains("widen"));
+}
+
+TEST_CASE("A user's form combines with the kernel of another family", "[slow]") {
+  const Fit fit = response([](double t) { return std::atan(1.3 * window(t, 3, 1)); },
+                           {.families = {{"form", "atan(g*$z); g in [0.1/$size, 10/$size]"},
+                                         {"kernel", "int[-a, -b]($z); a in [0, $delay]; b in [0, $delay]"}}});
+  REQUIRE(term_count(fit) == 1);
+  CHECK(fit.unknown("g").value == Approx(1.3).epsilon(1e-5));
+}
+
+TEST_CASE("Discovery gives the same model on one thread and on three", "[slow]") {
+  const auto y = [](double t) { return std::tanh(drive(t - 1.6)); };
+  CHECK(response(y, {.fit = {.threads = 1}}, 0.02).model == response(y, {.fit = {.threads = 3}}, 0.02).model);
+}
+
+}  // namespace ddsindy::known::grammar_test
