@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <cstdint>
+#include <functional>
 #include <map>
 #include <optional>
 #include <tuple>
@@ -21,27 +22,30 @@ namespace ddsindy::detail {
 class BeamSearch {
  public:
   BeamSearch(const Grammar& grammar, const Reach& reach, const std::vector<int>& states)
-      : grid(grammar, reach), grammar_(grammar), drafts_(grammar.problem.states()), quiet_(drafts_.size(), unlimited) {
+      : grid(grammar, reach),
+        grammar_(grammar),
+        drafts_(grammar.problem.states()),
+        rounds_without_gain_(drafts_.size(), unlimited) {
     for (const int s : states) {
       drafts_[s].emplace_back();
       fitters_.emplace(s, EquationFitter(grammar, grid, s));
       const bool varies = grammar.scales[grid.source(s)].spread > 0;
       if (varies) EquationFitter(fitters_.at(s)).adopt(drafts_[s][0]);
       if (!varies) drafts_[s][0].loss = std::log(rounding_floor);
-      quiet_[s] = varies ? 0 : unlimited;
+      rounds_without_gain_[s] = varies ? 0 : unlimited;
     }
   }
 
   /// Whether more rounds would hardly change the state's best equation.
   [[nodiscard]] bool is_done(int s) const {
     constexpr double solver_error = 1e-8;  // A relative sum of squares that may be that of the solver behind the data.
-    if (quiet_[s] >= patience()) return true;
+    if (rounds_without_gain_[s] >= patience()) return true;
     // A long equation may be an approximation that is exact to all digits, so it takes longer to be believed.
     constexpr int few_parts = 3;
     const int parts = count(best(s).terms) + count(uses_of(best(s).terms, Part::Kind::form));
-    return best(s).edited &&
-           (is_exact(s) ? quiet_[s] >= std::max(1, parts - few_parts)
-                        : !grid.noisy && best(s).loss < std::log(solver_error) && 3 * quiet_[s] >= patience());
+    return best(s).edited && (is_exact(s) ? rounds_without_gain_[s] >= std::max(1, parts - few_parts)
+                                          : !grid.noisy && best(s).loss < std::log(solver_error) &&
+                                                3 * rounds_without_gain_[s] >= patience());
   }
 
   /// Whether the state's best equation leaves no more than the grid does, and that is little.
@@ -71,7 +75,8 @@ class BeamSearch {
       for (int k = 0; k < count(parents); ++k) {
         for (int c = 0; c < count(found[k]) && parents[k].state == s; ++c) keep(s, std::move(found[k][c]));
       }
-      quiet_[s] = score(s, best(s), samples()) < score(s, before, samples()) - 1 ? 0 : quiet_[s] + 1;
+      rounds_without_gain_[s] =
+          score(s, best(s), samples()) < score(s, before, samples()) - 1 ? 0 : rounds_without_gain_[s] + 1;
       best_[s] = best(s).terms;
       cheapness[s] = -best(s).price;
     }
@@ -79,7 +84,7 @@ class BeamSearch {
     for (const int s : ranking(cheapness)) {
       if (!fitters_.contains(s)) continue;
       if (!grammar_.map && !grammar_.problem.monitor.should_stop()) condition(s);
-      const Terms paid = nodes_of(borrowed(s), [](const Tree& node) { return !node.numbers.empty(); });
+      const Terms paid = paid_by_others(s);
       for (Draft& draft : drafts_[s]) draft.price = price_of(grammar_, draft.terms, count(grid.points), paid);
     }
     return count(parents);
@@ -128,9 +133,10 @@ class BeamSearch {
   [[nodiscard]] std::vector<Draft> finalists(int s, int places) const {
     constexpr double above_noise = 0.4;  // A loss: the noise's own variance is known to about a half.
     std::vector<Draft> chosen = leading(s, drafts_[s], places);
+    if (!grid.noisy || best(s).loss < above_noise) return chosen;
     std::map<int, const Draft*> by_age;
     for (const Draft& draft : drafts_[s]) {
-      if (draft.ages.size() != 1 || !grid.noisy || best(s).loss < above_noise) continue;
+      if (draft.ages.size() != 1) continue;
       const Draft*& holder = by_age[draft.ages[0]];
       if (holder == nullptr || score(s, draft, samples(1)) < score(s, *holder, samples(1))) holder = &draft;
     }
@@ -180,9 +186,13 @@ class BeamSearch {
     return all;
   }
 
+  /// The uses of parts that the other equations have.
+  [[nodiscard]] Terms paid_by_others(int s) const {
+    return nodes_of(borrowed(s), [](const Tree& node) { return !node.numbers.empty(); });
+  }
+
   /// Whether they have the same terms, with numbers that lead to the same optimum.
   static bool is_twin(const Terms& a, const Terms& b) {
-    constexpr double same_optimum = 0.015;  // Of each range.
     return shape_of(a) == shape_of(b) &&
            std::is_permutation(a.begin(), a.end(), b.begin(), b.end(),
                                [&](const Tree& p, const Tree& q) {
@@ -190,10 +200,7 @@ class BeamSearch {
                                  const std::vector<Number> mine = numbers_of({p});
                                  const std::vector<Number> theirs = numbers_of({q});
                                  return std::equal(mine.begin(), mine.end(), theirs.begin(), theirs.end(),
-                                                   [&](const Number& x, const Number& y) {
-                                                     return std::abs(x.position() - position_of(x.range(), y.value)) <
-                                                            same_optimum;
-                                                   });
+                                                   std::mem_fn(&Number::is_near));
                                }) &&
            numbers_of(a).size() == numbers_of(b).size();
   }
@@ -234,7 +241,7 @@ class BeamSearch {
       // On clean samples only a dearer equation can be suspected of restating an exact one.
       if (!fitters_.contains(other) || (!grid.noisy && best(other).price >= best(s).price) ||
           best(other).terms.empty() || (!grid.noisy && !is_exact(other)) ||
-          (quiet_[other] == 0 && !conditions_[s].contains(other)))
+          (rounds_without_gain_[other] == 0 && !conditions_[s].contains(other)))
         continue;
       others.emplace_back(other, best(other));
     }
@@ -258,7 +265,8 @@ class BeamSearch {
       keep(s, std::move(draft));
     }
 
-    quiet_[s] = shape_of(before) != shape_of(best(s).terms) ? 0 : std::min(quiet_[s], patience() - 1);
+    rounds_without_gain_[s] =
+        shape_of(before) != shape_of(best(s).terms) ? 0 : std::min(rounds_without_gain_[s], patience() - 1);
   }
 
   /// Rounds with no gain, after which a state is left as it is.
@@ -277,7 +285,7 @@ class BeamSearch {
     const double offset = parent.loss - fitter.fit(parent, 0) - fitter.cancellation(parent);
     if (!std::isfinite(offset)) return {};
     const Terms others = borrowed(s);
-    const Terms paid = nodes_of(others, [](const Tree& node) { return !node.numbers.empty(); });
+    const Terms paid = paid_by_others(s);
     std::vector<Draft> drafts;
     for (Draft& child :
          Edits(grammar_, *bank_, fitter, s, parent, others, std::max(from.samples, samples(1))).children) {
@@ -314,8 +322,8 @@ class BeamSearch {
   std::map<int, Terms> best_;                                 ///< Of each state, as the last round ended.
   std::map<std::pair<int, int>, int> visits_;                 ///< By state and order of age, the edits so far.
   std::map<int, std::map<int, std::uint64_t>>
-      conditions_;          ///< For each state, the shapes of the other equations that it was scored with.
-  std::vector<int> quiet_;  ///< For each state, the rounds since its best score fell.
+      conditions_;  ///< For each state, the shapes of the other equations that it was scored with.
+  std::vector<int> rounds_without_gain_;  ///< For each state, the rounds since its best score fell.
 };
 
 }  // namespace ddsindy::detail

@@ -29,7 +29,7 @@ class Edits {
         samples_(samples),
         borrowed_(borrowed) {
     for (const Eigen::VectorXd& slope : slopes_) moves_.add(slope_rows_.emplace_back(fitter.rows_of(slope)));
-    choose_subsets(borrowed);
+    choose_subsets();
     for (const auto edit :
          {&Edits::add_terms, &Edits::change_factors, &Edits::change_forms, &Edits::change_kernels, &Edits::add_sums}) {
       ++kind_;
@@ -95,8 +95,8 @@ class Edits {
   }
 
   /// The terms that need no new number: polynomials, and the known uses of parts in other places.
-  [[nodiscard]] Terms known_terms(const Terms& borrowed) const {
-    Terms all = with(borrowed);
+  [[nodiscard]] Terms known_terms() const {
+    Terms all = with(borrowed_);
     const Terms known = all;
     const Terms& variables = grammar_.variables;
     const Terms monomials = grammar_.monomials();
@@ -146,11 +146,11 @@ class Edits {
   }
 
   /// The best subsets of each size among the known terms. Terms that only help together are found here.
-  void choose_subsets(const Terms& borrowed) {
+  void choose_subsets() {
     constexpr double budget = 2e4;  // See SubsetSearch.
     constexpr int kept = 8;         // Of each size. They come by their fit alone, and their prices differ.
     Terms library;
-    for (Tree& term : known_terms(borrowed)) {
+    for (Tree& term : known_terms()) {
       term = canonical(std::move(term));
       if (std::find(library.begin(), library.end(), term) == library.end() && grammar_.allows(term, state_) &&
           fitter_.column(term).norm() < infinity)

@@ -206,25 +206,25 @@ class EquationFitter {
   /// smooth curve, such as the grid's probe, or its memories cancel each other on the samples.
   double cancellation(const Draft& draft) {
     constexpr double usual = 0.15;  // |A v|² over that of its largest part. Of 30 published models, the least had 0.4.
-    constexpr double towering = 200;  // A memory's sum of squares over that of the left-hand side.
+    constexpr double largest_memory = 200;  // A memory's sum of squares over that of the left-hand side.
 
-    Eigen::VectorXd answer = whitened(side(given_.probe), first_factor_);
-    double largest = answer.squaredNorm();
+    Eigen::VectorXd response = whitened(side(given_.probe), first_factor_);
+    double largest = response.squaredNorm();
     double excess = 1;
     for (int j = 0; j < count(draft.terms) && !grammar_.map; ++j) {
       const Eigen::VectorXd own = draft.coefficients[j] * values(draft.terms[j], curves);
       const Eigen::VectorXd change =
           whitened(grid_.test * (draft.coefficients[j] * values(draft.terms[j], probed_) - own), first_factor_);
-      answer -= change;
+      response -= change;
       const Terms factors = draft.terms[j].factors();
       if (factors.empty() || !std::all_of(factors.begin(), factors.end(),
                                           [](const Tree& factor) { return has(factor, Part::Kind::kernel); }))
         continue;
       largest = std::max(largest, change.squaredNorm());
-      excess =
-          std::max(excess, (grid_.test * (own.array() - own.mean()).matrix()).squaredNorm() / (towering * side_size_));
+      excess = std::max(
+          excess, (grid_.test * (own.array() - own.mean()).matrix()).squaredNorm() / (largest_memory * side_size_));
     }
-    return steepness() * std::log(std::max(excess, usual * largest / (answer.squaredNorm() + 1e-300)));
+    return steepness() * std::log(std::max(excess, usual * largest / (response.squaredNorm() + 1e-300)));
   }
 
   /// Gives the draft its loss, and fits it in up to so many rounds. The rows take its C, and under noise the curves
@@ -282,9 +282,7 @@ class EquationFitter {
     Eigen::VectorXd residuals;
   };
 
-  [[nodiscard]] int order() const {
-    return grammar_.problem.differential(state_) ? (grid_.source(state_) == state_ ? 1 : 2) : 0;
-  }
+  [[nodiscard]] int order() const { return grid_.derivatives(state_); }
   [[nodiscard]] Eigen::VectorXd side(const std::vector<Eigen::VectorXd>& columns, bool levels = false) const {
     Eigen::VectorXd own = columns[grid_.source(state_)];
     if (order() == 0 && levels) own.array() += grammar_.scales[state_].datum;
@@ -346,7 +344,9 @@ class EquationFitter {
   bool is_nearly_linear(const Draft& draft) {
     constexpr double least_share = 0.4;  // Of the change that the derivative predicts.
     return std::none_of(draft.terms.begin(), draft.terms.end(), [&](const Tree& term) {
-      const auto change = [&](int k) { return (values(term, grid_.shaken.at(k)) - values(term, grid_.smooth)).norm(); };
+      const auto change = [&](int k) {
+        return (values(term, grid_.perturbed.at(k)) - values(term, grid_.smooth)).norm();
+      };
       return has(term, Part::Kind::form) && SampleGrid::slight * change(1) < least_share * change(0);
     });
   }

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <functional>
 #include <vector>
 
 #include "ddsindy/discovery/grammar.hpp"
@@ -47,11 +48,8 @@ inline double term_price(const Grammar& grammar, const Tree& term) {
 
 /// Whether two uses of a part may be one that two equations share.
 inline bool is_near(const Tree& a, const Tree& b) {
-  constexpr double same_number = 0.015;  // Of its range.
-  const auto close = [](const Number& x, const Number& y) {
-    return std::abs(x.position() - position_of(x.range(), y.value)) < same_number;
-  };
-  return a.part == b.part && std::equal(a.numbers.begin(), a.numbers.end(), b.numbers.begin(), close);
+  return a.part == b.part &&
+         std::equal(a.numbers.begin(), a.numbers.end(), b.numbers.begin(), std::mem_fn(&Number::is_near));
 }
 
 /// Of a right-hand side. The uses of parts in `paid` belong to other equations, and cost nothing again.

@@ -80,7 +80,7 @@ class SampleGrid {
       for (int s = 0; s < problem_.states(); ++s)
         changes[s] = changes[s].normalized().cwiseProduct(deviations[s]) *
                      (smoothing_error * std::sqrt(size()) * (k == 0 ? slight : 1));
-      shaken.push_back(moved(changes, -1 - k, smooth));
+      perturbed.push_back(moved(changes, -1 - k, smooth));
     }
   }
 
@@ -92,6 +92,9 @@ class SampleGrid {
                ? problem_.statements.equations[c].position
                : c;
   }
+
+  /// How often D differentiates in the state's equation.
+  [[nodiscard]] int derivatives(int s) const { return problem_.differential(s) ? (source(s) == s ? 1 : 2) : 0; }
 
   /// The smooth curves with these changes, which a rate follows.
   [[nodiscard]] Curves moved(const std::vector<Eigen::VectorXd>& changes, int id, Curves from) const {
@@ -116,7 +119,7 @@ class SampleGrid {
   std::vector<Eigen::VectorXd> residuals;   ///< What the smoothing took away.
   std::vector<Eigen::VectorXd> deviations;  ///< Of the noise at each point.
   std::vector<Eigen::VectorXd> probe;       ///< A small, smooth and random change of each state.
-  std::vector<Curves> shaken;     ///< Moved along it by a `slight` share of their own error, and by all of it.
+  std::vector<Curves> perturbed;  ///< Moved along it by a `slight` share of their own error, and by all of it.
   SparseRows test;                ///< Φ, on the `points`.
   SparseRows slopes;              ///< d/dt, on the grid.
   std::vector<SparseRows> sides;  ///< Φ D of each state, on the grid.
@@ -249,8 +252,7 @@ class SampleGrid {
     SparseRows matrix(count(points), size());
     for (int p = 0; p < count(points); ++p) matrix.insert(p, points[p]) = 1;
     matrix = SparseRows(test * matrix);
-    for (int k = problem_.differential(s) ? (source(s) == s ? 1 : 2) : 0; k > 0; --k)
-      matrix = SparseRows(matrix * derivative(order));
+    for (int k = derivatives(s); k > 0; --k) matrix = SparseRows(matrix * derivative(order));
     return matrix;
   }
 

@@ -11,7 +11,6 @@
 
 #include "ddsindy/discovery/equation_fit.hpp"
 #include "ddsindy/discovery/prices.hpp"
-#include "ddsindy/optimize/matrix_algebra.hpp"
 #include "ddsindy/optimize/space_filling.hpp"
 
 namespace ddsindy::detail {

@@ -10,6 +10,7 @@
 
 #include <algorithm>
 #include <bit>
+#include <cmath>
 #include <cstdint>
 #include <string>
 #include <tuple>
@@ -55,6 +56,11 @@ struct Number {
 
   [[nodiscard]] Unknown range() const { return {{}, lower, upper}; }
   [[nodiscard]] double position() const { return position_of(range(), value); }
+  /// Whether the two lead to the same optimum.
+  [[nodiscard]] bool is_near(const Number& other) const {
+    constexpr double same_optimum = 0.015;  // Of the range.
+    return std::abs(position() - position_of(range(), other.value)) < same_optimum;
+  }
   bool operator==(const Number&) const = default;
 };
 
@@ -68,7 +74,6 @@ struct Tree {
 
   [[nodiscard]] bool is(Part::Kind kind) const { return part != nullptr && part->kind == kind; }
   [[nodiscard]] bool is_product() const { return column < 0 && part == nullptr; }
-  [[nodiscard]] bool is_constant() const { return is_product() && args.empty(); }
   [[nodiscard]] bool same_use(const Tree& other) const { return part == other.part && numbers == other.numbers; }
   [[nodiscard]] std::vector<Tree> factors() const { return is_product() ? args : std::vector<Tree>{*this}; }
   /// This use of a part, on another argument.
