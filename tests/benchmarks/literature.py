@@ -9,7 +9,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from common import Array, Trajectory, fit, parser_for, print_heading, print_row, rms, with_noise, write_csv
+from common import Array, Json, Trajectory, fit, parser_for, print_heading, print_row, rms, with_noise, write_csv
 
 SAMPLES = 800
 PARTS = 40  # Steps of the solver to a sample.
@@ -64,6 +64,18 @@ def solve(sides: dict[str, list[str]], history: list[float], step: float) -> tup
     return h * np.arange(len(values)), dict(zip(sides, values.T))
 
 
+def is_recovered(result: Json | None, sides: dict[str, list[str]], probe: Trajectory, at: Array, level: float) -> bool:
+    if result is None or result["functions"]:
+        return False
+    for equation in result["equations"]:
+        terms = sides[equation["state"]]
+        truth = probe.evaluate(" + ".join(terms), at)
+        if not (equation["order"] == 1 and len(equation["terms"]) == len(terms)
+                and rms(probe.right_side(equation, at) - truth) < max(level, 0.002) * rms(truth)):
+            return False
+    return True
+
+
 def main() -> None:
     parser = parser_for(__doc__)
     parser.add_argument("--noise", type=float, nargs="*", default=[0, 0.05])
@@ -79,12 +91,7 @@ def main() -> None:
                 random = np.random.default_rng(0)
                 samples = {state: with_noise(values[::PARTS], level, random) for state, values in columns.items()}
                 result, seconds = fit(arguments.command, [write_csv(Path(folder, "data.csv"), times[::PARTS], samples)])
-                right = result is not None and not result["functions"]
-                for equation in result["equations"] if result else []:
-                    terms = sides[equation["state"]]
-                    truth = probe.evaluate(" + ".join(terms), at)
-                    right = (right and equation["order"] == 1 and len(equation["terms"]) == len(terms)
-                             and rms(probe.right_side(equation, at) - truth) < max(level, 0.002) * rms(truth))
+                right = is_recovered(result, sides, probe, at, level)
                 shown = "" if right or not result else ": " + "; ".join(e["text"] for e in result["equations"])
                 cells.append(f"{'yes' if right else 'no'}, {seconds:.1f}{shown}")
             print_row(name, *cells)

@@ -35,6 +35,27 @@ TEST_CASE("Discovery finds a product of two memories, and a window that ends at 
   CHECK_THAT(warnings(fit), !Contains("widen"));
 }
 
+TEST_CASE("Discovery finds a form times a memory, and no series that approximates it", "[slow]") {
+  const Fit fit = response([](double t) { return 2 * std::exp(-0.3 * drive(t)) * window(t, 3, 1); });
+  REQUIRE(term_count(fit) == 1);
+  CHECK(fit.unknown("a").value == Approx(-0.3).epsilon(1e-5));
+}
+
+TEST_CASE("Where noise hides the width of a window, discovery reports a kernel beside the lag", "[slow]") {
+  const Fit fit = response([](double t) { return 2 * window(t, 1.85, 1.35); }, {}, 0.3);
+  CHECK(fit.unknown("tau").value == Approx(1.6).epsilon(0.05));
+  CHECK_THAT(warnings(fit), Contains("cannot tell lag[") && Contains("from int["));
+}
+
+TEST_CASE("An equation that only repeats a settled cycle says so", "[slow]") {
+  const auto x = [](double t) {
+    return std::sin(t) + 0.4 * std::sin(2 * t + 1) + 0.3 * std::sin(5 * t) + 0.2 * std::cos(7 * t);
+  };
+  const Fit fit = discover(Dataset({series::sampled("x", x, series::spaced(0, 60, 900), 0.02)}),
+                           {.max_delay = 8, .renewal = {"x"}});
+  CHECK_THAT(warnings(fit), Contains("repeats itself"));
+}
+
 TEST_CASE("A user's form combines with the kernel of another family", "[slow]") {
   const Fit fit = response([](double t) { return std::atan(1.3 * window(t, 3, 1)); },
                            {.families = {{"form", "atan(g*$z); g in [0.1/$size, 10/$size]"},

@@ -111,4 +111,25 @@ TEST_CASE("Warnings name what is doubtful") {
   CHECK_THAT(warnings(identify(twins, "x' ~ x + x^2 + copy")), Contains("collinear"));
 }
 
+TEST_CASE("A window that ends at 0, one that cuts off an exponential, and swapped lags get no false warning") {
+  const std::vector<double> times = series::spaced(0, 50, 500);
+  const auto fit = [&](const series::Curve& y, double noise, const std::string& formula) {
+    return identify(Dataset({series::sampled("y", y, times, noise), series::sampled("u", drive, times)}), formula);
+  };
+  // The true window reaches into the future, so the estimate rests on the present.
+  const Fit recent = fit([](double t) { return drive_integral(t + 0.1) - drive_integral(t - 2); }, 0.01,
+                         "y ~ int[-a, -b](u); a in [1, 3]; b in [0, 1]");
+  CHECK(recent.unknown("b").value < 1e-5);
+  CHECK_THAT(warnings(recent), !Contains("widen"));
+
+  const Fit cut = fit([](double t) { return drive_integral(t - 1) - drive_integral(t - 3); }, 0.01,
+                      "y ~ int[-a, -1](exp(sigma/5)*u); a in [2, 5]");
+  CHECK_THAT(warnings(cut), !Contains("cut off"));
+
+  const Fit lags = fit([](double t) { return drive(t - 1) + 0.5 * drive(t - 2.5); }, 0.02,
+                       "y ~ lag[a](u) + lag[b](u); a in [0.5, 3]; b in [0.5, 3]");
+  CHECK(lags.unknown("a").value + lags.unknown("b").value == Approx(3.5).epsilon(0.02));
+  CHECK_THAT(warnings(lags), !Contains("cannot decide"));
+}
+
 }  // namespace ddsindy::known::uncertainty_test

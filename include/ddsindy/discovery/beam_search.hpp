@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <cmath>
 #include <cstdint>
-#include <functional>
 #include <map>
 #include <optional>
 #include <tuple>
@@ -11,179 +10,103 @@
 #include <vector>
 
 #include "ddsindy/discovery/edits.hpp"
-#include "ddsindy/problem/score.hpp"
+#include "ddsindy/discovery/finalists.hpp"
 
 namespace ddsindy::detail {
 
-/// Searches the grammar by regression. Each round edits the best few equations of each state that have not been edited.
-///
-/// The score is samples · loss + price. A small equation that is nearly right scores badly, so the parents are the best
-/// at several smaller numbers of samples too: they lie along the lower hull of loss against price.
+/// Searches the grammar by regression. Each round edits the best few equations of each state that have not been edited,
+/// and a few seeds: small equations of all classes, which are edited whatever their score.
 class BeamSearch {
  public:
   BeamSearch(const Grammar& grammar, const Reach& reach, const std::vector<int>& states)
-      : grid(grammar, reach),
-        grammar_(grammar),
-        drafts_(grammar.problem.states()),
-        rounds_without_gain_(drafts_.size(), unlimited) {
+      : grid(grammar, reach), grammar_(grammar) {
     for (const int s : states) {
-      drafts_[s].emplace_back();
-      fitters_.emplace(s, EquationFitter(grammar, grid, s));
-      const bool varies = grammar.scales[grid.source(s)].spread > 0;
-      if (varies) EquationFitter(fitters_.at(s)).adopt(drafts_[s][0]);
-      if (!varies) drafts_[s][0].loss = std::log(rounding_floor);
-      rounds_without_gain_[s] = varies ? 0 : unlimited;
+      State& state = states_.emplace(s, State{{grammar, grid, s}, empty_pool()}).first->second;
+      state.constant = !(grammar.scales[grid.source(s)].spread > 0);
+      Draft empty{.loss = std::log(rounding_floor)};
+      if (!state.constant) EquationFitter(state.fitter).assess(empty);
+      state.pool.keep(empty);
     }
   }
 
-  /// Whether more rounds would hardly change the state's best equation.
+  /// Goes on from the finalists of a search whose parts are the same, on other samples or with a shorter bound.
+  void inherit(const BeamSearch& earlier) {
+    for (auto& [s, state] : states_) {
+      std::vector<Draft> drafts = earlier.finalists_of(s, kept);
+      for (Draft& draft : drafts) {
+        for (Tree& term : draft.terms) term = grammar_.translated(term);
+        draft.price = price_of(grammar_, draft.terms, count(grid.points));
+      }
+      state.inherited = drafts;
+      for (Draft& draft : assessed(state, std::move(drafts))) state.pool.keep(std::move(draft));
+    }
+  }
+
+  [[nodiscard]] const DraftPool& pool(int s) const { return states_.at(s).pool; }
+  [[nodiscard]] std::vector<Draft> finalists_of(int s, int places) const {
+    std::vector<Draft> own = finalists(grammar_, grid, pool(s), places, states_.size() > 1);
+    if (!grid.noisy || pool(s).is_at_noise()) return own;
+    // With process noise, weights that suit the noise on the samples may suit the regression worse than the old ones.
+    std::vector<Draft> all = states_.at(s).inherited;
+    for (const Draft& draft : own) {
+      const auto twin = [&](const Draft& other) { return is_twin(other.terms, draft.terms); };
+      if (std::none_of(all.begin(), all.end(), twin)) all.push_back(draft);
+    }
+    return all;
+  }
+
+  /// Whether more edits would hardly change the state's best equation. The further its score is above the least that
+  /// any equation could have, the more edits must fail first.
   [[nodiscard]] bool is_done(int s) const {
-    constexpr double solver_error = 1e-8;  // A relative sum of squares that may be that of the solver behind the data.
-    if (rounds_without_gain_[s] >= patience()) return true;
-    // A long equation may be an approximation that is exact to all digits, so it takes longer to be believed.
-    constexpr int few_parts = 3;
-    const int parts = count(best(s).terms) + count(uses_of(best(s).terms, Part::Kind::form));
-    return best(s).edited && (is_exact(s) ? rounds_without_gain_[s] >= std::max(1, parts - few_parts)
-                                          : !grid.noisy && best(s).loss < std::log(solver_error) &&
-                                                3 * rounds_without_gain_[s] >= patience());
+    constexpr double least_price = 20;                         // Of two linear terms.
+    constexpr double in_system = 20;                           // More, where an equation may only restate another.
+    constexpr double hasty = 0.25;                             // Of the edits, unless the search is thorough.
+    const double per_score = pool(s).is_exact() ? 0.12 : 0.4;  // One round for an exact equation of three parts.
+    const double most = grid.rough ? 40 : 70;                  // Clean samples tend to have an exact equation.
+    const Draft& best = pool(s).best();
+    if (states_.at(s).constant || !best.edited) return states_.at(s).constant;
+    double misfit = grid.noisy ? pool(s).samples() * std::max(0.0, best.loss) : infinity;
+    if (!grid.rough && !grammar_.map && best.loss < std::log(solver_error)) misfit = least_price;
+    if (!grammar_.map && pool(s).is_exact()) misfit = 0;
+    const double wanted = per_score * (best.price - least_price + misfit) +
+                          (grid.noisy && grammar_.bound > 0 && states_.size() > 1 ? in_system : 0);
+    return states_.at(s).failures >= (thorough_ ? 1 : hasty) * std::min(most, wanted);
   }
 
-  /// Whether the state's best equation leaves no more than the grid does, and that is little.
-  [[nodiscard]] bool is_exact(int s) const {
-    constexpr double rounding = 1e-14;  // Seven digits, which few series have.
-    constexpr double sharp = 1e-7;      // Under a higher floor a wrong equation could hide.
-    return !grid.rough &&
-           best(s).loss <= std::clamp(best(s).floor + std::log(floor_margin), std::log(rounding), std::log(sharp));
-  }
-
-  /// One round. Returns how many equations it edited.
-  int advance() {
+  /// One round. Returns how many equations it edited. Unless it is `thorough`, the seeds wait, and it is soon done.
+  int advance(bool thorough) {
+    thorough_ = thorough;
     std::vector<Parent> parents;
-    for (const auto& [s, fitter] : fitters_) {
-      if (!is_done(s)) choose_parents(s, parents);
+    for (const auto& entry : states_) {
+      if (!is_done(entry.first)) choose_parents(entry.first, parents);
     }
     if (parents.empty()) return 0;
     if (!bank_) bank_.emplace(grammar_, grid);
-    std::vector<std::vector<Draft>> found(parents.size());
     grammar_.problem.workers.for_each(count(parents), [&](int k) {
-      if (drafts_[parents[k].state].size() == 1 || !grammar_.problem.monitor.should_stop())
-        found[k] = children_of(parents[k]);
+      if (pool(parents[k].state).drafts.size() == 1 || !grammar_.problem.monitor.should_stop()) edit(parents[k]);
     });
-    std::vector<double> cheapness(drafts_.size(), infinity);
-    for (const auto& [s, fitter] : fitters_) {
-      const Draft before = best(s);
-      for (int k = 0; k < count(parents); ++k) {
-        for (int c = 0; c < count(found[k]) && parents[k].state == s; ++c) keep(s, std::move(found[k][c]));
+    std::vector<double> cheapness(grammar_.problem.states(), infinity);
+    for (auto& [s, state] : states_) {
+      const Draft before = state.pool.best();
+      int edited = 0;
+      for (Parent& parent : parents) {
+        if (parent.state != s) continue;
+        ++edited;
+        for (Draft& child : parent.children) state.pool.keep(std::move(child));
+        state.seeds.insert(state.seeds.end(), parent.seeds.begin(), parent.seeds.end());
       }
-      rounds_without_gain_[s] =
-          score(s, best(s), samples()) < score(s, before, samples()) - 1 ? 0 : rounds_without_gain_[s] + 1;
-      best_[s] = best(s).terms;
-      cheapness[s] = -best(s).price;
+      state.failures = state.pool.score(state.pool.best()) < state.pool.score(before) - 1 ? 0 : state.failures + edited;
+      state.best = state.pool.best().terms;
+      cheapness[s] = -state.pool.best().price;
     }
-    // A simple equation is the likelier to be right, so the others give way to it first.
     for (const int s : ranking(cheapness)) {
-      if (!fitters_.contains(s)) continue;
-      if (!grammar_.map && !grammar_.problem.monitor.should_stop()) condition(s);
+      if (!states_.contains(s)) continue;
+      if (!grammar_.map && grammar_.bound > 0 && !grammar_.problem.monitor.should_stop()) condition(s);
       const Terms paid = paid_by_others(s);
-      for (Draft& draft : drafts_[s]) draft.price = price_of(grammar_, draft.terms, count(grid.points), paid);
+      for (Draft& draft : states_.at(s).pool.drafts)
+        draft.price = price_of(grammar_, draft.terms, count(grid.points), paid);
     }
     return count(parents);
-  }
-
-  /// What the rows are worth, or with each `step` 2 to 3 times less.
-  [[nodiscard]] double samples(int step = 0) const {
-    if (grid.noisy || grammar_.map) return grid.rows() / std::pow(2.8, step);
-    return std::min<double>(grid.rows(), smooth_samples) / std::pow(2, step);
-  }
-
-  /// Below the floor a small slope remains, to break ties.
-  [[nodiscard]] double score(int s, const Draft& draft, double weight) const {
-    return weight * std::max(draft.loss, floors_.contains(s) ? floors_.at(s) : -infinity) + draft.price +
-           0.1 * draft.loss;
-  }
-
-  [[nodiscard]] const Draft& best(int s) const {
-    return *std::min_element(drafts_[s].begin(), drafts_[s].end(), [&](const Draft& a, const Draft& b) {
-      return score(s, a, samples()) < score(s, b, samples());
-    });
-  }
-
-  [[nodiscard]] const std::vector<Draft>& drafts(int s) const { return drafts_[s]; }
-
-  /// The best few, of which every second is the best at a smaller number of samples. In the second half, each kind of
-  /// edit has a turn.
-  [[nodiscard]] std::vector<Draft> leading(int s, std::vector<Draft> drafts, int places) const {
-    std::vector<Draft> chosen;
-    for (int k = 0; count(chosen) < places && !drafts.empty(); ++k) {
-      const double own = samples(k % 2 == 0 ? 0 : 1 + k / 2 % 3);
-      std::vector<double> scores;
-      for (const Draft& draft : drafts) {
-        const bool repeats =
-            std::any_of(chosen.begin(), chosen.end(), [&](const Draft& other) { return other.edit == draft.edit; });
-        scores.push_back(score(s, draft, own) + (k >= places / 2 && repeats ? 1e3 : 0));
-      }
-      chosen.push_back(drafts[ranking(scores)[0]]);
-      std::erase_if(drafts, [&](const Draft& other) { return is_twin(other.terms, chosen.back().terms); });
-    }
-    return chosen;
-  }
-
-  /// The leading equations. Under process noise a short memory predicts well and simulates badly, so where the best
-  /// leaves more than the noise, the best small equation of each order of delay goes too.
-  [[nodiscard]] std::vector<Draft> finalists(int s, int places) const {
-    constexpr double above_noise = 0.4;  // A loss: the noise's own variance is known to about a half.
-    std::vector<Draft> chosen = leading(s, drafts_[s], places);
-    if (!grid.noisy || best(s).loss < above_noise) return chosen;
-    std::map<int, const Draft*> by_age;
-    for (const Draft& draft : drafts_[s]) {
-      if (draft.ages.size() != 1) continue;
-      const Draft*& holder = by_age[draft.ages[0]];
-      if (holder == nullptr || score(s, draft, samples(1)) < score(s, *holder, samples(1))) holder = &draft;
-    }
-    for (const auto& entry : by_age) {
-      const auto twin = [&](const Draft& other) { return is_twin(other.terms, entry.second->terms); };
-      if (std::none_of(chosen.begin(), chosen.end(), twin)) chosen.push_back(*entry.second);
-    }
-    return chosen;
-  }
-
-  SampleGrid grid;
-
- private:
-  struct Parent {
-    int state = 0;
-    Draft draft{};
-    double samples = 0;  ///< At which it was the best.
-  };
-
-  /// Each edit of an equation makes those with memories of the same ages less urgent, so that the search does not
-  /// dwell.
-  void choose_parents(int s, std::vector<Parent>& parents) {
-    constexpr int width = 5;
-    constexpr double per_visit = 4;  // In the score. The very best equation pays a quarter.
-    const Draft* const leader = &best(s);
-    for (int k = 0; k < (grid.noisy ? width - 1 : width); k += is_exact(s) ? 2 : 1) {
-      Draft* next = nullptr;
-      double least = infinity;
-      for (Draft& draft : drafts_[s]) {
-        double own = score(s, draft, samples(k));
-        for (const int age : draft.ages) own += visits_[{s, age}] * per_visit * (k == 0 ? 0.25 : 1) / count(draft.ages);
-        if (&draft == leader) own = -infinity;
-        if (!draft.edited && own < least) std::tie(next, least) = std::pair(&draft, own);
-      }
-      if (next == nullptr) break;
-      next->edited = true;
-      for (const int age : next->ages) ++visits_[{s, age}];
-      parents.push_back({s, *next, samples(k)});
-    }
-  }
-
-  [[nodiscard]] Terms borrowed(int s) const {
-    Terms all;
-    for (const auto& [other, terms] : best_) {
-      if (other != s) all.insert(all.end(), terms.begin(), terms.end());
-    }
-    return all;
   }
 
   /// The uses of parts that the other equations have.
@@ -191,139 +114,168 @@ class BeamSearch {
     return nodes_of(borrowed(s), [](const Tree& node) { return !node.numbers.empty(); });
   }
 
-  /// Whether they have the same terms, with numbers that lead to the same optimum.
-  static bool is_twin(const Terms& a, const Terms& b) {
-    return shape_of(a) == shape_of(b) &&
-           std::is_permutation(a.begin(), a.end(), b.begin(), b.end(),
-                               [&](const Tree& p, const Tree& q) {
-                                 if (hash_of(p, false) != hash_of(q, false)) return false;
-                                 const std::vector<Number> mine = numbers_of({p});
-                                 const std::vector<Number> theirs = numbers_of({q});
-                                 return std::equal(mine.begin(), mine.end(), theirs.begin(), theirs.end(),
-                                                   std::mem_fn(&Number::is_near));
-                               }) &&
-           numbers_of(a).size() == numbers_of(b).size();
-  }
-  static std::uint64_t shape_of(const Terms& terms) {
-    std::uint64_t sum = 0;
-    for (const Tree& term : terms) sum += hash_of(term, false);
-    return sum;
-  }
-  [[nodiscard]] int twin_of(int s, const Terms& terms) const {
-    for (auto [at, end] = shapes_.equal_range({s, shape_of(terms)}); at != end; ++at) {
-      if (is_twin(drafts_[s][at->second].terms, terms)) return at->second;
-    }
-    return -1;
+  SampleGrid grid;
+
+ private:
+  static constexpr int kept = 12;  ///< Equations of each state, when their scores no longer hold.
+
+  struct State {
+    EquationFitter fitter;  ///< Before any equation has weighted its rows.
+    DraftPool pool;
+    bool constant = false;
+    std::vector<Draft> inherited{};
+    std::vector<Draft> seeds{};
+    Terms best{};                          ///< As the last round ended.
+    int failures = 0;                      ///< The equations that were edited since its best score fell.
+    std::map<int, int> visits{};           ///< By order of age, the edits so far.
+    std::map<int, std::uint64_t> given{};  ///< The shapes of the other equations that it was scored with.
+  };
+
+  struct Parent {
+    int state = 0;
+    Draft draft{};
+    double samples = 0;  ///< At which it was the best.
+    bool seed = false;
+    std::vector<Draft> children{};
+    std::vector<Draft> seeds{};  ///< Of the empty equation.
+  };
+
+  [[nodiscard]] DraftPool empty_pool() const { return {grid, grid.noisy || grammar_.map}; }
+
+  [[nodiscard]] std::vector<Draft> assessed(const State& state, std::vector<Draft> drafts) const {
+    grammar_.problem.workers.for_each(count(drafts), [&](int k) {
+      drafts[k].edited = false;
+      EquationFitter(state.fitter).assess(drafts[k]);
+    });
+    return drafts;
   }
 
-  void keep(int s, Draft draft) {
-    if (!(draft.loss < infinity)) return;
-    // The error of the grid, or of the solver that made the data, is smooth, and further terms would absorb it.
-    const double dust = grid.noisy ? 0 : dust_level(std::exp(draft.loss), 1, 3);
-    const double floor = std::max({draft.loss, std::min(draft.floor, std::log(1e-3)), std::log(dust)});
-    if (!grid.noisy && (!floors_.contains(s) || floor < floors_[s])) floors_[s] = floor;
-    if (const int twin = twin_of(s, draft.terms); twin < 0) {
-      shapes_.emplace(std::pair(s, shape_of(draft.terms)), count(drafts_[s]));
-      drafts_[s].push_back(std::move(draft));
-    } else if (Draft& old = drafts_[s][twin]; draft.loss < old.loss) {
-      draft.edited = old.edited && draft.loss > old.loss - 1;
-      old = std::move(draft);
+  /// One by each of the pool's criteria. Each edit of an equation makes those with memories of the same ages less
+  /// urgent, so that the search does not dwell.
+  void choose_parents(int s, std::vector<Parent>& parents) {
+    constexpr int width = 5;
+    constexpr double per_visit = 4;  // In the score. By the first criterion, a quarter.
+    State& state = states_.at(s);
+    const bool exact = state.pool.is_exact();
+    for (int k = 0; k < (state.failures > 0 ? width : 1) && thorough_ && !state.seeds.empty() && !exact; ++k) {
+      parents.push_back({s, state.seeds.front(), state.pool.samples(2), true});
+      state.seeds.erase(state.seeds.begin());
+    }
+    const Draft* const leader = &state.pool.best();
+    for (int k = 0; k < width; k += exact ? 2 : 1) {
+      Draft* next = nullptr;
+      double least = infinity;
+      for (Draft& draft : state.pool.drafts) {
+        double own = &draft == leader ? -infinity : state.pool.rank(draft, k, leader->price);
+        for (const int age : draft.ages) own += state.visits[age] * per_visit / (k == 0 ? 4 : 1) / count(draft.ages);
+        if (!draft.edited && own < least) std::tie(next, least) = std::pair(&draft, own);
+      }
+      if (next == nullptr) break;
+      next->edited = true;
+      for (const int age : next->ages) ++state.visits[age];
+      parents.push_back({s, *next, state.pool.samples((k + 1) / 2)});
     }
   }
 
-  /// Scores the state's best equations anew if those of the other states have changed, and forgets the rest.
+  [[nodiscard]] Terms borrowed(int s) const {
+    Terms all;
+    for (const auto& [other, state] : states_) {
+      if (other != s) all.insert(all.end(), state.best.begin(), state.best.end());
+    }
+    return all;
+  }
+
+  /// Whether the equation of `other` is to be taken as given in that of `s`, which could otherwise fit by restating it.
+  /// The cheaper of two is the likelier to be right.
+  [[nodiscard]] bool is_given(int other, int s) const {
+    constexpr int settled = 10;         // Edits in vain: two rounds.
+    constexpr double usual_gain = 0.4;  // An equation that magnifies the noise more may itself restate another.
+    const Draft& theirs = pool(other).best();
+    if (std::pair(theirs.price, other) >= std::pair(pool(s).best().price, s) || theirs.terms.empty() ||
+        (!grid.noisy && !pool(other).is_exact()) ||
+        (states_.at(other).failures == 0 && !states_.at(s).given.contains(other)))
+      return false;
+    // An equation with a memory is costly to take as given. That pays where a renewal equation may restate it.
+    const auto renews = [&](const auto& entry) { return !grammar_.problem.differential(entry.first); };
+    return (grammar_.columns[0] < grammar_.problem.states() && std::any_of(states_.begin(), states_.end(), renews)) ||
+           (states_.at(other).failures >= settled && pool(other).is_at_noise() && theirs.ages.empty() &&
+            theirs.gain < usual_gain);
+  }
+
+  /// Scores the state's best equations anew if those that are given have changed, and forgets the rest.
   void condition(int s) {
     constexpr int most_others = 3;  // The cost grows as their square.
-    constexpr int kept = 12;
-    std::vector<std::pair<int, Draft>> others;
-    for (int k = 1; k < count(drafts_) && count(others) < most_others; ++k) {
-      const int other = (s + k) % count(drafts_);
-      // On clean samples only a dearer equation can be suspected of restating an exact one.
-      if (!fitters_.contains(other) || (!grid.noisy && best(other).price >= best(s).price) ||
-          best(other).terms.empty() || (!grid.noisy && !is_exact(other)) ||
-          (rounds_without_gain_[other] == 0 && !conditions_[s].contains(other)))
-        continue;
-      others.emplace_back(other, best(other));
+    State& state = states_.at(s);
+    std::map<int, std::uint64_t> shapes;
+    for (int k = 1; k < grammar_.problem.states() && count(shapes) < most_others; ++k) {
+      const int other = (s + k) % grammar_.problem.states();
+      if (states_.contains(other) && is_given(other, s)) shapes[other] = shape_of(pool(other).best().terms);
     }
-    bool changed = false;
-    for (const auto& [other, draft] : others)
-      changed = std::exchange(conditions_[s][other], shape_of(draft.terms) + 1) != shape_of(draft.terms) + 1 || changed;
-    if (!changed) return;
-    fitters_.at(s).condition_on(others);
-    const Terms before = best(s).terms;
-    std::vector<Draft> again = leading(s, drafts_[s], kept);
-    grammar_.problem.workers.for_each(count(again), [&](int k) { EquationFitter(fitters_.at(s)).adopt(again[k]); });
-    if (std::none_of(again.begin(), again.end(), [](const Draft& draft) { return draft.loss < infinity; })) {
-      fitters_.at(s).condition_on({});
-      return;
-    }
-    drafts_[s] = {};
-    floors_.erase(s);
-    std::erase_if(shapes_, [&](const auto& entry) { return entry.first.first == s; });
-    for (Draft& draft : again) {
-      draft.edited = false;
-      keep(s, std::move(draft));
-    }
-
-    rounds_without_gain_[s] =
-        shape_of(before) != shape_of(best(s).terms) ? 0 : std::min(rounds_without_gain_[s], patience() - 1);
+    if (std::exchange(state.given, shapes) == shapes) return;
+    std::vector<RowLikelihood::Linearised> others;
+    others.reserve(shapes.size());
+    for (const auto& entry : shapes)
+      others.push_back(EquationFitter(grammar_, grid, entry.first).as_given(pool(entry.first).best()));
+    state.fitter.condition_on(others);
+    const std::uint64_t before = shape_of(state.pool.best().terms);
+    std::vector<Draft> again = assessed(state, state.pool.leading(state.pool.drafts, kept));
+    std::erase_if(again, [](const Draft& draft) { return !(draft.loss < infinity); });
+    if (again.empty()) return state.fitter.condition_on({});
+    state.pool = empty_pool();
+    for (Draft& draft : again) state.pool.keep(std::move(draft));
+    state.failures = before != shape_of(state.pool.best().terms) ? 0 : state.failures / 2;
   }
 
-  /// Rounds with no gain, after which a state is left as it is.
-  [[nodiscard]] int patience() const { return grid.noisy ? 5 : 15; }
-
   /// By successive halving: all edits get a few steps of their fit, some converge, and a few get their own loss.
-  [[nodiscard]] std::vector<Draft> children_of(Parent from) const {
-    const int s = from.state;
-    Draft& parent = from.draft;
-    constexpr int converged = 20;
-    const int assessed = grid.noisy ? 8 : 12;
-    EquationFitter fitter = fitters_.at(s);
-    fitter.adopt(parent, 0);
-    if (parent.loss == infinity) return {};
-
-    const double offset = parent.loss - fitter.fit(parent, 0) - fitter.cancellation(parent);
-    if (!std::isfinite(offset)) return {};
+  void edit(Parent& parent) const {
+    constexpr int first_steps = 2;  // Three times as many where a part has new numbers.
+    const int converged = parent.seed ? 8 : 20;
+    const int scored = parent.seed ? 3 : 8;
+    const int s = parent.state;
+    EquationFitter fitter = states_.at(s).fitter;
+    // A seed has not been fitted, so its rows keep the weights of the empty equation.
+    Draft weighing = parent.seed ? Draft{} : parent.draft;
+    fitter.assess(weighing, 0);
+    const double offset = weighing.loss - fitter.fit(weighing, 0) - fitter.cancellation(weighing);
+    if (!std::isfinite(offset) || fitter.fit(parent.draft, 0) == infinity) return;
     const Terms others = borrowed(s);
     const Terms paid = paid_by_others(s);
-    std::vector<Draft> drafts;
-    for (Draft& child :
-         Edits(grammar_, *bank_, fitter, s, parent, others, std::max(from.samples, samples(1))).children) {
-      const Terms& terms = child.terms;
-      const auto twin = [&](const Draft& other) { return is_twin(other.terms, terms); };
+    std::vector<Draft>& drafts = parent.children;
+    int products = 0;
+    for (Draft& child : Edits(grammar_, *bank_, fitter, s, parent.draft, others,
+                              std::max(parent.samples, pool(s).samples(1)), !parent.seed)
+                            .children) {
+      // Every third seed is a product, until there are no more.
+      if (pool(s).drafts.size() == 1 && parent.draft.terms.empty() && child.edit > 0)
+        parent.seeds.insert(
+            child.edit == 1 ? parent.seeds.end() : parent.seeds.begin() + std::min(count(parent.seeds), 3 * products++),
+            child);
+      const auto twin = [&, &terms = child.terms](const Draft& other) { return is_twin(other.terms, terms); };
       if (std::none_of(drafts.begin(), drafts.end(), twin)) drafts.push_back(std::move(child));
     }
-    for (const auto& [iterations, places] : {std::pair(2, converged), {full_iterations, assessed}}) {
+    for (const auto& [iterations, places] : {std::pair(first_steps, converged), {full_iterations, scored}}) {
       for (Draft& draft : drafts) {
         const double loss = fitter.fit(draft, iterations * (draft.edit >= Edits::first_exchange ? 3 : 1));
         draft.loss = loss < infinity ? loss + offset + fitter.cancellation(draft) : infinity;
         draft.price = price_of(grammar_, draft.terms, count(grid.points), paid);
       }
-      std::erase_if(drafts, [&](const Draft& draft) {
-        const int twin = twin_of(s, draft.terms);
-        return !(draft.loss < infinity) || (twin >= 0 && draft.loss > drafts_[s][twin].loss - 2 / samples());
-      });
-
-      drafts = leading(s, std::move(drafts), places);
+      std::erase_if(drafts, [&](const Draft& draft) { return !(draft.loss < infinity) || !pool(s).is_new(draft); });
+      drafts = pool(s).leading(std::move(drafts), places);
     }
+    const auto has_age = [](const Tree& node) { return node.is(Part::Kind::kernel) || node.is(Part::Kind::term); };
     for (Draft& draft : drafts) {
-      fitter.adopt(draft);
-      for (const Tree& memory : nodes_of(draft.terms, [](const Tree& node) { return node.is(Part::Kind::kernel); }))
-        draft.ages.push_back(static_cast<int>(3 * std::log(1 + fitter.values.weights(memory).mean / grid.step)));
+      fitter.assess(draft);
+      for (const Tree& memory : nodes_of(draft.terms, has_age)) {
+        if (const int age = fitter.values.type_of(memory); std::count(draft.ages.begin(), draft.ages.end(), age) == 0)
+          draft.ages.push_back(age);
+      }
     }
-    return drafts;
   }
+
   const Grammar& grammar_;
+  bool thorough_ = true;
   std::optional<TermBank> bank_;
-  std::map<int, EquationFitter> fitters_;  ///< For each state, before any equation has weighted its rows.
-  std::vector<std::vector<Draft>> drafts_;
-  std::multimap<std::pair<int, std::uint64_t>, int> shapes_;  ///< By state and shape, the places among the drafts.
-  std::map<int, double> floors_;                              ///< A lower loss earns nothing.
-  std::map<int, Terms> best_;                                 ///< Of each state, as the last round ended.
-  std::map<std::pair<int, int>, int> visits_;                 ///< By state and order of age, the edits so far.
-  std::map<int, std::map<int, std::uint64_t>>
-      conditions_;  ///< For each state, the shapes of the other equations that it was scored with.
-  std::vector<int> rounds_without_gain_;  ///< For each state, the rounds since its best score fell.
+  std::map<int, State> states_;  ///< Those whose equations are sought.
 };
 
 }  // namespace ddsindy::detail

@@ -2,8 +2,10 @@
 
 #include <Eigen/Core>
 #include <algorithm>
+#include <array>
 #include <cmath>
-#include <optional>
+#include <iterator>
+#include <numbers>
 #include <utility>
 #include <vector>
 
@@ -18,43 +20,64 @@ class Edits {
   /// The fitter must have fitted the parent last. `borrowed` are the terms of the system's other equations.
   /// `samples` weighs the fit against the price.
   Edits(const Grammar& grammar, const TermBank& bank, EquationFitter& fitter, int state, const Draft& parent,
-        const Terms& borrowed, double samples)
+        const Terms& borrowed, double samples, bool exchanges)
       : grammar_(grammar),
         bank_(bank),
         fitter_(fitter),
         state_(state),
         parent_(parent.terms),
-        coefficients_(parent.coefficients),
+
         slopes_(fitter.slopes()),
         samples_(samples),
         borrowed_(borrowed) {
     for (const Eigen::VectorXd& slope : slopes_) moves_.add(slope_rows_.emplace_back(fitter.rows_of(slope)));
-    choose_subsets();
-    for (const auto edit :
-         {&Edits::add_terms, &Edits::change_factors, &Edits::change_forms, &Edits::change_kernels, &Edits::add_sums}) {
+    for (const auto edit : {&Edits::choose_subsets, &Edits::add_terms, &Edits::change_factors, &Edits::move_kernels,
+                            &Edits::change_forms, &Edits::change_kernels, &Edits::add_sums, &Edits::merge_terms}) {
+      if (exchanges || kind_ < first_exchange) (this->*edit)();
       ++kind_;
-      (this->*edit)();
     }
   }
 
   /// From this kind on, an edit gives a part new numbers, and its fit starts far from their optimum.
-  static constexpr int first_exchange = 3;
+  static constexpr int first_exchange = 4;
 
   std::vector<Draft> children;
 
  private:
   static constexpr int most_terms = 8;
 
-  /// The logarithm of the sum of squares, if the numbers that it has from the parent may move too.
-  double linearised(const Terms& terms) {
+  /// Of the terms, and of the slopes by those of the parent's numbers that are `moving`. Empty if the terms are
+  /// dependent.
+  Span span_of(const Terms& terms, const Terms& moving) {
     Span span;
     for (const Tree& term : terms) {
-      if (span.add(fitter_.column(term)).size() == 0) return infinity;
+      if (span.add(fitter_.column(term)).size() == 0) return {};
     }
-    for (const Number& number : numbers_of(terms)) {
+    for (const Number& number : numbers_of(moving)) {
       const auto k = std::find(numbers_.begin(), numbers_.end(), number) - numbers_.begin();
       if (k < count(numbers_)) span.add(slope_rows_[k]);
     }
+    return span;
+  }
+
+  [[nodiscard]] Terms usable(Terms factors) const {
+    std::erase_if(factors, [&](const Tree& factor) {
+      return (grammar_.barred(factor) | bank_.imitated(factor, fitter_.values))[state_];
+    });
+    return factors;
+  }
+
+  [[nodiscard]] Terms linear_terms() const {
+    Terms linear = grammar_.variables;
+    linear.emplace_back();
+    std::erase_if(linear, [&](const Tree& term) { return !grammar_.allows(term, state_); });
+    return linear;
+  }
+
+  /// The logarithm of the sum of squares, if the numbers that it has from the parent may move too.
+  double linearised(const Terms& terms) {
+    const Span span = span_of(terms, terms);
+    if (count(span.basis) < count(terms)) return infinity;
     Eigen::VectorXd left = fitter_.target;
     span.remove_from(left);
     return std::log(left.squaredNorm() + 1e-300);
@@ -181,16 +204,23 @@ class Edits {
 
   /// A term of the bank: beside the parent, beside it and all linear terms, and in the place of each term.
   void add_terms() {
-    constexpr int wanted = 4;
-    Terms linear = grammar_.variables;
-    linear.emplace_back();
-    std::erase_if(linear, [&](const Tree& term) { return !grammar_.allows(term, state_); });
-    const Terms rich = with(linear);
+    // The empty equation gets a term of each class, to start the search in many places.
+    const int wanted = parent_.empty() ? 12 : 4;
+    const double alike = parent_.empty() ? 0.999 : 0.9;  // A correlation.
+    Terms polynomial = grammar_.monomials();
+    std::erase_if(polynomial, [&](const Tree& term) { return !grammar_.allows(term, state_); });
+    constexpr int most_monomials = 6;
+    if (count(polynomial) > most_monomials)
+      std::erase_if(polynomial, [](const Tree& term) { return term.args.size() > 2; });
+    const Terms linear = with(linear_terms());
+    const Terms rich = parent_.empty() && count(polynomial) <= most_monomials ? polynomial : linear;
     std::vector<Eigen::VectorXd> columns;
     for (const Tree& term : rich) columns.push_back(fitter_.values(term, fitter_.curves));
     columns.insert(columns.end(), slopes_.begin(), slopes_.end());
     std::vector<Terms> bases{parent_};
-    if (count(rich) > count(parent_)) bases.push_back(rich);
+    for (const Terms& base : {linear, rich}) {
+      if (count(base) > count(bases.back())) bases.push_back(base);
+    }
     const int additions = count(bases);
     for (int j = 0; j < count(parent_); ++j) bases.push_back(with({}, j));
     std::vector<std::vector<int>> backgrounds;
@@ -203,9 +233,10 @@ class Edits {
                       static_cast<int>(std::find(numbers_.begin(), numbers_.end(), number) - numbers_.begin()));
     }
     const std::vector<Terms> found =
-        bank_.best(state_, fitter_.plain_target(), columns, backgrounds, std::max(samples_, 100.0), wanted);
-    for (int b = 0; b < count(bases); ++b) {
-      for (int k = 0; k < std::min(count(found[b]), b < additions ? wanted : wanted / 2); ++k) {
+        bank_.best(state_, fitter_, columns, backgrounds, std::max(samples_, 100.0), wanted, alike);
+    for (int k = 0; k < wanted; ++k) {
+      for (int b = 0; b < count(bases); ++b) {
+        if (k >= count(found[b]) || (b >= additions && 2 * k >= wanted)) continue;
         Terms terms = bases[b];
         terms.push_back(found[b][k]);
         if (count(terms) > most_terms) terms = with({found[b][k]});
@@ -214,36 +245,80 @@ class Edits {
     }
   }
 
-  /// Multiplies a term by a factor of the bank, in the place of one of its own or beside them.
-  void change_factors() {
-    for (int j = 0; j < count(parent_); ++j) {
-      Span others;
-      for (const Tree& term : with({}, j)) others.add(fitter_.column(term));
-      for (const Eigen::VectorXd& move : moves_.basis) others.add(move);
+  /// Each base with one more term: `rest` times each of the bank's factors that suit that base best.
+  std::vector<std::vector<Terms>> times_factors(const Tree& rest, const std::vector<Terms>& bases, int wanted) {
+    std::vector<Eigen::VectorXd> columns;
+    for (const Tree& factor : factors_)
+      columns.push_back(
+          fitter_.rows_of(fitter_.values(rest, fitter_.curves).cwiseProduct(fitter_.values(factor, fitter_.curves))));
+    std::vector<std::vector<Terms>> found;
+    for (const Terms& base : bases) {
+      Terms staying = base;
+      staying.push_back(rest);
+      const Span others = span_of(base, staying);
       Eigen::VectorXd left = fitter_.target;
       others.remove_from(left);
+      std::vector<double> losses;
+      for (int k = 0; k < count(columns); ++k) {
+        double outside = columns[k].squaredNorm() * (1 + 1e-12);
+        for (const Eigen::VectorXd& direction : others.basis) outside -= square(direction.dot(columns[k]));
+        losses.push_back(outside > 0 ? -square(columns[k].dot(left)) / outside : infinity);
+      }
+      std::vector<Terms>& starts = found.emplace_back();
+      for (const int k : ranking(losses)) {
+        if (count(starts) < wanted) starts.emplace_back(base).push_back(product({rest, factors_[k]}));
+      }
+    }
+    return found;
+  }
+
+  /// A new term: part of an old one, times a factor of the bank. It stands beside the old one, or in its place.
+  /// In the empty equation any memory may be the part.
+  void change_factors() {
+    constexpr int screened = 6;
+    constexpr int seeds = 5;
+    if (parent_.empty() && count(grammar_.columns) <= TermBank::few_columns) {
+      std::array<std::vector<Terms>, 2> starts;
+      for (const Tree& memory : usable(bank_.memories)) {
+        Terms rich = linear_terms();
+        rich.push_back(memory);
+        const auto found = times_factors(memory, {{}, rich}, 1);
+        for (int k = 0; k < 2; ++k) starts.at(k).insert(starts.at(k).end(), found[k].begin(), found[k].end());
+      }
+      for (std::vector<Terms>& own : starts) offer(std::move(own), seeds);
+    }
+    Terms seen;
+    for (int j = 0; j < count(parent_); ++j) {
       const Terms factors = parent_[j].factors();
       for (int out = -1; out < count(factors); ++out) {
         Terms kept = factors;
         if (out >= 0) kept.erase(kept.begin() + out);
         const Tree rest = product(kept);
         // The bank has those with one variable already.
-        if (kept.empty() || kept.size() > 2 || (kept.size() == 1 && rest.column >= 0) ||
-            (out > 0 && factors[out] == factors[out - 1]))
+        if (kept.empty() || kept.size() > 2 || rest.column >= 0 ||
+            std::find(seen.begin(), seen.end(), rest) != seen.end())
           continue;
-        std::vector<double> losses;
-        for (const Tree& factor : bank_.factors) {
-          Eigen::VectorXd column = fitter_.rows_of(
-              fitter_.values(rest, fitter_.curves).cwiseProduct(fitter_.values(factor, fitter_.curves)));
-          others.remove_from(column);
-          losses.push_back(column.norm() > 0 ? -square(column.dot(left)) / column.squaredNorm() : infinity);
-        }
-        std::vector<Terms> starts;
-        for (const int k : ranking(losses)) {
-          if (count(starts) < 6) starts.push_back(with({product({rest, bank_.factors[k]})}, j));
-        }
-        offer(std::move(starts), 2);
+        seen.push_back(rest);
+        for (std::vector<Terms>& starts : times_factors(rest, {parent_, with({}, j)}, screened))
+          offer(std::move(starts), 2);
       }
+    }
+  }
+
+  static Terms exchanged(const Terms& terms, const Tree& kernel, const Tree& other) {
+    return changed(terms, [&](Tree& node) { node = node.same_use(kernel) ? other.on(node.args[0]) : node; });
+  }
+
+  /// Moves each kernel to any other age of the bank, or repeats its terms there.
+  void move_kernels() {
+    for (const Tree& use : uses_of(parent_, Part::Kind::kernel)) {
+      std::array<std::vector<Terms>, 2> starts;
+      for (const Tree& other : bank_.kernels) {
+        if (bank_.imitated(other.on(use.args[0]), fitter_.values)[state_]) continue;
+        starts[0].push_back(exchanged(parent_, use, other));
+        starts[1].push_back(with(starts[0].back()));
+      }
+      for (std::vector<Terms>& own : starts) offer(std::move(own), 2);
     }
   }
 
@@ -265,7 +340,8 @@ class Edits {
           continue;
         const auto placed = [&](const Tree& by) {
           Terms own = factors;
-          own[k] = by;
+          std::erase(own, factors[k]);
+          own.push_back(by);
           return with({product(own)}, j);
         };
         try_forms(factors[k], placed);
@@ -275,8 +351,45 @@ class Edits {
     }
   }
 
-  void try_forms(const Tree& argument, FunctionRef<Terms(const Tree&)> place) {
-    constexpr int wanted = 10;
+  /// Puts one form in the place of all terms that differ only in a function of one signal, as those of a series do.
+  void merge_terms() {
+    constexpr int forms = 6;
+    const auto is_signal = [](const Tree& node) { return node.column >= 0 || node.is(Part::Kind::kernel); };
+    const auto base_of = [](const Tree& factor) { return factor.is(Part::Kind::form) ? factor.args[0] : factor; };
+    for (const Tree& signal : nodes_of(parent_, is_signal)) {
+      Terms rests;
+      for (const Tree& term : parent_) {
+        Terms factors = term.factors();
+        std::erase_if(factors, [&](const Tree& factor) { return base_of(factor) == signal; });
+        rests.push_back(product(factors));
+      }
+      for (int j = 0; j < count(rests); ++j) {
+        Terms others;
+        Terms affine;  // The members of the series that may be terms of their own.
+        int bent = 0;
+        for (int i = 0; i < count(rests); ++i) {
+          const bool straight = parent_[i] == rests[j] || parent_[i] == product({rests[j], signal});
+          if (rests[i] != rests[j] || straight) (rests[i] != rests[j] ? others : affine).push_back(parent_[i]);
+          bent += rests[i] == rests[j] && !straight ? 1 : 0;
+        }
+        if (std::find(rests.begin(), rests.end(), rests[j]) - rests.begin() < j) continue;
+        for (int kept = 0; kept < 2 && bent + count(affine) > 1 && (kept == 0 || (bent > 0 && !affine.empty()));
+             ++kept) {
+          if (kept == 1) others.insert(others.end(), affine.begin(), affine.end());
+          try_forms(
+              signal,
+              [&](const Tree& form) {
+                Terms terms = others;
+                terms.push_back(product({rests[j], form}));
+                return terms;
+              },
+              forms);
+        }
+      }
+    }
+  }
+
+  void try_forms(const Tree& argument, FunctionRef<Terms(const Tree&)> place, int wanted = 10) {
     const int before = count(children);
     for (const Part* form : grammar_.forms) {
       std::vector<Terms> starts;
@@ -299,9 +412,6 @@ class Edits {
       for (Tree& term : orders[0]) term = raised(term, use);
       for (Tree& term : orders[1]) term = lowered(term, use);
       if (orders[0] == orders[1]) orders.pop_back();
-      const auto exchanged = [&](const Terms& terms, const Tree& other) {
-        return changed(terms, [&](Tree& node) { node = node.same_use(use) ? other.on(node.args[0]) : node; });
-      };
       for (const Terms& order : orders) {
         offer({order});
         for (const Part* part : grammar_.kernels) {
@@ -310,7 +420,7 @@ class Edits {
                                         ? std::vector<double>()
                                         : std::vector<double>{deviation, std::min(2.5 * deviation, mean)}) {
             for (const Tree& other : starts_of(*part, part->unknowns, mean, width))
-              starts.push_back(exchanged(order, other));
+              starts.push_back(exchanged(order, use, other));
           }
           offer(std::move(starts));
         }
@@ -320,24 +430,21 @@ class Edits {
         Tree from_present = use;
         from_present.numbers[k] = {};
         if (role_of(k, {use.part->body}) == Role::youngest_age && use.numbers[k].lower == 0)
-          offer({exchanged(parent_, from_present)});
+          offer({exchanged(parent_, use, from_present)});
       }
     }
   }
 
   /// Adds a second signal to the argument of a form, or puts two terms under one form.
   void add_sums() {
-    const auto sum_of = [&](const Tree& a, const Tree& b, std::optional<double> weight) {
+    const auto sum_of = [&](const Tree& a, const Tree& b, double weight) {
       constexpr double widest = 30;  // Times the ratio of their spreads.
       const auto spread = [&](const Tree& tree) {
         const Eigen::VectorXd& own = fitter_.values(tree, fitter_.curves);
         return spread_of({own.begin(), own.end()});
       };
       const double ratio = spread(a) / spread(b);
-      return Tree{.part = grammar_.sum,
-                  .numbers = {{std::clamp(weight.value_or(0.02 * ratio), -widest * ratio, widest * ratio),
-                               -widest * ratio, widest * ratio}},
-                  .args = {a, b}};
+      return Tree{.part = grammar_.sum, .numbers = {{weight * ratio, -widest * ratio, widest * ratio}}, .args = {a, b}};
     };
     for (const Tree& use :
          nodes_of(parent_, [](const Tree& node) { return node.is(Part::Kind::form) && !has(node, Part::Kind::sum); })) {
@@ -345,41 +452,57 @@ class Edits {
       for (const Tree& kernel : uses_of({use}, Part::Kind::kernel)) {
         for (const int c : grammar_.columns) others.push_back(kernel.on({c}));
       }
+      if (has(use, Part::Kind::kernel)) {
+        std::copy_if(bank_.memories.begin(), bank_.memories.end(), std::back_inserter(others),
+                     [&](const Tree& memory) { return columns_read(memory, false) == columns_read(use, false); });
+      }
       std::vector<Terms> starts;
       for (const Tree& other : others) {
-        if (other != use.args[0]) starts.push_back(replacing(use, use.on(sum_of(use.args[0], other, {}))));
+        if (other != use.args[0]) {
+          for (const double weight : {-0.3, 0.3})
+            starts.push_back(replacing(use, use.on(sum_of(use.args[0], other, weight))));
+        }
       }
       offer(std::move(starts), 3);
     }
-    // A steep form of a sum shows in neither signal alone, so the other equations' sums are tried with other weights.
-    Terms present = parent_;
-    std::erase_if(present,
-                  [](const Tree& term) { return has(term, Part::Kind::kernel) || has(term, Part::Kind::form); });
-    for (const Tree& use : nodes_of(
-             borrowed_, [](const Tree& node) { return node.is(Part::Kind::form) && has(node, Part::Kind::sum); })) {
-      std::vector<Terms> starts;
-      for (const double share : {-0.1, -0.05, -0.02, 0.02, 0.05, 0.1}) {
-        Tree argument = use.args[0];
-        edit_nodes(argument, [&](Tree& node) {
-          if (node.is(Part::Kind::sum)) node.numbers[0].value = share * node.numbers[0].upper;
-        });
-        for (const Tree& other : starts_on(grammar_, *use.part, argument, fitter_.values, fitter_.curves))
-          starts.emplace_back(present).push_back(other);
-      }
-      offer(std::move(starts), 3);
+
+    // A steep form of a sum shows in neither signal alone. A cubic in the sum stands for the form, to find its weight.
+    constexpr int directions = 12;
+    Terms base{Tree{}, {state_}};
+    std::erase_if(base, [&](const Tree& term) { return !grammar_.allows(term, state_); });
+    Span background;
+    for (const Tree& term : base) background.add(fitter_.column(term));
+    Terms signals;
+    for (const Tree& kernel : uses_of(parent_, Part::Kind::kernel)) {
+      for (const int c : grammar_.columns) signals.push_back(kernel.on({c}));
     }
-    for (int j = 0; j < count(parent_); ++j) {
+    Terms sums;
+    std::vector<double> losses;
+    for (int j = 0; j < count(signals); ++j) {
       for (int i = 0; i < j; ++i) {
-        if (!parent_[i].is(Part::Kind::kernel) || !parent_[j].is(Part::Kind::kernel) ||
-            has(parent_[i], Part::Kind::form) || has(parent_[j], Part::Kind::form))
-          continue;
-        try_forms(sum_of(parent_[i], parent_[j], coefficients_[j] / coefficients_[i]), [&](const Tree& form) {
-          Terms terms = with({}, j);
-          terms[i] = form;
-          return terms;
-        });
+        if (!signals[i].same_use(signals[j]) && signals[i].args != signals[j].args) continue;
+        for (int k = 0; k < directions; ++k) {
+          Tree& sum = sums.emplace_back(
+              sum_of(signals[i], signals[j], std::tan(std::numbers::pi * ((k + 0.5) / directions - 0.5))));
+          const Eigen::ArrayXd own = fitter_.values(sum, fitter_.curves);
+          Span span = background;
+          for (const Eigen::ArrayXd& power : {own, own.square().eval(), own.cube().eval()})
+            span.add(fitter_.rows_of(power));
+          Eigen::VectorXd left = fitter_.target;
+          span.remove_from(left);
+          losses.push_back(left.norm());
+        }
       }
     }
+    if (sums.empty()) return;
+    try_forms(
+        sums[ranking(losses)[0]],
+        [&](const Tree& form) {
+          Terms terms = base;
+          terms.push_back(form);
+          return terms;
+        },
+        3);
   }
 
   const Grammar& grammar_;
@@ -387,13 +510,14 @@ class Edits {
   EquationFitter& fitter_;
   int state_;
   const Terms& parent_;
-  const Eigen::VectorXd& coefficients_;
+
   std::vector<Eigen::VectorXd> slopes_;  ///< Of the parent by its numbers, at the grid's points.
   std::vector<Eigen::VectorXd> slope_rows_;
   Span moves_;  ///< Of those rows.
   std::vector<Number> numbers_ = numbers_of(parent_);
   double samples_;
   const Terms& borrowed_;
+  Terms factors_ = usable(bank_.factors);
   int kind_ = 0;
 };
 

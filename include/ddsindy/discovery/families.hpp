@@ -23,7 +23,7 @@ namespace ddsindy {
 struct Family {
   std::string name{};
   std::string formula{};
-  bool guided = false;  ///< Has no effect: every family is searched in the same way.
+  bool guided = false;  ///< Whether one with no memory also lets maps and second order compete, as `present/...` does.
 };
 
 namespace detail {
@@ -55,18 +55,22 @@ DDSINDY_INLINE std::vector<Family> default_families() {
     std::string_view ranges;
   };
   // MEMORY( opens the weighted sum of what follows it.
-  static constexpr std::array<Text, 7> kernels{{
-      {"lag", "lag[tau](", "; tau in [$step/2, $delay]"},
-      {"gamma", "int[-$delay, 0](gamma(shape, mean)*", "; shape in [0.7, 150]; mean in [$step/2, $delay]"},
+  static constexpr std::array<Text, 9> kernels{{
+      {"lag", "lag[tau](", "; tau in [1.5*$step, $delay]"},
+      {"gamma", "int[-$delay, 0](gamma(shape, mean)*", "; shape in [0.7, 150]; mean in [1.5*$step, $delay]"},
       {"window", "int[-oldest, -youngest](", "; youngest in [0, $delay]; oldest in [0, $delay]"},
       {"lognormal", "int[-$delay, 0](lognormal(median, spread)*",
-       "; median in [$step/2, $delay]; spread in [0.05, 1.5]"},
+       "; median in [1.5*$step, $delay]; spread in [0.05, 1.5]"},
       {"gap", "int[-$delay, -gap](((-sigma - gap)/scale)^power*exp((sigma + gap)/scale)*",
        "; gap in [0, $delay]; scale in [$step/4, $delay/2]; power in [0.3, 9]"},
       {"decay", "int[-oldest, -youngest](exp((sigma + youngest)/scale)*",
        "; youngest in [0, $delay]; oldest in [0, $delay]; scale in [$step/2, 5*$delay]"},
       {"ramp", "int[-oldest, -youngest]({-sigma - youngest, sigma + oldest}*",
        "; youngest in [0, $delay]; oldest in [0, $delay]"},
+      {"truncated-gamma", "int[-oldest, 0](gamma(shape, mean)*",
+       "; oldest in [$step, $delay]; shape in [0.7, 150]; mean in [1.5*$step, $delay]"},
+      {"resonance", "int[-$delay, -gap](exp((sigma + gap)/scale)*sin((-sigma - gap)*frequency)*",
+       "; frequency in [3/$delay, 3/$step]; scale in [$step, $delay]; gap in [0, $delay/2]"},
   }};
   static constexpr std::array<Text, 13> forms{{
       {"polynomial", "MEMORY(poly(2, $all))", ""},
@@ -76,7 +80,7 @@ DDSINDY_INLINE std::vector<Family> default_families() {
       {"hill-of-average", "1/(1 + (MEMORY($z)/K)^h)", "; K in [$size/10, 5*$size]; h in [1, 16]"},
       {"cubic", "MEMORY(poly(3, $level))", ""},
       {"exponential", "MEMORY(exp(a*$level))", "; a in [-6/$spread, 6/$spread]"},
-      {"sine", "MEMORY({sin(w*$level), cos(w*$level)})", "; w in [0.3/$spread, 15/$spread]"},
+      {"sine", "MEMORY({sin(w*$level), cos(w*$level)})", "; w in [0.3/$spread, 10/$spread]"},
       {"tanh", "MEMORY(tanh(k*$level))", "; k in [0.2/$spread, 40/$spread]"},
       {"sigmoid", "MEMORY({tanh(k*($z - c)), 1/(1 + exp(2*k*($z - c))), 1/(1 + exp(2*k*(c - $z)))})",
        "; k in [0.2/$spread, 20/$spread]; c in [$least - 2*$spread, $most + 2*$spread]"},

@@ -94,6 +94,33 @@ class Grammar {
     });
   }
 
+  /// A term of another grammar that has the same parts, with the kernels' numbers brought into their ranges here.
+  [[nodiscard]] Tree translated(Tree term) const {
+    edit_nodes(term, [&](Tree& node) {
+      if (node.part != nullptr) node.part = &parts_[node.part->index];
+      for (int k = 0; k < count(node.numbers) && !node.is(Part::Kind::form) && !node.is(Part::Kind::sum); ++k) {
+        const Unknown& range = node.part->unknowns[k];
+        if (Number& own = node.numbers[k]; own.lower < own.upper)
+          own = {std::clamp(own.value, range.lower, range.upper), range.lower, range.upper, own.family};
+      }
+    });
+    return term;
+  }
+  [[nodiscard]] bool has_parts_of(const Grammar& other) const {
+    return std::equal(parts_.begin(), parts_.end(), other.parts_.begin(), other.parts_.end(),
+                      [](const Part& a, const Part& b) {
+                        return a.kind == b.kind && a.family == b.family && a.unknowns.size() == b.unknowns.size();
+                      });
+  }
+
+  /// The states whose equations cannot have the term, as it reads a value that they are to give.
+  [[nodiscard]] ColumnSet barred(const Tree& term) const {
+    ColumnSet states;
+    for (int s = 0; s < problem.states(); ++s) states[s] = !problem.differential(s);
+    const ColumnSet own = columns_read(term, true) & states;
+    return map && own.any() ? states : own;
+  }
+
   /// Whether the term may stand in this state's equation.
   [[nodiscard]] bool allows(const Tree& term, int state) const {
     constexpr int most_factors = 3;
@@ -106,11 +133,7 @@ class Grammar {
         fine = fine && !nested && !(node.is(Part::Kind::form) && has(arg, Part::Kind::form));
       }
     });
-    const Expr written =
-        problem.differential(state) ? nullptr : expression(term, [](const Tree&, int) { return number(1); });
-    for (int s = 0; s < problem.states() && written; ++s)
-      fine = fine && !((map || s == state) && uses_present(written, problem.columns[s]));
-    return fine;
+    return fine && !barred(term)[state];
   }
 
   const Problem& problem;
@@ -237,10 +260,16 @@ class Grammar {
         return &old;
     }
     part.index = count(parts_);
+    for (int c = 0; c < count(problem.columns) && part.kind == Part::Kind::term; ++c)
+      part.present[c] = uses_present(part.body, problem.columns[c]);
     if (part.kind == Part::Kind::form) part.tape = BoundTape({part.body}, {argument_name});
     if (part.kind == Part::Kind::kernel && !part.is_lag())
       part.window = Program({part.body}, {argument_name}).groups[0];
     const Part& kept = parts_.emplace_back(std::move(part));
+    // A state that reads its own past can resonate by itself.
+    if (kept.kind == Part::Kind::kernel && kept.is_wave() && kept.family >= 0 && columns[0] < problem.states() &&
+        families_[kept.family].name.starts_with("resonance/"))
+      return &kept;
     if (kept.kind != Part::Kind::sum)
       (kept.kind == Part::Kind::form ? forms : (kept.kind == Part::Kind::kernel ? kernels : terms)).push_back(&kept);
     return &kept;

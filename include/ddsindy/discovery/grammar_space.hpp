@@ -25,30 +25,41 @@ class BeamSearch;
 class Grammar;
 struct Draft;
 
+/// The equations that one discovery may edit, over all kinds of model. It is the same on every machine.
+struct EditBudget {
+  static constexpr int least_rounds = 3;    ///< Of each kind, whatever is left.
+  static constexpr double per_state = 200;  ///< It grows as the root of the states. A few seconds.
+  int allowed = 0;
+  int spent = 0;
+};
+
 /// The grammar's equations for one kind of left-hand side and one bound on the memory. Its search goes on a round at a
 /// time, so that the kinds can share one budget. The best equations then become the proposals for simulation.
 class GrammarSpace final : public ModelSpace {
  public:
   /// Terms may read the columns from `first_column` on.
   GrammarSpace(const Dataset& data, const Statements& frame, const std::vector<std::string>& columns, int first_column,
-               double max_delay, const std::vector<Family>& families, const FitOptions& options);
+               double max_delay, const std::vector<Family>& families, const FitOptions& options, EditBudget& budget);
 
-  /// One round of the search. Returns how many equations it edited: none once it is done.
-  int advance();
-  [[nodiscard]] bool is_searched() const { return rounds_ > 0; }
+  /// One round of the search, paid for from the budget. False once it is done, which is sooner unless it is `thorough`.
+  bool advance(bool thorough);
+  /// Starts from the best equations of another space, if that has the same parts.
+  void inherit(const GrammarSpace& earlier);
+  [[nodiscard]] int rounds() const { return rounds_; }
   /// Whether the search is done, and every equation exact.
   [[nodiscard]] bool is_exact() const;
-  /// The score of the best equations, or of the best that have no memory.
-  [[nodiscard]] double standing(bool memoryless = false) const;
+  [[nodiscard]] bool has_memory() const;
+  [[nodiscard]] bool is_at_noise() const;
+  /// How much higher the score of the best equations is than that of another space's, as if they had its rows. What
+  /// they fit below its noise earns nothing.
+  [[nodiscard]] double behind(const GrammarSpace& other) const;
 
   void propose() override;
+
   void finish_regression() override;
   [[nodiscard]] std::string name_of(int unknown, const Hypothesis& winner) const override {
     return readable_names(problem, winner).at(unknown);
   }
-
-  /// For each state: the edits after which the search ends, whatever is left.
-  static constexpr int most_edits = 130;
 
  private:
   /// A use of a part, and the unknowns that stand for its numbers.
@@ -57,11 +68,12 @@ class GrammarSpace final : public ModelSpace {
   /// The draft's terms beside the polynomials. Its parts get new unknowns, unless one in `shared` is near.
   Proposal proposal_of(int s, const Draft& draft, std::vector<NamedUse>& shared);
 
+  EditBudget& budget_;
   std::shared_ptr<Grammar> grammar_;
   std::shared_ptr<BeamSearch> search_;
   std::vector<int> searched_;  ///< The states whose equations are not given.
   int rounds_ = 0;
-  int edits_ = 0;
+  bool inherited_ = false;      ///< Whether an earlier search has done most of the work.
   std::vector<double> values_;  ///< Of the unknowns so far.
   std::deque<RowPlans> plans_;
   std::deque<Regression> regressions_;
@@ -77,8 +89,10 @@ struct GrammarSpace::NamedUse {
 
 DDSINDY_INLINE GrammarSpace::GrammarSpace(const Dataset& data, const Statements& frame,
                                           const std::vector<std::string>& columns, int first_column, double max_delay,
-                                          const std::vector<Family>& families, const FitOptions& options)
+                                          const std::vector<Family>& families, const FitOptions& options,
+                                          EditBudget& budget)
     : ModelSpace(data, frame, columns, {}, options),
+      budget_(budget),
       grammar_(std::make_shared<Grammar>(problem, first_column, max_delay, families)) {
   constexpr int most_numbers = 8;  // In the largest model worth telling apart from the others.
   problem.exploring = true;
@@ -97,31 +111,56 @@ DDSINDY_INLINE GrammarSpace::GrammarSpace(const Dataset& data, const Statements&
   }
 }
 
-DDSINDY_INLINE int GrammarSpace::advance() {
+DDSINDY_INLINE bool GrammarSpace::advance(bool thorough) {
   if (!search_) search_ = std::make_shared<BeamSearch>(*grammar_, reach, searched_);
-  const double share = edits_ / (most_edits * std::sqrt(count(searched_)));
-  if (rounds_++ > 0 && (share >= 1 || problem.monitor.should_stop())) return 0;
-  const int edits = search_->advance();
-  edits_ += edits;
-  problem.monitor.report(grammar_->bound > 0 ? "searching" : "no memory", share);
-  return edits;
+  if (rounds_ > 0 &&
+      (problem.monitor.should_stop() || (rounds_ >= EditBudget::least_rounds && budget_.spent >= budget_.allowed)))
+    return false;
+  const int edits = search_->advance(thorough && !inherited_);
+  budget_.spent += edits;
+  ++rounds_;
+  problem.monitor.report(grammar_->bound > 0 ? "searching" : "no memory",
+                         std::min(1.0, 1.0 * budget_.spent / budget_.allowed));
+  return edits > 0;
+}
+
+DDSINDY_INLINE void GrammarSpace::inherit(const GrammarSpace& earlier) {
+  inherited_ =
+      earlier.search_ && grammar_->has_parts_of(*earlier.grammar_) && grammar_->columns == earlier.grammar_->columns;
+  if (!inherited_) return;
+  search_ = std::make_shared<BeamSearch>(*grammar_, reach, searched_);
+  search_->inherit(*earlier.search_);
+  // Rows that are weighted for another noise may favour other equations.
+  const auto shape = [](const Problem& own) { return own.training[0].tracks[0].shape; };
+  inherited_ = earlier.is_at_noise() || shape(problem) == shape(earlier.problem);
+}
+
+DDSINDY_INLINE bool GrammarSpace::has_memory() const {
+  return std::any_of(searched_.begin(), searched_.end(),
+                     [&](int s) { return !uses_of(search_->pool(s).best().terms, Part::Kind::kernel).empty(); });
 }
 
 DDSINDY_INLINE bool GrammarSpace::is_exact() const {
-  return std::all_of(searched_.begin(), searched_.end(),
-                     [&](int s) { return search_->is_exact(s) && search_->is_done(s); });
+  return search_ && std::all_of(searched_.begin(), searched_.end(),
+                                [&](int s) { return search_->pool(s).is_exact() && search_->is_done(s); });
 }
 
-DDSINDY_INLINE double GrammarSpace::standing(bool memoryless) const {
+DDSINDY_INLINE bool GrammarSpace::is_at_noise() const {
+  return search_ &&
+         std::all_of(searched_.begin(), searched_.end(), [&](int s) { return search_->pool(s).is_at_noise(); });
+}
+
+DDSINDY_INLINE double GrammarSpace::behind(const GrammarSpace& other) const {
+  if (!search_ || !other.search_) return 0;
   double total = 0;
-  for (const int s : searched_) {
-    double least = infinity;
-    for (const Draft& draft : search_->drafts(s)) {
-      if (!memoryless || draft.ages.empty()) least = std::min(least, search_->score(s, draft, search_->samples()));
-    }
-    total += least;
+  for (int k = 0; k < count(searched_); ++k) {
+    const DraftPool& pool = search_->pool(searched_[k]);
+    const DraftPool& theirs = other.search_->pool(other.searched_[k]);
+    Draft own = pool.best();
+    if (theirs.is_at_noise()) own.loss = std::max(own.loss, theirs.best().loss);
+    total += pool.score(own, theirs.samples()) - theirs.score(theirs.best());
   }
-  return total;
+  return std::isnan(total) ? 0 : total;
 }
 
 DDSINDY_INLINE Proposal GrammarSpace::proposal_of(int s, const Draft& draft, std::vector<NamedUse>& shared) {
@@ -129,7 +168,7 @@ DDSINDY_INLINE Proposal GrammarSpace::proposal_of(int s, const Draft& draft, std
   const auto unknown = [&](const Tree& use, int k) {
     if (use.numbers[k].lower == use.numbers[k].upper) return number(use.numbers[k].value);
     int u = -1;
-    for (const auto& [other, named] : shared) u = is_near(use, other) && named[k] >= 0 ? named[k] : u;
+    for (const auto& [other, named] : shared) u = u < 0 && is_near(use, other) ? named[k] : u;
     for (const auto& [other, named] : own)
       u = k < count(named) && other.numbers[k] == use.numbers[k] && named[k] >= 0 ? named[k] : u;
     if (u < 0) {
@@ -141,10 +180,20 @@ DDSINDY_INLINE Proposal GrammarSpace::proposal_of(int s, const Draft& draft, std
     }
     if (own.empty() || !own.back().use.same_use(use)) own.push_back({use, std::vector<int>(use.numbers.size(), -1)});
     own.back().unknowns[k] = u;
+    values_[u] = use.numbers[k].value;
     return parameter(u, use.part->unknowns[k].name);
   };
   Terms terms = grammar_->monomials();
   std::erase_if(terms, [&](const Tree& term) { return !grammar_->allows(term, s); });
+  // Where the regression leaves more than the noise, simulation may prefer the same memories in other terms.
+  for (const Tree& kernel :
+       search_->grid.noisy && !search_->pool(s).is_at_noise() ? uses_of(draft.terms, Part::Kind::kernel) : Terms()) {
+    for (const int c : grammar_->columns) {
+      for (const Tree& term : {kernel.on({c}), product({{s}, kernel.on({c})})}) {
+        if (grammar_->allows(term, s) && (term.part != nullptr || grammar_->columns[0] <= s)) terms.push_back(term);
+      }
+    }
+  }
   std::vector<double> places;
   for (const Tree& term : draft.terms) {
     places.push_back(static_cast<double>(std::find(terms.begin(), terms.end(), term) - terms.begin()));
@@ -161,19 +210,20 @@ DDSINDY_INLINE Proposal GrammarSpace::proposal_of(int s, const Draft& draft, std
     candidates.terms.push_back(grammar_->expression(term, unknown));
   }
   shared.insert(shared.end(), own.begin(), own.end());
-  Proposal proposal(pools_.emplace_back(std::move(candidates), regressions_[s], regressions_[s]), {}, {});
+  Proposal proposal(pools_.emplace_back(std::move(candidates), regressions_[s], regressions_[s]), {},
+                    Eigen::VectorXd::Map(values_.data(), count(values_)));
   const std::vector<int> order = ranking(places);
   for (const int j : order) proposal.support.push_back(static_cast<int>(places[j]));
   proposal.coefficients = draft.coefficients(order);
-  proposal.score = search_->score(s, draft, search_->samples());
+  proposal.score = search_->pool(s).score(draft);
   return proposal;
 }
 
 DDSINDY_INLINE void GrammarSpace::propose() {
   constexpr int rows = 300;  // These regressions only suggest polynomial terms to the simulation.
-  while (advance() > 0) continue;
+  for (bool more = rounds_ == 0; more;) more = advance(true);
   proposals.resize(problem.states());
-  std::vector<NamedUse> shared;  // By the best equations so far.
+  std::vector<NamedUse> shared;
   for (int s = 0; s < problem.states(); ++s) {
     const bool noisy = problem.training[0].tracks[s].noise.noisy;
     regressions_.emplace_back(plans_[s], RegressionSettings{.rows = rows,
@@ -188,15 +238,14 @@ DDSINDY_INLINE void GrammarSpace::propose() {
       proposals[s][0].coefficients.setOnes(1);
       continue;
     }
-    const std::vector<NamedUse> before = shared;
-    const int places = search_->is_exact(s) ? 4 : (problem.states() == 1 ? 12 : 8);
-    for (const Draft& draft : search_->finalists(s, places)) {
-      std::vector<NamedUse> uses = before;
-      const std::size_t known = values_.size();
-      proposals[s].push_back(proposal_of(s, draft, proposals[s].empty() ? shared : uses));
-      // Where it shares a part with another equation, it also competes with numbers of its own.
-      if (uses.clear(); values_.size() - known < numbers_of(draft.terms).size())
-        proposals[s].push_back(proposal_of(s, draft, uses));
+    const Terms paid = search_->paid_by_others(s);
+    const int places = search_->pool(s).is_exact() ? 4 : (problem.states() == 1 ? 12 : 8);
+    for (const Draft& draft : search_->finalists_of(s, places)) {
+      proposals[s].push_back(proposal_of(s, draft, shared));
+      // Where one of the best shares a part with another equation, it also competes with numbers of its own.
+      if (std::vector<NamedUse> none; count(proposals[s]) <= places / 2 &&
+                                      price_of(*grammar_, draft.terms, 2, paid) < price_of(*grammar_, draft.terms, 2))
+        proposals[s].push_back(proposal_of(s, draft, none));
     }
     Pool polynomials = proposals[s][0].pool();
     std::erase_if(polynomials.terms, [](const Expr& term) { return !(present_degree(term) < infinity); });
@@ -205,9 +254,13 @@ DDSINDY_INLINE void GrammarSpace::propose() {
       distinct_candidates(polynomials, libraries, warnings);
   }
   regression.unknowns = Eigen::VectorXd::Map(values_.data(), count(values_));
+  for (int s = problem.states() - 1; s >= 0; --s) {
+    for (const int u : proposals[s][0].used_unknowns()) regression.unknowns[u] = proposals[s][0].unknowns[u];
+  }
   for (std::vector<Proposal>& own : proposals) {
     problem.workers.for_each(count(own), [&](int k) {
-      own[k].unknowns = regression.unknowns;
+      const Eigen::VectorXd found = std::exchange(own[k].unknowns, regression.unknowns);
+      for (const int u : own[k].used_unknowns()) own[k].unknowns[u] = found[u];
       Proposal regressed = polished(own[k], 0);
       regressed.coefficients = own[k].coefficients;
       own[k] = std::move(regressed);

@@ -19,7 +19,7 @@ inline constexpr double kernel = 3;       ///< Of the first that the families li
 inline constexpr double kernel_rank = 3;  ///< Times the logarithm of a kernel's place in that list.
 inline constexpr double form = 9;     ///< One of about twenty, and a polynomial is four times as likely as all of them.
 inline constexpr double wave = 5;     ///< More for a sine: on a cycle, one of its many frequencies always fits.
-inline constexpr double bare = 6;     ///< More for a form with no number, which holds only in the right units.
+inline constexpr double bare = 2;     ///< More for a form with no number, which holds only in the right units.
 inline constexpr double sum = 4;      ///< Of two signals, under a form.
 inline constexpr double reuse = 1.4;  ///< Of a part with its numbers, once it has been paid for.
 }  // namespace prices
@@ -30,18 +30,22 @@ inline double first_price(const Grammar& grammar, const Part& part) {
   if (part.kind == Part::Kind::kernel)
     return prices::kernel + prices::kernel_rank * std::log(1.0 + static_cast<double>(rank));
   if (part.kind == Part::Kind::sum) return prices::sum;
-  return prices::form +
-         (part.unknowns.empty() ? prices::bare : (part.kind == Part::Kind::form && part.is_wave() ? prices::wave : 0));
+  return prices::form + (part.unknowns.empty() ? prices::bare : 0) +
+         (part.kind == Part::Kind::form && !part.unknowns.empty() && part.is_wave() ? prices::wave : 0);
 }
 
 /// Of a term, without its numbers and the first use of the parts that have any.
 inline double term_price(const Grammar& grammar, const Tree& term) {
   double price = prices::term;
+  std::vector<const Part*> seen;
   walk(term, [&](const Tree& node) {
     if (node.column >= 0) price += prices::column + std::log(count(grammar.columns));
     // A map's last sample stands for its present.
     if (node.part == nullptr || (grammar.map && node.part == grammar.kernels[0])) return;
-    price += prices::reuse + (node.numbers.empty() ? first_price(grammar, *node.part) : 0);
+    price += prices::reuse + (node.numbers.empty() && std::count(seen.begin(), seen.end(), node.part) == 0
+                                  ? first_price(grammar, *node.part)
+                                  : 0);
+    seen.push_back(node.part);
   });
   return price;
 }
@@ -64,8 +68,10 @@ inline double price_of(const Grammar& grammar, const Terms& terms, double sample
       for (const Number& own : node.numbers) {
         if (own.lower < own.upper && std::find(seen.begin(), seen.end(), own) == seen.end()) seen.push_back(own);
       }
+      // The information on a period grows as the cube of the samples.
+      const int powers = node.is(Part::Kind::term) && node.part->is_wave() ? 3 : 1;
       if (count(seen) > before && std::none_of(paid.begin(), paid.end(), shared))
-        price += first_price(grammar, *node.part) + (count(seen) - before) * (std::log(samples) + 1);
+        price += first_price(grammar, *node.part) + (count(seen) - before) * (powers * std::log(samples) + 1);
     });
   }
   return price;

@@ -3,10 +3,13 @@
 #include <Eigen/Core>
 #include <Eigen/SparseCore>
 #include <algorithm>
+#include <atomic>
 #include <cmath>
+#include <cstdint>
 #include <utility>
 #include <vector>
 
+#include "ddsindy/core/dense.hpp"
 #include "ddsindy/core/random.hpp"
 #include "ddsindy/data/time_scales.hpp"
 #include "ddsindy/discovery/grammar.hpp"
@@ -27,7 +30,7 @@ inline Eigen::VectorXd lagrange_weights(double u, int points) {
 /// The values of all columns on a SampleGrid.
 struct Curves {
   std::vector<Eigen::VectorXd> columns{};
-  int id = 0;            ///< Tells it from the others that one evaluator reads.
+  std::uint64_t id = 0;  ///< Tells it from the others that one evaluator reads.
   bool coarser = false;  ///< Whether polynomials have two degrees less. The difference estimates their error.
 };
 
@@ -80,7 +83,7 @@ class SampleGrid {
       for (int s = 0; s < problem_.states(); ++s)
         changes[s] = changes[s].normalized().cwiseProduct(deviations[s]) *
                      (smoothing_error * std::sqrt(size()) * (k == 0 ? slight : 1));
-      perturbed.push_back(moved(changes, -1 - k, smooth));
+      perturbed.push_back(moved(changes, smooth));
     }
   }
 
@@ -96,11 +99,29 @@ class SampleGrid {
   /// How often D differentiates in the state's equation.
   [[nodiscard]] int derivatives(int s) const { return problem_.differential(s) ? (source(s) == s ? 1 : 2) : 0; }
 
+  /// Φ v, for values at the `points`.
+  [[nodiscard]] Eigen::VectorXd tested(const Eigen::VectorXd& values) const {
+    // With zeros around each stretch, all rows have the same weights.
+    Eigen::VectorXd spaced = Eigen::VectorXd::Zero(values.size() + count(edges_) * spline_.size());
+    for (int k = 0; k + 1 < count(edges_) && edges_[k] < values.size(); ++k) {
+      const int length = std::min(edges_[k + 1], count(values)) - edges_[k];
+      spaced.segment(edges_[k] + (k + 1) * spline_.size(), length) = values.segment(edges_[k], length);
+    }
+    Eigen::VectorXd sums(rows());
+    for (int row = 0; row < rows(); row += shared_dots) {
+      Factors windows{};
+      for (int k = 0; k < shared_dots; ++k) windows[k] = &spaced[firsts_[std::min(row + k, rows() - 1)]];
+      const Products own = dots(spline_.data(), windows, spline_.size());
+      for (int k = 0; k < std::min(shared_dots, rows() - row); ++k) sums[row + k] = own[k];
+    }
+    return sums;
+  }
+
   /// The smooth curves with these changes, which a rate follows.
-  [[nodiscard]] Curves moved(const std::vector<Eigen::VectorXd>& changes, int id, Curves from) const {
+  [[nodiscard]] Curves moved(const std::vector<Eigen::VectorXd>& changes, Curves from) const {
     for (int c = 0; c < count(changes); ++c)
       from.columns[c] += source(c) == c ? changes[c] : Eigen::VectorXd(slopes * changes[source(c)]);
-    from.id = id;
+    from.id = ++ids_;
     return from;
   }
 
@@ -121,6 +142,7 @@ class SampleGrid {
   std::vector<Eigen::VectorXd> probe;       ///< A small, smooth and random change of each state.
   std::vector<Curves> perturbed;  ///< Moved along it by a `slight` share of their own error, and by all of it.
   SparseRows test;                ///< Φ, on the `points`.
+  Eigen::MatrixXd overlaps;       ///< Φ Φᵀ, unless it is a map.
   SparseRows slopes;              ///< d/dt, on the grid.
   std::vector<SparseRows> sides;  ///< Φ D of each state, on the grid.
   std::vector<SparseRows> coarser_sides;
@@ -172,10 +194,10 @@ class SampleGrid {
       // A jump from the history to the samples counts half, as in the trapezoidal rule.
       if (track.history && std::abs(times[i] - track.first()) < step / 2)
         smooth.columns[c][i] = (track.history(times[i]) + reader(track.first())) / 2;
-      const double level = !track.noise.noisy
-                               ? 0
-                               : (track.shape == NoiseShape::proportional ? track.relative_noise * smooth.columns[c][i]
-                                                                          : track.noise.level);
+      const double level = !track.noise.noisy ? 0
+                                              : (track.shape == NoiseShape::proportional
+                                                     ? track.relative_noise * std::abs(smooth.columns[c][i])
+                                                     : track.noise.level);
       const bool measured = c < problem_.states() && source(c) == c && times[i] >= track.first() - step / 2;
       deviations[c][i] = measured ? std::max(level * std::sqrt(share), least_noise * track.scale()) : 0;
     }
@@ -199,34 +221,32 @@ class SampleGrid {
     const int most_rows = map ? unlimited : 240;
     const double wanted = std::min(count(points) / usual_rows, rough ? change / step : infinity);
     const int spacing = map ? 1 : std::max(1, static_cast<int>(std::lround(wanted)));
+    const int radius = map ? 0 : 2 * spacing - 1;
+    spline_.setZero(map ? 1 : (2 * radius / lanes + 1) * lanes);
+    for (int k = 0; k <= 2 * radius; ++k) {
+      const double u = std::abs(k - radius) / static_cast<double>(spacing);
+      spline_[k] = (std::pow(2 - u, 3) - (u < 1 ? 4 * std::pow(1 - u, 3) : 0)) / 4;
+    }
+    // A slope needs three points.
     const std::vector<int> edges = stretches();
+    for (int k = count(edges) - 2; k >= 0 && !map; --k) {
+      if (edges[k + 1] - edges[k] < 3) points.erase(points.begin() + edges[k], points.begin() + edges[k + 1]);
+    }
+    edges_ = stretches();
     std::vector<Eigen::Triplet<double>> entries;
-    int row = 0;
-    for (int k = 0; k + 1 < count(edges); ++k) {
-      const int radius = map ? 0 : 2 * spacing - 1;
-      for (int centre = edges[k]; centre < edges[k + 1] && row < most_rows && (map || edges[k + 1] - edges[k] > 2);
-           centre += spacing, ++row) {
-        for (int p = std::max(edges[k], centre - radius); p <= std::min(edges[k + 1] - 1, centre + radius); ++p) {
-          const double u = std::abs(p - centre) / static_cast<double>(spacing);
-          entries.emplace_back(row, p, (std::pow(2 - u, 3) - (u < 1 ? 4 * std::pow(1 - u, 3) : 0)) / 4);
-        }
+    for (int k = 0; k + 1 < count(edges_); ++k) {
+      for (int centre = edges_[k]; centre < edges_[k + 1] && count(firsts_) < most_rows; centre += spacing) {
+        for (int p = std::max(edges_[k], centre - radius); p <= std::min(edges_[k + 1] - 1, centre + radius); ++p)
+          entries.emplace_back(count(firsts_), p, spline_[p - centre + radius]);
+        firsts_.push_back(centre - radius + (k + 1) * count(spline_));
       }
     }
     all_points_ = points;
-    std::vector<int> used;
-    used.reserve(entries.size());
-    for (const auto& entry : entries) used.push_back(points[entry.col()]);
-    std::sort(used.begin(), used.end());
-    used.erase(std::unique(used.begin(), used.end()), used.end());
-    for (auto& entry : entries)
-      entry = {entry.row(),
-               static_cast<int>(std::lower_bound(used.begin(), used.end(), points[entry.col()]) - used.begin()),
-               entry.value()};
-    edges_ = edges;
-    points = used;
-    test.resize(row, count(points));
+    points.resize(entries.empty() ? 0 : entries.back().col() + 1);
+    test.resize(count(firsts_), count(points));
     test.setFromTriplets(entries.begin(), entries.end());
     slopes = derivative(5);
+    if (!map) overlaps = Eigen::MatrixXd(test * test.transpose());
   }
 
   /// By the polynomial through so many points of each stretch.
@@ -270,9 +290,12 @@ class SampleGrid {
   }
 
   const Problem& problem_;
+  mutable std::atomic<std::uint64_t> ids_ = 0;
   std::vector<char> rough_;
   std::vector<int> all_points_;
-  std::vector<int> edges_;
+  std::vector<int> edges_;   ///< See `stretches`.
+  Eigen::VectorXd spline_;   ///< The weights of a row.
+  std::vector<int> firsts_;  ///< Of each row, in `tested`.
 };
 
 }  // namespace ddsindy::detail

@@ -10,6 +10,7 @@
 
 #include <algorithm>
 #include <bit>
+#include <bitset>
 #include <cmath>
 #include <cstdint>
 #include <string>
@@ -21,6 +22,10 @@
 #include "ddsindy/problem/unknowns.hpp"
 
 namespace ddsindy::detail {
+
+/// Past so many columns, discovery is refused. One more is the rate of a second-order state.
+inline constexpr int most_columns = 12;
+using ColumnSet = std::bitset<most_columns + 1>;
 
 /// What a family adds to the grammar.
 struct Part {
@@ -36,6 +41,7 @@ struct Part {
   int index = 0;
   int family = -1;
   bool from_datum = false;  ///< Whether a form reads a column as ColumnScale::level does.
+  ColumnSet present{};      ///< Those that a term reads at the present.
   BoundTape tape{};         ///< Of a form.
   Program::Group window{};  ///< Of an integral.
 
@@ -118,6 +124,14 @@ inline void edit_nodes(Tree& tree, FunctionRef<void(Tree&)> change) {
 inline bool has(const Tree& tree, Part::Kind kind) {
   return tree.is(kind) ||
          std::any_of(tree.args.begin(), tree.args.end(), [&](const Tree& arg) { return has(arg, kind); });
+}
+
+/// All that the tree reads, or only those that it reads at the `present`.
+inline ColumnSet columns_read(const Tree& tree, bool present) {
+  ColumnSet all = tree.part != nullptr ? tree.part->present : ColumnSet();
+  if (tree.column >= 0) all.set(tree.column);
+  for (const Tree& arg : tree.args) all |= present && tree.is(Part::Kind::kernel) ? 0 : columns_read(arg, present);
+  return all;
 }
 
 /// Flat, and in one order whatever that of the factors.

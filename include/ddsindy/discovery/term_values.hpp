@@ -12,6 +12,7 @@
 #include "ddsindy/discovery/sample_grid.hpp"
 #include "ddsindy/equations/scalar.hpp"
 #include "ddsindy/library/assembly.hpp"
+#include "ddsindy/optimize/band_matrices.hpp"
 
 namespace ddsindy::detail {
 
@@ -24,13 +25,14 @@ class TermValues {
     Eigen::VectorXd values{};
     double mean = 0;  ///< Of the ages.
     double deviation = 0;
+    double median = 0;
   };
 
   TermValues(const Grammar& grammar, const SampleGrid& grid) : grammar_(grammar), grid_(grid) {}
 
   /// At the grid's `points`, or if `everywhere` on the whole grid. The reference holds until `forget`.
   const Eigen::VectorXd& operator()(const Tree& tree, const Curves& curves, bool everywhere = false) {
-    const std::uint64_t key = mixed(hash_of(tree, true), 2 * curves.id + (everywhere ? 1 : 0));
+    const std::uint64_t key = mixed(mixed(hash_of(tree, true), curves.id), everywhere ? 1 : 2);
     if (const auto known = values_.find(key); known != values_.end()) return known->second;
     Eigen::VectorXd values = evaluate(tree, curves, everywhere);
     return values_[key] = std::move(values);
@@ -48,8 +50,21 @@ class TermValues {
     return at->second;
   }
 
-  /// Adds `factor` times the derivative of Φ tree by each column's values on the grid. Each row is a matrix column.
-  void add_jacobian(const Tree& tree, const Curves& curves, const Eigen::ArrayXd& factor, Eigen::MatrixXd& out,
+  /// What a term is like, whatever its numbers: for each memory the order of magnitude of its mean age, or else its
+  /// first part. It is 0 for a polynomial.
+  int type_of(const Tree& term) {
+    constexpr double per_logarithm = 3;  // Ages within 40 % are alike.
+    if (term.is(Part::Kind::kernel))
+      return 1 + static_cast<int>(per_logarithm * std::log1p(weights(term).mean / grid_.step));
+    int type = term.part != nullptr ? -1 - term.part->index : 0;
+    for (const Tree& arg : term.args) {
+      if (const int own = type_of(arg); own > 0 || type == 0) type = own;
+    }
+    return type;
+  }
+
+  /// Adds `factor` times the derivative of Φ tree by each column's values on the grid.
+  void add_jacobian(const Tree& tree, const Curves& curves, const Eigen::ArrayXd& factor, BandRows& out,
                     const Weights* kernel = nullptr, const Eigen::ArrayXd& outer = {}) {
     const bool inside = kernel != nullptr;
     const auto pass = [&](int k, const Eigen::ArrayXd& slope) {
@@ -64,13 +79,20 @@ class TermValues {
       pass(0, factor * (applied(tree, argument.array() + nudge) - (*this)(tree, curves, inside)).array() / nudge);
     } else if (tree.column >= 0 && tree.column < grammar_.problem.states()) {
       for (int row = 0; row < grid_.rows(); ++row) {
-        for (SparseRows::InnerIterator entry(grid_.test, row); entry; ++entry) {
-          const int at = grid_.points[entry.col()] + (inside ? kernel->first : 0);
-          const Eigen::Index size = inside ? kernel->values.size() : 1;
-          auto own = out.col(row).segment(tree.column * grid_.size() + at, size).array();
-          if (inside) own += entry.value() * outer[entry.col()] * kernel->values.array() * factor.segment(at, size);
-          if (!inside) own += entry.value() * factor[entry.col()];
+        const SparseRows::InnerIterator entry(grid_.test, row);
+        const int size = static_cast<int>(grid_.test.innerVector(row).nonZeros());
+        Eigen::VectorXd sum =
+            Eigen::ArrayXd::Map(&entry.value(), size) * (inside ? outer : factor).segment(entry.col(), size);
+        const int first = grid_.points[entry.col()] + (inside ? kernel->first : 0);
+        if (inside) {
+          Eigen::VectorXd padded = Eigen::VectorXd::Zero(kernel->values.size() + 2 * (size - 1));
+          padded.segment(size - 1, kernel->values.size()) = kernel->values;
+          const Eigen::VectorXd weights = sum.reverse();
+          sum.setZero(kernel->values.size() + size - 1);
+          add_convolution(sum.data(), sum.size(), padded.data(), weights);
+          sum.array() *= factor.segment(first, sum.size());
         }
+        out.rows[row][tree.column].segment(first, count(sum)) += sum;
       }
     }
     for (int k = 0; k < count(tree.args) && (tree.is_product() || tree.is(Part::Kind::sum)); ++k) {
@@ -127,12 +149,11 @@ class TermValues {
     const Weights& kernel = weights(tree, order_of(tree, curves));
     if (kernel.values.size() == 0) return values * not_a_number;
     const double* past = (*this)(tree.args[0], curves, true).data();
-    for (int p = 0; p < values.size(); p += shared_dots) {
-      Factors windows{};
-      for (int k = 0; k < shared_dots; ++k)
-        windows[k] = past + grid_.points[std::min(p + k, count(values) - 1)] + kernel.first;
-      const Products sums = dots(kernel.values.data(), windows, kernel.values.size());
-      std::copy_n(sums.begin(), std::min(shared_dots, count(values) - p), &values[p]);
+
+    for (int p = 0, end = 1; p < values.size(); p = end++) {
+      while (end < values.size() && grid_.points[end] == grid_.points[end - 1] + 1) ++end;
+      values.segment(p, end - p).setZero();
+      add_convolution(&values[p], end - p, past + grid_.points[p] + kernel.first, kernel.values);
     }
     return values;
   }
@@ -168,7 +189,7 @@ class TermValues {
       const double age = value_of(tree.part->body->args[1], tree.values());
       const double cell = std::floor(-age / grid_.step);
       if (!(age >= 0 && age <= grammar_.bound * (1 + map_slack))) return {};
-      return {static_cast<int>(cell) - behind, lagrange_weights(behind - age / grid_.step - cell, order), age};
+      return {static_cast<int>(cell) - behind, lagrange_weights(behind - age / grid_.step - cell, order), age, 0, age};
     }
     Kernel kernel(tree.part->window, tree.values(), grid_.rough ? 1e-5 : 1e-9, grammar_.bound);
     if (!kernel.valid() || kernel.window().lower < -grammar_.bound || !(kernel.mass(0) > 0)) return {};
@@ -189,6 +210,11 @@ class TermValues {
         moments += std::abs(weight) * Eigen::Array3d(1, age, age * age);
       }
     }
+    const Eigen::VectorXd masses = cells.col(0).cwiseAbs().reshaped(basis.points(), count(edges) - 1).colwise().sum();
+    double older = 0;
+    int cell = 0;
+    while (cell + 1 < masses.size() && older + masses[cell] < moments[0] / 2) older += masses[cell++];
+    result.median = -edges[cell] - grid_.step * (moments[0] / 2 - older) / masses[cell];
     result.mean = moments[1] / moments[0];
     result.deviation = std::sqrt(std::max(0.0, moments[2] / moments[0] - square(result.mean)));
     return result;

@@ -10,6 +10,8 @@
 #include <tuple>
 #include <utility>
 #include <vector>
+#include "ddsindy/discovery/term_tree.hpp"
+#include "ddsindy/equations/factoring.hpp"
 
 #include "ddsindy/analysis/kernels.hpp"
 #include "ddsindy/discovery/discover_options.hpp"
@@ -35,6 +37,7 @@ class DiscoveryPlan {
     require_option(options_.fit.diagnostics,
                    "discovery compares its models by their diagnostics: leave those on, or give a formula");
     read_frame();
+    budget_.allowed = static_cast<int>(EditBudget::per_state * std::sqrt(states()));
     for (int c = 0; c < count(columns_); ++c) series_.add(data, columns_[c], c < states(), options_.fit.train);
   }
 
@@ -67,14 +70,13 @@ class DiscoveryPlan {
   struct Entry {
     Kind kind = Kind::stated;
     double bound = 0;
-    std::unique_ptr<GrammarSpace> space{};
+    std::shared_ptr<GrammarSpace> space{};
   };
 
   [[nodiscard]] int states() const { return count(frame_.equations); }
 
   /// The equations without their terms, and all columns with the states first.
   void read_frame() {
-    constexpr int most_columns = 12;
     frame_.steps = named_columns(options_.steps, data_, "steps");
     std::vector<std::string> inputs = frame_.steps;
     for (const std::string& name : named_columns(options_.inputs, data_, "inputs")) add_once(inputs, name);
@@ -108,8 +110,10 @@ class DiscoveryPlan {
   [[nodiscard]] bool tries_other_kinds() const {
     return all_differential() && series_.columns[0].spread > 0 && options_.fit.refine.value_or(true) &&
            options_.fit.bootstrap == 0 &&
-           std::any_of(options_.families.begin(), options_.families.end(),
-                       [](const Family& family) { return family.name.starts_with("present/"); });
+           std::any_of(options_.families.begin(), options_.families.end(), [](const Family& family) {
+             return family.name.starts_with("present/") ||
+                    (family.guided && family.formula.find("$delay") == std::string::npos);
+           });
   }
   /// On smooth samples, a map would only extrapolate them. A map may look one step back even where the bound taken
   /// from the data is 0, as it is for a cycle of two samples.
@@ -160,11 +164,11 @@ class DiscoveryPlan {
     return statements;
   }
 
-  [[nodiscard]] std::unique_ptr<GrammarSpace> space_for(const Entry& entry, const Dataset& data,
-                                                        const Statements& statements, const FitOptions& how) const {
-    return std::make_unique<GrammarSpace>(
+  [[nodiscard]] std::shared_ptr<GrammarSpace> space_for(const Entry& entry, const Dataset& data,
+                                                        const Statements& statements, const FitOptions& how) {
+    return std::make_shared<GrammarSpace>(
         data, statements, entry.kind == Kind::second_order ? statements.columns() : columns_,
-        entry.kind == Kind::response ? states() : 0, entry.bound, options_.families, how);
+        entry.kind == Kind::response ? states() : 0, entry.bound, options_.families, how, budget_);
   }
 
   /// The first entry must be possible. Any other that cannot even be set up is no rival.
@@ -181,19 +185,44 @@ class DiscoveryPlan {
     }
   }
 
-  /// How far the entry's regression is behind the first's. One with no memory has more rows, so the first's own
-  /// equations without memory speak for it. A map's rows are of another kind.
-  [[nodiscard]] double deficit(const Entry& entry) const {
+  /// Whether the first entry has found no memory, so that the one without a bound would fit the same to more samples.
+  [[nodiscard]] bool needs_no_bound() const {
+    return entries_.size() > 1 && entries_.back().bound == 0 && entries_[0].space->rounds() > 0 &&
+           !entries_[0].space->has_memory();
+  }
+
+  /// How far the entry's regression is behind the first's. A map's rows are of another kind.
+  [[nodiscard]] double score_gap(const Entry& entry) const {
     const GrammarSpace& first = *entries_[0].space;
-    if (entry.kind == Kind::map || &entry == entries_.data() || !first.is_searched() || first.standing() == infinity)
-      return 0;
-    return (entry.kind == Kind::stated ? first.standing(entry.bound == 0) : entry.space->standing()) - first.standing();
+    // With process noise, a state's own past predicts it better than any response, which may yet simulate it better.
+    const bool comparable =
+        entry.kind != Kind::map && (entry.kind != Kind::response || first.is_at_noise() || first.is_exact());
+    return comparable && !(entry.bound == 0 && needs_no_bound()) ? entry.space->behind(first) : 0;
+  }
+
+  /// Gives each entry a round in turn. Returns the one that became exact, if any.
+  Entry* search_in_turns() {
+    bool first_done = false;
+    for (bool more = true; more;) {
+      more = !first_done;
+      for (auto entry = entries_.rbegin(); entry != entries_.rend(); ++entry) {
+        GrammarSpace& space = *entry->space;
+        // The derivative of a delay equation is one of second order, so that kind waits unless it needs no memory.
+        const bool waits = entry->kind == Kind::second_order && !first_done;
+        if (waits && space.rounds() >= EditBudget::least_rounds) continue;
+        const bool edited = space.advance(score_gap(*entry) <= 0);
+        if (&*entry == entries_.data()) first_done = !edited;
+        more = more || edited;
+        if (space.is_exact() && !(waits && space.has_memory()) && !(&*entry == entries_.data() && needs_no_bound()))
+          return &*entry;
+        if (space.problem.monitor.stopped()) return entries_[0].space->rounds() > 0 ? entries_.data() : &*entry;
+      }
+    }
+    return nullptr;
   }
 
   void compete(double bound) {
-    constexpr double hopeless = 4 * contender_score;
-    constexpr int fair_rounds = 3;  // Before an entry may be left behind.
-    constexpr double room = 1.5;    // For the delay to move when more of the data are fitted.
+    constexpr double room = 1.5;  // For the delay to move when more of the data are fitted.
     const bool driven = count(columns_) > states();
     if (!driven || !is_slow_response(bound)) enter(Kind::stated, bound);
     if (driven && (bound > 0 || entries_.empty())) enter(Kind::response, bound);
@@ -202,36 +231,27 @@ class DiscoveryPlan {
       enter(Kind::second_order, bound);
     if (may_be_map() && series_.is_coarse()) enter(Kind::map, bound);
     if (entries_[0].kind == Kind::stated && all_differential() && is_wasteful(bound, 0)) enter(Kind::stated, 0);
-    bool first_done = false;
-    Entry* settled = nullptr;  // It is exact, or was the last to be searched before a stop.
-    for (int round = 0, edits = 1; edits > 0 && settled == nullptr; ++round) {
-      edits = 0;
-      for (auto entry = entries_.rbegin(); entry != entries_.rend() && settled == nullptr; ++entry) {
-        GrammarSpace& space = *entry->space;
-        // The derivative of a delay equation is one of second order, so that kind waits unless it needs no memory.
-        const bool waits = entry->kind == Kind::second_order && !first_done;
-        const int own = round < fair_rounds || (!waits && deficit(*entry) < hopeless) ? space.advance() : 0;
-        if (&*entry == entries_.data()) edits += std::exchange(first_done, own == 0) ? 0 : 1;
-        edits += own;
-        if ((space.is_exact() && (!waits || space.standing(true) == space.standing())) ||
-            space.problem.monitor.stopped())
-          settled = &*entry;
-      }
-    }
-    if (settled != nullptr && !settled->space->is_exact() && entries_[0].space->is_searched())
-      settled = entries_.data();
+    Entry* const settled = search_in_turns();
+    const double hopeless = entries_[0].space->is_at_noise() ? undecided_score : 2 * contender_score;
     std::vector<Entry*> order;
     if (settled != nullptr) order.push_back(settled);
+    // A hidden rate can always stand in for smoother process noise, so second order must need none.
     for (Entry& entry : entries_) {
-      if (&entry != settled && (!entry.space->is_searched() || deficit(entry) < hopeless)) order.push_back(&entry);
+      if (&entry != settled && score_gap(entry) < hopeless &&
+          (entry.kind != Kind::second_order || !series_.noisy || entry.space->is_at_noise()))
+        order.push_back(&entry);
     }
     for (Entry* entry : order) offer(*entry);
     // The best model so far may need less memory than the bound, or have so much process noise that it may be a map.
     const double needed = memory_of(best_.fit.model);
     const std::size_t known = entries_.size();
-    if (!is_final() && best_.fit.explained && needed > 0 && is_wasteful(bound, needed)) enter(kind_, room * needed);
+    if (!is_final() && best_.fit.explained && needed > (kind_ == Kind::map ? 0 : 2 * series_.step) &&
+        is_wasteful(bound, needed)) {
+      enter(kind_, room * needed);
+      if (entries_.size() > known && searched_) entries_.back().space->inherit(*searched_);
+    }
     if (!is_final() && may_be_map() && !series_.is_coarse() && series_.autonomous &&
-        (best_.fit.equations[0].process != ProcessNoise{} || !best_.fit.explained))
+        !entries_[0].space->is_at_noise() && (best_.fit.equations[0].process != ProcessNoise{} || !best_.fit.explained))
       enter(Kind::map, bound);
     for (std::size_t k = known; k < entries_.size(); ++k) offer(entries_[k]);
     if (!is_final() && !series_.noisy && tries_other_kinds() && count(columns_) == 1 && needed > 0)
@@ -241,25 +261,49 @@ class DiscoveryPlan {
   /// Simulates the entry's proposals. It is searched again if the fit finds outliers or another kind of noise.
   void offer(Entry& entry) {
     if (is_final()) return;
+
+    std::shared_ptr<GrammarSpace> space;
     const auto attempt = [&](const Dataset& samples, const Statements& stated, const FitOptions& how) {
-      const std::unique_ptr<GrammarSpace> space =
-          entry.space ? std::move(entry.space) : space_for(entry, samples, stated, how);
+      const std::shared_ptr<GrammarSpace> earlier =
+          std::exchange(space, space ? space_for(entry, samples, stated, how) : entry.space);
+      if (earlier) space->inherit(*earlier);
+      space->must_reach_noise = has_best_ && entry.kind != kind_ && best_.fit.explained && searched_->is_at_noise();
       Pipeline pipeline(*space);
       Judged result = pipeline.run();
       if (result.fit.explained) result.fit.formula = formula_text(space->problem, pipeline.winner());
       add_kernel_notes(pipeline.winner(), result.fit);
+      warn_of_repetition(pipeline.winner(), result.fit);
       return result;
     };
-    // A shorter bound leaves more samples to fit, so it wins unless it is clearly worse.
+    // A shorter bound leaves more samples to fit, so it wins unless it is clearly worse. So does a map where the
+    // samples show no rate.
     const bool shorter =
         entry.kind == kind_ && entry.bound < bound_ && (entry.bound > 0 || memory_of(best_.fit.model) == 0);
-    if (replaces_best(shorter ? undecided_score : 0, [&] {
+    const double margin = shorter || (entry.kind == Kind::map && series_.is_coarse()) ? undecided_score : 0;
+    if (replaces_best(margin, [&] {
           Judged result =
               fit_until_sound(data_, statements_for(entry.kind), with_time_left(options_.fit, started_), attempt);
           if (entry.kind == Kind::second_order) restore_form(second_order(), result.fit);
           return result;
         }))
-      std::tie(kind_, bound_) = std::pair(entry.kind, entry.bound);
+      std::tie(kind_, bound_, searched_) = std::tuple(entry.kind, entry.bound, space);
+  }
+
+  /// A settled cycle satisfies x(t) = x(t - period), and often a linear equation at half its period too.
+  void warn_of_repetition(const Hypothesis& winner, Fit& fit) const {
+    constexpr double slack = 0.06;  // Of half a period, for each half.
+    const auto linear = [](const Expr& term) {
+      return (is_memory(term) ? separate(term->args[0])[0].past : term)->args.empty();
+    };
+    const std::vector<Expr> terms = winner.equations[0].terms();
+    if (!fit.explained || columns_.size() > 1 || !std::all_of(terms.begin(), terms.end(), linear)) return;
+    for (const KernelShape& kernel : kernels(fit.model)) {
+      const double halves = 2 * kernel.mean_delay / series_.cycle;
+      if (std::abs(halves - std::round(halves)) < slack * std::round(halves))
+        add_once(fit.warnings,
+                 "the equation may only say that the cycle repeats itself, as its delay is a multiple of half the "
+                 "period: add samples from before the cycle settled, or shorten max_delay");
+    }
   }
 
   /// Where no named form is exact: a smooth function of no fixed form, at the best model's delay.
@@ -351,11 +395,13 @@ class DiscoveryPlan {
   Statements frame_;
   std::vector<std::string> columns_;
   SeriesScales series_;
+  EditBudget budget_;
   std::vector<Entry> entries_;
   Judged best_;
   bool has_best_ = false;
   Kind kind_ = Kind::stated;  ///< Of the best.
   double bound_ = 0;
+  std::shared_ptr<GrammarSpace> searched_;
 };
 
 }  // namespace ddsindy::detail

@@ -6,6 +6,7 @@
 #include <optional>
 #include <utility>
 #include <vector>
+#include "ddsindy/estimation/misfit.hpp"
 
 #include "ddsindy/estimation/noise_choice.hpp"
 #include "ddsindy/library/doses.hpp"
@@ -165,12 +166,15 @@ class Pipeline {
                                          "this is the regression's model, which noise biases");
       return {};
     }
+    if (space_.must_reach_noise && !at_noise(board.best(), board.plan(), board.floors()))
+      throw Error("no model of this kind fits the samples down to their noise");
     space_.extend(search);
     if (Hypothesis guess{board.best().equations, problem_.with_guesses(board.best().unknowns)};
         !problem_.options.local && guess.unknowns != board.best().unknowns)
       board.enter({{std::move(guess)}});
     scan_change_times(board);
     spent_ = problem_.is_spent();
+
     screening_.emplace(board);
     if (!board.score().exact(board.best()) && !search.conclude(space_.challengers)) {
       space_.warnings.emplace_back(

@@ -101,7 +101,7 @@ struct Problem final : RegressionProblem {
 
   /// Whether discovery has simulated so much that it must settle for what it has. Unlike a time budget this is the same
   /// on every machine, as long as it is asked between parallel loops and not within them.
-  [[nodiscard]] bool is_spent() const { return exploring && work > work_limit(); }
+  [[nodiscard]] bool is_spent(int limits = 1) const { return exploring && work > limits * work_limit(); }
 
   [[nodiscard]] std::int64_t work_limit() const;
 

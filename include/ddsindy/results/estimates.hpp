@@ -49,7 +49,7 @@ class EstimateBuilder {
     if (moves && !profiled &&
         estimate.standard_error.value_or(infinity) > uninformative_error * (range.upper - range.lower))
       vague_.push_back(name);
-    if (!profiled) warn_of_bound(range, name, estimate.value, fit_.warnings);
+    if (!profiled) warn_of_bound(winner_, u, name, fit_.warnings);
     fit_.unknowns.push_back(std::move(estimate));
   }
 

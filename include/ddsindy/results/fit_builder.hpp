@@ -73,7 +73,7 @@ class FitBuilder {
     if (plan_) fit_.likelihood = summary_of(*plan_, winner_);
     if (!winner_.equations[0].candidates->vary)
       fit_.model.fitted = fitted_numbers(winner_, variables_, fit_.model, plan_ ? shifted : shifts(), band_share);
-    warn_of_cut_kernels(for_run(fit_.model, 0), problem_.columns, fit_.warnings);
+    warn_of_cut_kernels(for_run(fit_.model, 0), winner_, fit_.warnings);
     if (!winner_.equations[0].candidates->vary) fit_.model = with_named_unknowns(winner_, names_, fit_.model);
     return outliers;
   }

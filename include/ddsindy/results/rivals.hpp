@@ -8,6 +8,8 @@
 #include <string>
 #include <vector>
 
+#include "ddsindy/equations/factoring.hpp"
+#include "ddsindy/equations/printer.hpp"
 #include "ddsindy/equations/scalar.hpp"
 #include "ddsindy/problem/unknowns.hpp"
 #include "ddsindy/results/equivalence.hpp"
@@ -41,9 +43,9 @@ class Rivals {
     for (const Hypothesis& other : others) scores.push_back(std::max(0.0, other.score));
     std::vector<Hypothesis> listed{winner_};
     std::string warning;
-    // Only families overlap.
     std::optional<Equivalence> equivalent;
-    if (problem_.exploring) equivalent.emplace(problem_, space_.reach);
+    if (!others.empty() && (problem_.exploring || can_swap_memories())) equivalent.emplace(problem_, space_.reach);
+    std::string other_kernel;
     for (const int k : ranking(scores)) {
       const Hypothesis& other = others[k];
       const int moved = moved_unknown(other);
@@ -51,12 +53,17 @@ class Rivals {
       if (std::any_of(listed.begin() + (moved >= 0 ? 1 : 0), listed.end(), twin) || (moved < 0 && only_padded(other)))
         continue;
       if (equivalent && (*equivalent)(winner_, other)) continue;
-      if (warning.empty()) warning = warning_of(other, moved);
-      if (count(fit_.rivals) == most) continue;
+
+      const std::string of_kernel = kernel_warning(other);
+      const bool ambiguous = other_kernel.empty() && !of_kernel.empty();
+      if (ambiguous) other_kernel = of_kernel;
+      if (warning.empty() && of_kernel.empty()) warning = warning_of(other, moved);
+      if (count(fit_.rivals) >= most && !ambiguous) continue;
       listed.push_back(other);
       fit_.rivals.push_back({model_of(problem_, other), scores[k]});
     }
     if (!warning.empty()) fit_.warnings.push_back(warning);
+    if (!other_kernel.empty()) fit_.warnings.push_back(other_kernel);
   }
 
  private:
@@ -144,6 +151,70 @@ class Rivals {
                         return p.size() == q.size() && same(with_values(sum_of(p.terms()), a.unknowns),
                                                             with_values(sum_of(q.terms()), renumbered));
                       });
+  }
+
+  /// Whether the candidates of a formula have several fitted memories, and no more than plain columns and unknowns.
+  [[nodiscard]] bool can_swap_memories() const {
+    std::vector<Expr> memories;
+    for (const SparseEquation& equation : winner_.equations) {
+      for (const Expr& memory : memories_of(equation)) {
+        if (!parameters_of({memory}).empty()) intern(memories, memory);
+      }
+    }
+    return memories.size() > 1 && problem_.restartable && count(problem_.training) == 1 &&
+
+           std::all_of(problem_.training[0].tracks.begin(), problem_.training[0].tracks.end(),
+                       [](const Track& track) { return track.size() > 1; }) &&
+           std::none_of(memories.begin(), memories.end(), has_varying_delay) && space_.reach.oldest() < infinity;
+  }
+
+  static std::vector<Expr> memories_of(const SparseEquation& equation) {
+    std::vector<Expr> all;
+    visit(sum_of(equation.all_terms()), [&](const Expr& node) {
+      if (is_memory(node)) all.push_back(node);
+    });
+    return all;
+  }
+
+  /// The price of a kernel decides between two that fit alike, but says nothing of which is true.
+  [[nodiscard]] std::string kernel_warning(const Hypothesis& other) const {
+    if (!problem_.exploring || board_ == nullptr || board_->plan().likelihood.screening() ||
+        misfit_of(other) > undecided_score)
+      return {};
+    // With every unknown as 1, and if asked every memory as the plain function that it remembers.
+    const auto shape = [](const SparseEquation& equation, bool kernels) {
+      std::vector<std::string> terms;
+      for (const Expr& term : equation.terms()) {
+        terms.push_back(expression_text(rewrite(term, [&](const Expr& node) {
+          if (is_memory(node) && !kernels) return make(Op::lag, {separate(node->args[0])[0].past, number(1)});
+          return node->op == Op::parameter ? parameter(0, "p") : node;
+        })));
+      }
+      std::sort(terms.begin(), terms.end());
+      return terms;
+    };
+    std::string text;
+    for (const SparseEquation& own : winner_.equations) {
+      const SparseEquation& theirs = other.equations[own.state()];
+      if (shape(own, false) != shape(theirs, false)) return {};
+      if (shape(own, true) == shape(theirs, true)) continue;
+      const auto first = [&](const SparseEquation& in, const SparseEquation& against, const Eigen::VectorXd& unknowns) {
+        const std::vector<Expr> memories = memories_of(in);
+        const std::vector<Expr> shared = memories_of(against);
+        for (const Expr& memory : memories) {
+          const auto alike = [&](const Expr& another) {
+            return another->op == memory->op && complexity(another) == complexity(memory);
+          };
+          if (std::none_of(shared.begin(), shared.end(), alike))
+            return expression_text(with_values(memory, unknowns), 3);
+        }
+        return expression_text(with_values(memories[0], unknowns), 3);
+      };
+      text = "the data cannot tell " + first(own, theirs, winner_.unknowns) + " from " +
+             first(theirs, own, other.unknowns) +
+             ": they fix the mean delay, but hardly the kernel's shape. See the rivals";
+    }
+    return text;
   }
 
   /// The warning that the other calls for, if any.

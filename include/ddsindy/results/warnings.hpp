@@ -1,8 +1,10 @@
 #pragma once
 
 #include <Eigen/Core>
+#include <algorithm>
 #include <cmath>
 #include <string>
+#include <utility>
 #include <vector>
 
 #include "ddsindy/equations/scalar.hpp"
@@ -14,10 +16,34 @@
 
 namespace ddsindy::detail {
 
-inline void warn_of_bound(const Unknown& unknown, const std::string& name, double value,
+/// The unknowns that place one end of a window, with that end's value: 1 is the old end, and 2 the young one.
+inline std::vector<std::pair<int, double>> window_ends(const Hypothesis& winner, int end) {
+  std::vector<std::pair<int, double>> all;
+  for (const SparseEquation& equation : winner.equations) {
+    visit(sum_of(equation.all_terms()), [&](const Expr& node) {
+      if (node->op != Op::integral || depends(node->args[end], uses::varying)) return;
+      for (const int u : parameters_of({node->args[end]}))
+        all.emplace_back(u, value_of(node->args[end], winner.unknowns));
+    });
+  }
+  return all;
+}
+
+inline bool is_inside(const Unknown& unknown, double value) {
+  constexpr double touching = 1e-5;  // Of the range.
+  return unknown.lower < unknown.upper && std::abs(position_of(unknown, value) - 0.5) < 0.5 - touching;
+}
+
+/// A window that ends at the present can go no further.
+inline void warn_of_bound(const Hypothesis& winner, int u, const std::string& name,
                           std::vector<std::string>& warnings) {
+  const Unknown& unknown = winner.equations[0].candidates->problem->unknowns()[u];
+  const double value = winner.unknowns[u];
   const double position = position_of(unknown, value);
-  if (unknown.lower == unknown.upper || (position > 1e-5 && position < 1 - 1e-5)) return;
+  if (unknown.lower == unknown.upper || is_inside(unknown, value)) return;
+  for (const auto& [other, end] : window_ends(winner, 2)) {
+    if (other == u && end > -1e-4 * (unknown.upper - unknown.lower)) return;
+  }
   warnings.push_back(name + " = " + number_text(value, 6) + " lies on its " + (position < 0.5 ? "lower" : "upper") +
                      " bound: widen the range");
 }
@@ -52,14 +78,21 @@ inline std::string runs_text(std::vector<std::string> names) {
          (more > 0 ? " and " + std::to_string(more) + " more" : "");
 }
 
-/// Warns if a kernel that decays has over 1 % of its mass beyond the old end of its window.
-inline void warn_of_cut_kernels(const Model& model, const std::vector<std::string>& columns,
-                                std::vector<std::string>& warnings) {
+/// Warns if a kernel that decays has over 1 % of its mass beyond the old end of its window. An end that the data
+/// have placed is part of the model.
+inline void warn_of_cut_kernels(const Model& model, const Hypothesis& winner, std::vector<std::string>& warnings) {
+  const Problem& problem = *winner.equations[0].candidates->problem;
+  std::vector<double> fitted;
+  for (const auto& [u, end] : window_ends(winner, 1)) {
+    if (is_inside(problem.unknowns()[u], winner.unknowns[u])) fitted.push_back(end);
+  }
   for (const Equation& equation : model.equations) {
     std::vector<Expr> terms;
     for (const Term& term : equation.terms) terms.push_back(tree(term.expression));
-    for (const Program::Group& group : Program(terms, columns).groups) {
+    for (const Program::Group& group : Program(terms, problem.columns).groups) {
       const double oldest = value_of(group.lower);
+      if (std::any_of(fitted.begin(), fitted.end(), [&](double end) { return std::abs(end - oldest) < 1e-9 * -end; }))
+        continue;
       for (const Expr& weight : group.weight_terms) {
         // A user's callable may not be defined beyond its window.
         if (depends(weight, uses::callable)) continue;
@@ -79,12 +112,6 @@ inline void warn_of_cut_kernels(const Model& model, const std::vector<std::strin
   }
 }
 
-inline bool has_operation(const Equation& equation, Op op) {
-  return std::any_of(equation.terms.begin(), equation.terms.end(), [&](const Term& term) {
-    return any_node(tree(term.expression), [&](const Expr& node) { return node->op == op; });
-  });
-}
-
 /// Says where a simpler reading of a kernel is as good: a whole shape, or a lag for a gamma kernel.
 inline void add_kernel_notes(const Hypothesis& winner, Fit& fit) {
   std::vector<Expr> terms;
@@ -98,21 +125,6 @@ inline void add_kernel_notes(const Hypothesis& winner, Fit& fit) {
       continue;
     fit.notes.push_back(estimate.name + " = " + number_text(estimate.value, 6) + " is the whole number " +
                         number_text(whole) + " within its error: the memory may be a chain of so many equal stages");
-  }
-  for (int e = 0; e < count(fit.model.equations); ++e) {
-    const Equation& own = fit.model.equations[e];
-    for (const Rival& rival : fit.rivals) {
-      const Equation& other = rival.model.equations[e];
-      const auto differ = [&](Op mine, Op theirs) {
-        return has_operation(own, mine) && !has_operation(own, theirs) && has_operation(other, theirs) &&
-               !has_operation(other, mine);
-      };
-      if (rival.score_difference < undecided_score && (differ(Op::gamma, Op::lag) || differ(Op::lag, Op::gamma))) {
-        add_once(fit.notes, "for '" + own.state +
-                                "' a gamma kernel is about as good as a discrete lag: the data fix the mean delay, but "
-                                "hardly its spread");
-      }
-    }
   }
 }
 

@@ -147,7 +147,10 @@ DDSINDY_INLINE void Leaderboard::enter(const std::vector<Guesses>& entrants, int
 
 DDSINDY_INLINE bool Leaderboard::begin_shorter(const Hypothesis& pilot) {
   // Under chaos the floor can be as large as the signal.
-  const bool passable = !ranked_.empty() && at_noise(best(), plan(), floors_) && in_phase(best(), plan());
+  constexpr double precise = 1e-6;  // Of the variance of clean samples: three digits.
+  bool passable = !ranked_.empty() && at_noise(best(), plan(), floors_) && in_phase(best(), plan());
+  for (int o = 0; o < plan().observations() && passable && !plan().noisy(); ++o)
+    passable = best().residuals[o].squaredNorm() <= precise * null_residuals(plan(), o).squaredNorm();
   if (passable && !plan().noisy()) return false;
   std::optional<Horizons> shorter = horizons_.shortened(problem_.exploring);
   if (!shorter) return false;
@@ -210,6 +213,10 @@ DDSINDY_INLINE void Leaderboard::rank() {
   std::vector<Hypothesis> sorted;
   for (const int k : ranking(keys)) {
     const auto twin = std::find_if(sorted.begin(), sorted.end(), [&](const Hypothesis& other) {
+      // Discovery reaches one model by several ways, each with candidates of its own.
+      if (problem_.exploring && std::abs(ranked_[k].loss - other.loss) < same_optimum / 10 &&
+          ranked_[k].score < other.score + same_optimum / 10 && ranked_[k].term_count() == other.term_count())
+        return true;
       return ranked_[k].score < other.score + same_optimum && same_terms(other, ranked_[k]) &&
              distance_between(problem_, Variables(other, true).unknowns(), other.unknowns, ranked_[k].unknowns) <
                  same_basin;
@@ -308,14 +315,21 @@ DDSINDY_INLINE bool Leaderboard::turn_to_likelihood(const Hypothesis& first) {
   chosen->likelihood.states = found.hypothesis.noise;
   // Those that lost by far are only listed as rivals, so they get one step.
   std::array<std::vector<Guesses>, 2> entrants;
-  for (int k = same_terms(first, best()) ? 1 : 0; k < std::min(count(ranked_), few_entrants); ++k) {
+  for (int k = same_terms(first, best()) ? 1 : 0;
+       k < std::min(count(ranked_), (problem_.exploring ? 2 : 1) * few_entrants); ++k) {
+    if (problem_.exploring && ranked_[k].score > best().score + 4 * contender_score) break;
+    // Models with one more term must not crowd out those with another kernel.
+    if (k >= few_entrants &&
+        (ranked_[k].term_count() > best().term_count() || ranked_[k].score > best().score + contender_score))
+      continue;
     Hypothesis other = carried(ranked_[k], plan().layout, chosen->layout);
     other.noise.clear();
-    entrants.at(ranked_[k].score < best().score + contender_score ? 0 : 1).push_back({std::move(other)});
+    entrants.at(ranked_[k].score < best().score + (problem_.exploring ? 2 * undecided_score : contender_score) ? 0 : 1)
+        .push_back({std::move(other)});
   }
   likelihood_ = std::move(chosen);
   restart(found.hypothesis);
-  enter(entrants[0]);
+  enter(entrants[0], problem_.is_spent(3) ? 1 : full_iterations);
   enter(entrants[1], 1);
   return true;
 }

@@ -38,9 +38,10 @@ class ModelSpace {
 
   Problem problem;
   bool refine = true;
-  Reach reach;                                   ///< Of every candidate of every equation.
-  Hypothesis pilot;                              ///< With no regression, its numbers are yet to be found.
-  SystemFit regression;                          ///< The pilot as the regression has it, if there is one.
+  bool must_reach_noise = false;  ///< As a rival of a model that does. If screening falls short, the fit throws.
+  Reach reach;                    ///< Of every candidate of every equation.
+  Hypothesis pilot;               ///< With no regression, its numbers are yet to be found.
+  SystemFit regression;           ///< The pilot as the regression has it, if there is one.
   std::vector<std::vector<Proposal>> proposals;  ///< Of each equation, best first, if best subsets were searched.
   std::vector<Proposal> challengers;
   std::vector<SearchStep> iterations;

@@ -6,6 +6,7 @@
 #include <utility>
 #include <vector>
 
+#include "ddsindy/equations/factoring.hpp"
 #include "ddsindy/likelihood/shooting_plan.hpp"
 
 namespace ddsindy::detail {
@@ -43,8 +44,15 @@ inline bool breaks_positivity(const SparseEquation& equation, const Eigen::Vecto
       on.problem->observation_of(candidates.state) < 0 || !stays_positive(*on.problem, candidates.state))
     return false;
   std::vector<Expr> terms = equation.terms();
+  Eigen::VectorXd coefficients = equation.coefficients;
+  // A loss that repeats an earlier gain is a cohort that leaves, and takes no more than it brought.
+  for (int j = 0; j < count(terms); ++j) {
+    for (int k = 0; k < count(terms) && is_memory(terms[j]) && coefficients[j] < 0; ++k) {
+      if (coefficients[k] > 0 && same(separate(terms[j]->args[0])[0].past, terms[k])) coefficients[j] = 0;
+    }
+  }
   for (Expr& term : terms) term = at_zero(term, on.problem->columns[candidates.state]);
-  const Eigen::VectorXd rates = on.probe->values(terms, unknowns) * equation.coefficients;
+  const Eigen::VectorXd rates = on.probe->values(terms, unknowns) * coefficients;
   const auto falling = (rates.array() < -negligible_share * on.probe->side(candidates.state)).count();
   return static_cast<double>(falling) > negligible_share * count(rates);
 }

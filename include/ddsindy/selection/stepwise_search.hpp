@@ -87,7 +87,7 @@ DDSINDY_INLINE bool StepwiseSearch::search_likelihood(const Hypothesis& first) {
   if (!starts_over(board_.turn_to_likelihood(first))) return false;
   descend();
   // The noise was chosen for the first hypothesis. Another may leave less to it.
-  if (!same_terms(best(), before) && starts_over(board_.turn_to_likelihood(best()))) descend();
+  if (!same_terms(best(), before) && !problem_.is_spent(3) && starts_over(board_.turn_to_likelihood(best()))) descend();
   return true;
 }
 
@@ -102,7 +102,24 @@ DDSINDY_INLINE bool StepwiseSearch::conclude(const std::vector<Proposal>& propos
     if (has_process_noise(best().noise) && same_terms(start, best()) && count(starts) < Leaderboard::few_entrants)
       starts.push_back({std::move(start)});
   }
-  if (!starts.empty()) board_.enter(starts);
+  // Screening takes a noisy history as exact, which is hard on an equation that never forgets it. So the regression's
+  // best among the smaller equations gets a try too.
+  for (int s = 0; s < problem_.states() && problem_.exploring && problem_.states() > 1; ++s) {
+    double least = infinity;
+    const Proposal* smaller = nullptr;
+    for (const Proposal& proposal : proposals) {
+      if (proposal.state() != s) continue;
+      least = std::min(least, proposal.score);
+      if (proposal.size() < best().equations[s].size() && (smaller == nullptr || proposal.score < smaller->score))
+        smaller = &proposal;
+    }
+    if (smaller != nullptr && smaller->score < least + contender_score)
+      starts.push_back({best().with(*smaller, smaller->unknowns)});
+  }
+  if (!starts.empty() && !problem_.is_spent(3)) {
+    board_.enter(starts);
+    if (problem_.exploring) descend();
+  }
   // The smoother takes a cycle of a few noisy samples for noise, and then nothing is proposed. So before a formula is
   // given up, the likelihood starts from all of its terms.
   Hypothesis full = best().unsimulated();
@@ -252,7 +269,7 @@ DDSINDY_INLINE std::vector<Guesses> StepwiseSearch::neighbours(const Hypothesis&
 }
 
 DDSINDY_INLINE bool StepwiseSearch::improve() {
-  if (problem_.monitor.should_stop() || (problem_.is_spent() && board_.plan().likelihood.screening())) return false;
+  if (problem_.monitor.should_stop() || problem_.is_spent(board_.plan().likelihood.screening() ? 1 : 2)) return false;
   const std::vector<Hypothesis> from = leaders();
   const SimulationScore score = board_.score();
   const int each = 2 * problem_.states();
