@@ -6,6 +6,7 @@ terms, and its right-hand side is close to the true one along a trajectory from 
 import math
 import re
 import tempfile
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,11 @@ from common import Array, Json, Trajectory, fit, parser_for, print_heading, prin
 
 SAMPLES = 800
 PARTS = 40  # Steps of the solver to a sample.
+OTHER_HISTORY = 1.3  # Times the first, for the trajectory along which a model is judged.
+
+Solution = tuple[Array, dict[str, Array]]
+# A name, the true terms, the solutions from both histories, and the command's options.
+Trial = tuple[str, dict[str, list[str]], Solution, Solution, list[str]]
 
 # The terms of each equation, the history, and the sample step.
 MODELS: dict[str, tuple[dict[str, list[str]], list[float], float]] = {
@@ -76,26 +82,32 @@ def is_recovered(result: Json | None, sides: dict[str, list[str]], probe: Trajec
     return True
 
 
-def main() -> None:
-    parser = parser_for(__doc__)
+def report(description: str | None, trials: Iterable[Trial]) -> None:
+    """Runs the command on each trial's samples at each level of noise, and prints the table."""
+    parser = parser_for(description)
     parser.add_argument("--noise", type=float, nargs="*", default=[0, 0.05])
     arguments = parser.parse_args()
     print_heading("Recovered, in seconds", "Model", *(f"Noise {level:.0%}" for level in arguments.noise))
     with tempfile.TemporaryDirectory() as folder:
-        for name, (sides, history, step) in MODELS.items():
-            times, columns = solve(sides, history, step)
-            probe = Trajectory(*solve(sides, [1.3 * value for value in history], step))
+        for name, sides, (times, columns), other, options in trials:
+            probe = Trajectory(*other)
             at = times[len(times) // 4::PARTS * 3]
             cells = []
             for level in arguments.noise:
                 random = np.random.default_rng(0)
                 samples = {state: with_noise(values[::PARTS], level, random) for state, values in columns.items()}
-                result, seconds = fit(arguments.command, [write_csv(Path(folder, "data.csv"), times[::PARTS], samples)])
+                path = write_csv(Path(folder, "data.csv"), times[::PARTS], samples)
+                result, seconds = fit(arguments.command, [path, *options])
                 right = is_recovered(result, sides, probe, at, level)
-                shown = "" if right or not result else ": " + "; ".join(e["text"] for e in result["equations"])
+                shown = ""
+                if result and not right:
+                    shown = (", with a warning: " if result["warnings"] else ", with no warning: ") + "; ".join(
+                        equation["text"] for equation in result["equations"])
                 cells.append(f"{'yes' if right else 'no'}, {seconds:.1f}{shown}")
             print_row(name, *cells)
 
 
 if __name__ == "__main__":
-    main()
+    report(__doc__, ((name, sides, solve(sides, history, step),
+                      solve(sides, [OTHER_HISTORY * value for value in history], step), [])
+                     for name, (sides, history, step) in MODELS.items()))

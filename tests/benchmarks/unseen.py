@@ -3,13 +3,11 @@
 The forms are the literature's, and the numbers our own. Each is given a bound of about twice its memory. A model is
 recovered as in literature.py.
 """
-import tempfile
 from dataclasses import dataclass, field
-from pathlib import Path
 
 import numpy as np
-from common import Array, Trajectory, fit, parser_for, print_heading, print_row, with_noise, write_csv
-from literature import PARTS, SAMPLES, is_recovered, solve
+from common import Array
+from literature import OTHER_HISTORY, PARTS, SAMPLES, report, solve
 from scipy.integrate import simpson
 
 Sides = dict[str, list[str]]
@@ -87,31 +85,7 @@ def trajectory(case: Case, factor: float) -> tuple[Array, dict[str, Array]]:
     return times, {state: columns[state] for state in case.truth}
 
 
-def main() -> None:
-    parser = parser_for(__doc__)
-    parser.add_argument("--noise", type=float, nargs="*", default=[0, 0.05])
-    arguments = parser.parse_args()
-    print_heading("Recovered, in seconds", "Model", *(f"Noise {level:.0%}" for level in arguments.noise))
-    with tempfile.TemporaryDirectory() as folder:
-        for name, case in MODELS.items():
-            times, columns = trajectory(case, 1)
-            probe = Trajectory(*trajectory(case, 1.3))
-            at = times[len(times) // 4::PARTS * 3]
-            options = ["--max-delay", str(case.bound), *(["--renewal", "x"] if case.renewal else [])]
-            cells = []
-            for level in arguments.noise:
-                random = np.random.default_rng(0)
-                samples = {state: with_noise(values[::PARTS], level, random) for state, values in columns.items()}
-                path = write_csv(Path(folder, "data.csv"), times[::PARTS], samples)
-                result, seconds = fit(arguments.command, [path, *options])
-                right = is_recovered(result, case.truth, probe, at, level)
-                shown = ""
-                if result and not right:
-                    shown = (", with a warning: " if result["warnings"] else ", with no warning: ") + "; ".join(
-                        equation["text"] for equation in result["equations"])
-                cells.append(f"{'yes' if right else 'no'}, {seconds:.1f}{shown}")
-            print_row(name, *cells)
-
-
 if __name__ == "__main__":
-    main()
+    report(__doc__, ((name, case.truth, trajectory(case, 1), trajectory(case, OTHER_HISTORY),
+                      ["--max-delay", str(case.bound), *(["--renewal", "x"] if case.renewal else [])])
+                     for name, case in MODELS.items()))

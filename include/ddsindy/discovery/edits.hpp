@@ -70,8 +70,7 @@ class Edits {
   [[nodiscard]] Terms linear_terms() const {
     Terms linear = grammar_.variables;
     linear.emplace_back();
-    std::erase_if(linear, [&](const Tree& term) { return !grammar_.allows(term, state_); });
-    return linear;
+    return grammar_.allowed(std::move(linear), state_);
   }
 
   /// The logarithm of the sum of squares, if the numbers that it has from the parent may move too.
@@ -207,8 +206,7 @@ class Edits {
     // The empty equation gets a term of each class, to start the search in many places.
     const int wanted = parent_.empty() ? 12 : 4;
     const double alike = parent_.empty() ? 0.999 : 0.9;  // A correlation.
-    Terms polynomial = grammar_.monomials();
-    std::erase_if(polynomial, [&](const Tree& term) { return !grammar_.allows(term, state_); });
+    Terms polynomial = grammar_.allowed(grammar_.monomials(), state_);
     constexpr int most_monomials = 6;
     if (count(polynomial) > most_monomials)
       std::erase_if(polynomial, [](const Tree& term) { return term.args.size() > 2; });
@@ -435,7 +433,7 @@ class Edits {
     }
   }
 
-  /// Adds a second signal to the argument of a form, or puts two terms under one form.
+  /// Adds a second signal to the argument of a form, or puts a weighted sum of two memories under a new one.
   void add_sums() {
     const auto sum_of = [&](const Tree& a, const Tree& b, double weight) {
       constexpr double widest = 30;  // Times the ratio of their spreads.
@@ -468,8 +466,7 @@ class Edits {
 
     // A steep form of a sum shows in neither signal alone. A cubic in the sum stands for the form, to find its weight.
     constexpr int directions = 12;
-    Terms base{Tree{}, {state_}};
-    std::erase_if(base, [&](const Tree& term) { return !grammar_.allows(term, state_); });
+    const Terms base = grammar_.allowed({Tree{}, {state_}}, state_);
     Span background;
     for (const Tree& term : base) background.add(fitter_.column(term));
     Terms signals;

@@ -136,6 +136,12 @@ class Grammar {
     return fine && !barred(term)[state];
   }
 
+  /// Those of the terms that may.
+  [[nodiscard]] Terms allowed(Terms all, int state) const {
+    std::erase_if(all, [&](const Tree& term) { return !allows(term, state); });
+    return all;
+  }
+
   const Problem& problem;
   double bound;
   bool map;

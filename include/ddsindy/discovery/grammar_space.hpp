@@ -183,8 +183,7 @@ DDSINDY_INLINE Proposal GrammarSpace::proposal_of(int s, const Draft& draft, std
     values_[u] = use.numbers[k].value;
     return parameter(u, use.part->unknowns[k].name);
   };
-  Terms terms = grammar_->monomials();
-  std::erase_if(terms, [&](const Tree& term) { return !grammar_->allows(term, s); });
+  Terms terms = grammar_->allowed(grammar_->monomials(), s);
   // Where the regression leaves more than the noise, simulation may prefer the same memories in other terms.
   for (const Tree& kernel :
        search_->grid.noisy && !search_->pool(s).is_at_noise() ? uses_of(draft.terms, Part::Kind::kernel) : Terms()) {
