@@ -20,6 +20,17 @@ TEST_CASE("The noise level is estimated under a smooth signal", "[noise]") {
   CHECK(estimate.level == Approx(level).epsilon(0.12));
 }
 
+TEST_CASE("Noise in proportion to the samples shows in their differences", "[noise]") {
+  const std::vector<double> times = spaced(0, 30, 300, GENERATE(0.0, 0.4));
+  const Curve cycle = [](double t) { return std::exp(1.5 * std::sin(t)); };
+  std::vector<double> relative = values_of([](double t) { return 1.5 * std::sin(t); }, times, 0.05);
+  for (double& value : relative) value = std::exp(value);
+  CHECK(looks_proportional(times, relative));
+  CHECK(!looks_proportional(times, values_of(cycle, times, 0.03)));
+  CHECK(!looks_proportional(times, values_of(cycle, times)));
+  CHECK(!looks_proportional(times, values_of(sine, times, 0.05)));
+}
+
 TEST_CASE("Coarse sampling, corners and constants are not noise", "[noise]") {
   const std::vector<double> times = spaced(0, 100, 100);
   CHECK(!estimate_noise(times, values_of(sine, times)).noisy);

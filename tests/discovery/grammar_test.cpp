@@ -47,6 +47,15 @@ TEST_CASE("Where noise hides the width of a window, discovery reports a kernel b
   CHECK_THAT(warnings(fit), Contains("cannot tell lag[") && Contains("from int["));
 }
 
+TEST_CASE("A reciprocal needs no exponent to be fitted", "[slow]") {
+  const std::vector<double> times = series::spaced(0, 50, 500);
+  const auto u = [](double t) { return 2.5 + drive(t); };
+  const auto y = [&](double t) { return 2 / u(t - 1.7); };
+  const Fit fit = discover(Dataset({series::sampled("y", y, times, 0.01), series::sampled("u", u, times)}),
+                           {.max_delay = 4, .inputs = {"u"}, .renewal = {"y"}});
+  CHECK(coefficient(fit, "lag[1.7](1/u)") == Approx(2).epsilon(0.01));
+}
+
 TEST_CASE("An equation that only repeats a settled cycle says so", "[slow]") {
   const auto x = [](double t) {
     return std::sin(t) + 0.4 * std::sin(2 * t + 1) + 0.3 * std::sin(5 * t) + 0.2 * std::cos(7 * t);

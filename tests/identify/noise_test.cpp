@@ -51,6 +51,15 @@ TEST_CASE("The kind of noise is chosen from the data") {
   check_covers(counts.unknown("k"), 0.5, 0.007);
 }
 
+TEST_CASE("Errors that grow with a state of either sign are taken for combined noise") {
+  const auto rise = [](double t) { return 2 - 12 * std::exp(-0.5 * t); };
+  const auto measure = [](double x, detail::Random& random) { return x + std::hypot(0.02, 0.1 * x) * random.normal(); };
+  const Fit fit = identify(measured(rise, 8, 300, measure), "x' = k*(a - x); k in [0.1, 2]; a in [0, 5]", {.train = 1});
+  REQUIRE(fit.equations[0].noise_model == NoiseKind::combined);
+  CHECK(fit.equations[0].proportional_noise == Approx(0.1).epsilon(0.15));
+  check_covers(fit.unknown("k"), 0.5, 0.01);
+}
+
 TEST_CASE("Overdispersed counts get wider errors than Poisson's") {
   const Dataset data = measured(decay, 12, 200, [](double x, detail::Random& random) {
     return poisson(-x * std::log((1 - random.uniform()) * (1 - random.uniform())) / 2, random);

@@ -132,4 +132,13 @@ TEST_CASE("A window that ends at 0, one that cuts off an exponential, and swappe
   CHECK_THAT(warnings(lags), !Contains("cannot decide"));
 }
 
+TEST_CASE("A second optimum of the lag in a fixed term is found, and not taken for the winner") {
+  const auto u = [](double t) { return std::sin(t) + 0.5 * std::sin(2 * t) + 0.4 * std::cos(3 * t); };
+  const auto y = [&](double t) { return u(t - 1) + 0.5 * u(t - 2.5); };
+  const std::vector<double> times = series::spaced(0, 50, 500);
+  const Fit fit = identify(Dataset({series::sampled("y", y, times, 0.02), series::sampled("u", u, times)}),
+                           "y ~ fixed(lag[a](u)) + lag[b](u); a in [0.5, 8]; b in [2, 3]");
+  CHECK_THAT(warnings(fit), Contains("cannot decide between a = "));
+}
+
 }  // namespace ddsindy::known::uncertainty_test

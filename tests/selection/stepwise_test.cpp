@@ -63,7 +63,7 @@ TEST_CASE("Under process noise the likelihood finds it, and the true terms", "[s
   StepwiseSearch search(bench.problem, bench.reach);
   REQUIRE(search.board().begin(bench.guess({1, 2, 4}, {0.2, 0, -0.004}, {8})));
   search.run({});
-  REQUIRE(search.conclude({}));
+  REQUIRE(search.conclude({}, [] {}));
   CHECK(search.best().equations[0].support == Support{1, 4});
   CHECK(search.best().unknowns[0] == Approx(9).epsilon(0.05));
   CHECK(search.best().noise[0].process.kind == ProcessKind::lognormal);

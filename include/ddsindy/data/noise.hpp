@@ -30,6 +30,10 @@ struct NoiseEstimate {
 
 NoiseEstimate estimate_noise(const std::vector<double>& times, const std::vector<double>& values);
 
+/// Whether positive samples are clearly rougher in proportion to their size. It needs no model, and so is only a first
+/// guess at the kind of noise.
+bool looks_proportional(const std::vector<double>& times, const std::vector<double>& values);
+
 #ifdef DDSINDY_DEFINE_DATA
 
 DDSINDY_INLINE double spread_of(const std::vector<double>& values) {
@@ -57,11 +61,12 @@ DDSINDY_INLINE std::array<double, 9> difference_weights(std::span<const double> 
   return weights;
 }
 
-/// The noise level that the differences of this order imply: their median size, scaled to be the standard deviation
-/// of white noise. A smooth signal leaves less and less as the order grows.
-inline double difference_level(const std::vector<double>& times, const std::vector<double>& values, int order) {
+/// The sizes of the differences of this order, scaled so that white noise gives its own. A smooth signal leaves less
+/// and less as the order grows.
+inline std::vector<double> difference_sizes(const std::vector<double>& times, const std::vector<double>& values,
+                                            int order) {
   constexpr int enough = 4000;  // For a median within a few per cent.
-  constexpr double normal_quartile = 0.6745;
+
   std::vector<double> sizes;
   for (int i = 0; i + order < count(times); i += 1 + count(times) / enough) {
     const auto weights = difference_weights(std::span(times).subspan(i, order + 1), times[i + order] - times[i]);
@@ -73,7 +78,27 @@ inline double difference_level(const std::vector<double>& times, const std::vect
     }
     sizes.push_back(std::abs(sum) / std::sqrt(norm));
   }
-  return quantile(std::move(sizes), 0.5) / normal_quartile;
+  return sizes;
+}
+
+/// The noise level that their median implies.
+inline double difference_level(const std::vector<double>& times, const std::vector<double>& values, int order) {
+  constexpr double normal_quartile = 0.6745;
+  return quantile(difference_sizes(times, values, order), 0.5) / normal_quartile;
+}
+
+DDSINDY_INLINE bool looks_proportional(const std::vector<double>& times, const std::vector<double>& values) {
+  constexpr int order = 4;
+  constexpr double clear =
+      20;  // In -2 log likelihood. Neighbouring differences share samples, so it stands for about 6.
+  if (*std::min_element(values.begin(), values.end()) <= 0) return false;
+  const std::vector<double> logarithms = logarithms_of(values);
+  if (!estimate_noise(times, logarithms).noisy) return false;
+  // The logarithms of the sizes scatter least on the scale on which the noise is even.
+  const auto scatter = [&](const std::vector<double>& on) {
+    return spread_of(logarithms_of(difference_sizes(times, on, order)));
+  };
+  return 2 * count(difference_sizes(times, values, order)) * std::log(scatter(values) / scatter(logarithms)) > clear;
 }
 
 DDSINDY_INLINE NoiseEstimate estimate_noise(const std::vector<double>& times, const std::vector<double>& values) {

@@ -37,6 +37,32 @@ inline bool is_twin(const Terms& a, const Terms& b) {
          numbers_of(a).size() == numbers_of(b).size();
 }
 
+inline bool has_twin(const std::vector<Draft>& all, const Terms& terms) {
+  return std::any_of(all.begin(), all.end(), [&](const Draft& other) { return is_twin(other.terms, terms); });
+}
+
+/// Half of each right-hand side. Of two terms that are twins, the first stands for both.
+inline Draft mean_of(const Draft& a, const Draft& b) {
+  Draft both{a.terms, a.coefficients / 2};
+  for (int j = 0; j < count(b.terms); ++j) {
+    const auto twin = [&](const Tree& term) { return is_twin(Terms{term}, Terms{b.terms[j]}); };
+    const auto place = std::find_if(both.terms.begin(), both.terms.end(), twin) - both.terms.begin();
+    if (place == count(both.terms)) both.terms.push_back(b.terms[j]);
+    both.coefficients.conservativeResizeLike(Eigen::VectorXd::Zero(count(both.terms)));
+    both.coefficients[place] += b.coefficients[j] / 2;
+  }
+  return both;
+}
+
+/// The right-hand sides of a system, by state.
+using SystemDraft = std::map<int, Draft>;
+
+inline bool is_twin(const SystemDraft& a, const SystemDraft& b) {
+  return std::equal(a.begin(), a.end(), b.begin(), b.end(), [](const auto& p, const auto& q) {
+    return p.first == q.first && is_twin(p.second.terms, q.second.terms);
+  });
+}
+
 /// The equations that the search has scored for one state. The score is samples · loss + price.
 class DraftPool {
  public:
@@ -71,6 +97,12 @@ class DraftPool {
                              [&](const Draft& a, const Draft& b) { return score(a) < score(b); });
   }
 
+  /// Null if there is none.
+  [[nodiscard]] const Draft* twin(const Terms& terms) const {
+    const int place = twin_of(terms);
+    return place < 0 ? nullptr : &drafts[place];
+  }
+
   /// The best few of `among`, of which every second is the best by another criterion. In the second half, each kind of
   /// edit has a turn.
   [[nodiscard]] std::vector<Draft> leading(std::vector<Draft> among, int places) const {
@@ -103,8 +135,8 @@ class DraftPool {
 
   /// Whether the draft has no twin here, or promises to beat it: by more, the more often that has been scored.
   [[nodiscard]] bool is_new(const Draft& draft) const {
-    const int twin = twin_of(draft.terms);
-    return twin < 0 || !(draft.loss > drafts[twin].loss - 2 * square(drafts[twin].scorings) / samples());
+    const Draft* old = twin(draft.terms);
+    return old == nullptr || !(draft.loss > old->loss - 2 * square(old->scorings) / samples());
   }
 
   void keep(Draft draft) {
@@ -115,13 +147,13 @@ class DraftPool {
     if (!grid_->noisy && !draft.terms.empty())
       floor_ = std::min(floor_, std::max({draft.loss, std::min(draft.floor, std::log(highest_floor)),
                                           std::log(dust_level(std::exp(draft.loss), 1, absorbed))}));
-    const int twin = twin_of(draft.terms);
-    if (twin < 0) {
+    const int place = twin_of(draft.terms);
+    if (place < 0) {
       places_.emplace(shape_of(draft.terms), count(drafts));
       drafts.push_back(std::move(draft));
       return;
     }
-    Draft& old = drafts[twin];
+    Draft& old = drafts[place];
     draft.scorings = ++old.scorings;
     draft.edited = old.edited && draft.loss > old.loss - 1;
     if (draft.loss < old.loss) old = std::move(draft);

@@ -26,7 +26,6 @@ class Edits {
         fitter_(fitter),
         state_(state),
         parent_(parent.terms),
-
         slopes_(fitter.slopes()),
         samples_(samples),
         borrowed_(borrowed) {
@@ -77,9 +76,7 @@ class Edits {
   double linearised(const Terms& terms) {
     const Span span = span_of(terms, terms);
     if (count(span.basis) < count(terms)) return infinity;
-    Eigen::VectorXd left = fitter_.target;
-    span.remove_from(left);
-    return std::log(left.squaredNorm() + 1e-300);
+    return std::log(fitter_.residuals_of(span).squaredNorm() + 1e-300);
   }
 
   /// Takes the best few of the starts that the grammar allows.
@@ -87,8 +84,8 @@ class Edits {
     std::vector<double> scores;
     for (Terms& terms : starts) {
       for (Tree& term : terms) term = canonical(std::move(term));
-      scores.push_back(count(starts) <= wanted ? 0
-                                               : samples_ * linearised(terms) + price_of(grammar_, terms, samples_));
+      scores.push_back(
+          count(starts) <= wanted ? 0 : samples_ * linearised(terms) + price_of(grammar_, state_, terms, samples_));
     }
     for (const int k : ranking(scores)) {
       const auto allowed = [&](const Tree& term) { return grammar_.allows(term, state_); };
@@ -99,10 +96,6 @@ class Edits {
     }
   }
 
-  static Terms changed(Terms terms, FunctionRef<void(Tree&)> change) {
-    for (Tree& term : terms) edit_nodes(term, change);
-    return terms;
-  }
   [[nodiscard]] Terms replacing(const Tree& old, const Tree& by) const {
     return changed(parent_, [&](Tree& node) { node = node == old ? by : node; });
   }
@@ -186,8 +179,7 @@ class Edits {
         moves.remove_from(column);
         matrix.col(j) = column;
       }
-      Eigen::VectorXd target = fitter_.target;
-      moves.remove_from(target);
+      const Eigen::VectorXd target = fitter_.residuals_of(moves);
       SubsetSearch search(matrix, target, budget, kept);
       for (int size = 1; size <= std::min(most_terms, std::max(count(parent_) + 2, 5)); ++size) {
         std::vector<Terms> starts;
@@ -254,8 +246,7 @@ class Edits {
       Terms staying = base;
       staying.push_back(rest);
       const Span others = span_of(base, staying);
-      Eigen::VectorXd left = fitter_.target;
-      others.remove_from(left);
+      const Eigen::VectorXd left = fitter_.residuals_of(others);
       std::vector<double> losses;
       for (int k = 0; k < count(columns); ++k) {
         double outside = columns[k].squaredNorm() * (1 + 1e-12);
@@ -301,10 +292,6 @@ class Edits {
           offer(std::move(starts), 2);
       }
     }
-  }
-
-  static Terms exchanged(const Terms& terms, const Tree& kernel, const Tree& other) {
-    return changed(terms, [&](Tree& node) { node = node.same_use(kernel) ? other.on(node.args[0]) : node; });
   }
 
   /// Moves each kernel to any other age of the bank, or repeats its terms there.
@@ -364,15 +351,15 @@ class Edits {
       for (int j = 0; j < count(rests); ++j) {
         Terms others;
         Terms affine;  // The members of the series that may be terms of their own.
-        int bent = 0;
+        int nonlinear = 0;
         for (int i = 0; i < count(rests); ++i) {
-          const bool straight = parent_[i] == rests[j] || parent_[i] == product({rests[j], signal});
-          if (rests[i] != rests[j] || straight) (rests[i] != rests[j] ? others : affine).push_back(parent_[i]);
-          bent += rests[i] == rests[j] && !straight ? 1 : 0;
+          const bool linear = parent_[i] == rests[j] || parent_[i] == product({rests[j], signal});
+          if (rests[i] != rests[j] || linear) (rests[i] != rests[j] ? others : affine).push_back(parent_[i]);
+          nonlinear += rests[i] == rests[j] && !linear ? 1 : 0;
         }
         if (std::find(rests.begin(), rests.end(), rests[j]) - rests.begin() < j) continue;
-        for (int kept = 0; kept < 2 && bent + count(affine) > 1 && (kept == 0 || (bent > 0 && !affine.empty()));
-             ++kept) {
+        for (int kept = 0;
+             kept < 2 && nonlinear + count(affine) > 1 && (kept == 0 || (nonlinear > 0 && !affine.empty())); ++kept) {
           if (kept == 1) others.insert(others.end(), affine.begin(), affine.end());
           try_forms(
               signal,
@@ -470,7 +457,7 @@ class Edits {
     Span background;
     for (const Tree& term : base) background.add(fitter_.column(term));
     Terms signals;
-    for (const Tree& kernel : uses_of(parent_, Part::Kind::kernel)) {
+    for (const Tree& kernel : uses_of(with(borrowed_), Part::Kind::kernel)) {
       for (const int c : grammar_.columns) signals.push_back(kernel.on({c}));
     }
     Terms sums;
@@ -485,9 +472,7 @@ class Edits {
           Span span = background;
           for (const Eigen::ArrayXd& power : {own, own.square().eval(), own.cube().eval()})
             span.add(fitter_.rows_of(power));
-          Eigen::VectorXd left = fitter_.target;
-          span.remove_from(left);
-          losses.push_back(left.norm());
+          losses.push_back(fitter_.residuals_of(span).norm());
         }
       }
     }

@@ -71,6 +71,27 @@ class EquationFitter : public RowLikelihood {
     return all;
   }
 
+  /// Of the last fit: the term that is least missed if all other numbers may move, and the rise of the loss without it.
+  std::pair<int, double> weakest_term() {
+    const Draft& draft = current_.draft;
+    std::vector<Eigen::VectorXd> moves = slopes();
+    for (Eigen::VectorXd& move : moves) move = rows_of(move);
+    std::vector<double> rises;
+    for (int j = 0; j < count(draft.terms); ++j) {
+      Terms others = draft.terms;
+      others.erase(others.begin() + j);
+      Span span;
+      for (const Tree& term : others) span.add(column(term));
+      for (const Number& number : numbers_of(others)) {
+        const auto k = std::find(numbers_.begin(), numbers_.end(), number) - numbers_.begin();
+        if (k < count(moves)) span.add(moves[k]);
+      }
+      rises.push_back(std::log(residuals_of(span).squaredNorm() / sum_of_squares(current_)));
+    }
+    const int weakest = ranking(rises)[0];
+    return {weakest, rises[weakest]};
+  }
+
   /// Gives the draft its loss, and fits it in up to so many rounds. The rows take its C, and under noise the curves
   /// move to its nearest solution.
   void assess(Draft& draft, int rounds = 3) {

@@ -85,7 +85,7 @@ DDSINDY_INLINE std::vector<Family> default_families() {
       {"sigmoid", "MEMORY({tanh(k*($z - c)), 1/(1 + exp(2*k*($z - c))), 1/(1 + exp(2*k*(c - $z)))})",
        "; k in [0.2/$spread, 20/$spread]; c in [$least - 2*$spread, $most + 2*$spread]"},
       {"logarithm", "MEMORY(log($z))", ""},
-      {"power", "MEMORY($z^p)", "; p in [-2, 3]"},
+      {"power", "MEMORY({$z^p, 1/$z})", "; p in [-2, 3]"},
       {"abs", "MEMORY(abs($z))", ""},
   }};
   std::vector<Family> families;

@@ -25,8 +25,6 @@ inline std::uint64_t outline_of(const Grammar& grammar, Terms terms) {
 /// simulation shows, so beside the leading `places` go the best of several simple classes.
 inline std::vector<Draft> finalists(const Grammar& grammar, const SampleGrid& grid, const DraftPool& pool, int places,
                                     bool system) {
-  constexpr int polynomial_places = 4;
-  constexpr int linear_places = 3;
   std::vector<Draft> chosen = pool.leading(pool.drafts, places);
   if (pool.is_exact()) return chosen;
   const bool at_noise = pool.is_at_noise();
@@ -35,16 +33,6 @@ inline std::vector<Draft> finalists(const Grammar& grammar, const SampleGrid& gr
     if (std::none_of(chosen.begin(), chosen.end(), twin)) chosen.push_back(draft);
     return std::find_if(chosen.begin(), chosen.end(), twin);
   };
-  const auto without = [&](FunctionRef<bool(const Tree&)> unwanted) {
-    std::vector<Draft> all = pool.drafts;
-    std::erase_if(all, [&](const Draft& draft) { return !nodes_of(draft.terms, unwanted).empty(); });
-    return all;
-  };
-  const std::vector<Draft> polynomials = without([](const Tree& node) { return node.part != nullptr; });
-  const std::vector<Draft> linear = without(
-      [](const Tree& node) { return node.args.size() > 1 || (node.part != nullptr && !node.is(Part::Kind::kernel)); });
-  for (const Draft& draft : pool.leading(polynomials, grammar.bound == 0 ? polynomial_places : 0)) include(draft);
-  for (const Draft& draft : pool.leading(linear, grid.noisy && !at_noise ? linear_places : 0)) include(draft);
 
   // The closest fit with another kernel in the same places, which the data may not rule out.
   const Draft* rival = nullptr;
@@ -69,12 +57,15 @@ inline std::vector<Draft> finalists(const Grammar& grammar, const SampleGrid& gr
 
   // A large equation that is wrong is costly to simulate, and a poor start. Without memory a polynomial is the safest.
   const bool plain = grammar.bound == 0 && grid.noisy;
-  const std::vector<Draft>& starts = plain ? polynomials : pool.drafts;
-  const auto modest = std::min_element(starts.begin(), starts.end(), [&](const Draft& a, const Draft& b) {
+  std::vector<Draft> starts = pool.drafts;
+  std::erase_if(starts, [&](const Draft& draft) {
+    return plain && !nodes_of(draft.terms, [](const Tree& node) { return node.part != nullptr; }).empty();
+  });
+  const auto safest = std::min_element(starts.begin(), starts.end(), [&](const Draft& a, const Draft& b) {
     return pool.score(a, pool.samples(2)) < pool.score(b, pool.samples(2));
   });
-  if (modest != starts.end() && !modest->terms.empty() && (plain || !at_noise)) {
-    const auto first = include(*modest);
+  if (safest != starts.end() && !safest->terms.empty() && (plain || !at_noise)) {
+    const auto first = include(*safest);
     std::rotate(chosen.begin(), first, first + 1);
   }
   // A simulation's own tolerance can hide what the regression of very precise samples shows clearly.

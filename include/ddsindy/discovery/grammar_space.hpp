@@ -14,7 +14,9 @@
 #include "ddsindy/selection/model_space.hpp"
 
 #ifdef DDSINDY_DEFINE_DISCOVERY
-#include "ddsindy/discovery/beam_search.hpp"
+#include "ddsindy/discovery/system_search.hpp"
+#include "ddsindy/discovery/translator.hpp"
+#include "ddsindy/estimation/misfit.hpp"
 #include "ddsindy/regression/polish.hpp"
 #include "ddsindy/regression/screening.hpp"
 #endif
@@ -23,7 +25,10 @@ namespace ddsindy::detail {
 
 class BeamSearch;
 class Grammar;
+class Translator;
+struct Change;
 struct Draft;
+struct NamedUse;
 
 /// The equations that one discovery may edit, over all kinds of model. It is the same on every machine.
 struct EditBudget {
@@ -56,36 +61,42 @@ class GrammarSpace final : public ModelSpace {
 
   void propose() override;
 
+  /// Where the noise is on the samples alone: edits the best systems of screening, and simulates the likeliest edits.
+  void extend(StepwiseSearch& search) override;
+  /// Where the errors are correlated: tries the likelihood's winner together with the regression's.
+  void extend_by_likelihood(StepwiseSearch& search) override;
+
   void finish_regression() override;
   [[nodiscard]] std::string name_of(int unknown, const Hypothesis& winner) const override {
     return readable_names(problem, winner).at(unknown);
   }
 
- private:
-  /// A use of a part, and the unknowns that stand for its numbers.
-  struct NamedUse;
+  Hypothesis chosen;  ///< The winner, once there is one, for a later search to inherit.
 
+ private:
   /// The draft's terms beside the polynomials. Its parts get new unknowns, unless one in `shared` is near.
   Proposal proposal_of(int s, const Draft& draft, std::vector<NamedUse>& shared);
+
+  /// Gives the proposals all unknowns, and their sums of squares.
+  void regress(std::vector<Proposal>& own) const;
+  /// Enters the hypothesis with each of the changes, and goes on with the stepwise search.
+  void simulate(StepwiseSearch& search, Hypothesis from, const std::vector<Change>& changes);
 
   EditBudget& budget_;
   std::shared_ptr<Grammar> grammar_;
   std::shared_ptr<BeamSearch> search_;
+  std::shared_ptr<Translator> translator_;
   std::vector<int> searched_;  ///< The states whose equations are not given.
   int rounds_ = 0;
-  bool inherited_ = false;      ///< Whether an earlier search has done most of the work.
-  std::vector<double> values_;  ///< Of the unknowns so far.
+  bool inherited_ = false;  ///< Whether an earlier search has done most of the work.
+  bool extended_ = false;   ///< Whether it or this one has edited whole systems.
+
   std::deque<RowPlans> plans_;
   std::deque<Regression> regressions_;
-  std::deque<Pool> pools_;
+  std::deque<Pool> given_;  ///< Of the equations that are not sought.
 };
 
 #ifdef DDSINDY_DEFINE_DISCOVERY
-
-struct GrammarSpace::NamedUse {
-  Tree use;
-  std::vector<int> unknowns;
-};
 
 DDSINDY_INLINE GrammarSpace::GrammarSpace(const Dataset& data, const Statements& frame,
                                           const std::vector<std::string>& columns, int first_column, double max_delay,
@@ -93,7 +104,8 @@ DDSINDY_INLINE GrammarSpace::GrammarSpace(const Dataset& data, const Statements&
                                           EditBudget& budget)
     : ModelSpace(data, frame, columns, {}, options),
       budget_(budget),
-      grammar_(std::make_shared<Grammar>(problem, first_column, max_delay, families)) {
+      grammar_(std::make_shared<Grammar>(problem, first_column, max_delay, families)),
+      translator_(std::make_shared<Translator>(problem, *grammar_)) {
   constexpr int most_numbers = 8;  // In the largest model worth telling apart from the others.
   problem.exploring = true;
   refine = options.refine.value_or(true);
@@ -129,10 +141,11 @@ DDSINDY_INLINE void GrammarSpace::inherit(const GrammarSpace& earlier) {
       earlier.search_ && grammar_->has_parts_of(*earlier.grammar_) && grammar_->columns == earlier.grammar_->columns;
   if (!inherited_) return;
   search_ = std::make_shared<BeamSearch>(*grammar_, reach, searched_);
-  search_->inherit(*earlier.search_);
+  search_->inherit(*earlier.search_, earlier.translator_->system_of(earlier.chosen));
   // Rows that are weighted for another noise may favour other equations.
   const auto shape = [](const Problem& own) { return own.training[0].tracks[0].shape; };
   inherited_ = earlier.is_at_noise() || shape(problem) == shape(earlier.problem);
+  extended_ = earlier.extended_ && shape(problem) == shape(earlier.problem);
 }
 
 DDSINDY_INLINE bool GrammarSpace::has_memory() const {
@@ -164,25 +177,6 @@ DDSINDY_INLINE double GrammarSpace::behind(const GrammarSpace& other) const {
 }
 
 DDSINDY_INLINE Proposal GrammarSpace::proposal_of(int s, const Draft& draft, std::vector<NamedUse>& shared) {
-  std::vector<NamedUse> own;
-  const auto unknown = [&](const Tree& use, int k) {
-    if (use.numbers[k].lower == use.numbers[k].upper) return number(use.numbers[k].value);
-    int u = -1;
-    for (const auto& [other, named] : shared) u = u < 0 && is_near(use, other) ? named[k] : u;
-    for (const auto& [other, named] : own)
-      u = k < count(named) && other.numbers[k] == use.numbers[k] && named[k] >= 0 ? named[k] : u;
-    if (u < 0) {
-      u = count(values_);
-      values_.push_back(use.numbers[k].value);
-      problem.statements.unknowns.push_back(
-          {use.part->unknowns[k].name, use.numbers[k].lower, use.numbers[k].upper, use.part->unknowns[k].whole});
-      if (use.numbers[k] == numbers_of({use})[0]) problem.part_prices[u] = first_price(*grammar_, *use.part);
-    }
-    if (own.empty() || !own.back().use.same_use(use)) own.push_back({use, std::vector<int>(use.numbers.size(), -1)});
-    own.back().unknowns[k] = u;
-    values_[u] = use.numbers[k].value;
-    return parameter(u, use.part->unknowns[k].name);
-  };
   Terms terms = grammar_->allowed(grammar_->monomials(), s);
   // Where the regression leaves more than the noise, simulation may prefer the same memories in other terms.
   for (const Tree& kernel :
@@ -193,27 +187,8 @@ DDSINDY_INLINE Proposal GrammarSpace::proposal_of(int s, const Draft& draft, std
       }
     }
   }
-  std::vector<double> places;
-  for (const Tree& term : draft.terms) {
-    places.push_back(static_cast<double>(std::find(terms.begin(), terms.end(), term) - terms.begin()));
-    if (places.back() == count(terms)) terms.push_back(term);
-  }
-  Candidates candidates{.problem = &problem,
-                        .state = s,
-                        .reach = reach,
-                        .needs_constant = !problem.differential(s) && grammar_->scales[s].is_level};
-  for (Tree term : terms) {
-    candidates.prices.push_back(term_price(*grammar_, term));
-    for (const Tree& kernel : uses_of({term}, Part::Kind::kernel))
-      term = kernel.part->is_lag() ? raised(term, kernel) : term;
-    candidates.terms.push_back(grammar_->expression(term, unknown));
-  }
-  shared.insert(shared.end(), own.begin(), own.end());
-  Proposal proposal(pools_.emplace_back(std::move(candidates), regressions_[s], regressions_[s]), {},
-                    Eigen::VectorXd::Map(values_.data(), count(values_)));
-  const std::vector<int> order = ranking(places);
-  for (const int j : order) proposal.support.push_back(static_cast<int>(places[j]));
-  proposal.coefficients = draft.coefficients(order);
+  Proposal proposal = translator_->proposal_of({.problem = &problem, .state = s, .reach = reach}, regressions_[s],
+                                               draft, std::move(terms), shared);
   proposal.score = search_->pool(s).score(draft);
   return proposal;
 }
@@ -232,7 +207,7 @@ DDSINDY_INLINE void GrammarSpace::propose() {
                                                             .checked = true,
                                                             .approximate = noisy});
     if (problem.statements.equations[s].as_written) {
-      proposals[s].emplace_back(pools_.emplace_back(stated_candidates(problem, s), regressions_[s], regressions_[s]),
+      proposals[s].emplace_back(given_.emplace_back(stated_candidates(problem, s), regressions_[s], regressions_[s]),
                                 Support{0}, Eigen::VectorXd());
       proposals[s][0].coefficients.setOnes(1);
       continue;
@@ -242,8 +217,9 @@ DDSINDY_INLINE void GrammarSpace::propose() {
     for (const Draft& draft : search_->finalists_of(s, places)) {
       proposals[s].push_back(proposal_of(s, draft, shared));
       // Where one of the best shares a part with another equation, it also competes with numbers of its own.
-      if (std::vector<NamedUse> none; count(proposals[s]) <= places / 2 &&
-                                      price_of(*grammar_, draft.terms, 2, paid) < price_of(*grammar_, draft.terms, 2))
+      if (std::vector<NamedUse> none;
+          count(proposals[s]) <= places / 2 &&
+          price_of(*grammar_, s, draft.terms, 2, paid) < price_of(*grammar_, s, draft.terms, 2))
         proposals[s].push_back(proposal_of(s, draft, none));
     }
     Pool polynomials = proposals[s][0].pool();
@@ -252,22 +228,75 @@ DDSINDY_INLINE void GrammarSpace::propose() {
     if (const auto libraries = sample_libraries(polynomials, fault); !libraries.empty() && !polynomials.terms.empty())
       distinct_candidates(polynomials, libraries, warnings);
   }
-  regression.unknowns = Eigen::VectorXd::Map(values_.data(), count(values_));
+  regression.unknowns = translator_->values;
   for (int s = problem.states() - 1; s >= 0; --s) {
     for (const int u : proposals[s][0].used_unknowns()) regression.unknowns[u] = proposals[s][0].unknowns[u];
   }
   for (std::vector<Proposal>& own : proposals) {
-    problem.workers.for_each(count(own), [&](int k) {
-      const Eigen::VectorXd found = std::exchange(own[k].unknowns, regression.unknowns);
-      for (const int u : own[k].used_unknowns()) own[k].unknowns[u] = found[u];
-      Proposal regressed = polished(own[k], 0);
-      regressed.coefficients = own[k].coefficients;
-      own[k] = std::move(regressed);
-    });
+    regress(own);
     regression.equations.push_back(own[0]);
     challengers.insert(challengers.end(), own.begin() + 1, own.end());
   }
   pilot = regression.hypothesis();
+}
+
+DDSINDY_INLINE void GrammarSpace::regress(std::vector<Proposal>& own) const {
+  problem.workers.for_each(count(own), [&](int k) {
+    const Eigen::VectorXd found = std::exchange(own[k].unknowns, regression.unknowns);
+    for (const int u : own[k].used_unknowns()) own[k].unknowns[u] = found[u];
+    Proposal regressed = polished(own[k], 0);
+    regressed.coefficients = own[k].coefficients;
+    own[k] = std::move(regressed);
+  });
+}
+
+DDSINDY_INLINE void GrammarSpace::simulate(StepwiseSearch& search, Hypothesis from,
+                                           const std::vector<Change>& changes) {
+  std::vector<Proposal> more;
+  more.reserve(changes.size());
+  for (const auto& [s, draft] : changes) {
+    std::vector<NamedUse> shared = translator_->uses_beside(s, from);
+    more.push_back(proposal_of(s, draft, shared));
+  }
+  // The problem has gained their unknowns.
+  const auto lengthen = [&](auto& own) { own.unknowns.conservativeResizeLike(translator_->values); };
+  lengthen(regression);
+  lengthen(pilot);
+  lengthen(from);
+  std::for_each(challengers.begin(), challengers.end(), lengthen);
+  for (std::vector<Proposal>& own : proposals) std::for_each(own.begin(), own.end(), lengthen);
+  search.board().add_unknowns(translator_->values);
+  regress(more);
+  std::vector<Guesses> entrants;
+  entrants.reserve(more.size());
+  for (const Proposal& proposal : more) entrants.push_back({from.with(proposal, proposal.unknowns)});
+  if (!entrants.empty()) search.go_on_with(entrants);
+}
+
+DDSINDY_INLINE void GrammarSpace::extend(StepwiseSearch& search) {
+  const Leaderboard& board = search.board();
+  if (!search_->grid.noisy || !at_noise(board.best(), board.plan(), board.floors())) return;
+  // The earlier search has edited its winner already.
+  if (extended_ && same_terms(board.best(), pilot)) return;
+  extended_ = true;
+  for (SystemSearch systems(*grammar_, *search_, budget_.spent);
+       !problem.monitor.should_stop() && !problem.is_spent();) {
+    std::vector<SystemSearch::Simulated> ranked;
+    ranked.reserve(board.ranked().size());
+    for (const Hypothesis& hypothesis : board.ranked())
+      ranked.push_back(
+          {translator_->system_of(hypothesis), hypothesis.score - board.best().score, hypothesis.term_count()});
+    const int next = systems.choose(ranked);
+    if (next < 0) break;
+    simulate(search, board.ranked()[next], systems.edits_of(ranked[next]));
+  }
+}
+
+DDSINDY_INLINE void GrammarSpace::extend_by_likelihood(StepwiseSearch& search) {
+  // Under a filter each of these large models would cost as much as the whole search.
+  if (search_->grid.noisy && has_random_dynamics(search.best().noise) && !search.board().plan().likelihood.filtered &&
+      !problem.monitor.should_stop() && !problem.is_spent(3))
+    simulate(search, search.best(), means_with(*grammar_, *search_, translator_->system_of(search.best())));
 }
 
 DDSINDY_INLINE void GrammarSpace::finish_regression() {

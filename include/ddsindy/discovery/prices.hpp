@@ -12,16 +12,17 @@ namespace ddsindy::detail {
 /// What each part of an equation adds to its score: -2 log of its prior probability. Each number, coefficients
 /// included, adds the logarithm of the samples besides, as in Schwarz's criterion.
 namespace prices {
-inline constexpr double term = 2.8;  ///< One chance in four of a further term.
-inline constexpr double column =
-    1.4;  ///< Each degree is half as likely as the last. The choice of the column adds log(columns).
+inline constexpr double term = 2.8;       ///< One chance in four of a further term.
+inline constexpr double column = 1.4;     ///< Each degree is half as likely as the last. Its choice adds log(columns).
+inline constexpr double own = 0;          ///< For both, if the term is the state: every second equation has that.
+inline constexpr double cube = 2.8;       ///< More for the cube of an amount, where no symmetry rules out the square.
 inline constexpr double kernel = 3;       ///< Of the first that the families list: the lag.
 inline constexpr double kernel_rank = 3;  ///< Times the logarithm of a kernel's place in that list.
-inline constexpr double form = 9;     ///< One of about twenty, and a polynomial is four times as likely as all of them.
-inline constexpr double wave = 5;     ///< More for a sine: on a cycle, one of its many frequencies always fits.
-inline constexpr double bare = 2;     ///< More for a form with no number, which holds only in the right units.
-inline constexpr double sum = 4;      ///< Of two signals, under a form.
-inline constexpr double reuse = 1.4;  ///< Of a part with its numbers, once it has been paid for.
+inline constexpr double form = 9;         ///< One of about twenty. A polynomial is four times as likely as all of them.
+inline constexpr double wave = 5;         ///< More for a sine or a forcing: on a cycle, some frequency always fits.
+inline constexpr double bare = 2;         ///< More for a form with no number that holds only in the right units.
+inline constexpr double sum = 4;          ///< Of two signals, under a form.
+inline constexpr double reuse = 1.4;      ///< Of a part with its numbers, once it has been paid for.
 }  // namespace prices
 
 /// Of the first use of a part, beside its numbers and `prices::reuse`.
@@ -30,13 +31,17 @@ inline double first_price(const Grammar& grammar, const Part& part) {
   if (part.kind == Part::Kind::kernel)
     return prices::kernel + prices::kernel_rank * std::log(1.0 + static_cast<double>(rank));
   if (part.kind == Part::Kind::sum) return prices::sum;
-  return prices::form + (part.unknowns.empty() ? prices::bare : 0) +
-         (part.kind == Part::Kind::form && !part.unknowns.empty() && part.is_wave() ? prices::wave : 0);
+  return prices::form + (part.unknowns.empty() && !part.is_scale_free() ? prices::bare : 0) +
+         (!part.unknowns.empty() && part.is_wave() ? prices::wave : 0);
 }
 
-/// Of a term, without its numbers and the first use of the parts that have any.
-inline double term_price(const Grammar& grammar, const Tree& term) {
+/// Of a term in this state's equation, without its numbers and the first use of the parts that have any.
+inline double term_price(const Grammar& grammar, int state, const Tree& term) {
+  if (term.column >= 0 && term.column == state) return prices::own;
   double price = prices::term;
+  if (const Terms all = term.factors(); all.size() == 3 && all[0].column >= 0 && all[0] == all[2] &&
+                                        contains(grammar.problem.amounts, grammar.problem.columns[all[0].column]))
+    price += prices::cube;
   std::vector<const Part*> seen;
   walk(term, [&](const Tree& node) {
     if (node.column >= 0) price += prices::column + std::log(count(grammar.columns));
@@ -57,11 +62,11 @@ inline bool is_near(const Tree& a, const Tree& b) {
 }
 
 /// Of a right-hand side. The uses of parts in `paid` belong to other equations, and cost nothing again.
-inline double price_of(const Grammar& grammar, const Terms& terms, double samples, const Terms& paid = {}) {
+inline double price_of(const Grammar& grammar, int state, const Terms& terms, double samples, const Terms& paid = {}) {
   double price = 0;
   std::vector<Number> seen;
   for (const Tree& term : terms) {
-    price += term_price(grammar, term) + std::log(samples);
+    price += term_price(grammar, state, term) + std::log(samples);
     walk(term, [&](const Tree& node) {
       const auto shared = [&](const Tree& other) { return is_near(node, other); };
       const int before = count(seen);

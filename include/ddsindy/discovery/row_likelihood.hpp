@@ -34,7 +34,6 @@ struct Draft {
   double loss = infinity;    ///< -2 log L for each row, up to a constant.
   double floor = -infinity;  ///< The loss that the grid's own error would give.
   double price = 0;
-  double gain = 0;  ///< log det A Aᵀ for each row, beyond that of a state which only relaxes.
 
   bool edited = false;
   int scorings = 1;         ///< How often the search came to it.
@@ -55,6 +54,7 @@ class RowLikelihood {
     BandRows jacobian;                     ///< -A, by the noise of each state in its own unit.
     Eigen::VectorXd smooth;                ///< r on the smooth curves.
     Eigen::VectorXd rough;                 ///< r on the samples.
+    int state = 0;                         ///< Whose equation it is.
     double process = 0;                    ///< q.
     double excess = 1;                     ///< Of its residual's variance over C.
     std::vector<Eigen::VectorXd> moves{};  ///< The derivatives of r by the equation's numbers.
@@ -98,7 +98,7 @@ class RowLikelihood {
     Eigen::MatrixXd covariance = given->jacobian.times_transposed(given->jacobian);
     Eigen::MatrixX2d residuals(covariance.rows(), 2);
     for (int k = 0; k < size; ++k) {
-      covariance(own_rows(k), own_rows(k)) += others[k].process * grid_.overlaps;
+      covariance(own_rows(k), own_rows(k)) += others[k].process * grid_.process[others[k].state];
       covariance(own_rows(k), own_rows(k)) *= others[k].excess;
       residuals(own_rows(k), 0) = others[k].smooth;
       residuals(own_rows(k), 1) = others[k].rough - others[k].smooth;
@@ -132,6 +132,12 @@ class RowLikelihood {
   }
   [[nodiscard]] Eigen::VectorXd rows_of(const Eigen::VectorXd& at_points) const {
     return factor_.solve(grid_.tested(at_points));
+  }
+  /// Of the target, after least squares on these columns.
+  [[nodiscard]] Eigen::VectorXd residuals_of(const Span& columns) const {
+    Eigen::VectorXd left = target;
+    columns.remove_from(left);
+    return left;
   }
   /// The target under the weights of another.
   [[nodiscard]] Eigen::VectorXd target_for(const RowLikelihood& other) const {
@@ -183,7 +189,9 @@ class RowLikelihood {
     Linearised at = linearised(draft);
     if (grid_.noisy && !is_nearly_linear(draft)) return at;
     Eigen::MatrixXd noise = at.jacobian.times_transposed(at.jacobian);
-    const auto factor_at = [&](double share) { return BandCholesky(noise + share * reference_ * grid_.overlaps); };
+    const auto factor_at = [&](double share) {
+      return BandCholesky(noise + share * reference_ * grid_.process[state_]);
+    };
     if (is_conditioned()) subtract_explained(at.jacobian, noise);
     double least = 0;
     double squares = 0;
@@ -210,8 +218,7 @@ class RowLikelihood {
           right_side(draft, curves) + right_side(draft, {curves.columns, ~curves.id, true});
       draft.floor = draft.loss + std::log(factor_.solve(error).squaredNorm() / squares + 1e-300);
     }
-    const double steep =
-        steepness_loss(draft.loss, draft.gain = least - first_factor_.log_determinant() - std::log(usual_noise_));
+    const double steep = steepness_loss(draft.loss, least - first_factor_.log_determinant() - std::log(usual_noise_));
     draft.loss += steep;
     draft.floor += steep;
     probed_ = grid_.moved(given_->probe, curves);
@@ -243,7 +250,8 @@ class RowLikelihood {
   [[nodiscard]] bool is_conditioned() const { return !given_->jacobian.rows.empty(); }
   [[nodiscard]] int states() const { return grammar_.problem.states(); }
   /// A steep term would pass any residual off as magnified noise, so a large A excuses only so much, and next to
-  /// nothing unless it brings the equation down to the noise.
+  /// nothing unless it brings the equation down to the noise. `gain` is log det A Aᵀ for each row, beyond that of a
+  /// state which only relaxes.
   [[nodiscard]] double steepness_loss(double loss, double gain) const {
     constexpr double least_gain = 0.3;  // Most true equations stay below it.
     // A stiff equation showed 4.6. In a noisy system, those that restate another show as much.
@@ -298,7 +306,8 @@ class RowLikelihood {
   }
 
   Linearised linearised(const Draft& draft) {
-    Linearised at{{grid_.rows(), states()}, side(given_->curves.columns, true) - right_side(draft, given_->curves), {}};
+    Linearised at{
+        {grid_.rows(), states()}, side(given_->curves.columns, true) - right_side(draft, given_->curves), {}, state_};
     for (int j = 0; j < count(draft.terms); ++j)
       values.add_jacobian(draft.terms[j], given_->curves,
                           Eigen::ArrayXd::Constant(count(grid_.points), draft.coefficients[j]), at.jacobian);

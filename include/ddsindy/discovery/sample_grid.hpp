@@ -66,6 +66,7 @@ class SampleGrid {
     for (int s = 0; s < problem_.states(); ++s) {
       sides.push_back(side(s, rough ? 5 : orders[s] + 1));
       coarser_sides.push_back(side(s, rough ? 3 : std::max(3, orders[s] - 1)));
+      if (!grammar.map) process.push_back(process_covariance(source(s)));
     }
     if (!rough && !grammar.map) discount_kinks();
     // White noise under a Gaussian window as wide as the data's own changes.
@@ -140,11 +141,13 @@ class SampleGrid {
   std::vector<Eigen::VectorXd> residuals;   ///< What the smoothing took away.
   std::vector<Eigen::VectorXd> deviations;  ///< Of the noise at each point.
   std::vector<Eigen::VectorXd> probe;       ///< A small, smooth and random change of each state.
-  std::vector<Curves> perturbed;  ///< Moved along it by a `slight` share of their own error, and by all of it.
-  SparseRows test;                ///< Φ, on the `points`.
-  Eigen::MatrixXd overlaps;       ///< Φ Φᵀ, unless it is a map.
-  SparseRows slopes;              ///< d/dt, on the grid.
-  std::vector<SparseRows> sides;  ///< Φ D of each state, on the grid.
+  std::vector<Curves> perturbed;         ///< Moved along it by a `slight` share of their own error, and by all of it.
+  SparseRows test;                       ///< Φ, on the `points`.
+  Eigen::MatrixXd overlaps;              ///< Φ Φᵀ, unless it is a map.
+  std::vector<Eigen::MatrixXd> process;  ///< For each state, the covariance of white process noise in the rows. It is
+                                         ///< in proportion to the state if the noise on the samples is.
+  SparseRows slopes;                     ///< d/dt, on the grid.
+  std::vector<SparseRows> sides;         ///< Φ D of each state, on the grid.
   std::vector<SparseRows> coarser_sides;
 
  private:
@@ -274,6 +277,12 @@ class SampleGrid {
     matrix = SparseRows(test * matrix);
     for (int k = derivatives(s); k > 0; --k) matrix = SparseRows(matrix * derivative(order));
     return matrix;
+  }
+
+  [[nodiscard]] Eigen::MatrixXd process_covariance(int s) const {
+    if (!noisy || problem_.training[0].tracks[s].shape != NoiseShape::proportional) return overlaps;
+    const Eigen::VectorXd variances = deviations[s](points).cwiseAbs2();
+    return test * (variances / variances.mean()).asDiagonal() * test.transpose();
   }
 
   /// Where a slope's error is over ten times what nine in ten stay below, as at a kink, the noise counts as larger.

@@ -12,6 +12,7 @@
 
 #ifdef DDSINDY_DEFINE_DISCOVERY
 #include "ddsindy/data/time_scales.hpp"
+#include "ddsindy/equations/noise_kind.hpp"
 #endif
 
 namespace ddsindy::detail {
@@ -32,6 +33,8 @@ struct SeriesScales {
   }
 
   std::vector<ColumnScale> columns;
+  std::vector<std::string>
+      proportional;        ///< The states whose noise seems to grow with them in every run, and is not that of counts.
   bool autonomous = true;  ///< Whether there are no inputs.
 
   // Of the states.
@@ -47,9 +50,13 @@ struct SeriesScales {
 
 DDSINDY_INLINE void SeriesScales::add(const Dataset& data, const std::string& name, bool state, double train) {
   autonomous = autonomous && state;
+  bool grows = state;
   std::vector<double> values;
   for (const Run& run : data.runs) {
     const Signal* signal = run.find(name);
+    grows = grows && signal != nullptr && impossible_sample(NoiseKind::poisson, signal->sample_values()) &&
+            !impossible_sample(NoiseKind::lognormal, signal->sample_values()) &&
+            looks_proportional(signal->times(), signal->values());
     if (signal == nullptr || signal->size() < 2) continue;
     const std::vector<double> own(signal->values().begin(),
                                   signal->values().begin() + std::max(2L, std::lround(train * signal->size())));
@@ -72,6 +79,7 @@ DDSINDY_INLINE void SeriesScales::add(const Dataset& data, const std::string& na
     even_step = std::isnan(even_step) || std::abs(even - even_step) < map_slack * even ? even : 0;
   }
   columns.push_back(scale_of(std::move(values)));
+  if (grows) proportional.push_back(name);
 }
 
 DDSINDY_INLINE double SeriesScales::default_bound() const {

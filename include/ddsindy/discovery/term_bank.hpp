@@ -75,6 +75,9 @@ inline std::vector<Tree> starts_on(const Grammar& grammar, const Part& form, Tre
   if (!(scale.spread > 0)) return {};
   std::vector<Tree> all = starts_of(form, grammar.ranges(form, scale));
   for (Tree& use : all) use.args = {argument};
+  // An absolute value is no form at all for a signal that keeps its sign.
+  if (form.unknowns.empty() && values(all[0], curves).cwiseAbs() == own.cwiseAbs() && scale.least * scale.most >= 0)
+    return {};
   return all;
 }
 
@@ -129,7 +132,7 @@ class TermBank {
           if (!(rows.norm() > 0 && rows.norm() < infinity)) continue;
           block.rows.col(count(block.terms)) = rows.normalized();
           block.terms.push_back(product({multipliers[m], factor}));
-          block.prices.push_back(price_of(grammar, {block.terms.back()}, grid.rows()));
+          block.prices.push_back(price_of(grammar, 0, {block.terms.back()}, grid.rows()));
           block.classes.push_back(own_class);
           block.barred.push_back(recent | grammar.barred(block.terms.back()));
         }

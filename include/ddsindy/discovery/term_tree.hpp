@@ -46,6 +46,13 @@ struct Part {
   Program::Group window{};  ///< Of an integral.
 
   [[nodiscard]] bool is_lag() const { return kind == Kind::kernel && body->op == Op::lag; }
+  /// Whether a change of its argument's unit changes it only by a factor.
+  [[nodiscard]] bool is_scale_free() const {
+    return !any_node(body, [](const Expr& node) {
+      return !node->args.empty() && node->op != Op::divide && node->op != Op::multiply && node->op != Op::abs &&
+             node->op != Op::sqrt && (node->op != Op::power || node->args[1]->op != Op::number);
+    });
+  }
   [[nodiscard]] bool is_wave() const {
     return any_node(body, [](const Expr& node) { return node->op == Op::sin || node->op == Op::cos; });
   }
@@ -186,6 +193,16 @@ inline Tree canonical(Tree tree) {
 
 /// The right-hand side of one equation, without its coefficients.
 using Terms = std::vector<Tree>;
+
+/// With `change` applied to every node.
+inline Terms changed(Terms terms, FunctionRef<void(Tree&)> change) {
+  for (Tree& term : terms) edit_nodes(term, change);
+  return terms;
+}
+/// With another use of a part in all places of one.
+inline Terms exchanged(const Terms& terms, const Tree& use, const Tree& other) {
+  return changed(terms, [&](Tree& node) { node = node.same_use(use) ? other.on(node.args[0]) : node; });
+}
 
 /// The distinct numbers that can move.
 inline std::vector<Number> numbers_of(const Terms& terms) {

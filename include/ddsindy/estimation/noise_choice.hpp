@@ -1,5 +1,6 @@
 #pragma once
 
+#include <numbers>
 #include <vector>
 
 #include "ddsindy/likelihood/shooting_plan.hpp"
@@ -61,6 +62,20 @@ inline Series refitted_under(NoiseKind kind, ShootingPlan plan, const Hypothesis
   return fitted.simulated() ? evaluate(plan, fitted).predictions : predictions;
 }
 
+/// Schwarz's criterion of combined noise, at the best of some ratios of its floor to its share.
+inline double combined_score(const Eigen::VectorXd& samples, const Eigen::VectorXd& predictions) {
+  constexpr int halvings = 12;  // From the typical prediction down.
+  const double size = count(samples);
+  double least = infinity;
+  for (int k = 0; k < halvings; ++k) {
+    const Eigen::ArrayXd variances =
+        predictions.array().square() + std::ldexp(predictions.squaredNorm() / size, -2 * k);
+    const double scale = ((samples - predictions).array().square() / variances).mean();
+    least = std::min(least, size + (2 * std::numbers::pi * scale * variances).log().sum());
+  }
+  return least + 2 * std::log(size);
+}
+
 /// Schwarz's criterion of independent noise of this kind, on the samples that are `kept`. The scatter is that of the
 /// measured ones.
 inline double noise_score(NoiseKind kind, const Layout& layout, int o, const std::vector<int>& kept,
@@ -72,6 +87,8 @@ inline double noise_score(NoiseKind kind, const Layout& layout, int o, const std
   std::vector<int> measured = kept;
   std::erase_if(measured, [&](int i) { return layout.censoring_of(o, i) != Censoring::none; });
   if (measured.empty()) return infinity;
+  if (kind == NoiseKind::combined)
+    return measured == kept ? combined_score(samples(kept), predictions(kept)) : infinity;
   const NoiseModel model = make_noise(kind, samples(measured), predictions(measured));
   const double scatter = model.likeliest_scatter(samples(measured), predictions(measured));
   for (const int i : kept) {
@@ -87,8 +104,7 @@ DDSINDY_INLINE std::vector<NoiseKind> likeliest_noise(const ShootingPlan& plan, 
                                                       bool refit) {
   const Problem& problem = *plan.problem;
   if (plan.likelihood.screening()) return {};
-  const bool independent = std::all_of(hypothesis.noise.begin(), hypothesis.noise.end(),
-                                       [](const StateNoise& own) { return own.process == ProcessNoise{}; });
+  const bool independent = !has_random_dynamics(hypothesis.noise);
   const Series even = evaluate(plan, hypothesis).predictions;
   // A filter's predictions follow the samples, whatever their weights.
   refit = refit && independent && !plan.likelihood.filtered && !even.empty();
@@ -106,7 +122,9 @@ DDSINDY_INLINE std::vector<NoiseKind> likeliest_noise(const ShootingPlan& plan, 
     if (kept.empty() || present == NoiseKind::binomial || present == NoiseKind::combined) continue;
     double least = noise_score(present, plan.layout, o, kept, even[o]) - undecided_score;
     for (const NoiseKind kind : {NoiseKind::normal, NoiseKind::lognormal, NoiseKind::student, NoiseKind::poisson,
-                                 NoiseKind::negative_binomial}) {
+                                 NoiseKind::negative_binomial, NoiseKind::combined}) {
+      // Combined noise stands for the lognormal where samples have both signs.
+      if (kind == NoiseKind::combined && (!independent || may_have(problem, o, NoiseKind::lognormal))) continue;
       // Heavy tails in errors that come from the dynamics tell nothing of the measurement.
       if (kind == present || !may_have(problem, o, kind) || (kind == NoiseKind::student && !independent)) continue;
       const Series& predictions = is_count(kind) ? counted : (kind == NoiseKind::lognormal ? proportional : even);

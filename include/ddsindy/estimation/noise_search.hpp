@@ -28,6 +28,7 @@ struct Optimum {
   Hypothesis hypothesis{};
   std::shared_ptr<const ShootingPlan> plan{};
   double score = infinity;  ///< Schwarz's criterion.
+  bool deferred = false;    ///< Its errors are correlated, and the noise for them is yet to be chosen.
 };
 
 /// Whether each sample is predicted from the samples before it as they are, so that its noise is that of the dynamics.
@@ -48,6 +49,7 @@ class NoiseSearch {
     bool chaotic = false;    ///< Whether only short ones do, though down to the noise on the samples.
     bool restarted = false;  ///< The samples are exact, so the segments restart from them, and no filter is needed.
     bool held = false;       ///< Only the noise is fitted.
+    bool defers = false;     ///< Another model may well leave no correlation, so the search stops where it finds some.
   };
 
   /// The plan is one for screening, with unbroken segments unless they are `restarted`. The hypothesis has starts for
@@ -219,7 +221,7 @@ DDSINDY_INLINE std::shared_ptr<ShootingPlan> NoiseSearch::plan_with(const Noise&
   auto plan = std::make_shared<ShootingPlan>(plan_);
   Likelihood& likelihood = plan->likelihood;
   likelihood.states = noise;
-  likelihood.filtered = filtered || has_uncertain_past();
+  likelihood.filtered = filtered || (has_uncertain_past() && !likelihood.takes_past_as_exact);
   for (int s = 0; s < problem_.states(); ++s) {
     if (noise[s].process.kind == ProcessKind::none) continue;
     likelihood.filtered = true;
@@ -456,7 +458,12 @@ DDSINDY_INLINE void NoiseSearch::prune(const Optimum& plain) {
 
 DDSINDY_INLINE Optimum NoiseSearch::run() {
   best_ = fit_white(stated_, settings_.chaotic, start_);
-
+  // A renewal state passes each of the filter's corrections on as a jump, and with two memories those can be too many.
+  if (!best_.hypothesis.simulated() && settings_.in_phase && !has_process_noise(stated_) && has_uncertain_past() &&
+      problem_.random.empty() && !plan_.layout.bridged && !simulated_maps_) {
+    plan_.likelihood.takes_past_as_exact = true;
+    best_ = fit_white(stated_, false, start_);
+  }
   if (!disturbed_.empty())
     best_ = fit(with_disturbances(best_, disturbed_, Use::stated), false, {best_.hypothesis}, full_iterations);
   const auto diffuses = [&](int o) { return can_diffuse(plan_.state_of(o)); };
@@ -464,6 +471,7 @@ DDSINDY_INLINE Optimum NoiseSearch::run() {
   if (problem_.monitor.should_stop()) return best_;
   const Optimum plain = best_;
   const bool correlated = !with_disturbances(plain, open_, Use::test).empty();
+  if (correlated && settings_.defers) return {plain.hypothesis, plain.plan, plain.score, true};
   if (correlated || !(settings_.in_phase || settings_.chaotic) || !plain.hypothesis.simulated() ||
       std::any_of(open_.begin(), open_.end(), conditional))
     try_process_noise(plain);

@@ -10,6 +10,7 @@
 #include <tuple>
 #include <utility>
 #include <vector>
+
 #include "ddsindy/discovery/term_tree.hpp"
 #include "ddsindy/equations/factoring.hpp"
 
@@ -39,6 +40,9 @@ class DiscoveryPlan {
     read_frame();
     budget_.allowed = static_cast<int>(EditBudget::per_state * std::sqrt(states()));
     for (int c = 0; c < count(columns_); ++c) series_.add(data, columns_[c], c < states(), options_.fit.train);
+    // A search under the wrong noise would be in vain. The fit may yet choose another.
+    for (const std::string& name : options_.fit.noise ? std::vector<std::string>() : series_.proportional)
+      frame_.noise[name] = {.kind = NoiseKind::lognormal};
   }
 
   Fit run() && {
@@ -248,7 +252,7 @@ class DiscoveryPlan {
     if (!is_final() && best_.fit.explained && needed > (kind_ == Kind::map ? 0 : 2 * series_.step) &&
         is_wasteful(bound, needed)) {
       enter(kind_, room * needed);
-      if (entries_.size() > known && searched_) entries_.back().space->inherit(*searched_);
+      if (entries_.size() > known) entries_.back().space->inherit(*searched_);
     }
     if (!is_final() && may_be_map() && !series_.is_coarse() && series_.autonomous &&
         !entries_[0].space->is_at_noise() && (best_.fit.equations[0].process != ProcessNoise{} || !best_.fit.explained))
@@ -267,19 +271,22 @@ class DiscoveryPlan {
       const std::shared_ptr<GrammarSpace> earlier =
           std::exchange(space, space ? space_for(entry, samples, stated, how) : entry.space);
       if (earlier) space->inherit(*earlier);
-      space->must_reach_noise = has_best_ && entry.kind != kind_ && best_.fit.explained && searched_->is_at_noise();
+      space->must_reach_noise = searched_ && entry.kind != kind_ && best_.fit.explained && searched_->is_at_noise();
       Pipeline pipeline(*space);
       Judged result = pipeline.run();
-      if (result.fit.explained) result.fit.formula = formula_text(space->problem, pipeline.winner());
+      if (result.fit.explained) {
+        space->chosen = pipeline.winner();
+        result.fit.formula = formula_text(space->problem, pipeline.winner());
+      }
       add_kernel_notes(pipeline.winner(), result.fit);
       warn_of_repetition(pipeline.winner(), result.fit);
       return result;
     };
-    // A shorter bound leaves more samples to fit, so it wins unless it is clearly worse. So does a map where the
-    // samples show no rate.
+    // A shorter bound leaves more samples to fit, so it wins unless it is clearly worse. Where the samples show no
+    // rate, a differential equation must be better still to replace a map.
     const bool shorter =
         entry.kind == kind_ && entry.bound < bound_ && (entry.bound > 0 || memory_of(best_.fit.model) == 0);
-    const double margin = shorter || (entry.kind == Kind::map && series_.is_coarse()) ? undecided_score : 0;
+    const double margin = (entry.kind == Kind::map && series_.is_coarse() ? 2 : (shorter ? 1 : 0)) * undecided_score;
     if (replaces_best(margin, [&] {
           Judged result =
               fit_until_sound(data_, statements_for(entry.kind), with_time_left(options_.fit, started_), attempt);
@@ -341,15 +348,14 @@ class DiscoveryPlan {
     try {
       other = fit();
     } catch (const Error&) {
-      if (!has_best_) throw;
+      if (!searched_) throw;
       return false;
     }
     const std::vector<Equation>& equations = other.fit.model.equations;
     const bool has_terms =
         std::any_of(equations.begin(), equations.end(), [](const Equation& own) { return !own.terms.empty(); });
-    if (std::exchange(has_best_, true) &&
-        (other.fit.interrupted || !other.fit.explained || !has_terms ||
-         (best_.fit.explained && !is_exact(other) && !(other.evidence - best_.evidence < margin)))) {
+    if (searched_ && (other.fit.interrupted || !other.fit.explained || !has_terms ||
+                      (best_.fit.explained && !is_exact(other) && !(other.evidence - best_.evidence < margin)))) {
       best_.fit.interrupted = other.fit.interrupted;
       if (other.fit.interrupted) best_.fit.warnings.emplace_back(stopped_early);
       return false;
@@ -358,7 +364,7 @@ class DiscoveryPlan {
     return true;
   }
 
-  [[nodiscard]] bool is_final() const { return has_best_ && (best_.fit.interrupted || is_exact(best_)); }
+  [[nodiscard]] bool is_final() const { return searched_ && (best_.fit.interrupted || is_exact(best_)); }
 
   /// Whether each equation is short, and leaves no more than the numerics or a coarse solver would.
   [[nodiscard]] bool is_exact(const Judged& result) const {
@@ -398,10 +404,9 @@ class DiscoveryPlan {
   EditBudget budget_;
   std::vector<Entry> entries_;
   Judged best_;
-  bool has_best_ = false;
   Kind kind_ = Kind::stated;  ///< Of the best.
   double bound_ = 0;
-  std::shared_ptr<GrammarSpace> searched_;
+  std::shared_ptr<GrammarSpace> searched_;  ///< Null until there is a best.
 };
 
 }  // namespace ddsindy::detail

@@ -176,7 +176,11 @@ class Pipeline {
     spent_ = problem_.is_spent();
 
     screening_.emplace(board);
-    if (!board.score().exact(board.best()) && !search.conclude(space_.challengers)) {
+    const auto extend = [&] {
+      space_.extend_by_likelihood(search);
+      screening_->add_unknowns(board.best().unknowns);
+    };
+    if (!board.score().exact(board.best()) && !search.conclude(space_.challengers, extend)) {
       space_.warnings.emplace_back(
           std::string(
               "the likelihood is not finite anywhere that was tried, because no simulation gets through the data") +
@@ -198,6 +202,10 @@ class Pipeline {
           "the model could not be simulated over all the training samples, so the estimates rest on only " +
           std::to_string(refined.plan->layout.samples()) + " of them: check the later samples and runs");
     }
+    if (refined.plan->likelihood.takes_past_as_exact && !refined.plan->likelihood.filtered)
+      fit.warnings.emplace_back(
+          "the filter could not follow this model, so the noise on the samples before the start was left out, and the "
+          "standard errors may be too small: state the history if you know it");
     if (!exact) add_profiles(space_, board, change_times, refined, fit.warnings);
     if (exact && wants_profiles())
       fit.warnings.emplace_back(

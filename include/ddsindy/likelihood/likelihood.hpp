@@ -84,7 +84,8 @@ struct Likelihood {
   std::vector<StateNoise> states{};     ///< Which parts each has, and a first guess at their sizes.
   /// A scatter that is not among them is set to its likeliest value at each evaluation, unless it is `held`.
   std::vector<NoiseVariable> variables{};
-  bool filtered = false;  ///< Whether the states are random, so that it takes a StateFilter.
+  bool filtered = false;             ///< Whether the states are random, so that it takes a StateFilter.
+  bool takes_past_as_exact = false;  ///< The samples before the start are noisy, but the filter could not be run.
   bool held = false;
   std::vector<Penalty> penalties{};
   bool fixed_smoothness =

@@ -33,6 +33,11 @@ inline bool has_process_noise(const std::vector<StateNoise>& noise) {
                      [](const StateNoise& own) { return own.process.kind != ProcessKind::none; });
 }
 
+/// Whether any has that or a disturbance, so that one simulation cannot follow the samples down to their scatter.
+inline bool has_random_dynamics(const std::vector<StateNoise>& noise) {
+  return std::any_of(noise.begin(), noise.end(), [](const StateNoise& own) { return own.process != ProcessNoise{}; });
+}
+
 /// A number of the noise that is fitted along with the model. Sizes are fitted as variances and the correlation time as
 /// a rate: a prediction's variance is nearly linear in those, so Fisher's scoring converges fast, even to 0.
 struct NoiseVariable {

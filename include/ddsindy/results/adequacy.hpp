@@ -59,8 +59,7 @@ inline void warn_of_lost_course(const Leaderboard& board, std::vector<std::strin
 /// wrong model. This warns if long simulations, as `screening` made them, clearly prefer other terms or numbers.
 inline void warn_of_disagreement(const Leaderboard& screening, const Hypothesis& winner,
                                  std::vector<std::string>& warnings) {
-  const auto random = [](const StateNoise& own) { return own.process != ProcessNoise{}; };
-  if (std::none_of(winner.noise.begin(), winner.noise.end(), random)) return;
+  if (!has_random_dynamics(winner.noise)) return;
   const ShootingPlan& plan = screening.plan();
   Hypothesis simulated = winner.unsimulated();
   simulated.starts = screening.best().starts;

@@ -50,8 +50,10 @@ class Equivalence {
  private:
   [[nodiscard]] Eigen::VectorXd side_of(const Hypothesis& hypothesis, int s) const {
     const SparseEquation& equation = hypothesis.equations[s];
-    const Assembly assembly(std::make_shared<const Program>(equation.terms(), problem_.columns), sampling_);
-    return assembly(hypothesis.unknowns, problem_.workers) * equation.coefficients;
+    const Assembly assembly(std::make_shared<const Program>(equation.all_terms(), problem_.columns), sampling_);
+    Eigen::VectorXd coefficients = Eigen::VectorXd::Ones(count(equation.all_terms()));
+    coefficients.tail(equation.size()) = equation.coefficients;
+    return assembly(hypothesis.unknowns, problem_.workers) * coefficients;
   }
 
   const Problem& problem_;

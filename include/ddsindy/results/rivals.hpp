@@ -162,7 +162,6 @@ class Rivals {
       }
     }
     return memories.size() > 1 && problem_.restartable && count(problem_.training) == 1 &&
-
            std::all_of(problem_.training[0].tracks.begin(), problem_.training[0].tracks.end(),
                        [](const Track& track) { return track.size() > 1; }) &&
            std::none_of(memories.begin(), memories.end(), has_varying_delay) && space_.reach.oldest() < infinity;
@@ -178,7 +177,7 @@ class Rivals {
 
   /// The price of a kernel decides between two that fit alike, but says nothing of which is true.
   [[nodiscard]] std::string kernel_warning(const Hypothesis& other) const {
-    if (!problem_.exploring || board_ == nullptr || board_->plan().likelihood.screening() ||
+    if (!problem_.exploring || problem_.track_of(0).map || board_ == nullptr || board_->plan().likelihood.screening() ||
         misfit_of(other) > undecided_score)
       return {};
     // With every unknown as 1, and if asked every memory as the plain function that it remembers.

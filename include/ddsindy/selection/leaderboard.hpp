@@ -36,6 +36,11 @@ class Leaderboard {
   /// Fits the entrants, and ranks them among the others.
   void enter(const std::vector<Guesses>& entrants, int iterations = full_iterations);
 
+  /// Gives every hypothesis the last of these values, for unknowns that the problem has gained.
+  void add_unknowns(const Eigen::VectorXd& values) {
+    for (Hypothesis& hypothesis : ranked_) hypothesis.unknowns.conservativeResizeLike(values);
+  }
+
   /// Takes the longest horizon that the best hypothesis holds over. A chaotic system, or one with process noise, fits
   /// ever worse. True if the horizon grew.
   bool lengthen();
@@ -58,6 +63,8 @@ class Leaderboard {
   [[nodiscard]] bool restarts() const { return !likelihood_ || outlook_.restarted; }
   /// Whether one simulation with no noise did, as screening ended.
   [[nodiscard]] bool follows_samples() const { return outlook_.in_phase; }
+  /// Whether `turn_to_likelihood` must be called again, to choose the noise for the model that has won meanwhile.
+  [[nodiscard]] bool has_deferred_noise() const { return deferred_; }
   /// For each observation, the mean square error below which a fit counts as exact.
   [[nodiscard]] const std::vector<double>& floors() const { return floors_; }
 
@@ -100,6 +107,7 @@ class Leaderboard {
   std::shared_ptr<const ShootingPlan> likelihood_;
   NoiseSearch::Settings outlook_;  ///< As screening ended.
   std::vector<Hypothesis> ranked_;
+  bool deferred_ = false;
   int closest_ = 0;
   std::vector<double> floors_;
 };
@@ -205,9 +213,7 @@ DDSINDY_INLINE void Leaderboard::rank() {
   const SimulationScore score(plan(), ranked_[nearest], floors_);
   std::vector<double> keys;
   for (Hypothesis& hypothesis : ranked_) {
-    for (SparseEquation& equation : hypothesis.equations) {
-      if (hypothesis.score == infinity) equation.implausible = breaks_positivity(equation, hypothesis.unknowns, plan());
-    }
+    if (hypothesis.score == infinity) mark_implausible(hypothesis, plan(), floors_);
     keys.push_back(hypothesis.score = score(hypothesis));
   }
   std::vector<Hypothesis> sorted;
@@ -308,12 +314,15 @@ DDSINDY_INLINE bool Leaderboard::turn_to_likelihood(const Hypothesis& first) {
   }
   NoiseSearch::Settings settings = outlook_;
   settings.in_phase = settings.in_phase && (settings.restarted || same_terms(first, best()));
+  // Short segments take their noisy histories as exact, so their winner is often not the likelihood's.
+  settings.defers = !likelihood_ && problem_.exploring && outlook_.chaotic;
   Hypothesis start = carried(first, plan().layout, unbroken.layout);
   Optimum found = NoiseSearch(std::move(unbroken), std::move(start), settings).run();
   if (!found.hypothesis.simulated()) return false;
+  deferred_ = found.deferred;
   auto chosen = std::make_shared<ShootingPlan>(*found.plan);
   chosen->likelihood.states = found.hypothesis.noise;
-  // Those that lost by far are only listed as rivals, so they get one step.
+  // Those that lost by far are only listed as rivals, so they get one step. In discovery so do those with more terms.
   std::array<std::vector<Guesses>, 2> entrants;
   for (int k = same_terms(first, best()) ? 1 : 0;
        k < std::min(count(ranked_), (problem_.exploring ? 2 : 1) * few_entrants); ++k) {
@@ -324,12 +333,14 @@ DDSINDY_INLINE bool Leaderboard::turn_to_likelihood(const Hypothesis& first) {
       continue;
     Hypothesis other = carried(ranked_[k], plan().layout, chosen->layout);
     other.noise.clear();
-    entrants.at(ranked_[k].score < best().score + (problem_.exploring ? 2 * undecided_score : contender_score) ? 0 : 1)
-        .push_back({std::move(other)});
+    const bool close = problem_.exploring ? ranked_[k].score < best().score + 2 * undecided_score &&
+                                                ranked_[k].term_count() <= best().term_count()
+                                          : ranked_[k].score < best().score + contender_score;
+    entrants.at(close ? 0 : 1).push_back({std::move(other)});
   }
   likelihood_ = std::move(chosen);
   restart(found.hypothesis);
-  enter(entrants[0], problem_.is_spent(3) ? 1 : full_iterations);
+  enter(entrants[0], problem_.is_spent() ? 1 : full_iterations);
   enter(entrants[1], 1);
   return true;
 }

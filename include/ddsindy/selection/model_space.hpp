@@ -27,8 +27,10 @@ class ModelSpace {
   virtual void propose() = 0;
   /// Fitted hypotheses to begin from, best first, if the regression has none that can be simulated.
   [[nodiscard]] virtual std::vector<Hypothesis> starts(const Horizons& horizons) const;
-  /// Proposes more, given what simulation has found.
+  /// Proposes more, given what screening has found.
   virtual void extend(StepwiseSearch& /*search*/) {}
+  /// The same, once the likelihood ranks the models.
+  virtual void extend_by_likelihood(StepwiseSearch& /*search*/) {}
   /// Gives `regression` its final numbers, where no simulation does.
   virtual void finish_regression() = 0;
   /// The name under which each unknown is shown.

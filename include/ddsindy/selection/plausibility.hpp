@@ -2,11 +2,14 @@
 
 #include <Eigen/Core>
 #include <algorithm>
+#include <cmath>
 #include <string>
 #include <utility>
 #include <vector>
 
 #include "ddsindy/equations/factoring.hpp"
+#include "ddsindy/estimation/misfit.hpp"
+#include "ddsindy/likelihood/predictor.hpp"
 #include "ddsindy/likelihood/shooting_plan.hpp"
 
 namespace ddsindy::detail {
@@ -55,6 +58,31 @@ inline bool breaks_positivity(const SparseEquation& equation, const Eigen::Vecto
   const Eigen::VectorXd rates = on.probe->values(terms, unknowns) * coefficients;
   const auto falling = (rates.array() < -negligible_share * on.probe->side(candidates.state)).count();
   return static_cast<double>(falling) > negligible_share * count(rates);
+}
+
+/// Whether one simulation with no noise fails, or ends outside the range of the state's samples. With process noise the
+/// likelihood sees only one step ahead, and would not notice that a model of a lasting cycle dies out or explodes.
+inline bool leaves_samples(const Hypothesis& hypothesis, int state, const ShootingPlan& on) {
+  constexpr int times = 16;  // In the last quarter of the first segment.
+  const int o = on.problem->observation_of(state);
+  if (o < 0 || !on.has_dynamics(state)) return false;
+  const Segment& first = on.layout.segments[0];
+  const Eigen::VectorXd late = Eigen::VectorXd::LinSpaced(times, std::lerp(first.from, first.to, 0.75), first.to);
+  const CompiledModel model(*on.problem, hypothesis);
+  const double mean = Predictor(on, model).states_at(hypothesis, 0, {late.begin(), late.end()}).col(state).mean();
+  return !(mean >= on.layout.values[o].minCoeff() && mean <= on.layout.values[o].maxCoeff());
+}
+
+/// Marks the equations that do either, unless the simulation follows the samples down to their noise: that is evidence
+/// enough.
+inline void mark_implausible(Hypothesis& hypothesis, const ShootingPlan& on, const std::vector<double>& floors) {
+  const bool follows = !hypothesis.simulated() || (on.likelihood.screening() ? at_noise(hypothesis, on, floors)
+                                                                             : !has_random_dynamics(hypothesis.noise));
+  for (SparseEquation& equation : hypothesis.equations)
+    equation.implausible =
+        !follows &&
+        (breaks_positivity(equation, hypothesis.unknowns, on) ||
+         (on.problem->exploring && !on.likelihood.screening() && leaves_samples(hypothesis, equation.state(), on)));
 }
 
 }  // namespace ddsindy::detail

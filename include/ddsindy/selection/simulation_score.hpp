@@ -78,6 +78,14 @@ int closest_of(const std::vector<Hypothesis>& hypotheses);
 DDSINDY_INLINE SimulationScore::SimulationScore(const ShootingPlan& plan, const Hypothesis& reference,
                                                 const std::vector<double>& floors)
     : plan_(&plan) {
+  // The solver behind clean data had one tolerance for all states, so what it left in one it may have left in another.
+  constexpr double between_states = 10;
+  double coarsest = 0;
+  for (int o = 0; o < plan.observations() && plan.likelihood.screening(); ++o) {
+    const double total = null_residuals(plan, o).squaredNorm();
+    if (!plan.problem->track_of(o).noise.noisy && total > 0)
+      coarsest = std::max(coarsest, dust_level(reference.residuals[o].squaredNorm(), total, between_states) / total);
+  }
   Criterion all{0};
   for (int o = 0; o < plan.observations(); ++o) {
     const double size = count(reference.residuals[o]);
@@ -97,6 +105,8 @@ DDSINDY_INLINE SimulationScore::SimulationScore(const ShootingPlan& plan, const 
     if (clean)
       criteria_[o].floor = std::max(
           exact_[o], dust_level(reference.residuals[o].squaredNorm(), null_residuals(plan, o).squaredNorm(), absorbed));
+    if (!plan.problem->track_of(o).noise.noisy)
+      criteria_[o].floor = std::max(criteria_[o].floor, coarsest * null_residuals(plan, o).squaredNorm());
     all.samples += criteria_.back().samples;
   }
   for (int s = 0; s < plan.problem->states(); ++s) {

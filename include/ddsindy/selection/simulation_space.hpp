@@ -2,6 +2,7 @@
 
 #include <Eigen/Core>
 #include <algorithm>
+#include <cmath>
 #include <deque>
 #include <utility>
 #include <vector>
@@ -72,6 +73,24 @@ class SimulationSpace final : public ModelSpace {
     if (found.empty()) return more;
     found.insert(found.end(), more.begin(), more.end());
     return best_fitted(plan, std::move(found), 0, unlimited);
+  }
+
+  /// Gradient matching gives few starts, so the lags of fixed terms are tried all over their ranges.
+  void extend(StepwiseSearch& search) override {
+    constexpr int delays = 8;  // As for a formula's candidates.
+    if (!problem.restartable || problem.options.local || !problem.functions().empty() || !has_candidates() ||
+        problem.monitor.should_stop())
+      return;
+    std::vector<Guesses> moved;
+    for (const SparseEquation& equation : search.best().equations) {
+      for (const int u : equation.used_unknowns()) {
+        const Unknown& range = problem.unknowns()[u];
+        for (int k = 0; k < delays && !range.per_run && role_of(u, equation.candidates->fixed) == Role::lag; ++k)
+          moved.emplace_back(1, search.best().unsimulated())[0].unknowns[u] =
+              std::lerp(range.lower, range.upper, (k + 0.5) / delays);
+      }
+    }
+    if (!moved.empty()) search.go_on_with(moved);
   }
 
   void finish_regression() override {}

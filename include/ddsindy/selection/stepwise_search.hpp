@@ -27,12 +27,16 @@ class StepwiseSearch {
   /// The board must have begun.
   void run(const std::vector<Proposal>& challengers);
 
-  /// Ends the screening, and searches on by the likelihood. False if that is nowhere finite.
-  bool conclude(const std::vector<Proposal>& proposals);
+  /// Enters more hypotheses, and goes on from the best.
+  void go_on_with(const std::vector<Guesses>& entrants);
+
+  /// Ends the screening, and searches on by the likelihood, where `extend` may enter more. False if that is nowhere
+  /// finite.
+  bool conclude(const std::vector<Proposal>& proposals, FunctionRef<void()> extend);
 
  private:
   void descend();
-  bool search_likelihood(const Hypothesis& first);
+  bool search_likelihood(const Hypothesis& first, FunctionRef<void()> extend);
 
   bool starts_over(bool new_plan) {
     if (new_plan) expanded_.clear();
@@ -82,18 +86,26 @@ DDSINDY_INLINE void StepwiseSearch::run(const std::vector<Proposal>& challengers
   } while (starts_over(board_.lengthen()));
 }
 
-DDSINDY_INLINE bool StepwiseSearch::search_likelihood(const Hypothesis& first) {
+DDSINDY_INLINE void StepwiseSearch::go_on_with(const std::vector<Guesses>& entrants) {
+  board_.enter(entrants);
+  if (board_.plan().likelihood.screening()) return run({});
+  descend();
+}
+
+DDSINDY_INLINE bool StepwiseSearch::search_likelihood(const Hypothesis& first, FunctionRef<void()> extend) {
   const Hypothesis before{first.equations};
   if (!starts_over(board_.turn_to_likelihood(first))) return false;
   descend();
+  extend();
   // The noise was chosen for the first hypothesis. Another may leave less to it.
-  if (!same_terms(best(), before) && !problem_.is_spent(3) && starts_over(board_.turn_to_likelihood(best()))) descend();
+  const bool again = board_.has_deferred_noise() || (!same_terms(best(), before) && !problem_.is_spent(3));
+  if (again && starts_over(board_.turn_to_likelihood(best()))) descend();
   return true;
 }
 
-DDSINDY_INLINE bool StepwiseSearch::conclude(const std::vector<Proposal>& proposals) {
+DDSINDY_INLINE bool StepwiseSearch::conclude(const std::vector<Proposal>& proposals, FunctionRef<void()> extend) {
   constexpr int most_terms = 12;  // A fit of more, and their elimination, costs more than all of the screening.
-  if (!search_likelihood(best())) return false;
+  if (!search_likelihood(best(), extend)) return false;
   // With noisy dynamics the likelihood weighs errors of one step, as a regression does. Its optimum may then lie nearer
   // to a proposal's numbers than to those of screening.
   std::vector<Guesses> starts;
@@ -101,20 +113,6 @@ DDSINDY_INLINE bool StepwiseSearch::conclude(const std::vector<Proposal>& propos
     Hypothesis start = best().with(proposal, proposal.unknowns);
     if (has_process_noise(best().noise) && same_terms(start, best()) && count(starts) < Leaderboard::few_entrants)
       starts.push_back({std::move(start)});
-  }
-  // Screening takes a noisy history as exact, which is hard on an equation that never forgets it. So the regression's
-  // best among the smaller equations gets a try too.
-  for (int s = 0; s < problem_.states() && problem_.exploring && problem_.states() > 1; ++s) {
-    double least = infinity;
-    const Proposal* smaller = nullptr;
-    for (const Proposal& proposal : proposals) {
-      if (proposal.state() != s) continue;
-      least = std::min(least, proposal.score);
-      if (proposal.size() < best().equations[s].size() && (smaller == nullptr || proposal.score < smaller->score))
-        smaller = &proposal;
-    }
-    if (smaller != nullptr && smaller->score < least + contender_score)
-      starts.push_back({best().with(*smaller, smaller->unknowns)});
   }
   if (!starts.empty() && !problem_.is_spent(3)) {
     board_.enter(starts);
@@ -134,7 +132,7 @@ DDSINDY_INLINE bool StepwiseSearch::conclude(const std::vector<Proposal>& propos
   if (full.term_count() > most_terms || same_terms(full, best()) || problem_.monitor.should_stop() ||
       explains_data(board_))
     return true;
-  search_likelihood(full);
+  search_likelihood(full, [] {});
   return true;
 }
 
@@ -157,8 +155,7 @@ DDSINDY_INLINE std::vector<Guesses> StepwiseSearch::preselected(const std::vecto
   const auto try_out = [&](int k) {
     if (k >= Leaderboard::few_entrants && problem_.monitor.should_stop()) return;
     results[k] = Estimator(brief, reference.with(challengers[k], challengers[k].unknowns)).fit(trial_iterations);
-    for (SparseEquation& equation : results[k].equations)
-      equation.implausible = breaks_positivity(equation, results[k].unknowns, brief);
+    mark_implausible(results[k], brief, board_.floors());
     if (results[k].simulated()) entrants[k].push_back(carried(results[k], brief.layout, layout));
   };
   // Each batch takes every so many, so that all equations and families have had their turn when the work runs out.
