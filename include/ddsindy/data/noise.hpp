@@ -66,7 +66,6 @@ DDSINDY_INLINE std::array<double, 9> difference_weights(std::span<const double> 
 inline std::vector<double> difference_sizes(const std::vector<double>& times, const std::vector<double>& values,
                                             int order) {
   constexpr int enough = 4000;  // For a median within a few per cent.
-
   std::vector<double> sizes;
   for (int i = 0; i + order < count(times); i += 1 + count(times) / enough) {
     const auto weights = difference_weights(std::span(times).subspan(i, order + 1), times[i + order] - times[i]);
@@ -89,8 +88,7 @@ inline double difference_level(const std::vector<double>& times, const std::vect
 
 DDSINDY_INLINE bool looks_proportional(const std::vector<double>& times, const std::vector<double>& values) {
   constexpr int order = 4;
-  constexpr double clear =
-      20;  // In -2 log likelihood. Neighbouring differences share samples, so it stands for about 6.
+  constexpr double clear = 20;  // In -2 log L. Neighbouring differences share samples, so it stands for about 6.
   if (*std::min_element(values.begin(), values.end()) <= 0) return false;
   const std::vector<double> logarithms = logarithms_of(values);
   if (!estimate_noise(times, logarithms).noisy) return false;

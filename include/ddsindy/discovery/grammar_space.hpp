@@ -295,7 +295,7 @@ DDSINDY_INLINE void GrammarSpace::extend(StepwiseSearch& search) {
 DDSINDY_INLINE void GrammarSpace::extend_by_likelihood(StepwiseSearch& search) {
   // Under a filter each of these large models would cost as much as the whole search.
   if (search_->grid.noisy && has_random_dynamics(search.best().noise) && !search.board().plan().likelihood.filtered &&
-      !problem.monitor.should_stop() && !problem.is_spent(3))
+      !problem.monitor.should_stop() && !problem.is_spent(Problem::Phase::last_tries))
     simulate(search, search.best(), means_with(*grammar_, *search_, translator_->system_of(search.best())));
 }
 

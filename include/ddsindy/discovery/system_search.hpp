@@ -58,15 +58,16 @@ class SystemSearch {
   /// The best, unless it has been edited. Else the best with no more terms whose parts are unlike those of all that
   /// have been: it may win once a second equation shares them. -1 if the search is over.
   int choose(const std::vector<Simulated>& ranked) {
-    constexpr int most_turns = 3;
+    constexpr int patience = 2;      // Turns since the last new best: its own, and one of another system.
     constexpr double one_part = 15;  // What sharing it saves, at least.
     for (const Simulated& own : ranked) tried_.push_back(own.system);
-    for (int k = 0; k < count(ranked) && ranked[k].behind <= one_part && count(edited_) < most_turns; ++k) {
+    for (int k = 0; k < count(ranked) && ranked[k].behind <= one_part && (k == 0 || turns_ < patience); ++k) {
       const SystemDraft& system = ranked[k].system;
       const auto done = [&](const SystemDraft& old) {
         return k == 0 ? is_twin(old, system) : system.size() == 1 || parts_of(old) == parts_of(system);
       };
       if (ranked[k].terms > ranked[0].terms || std::any_of(edited_.begin(), edited_.end(), done)) continue;
+      turns_ = k == 0 ? 1 : turns_ + 1;
       edited_.push_back(system);
       return k;
     }
@@ -123,6 +124,7 @@ class SystemSearch {
   const Grammar& grammar_;
   BeamSearch& search_;
   int& spent_;
+  int turns_ = 0;  ///< Since the last new best.
   std::vector<SystemDraft> edited_;
   std::vector<SystemDraft> tried_;
   /// Those that led the regression and have been simulated. If one still leads, it is unstable, and gets no second try.

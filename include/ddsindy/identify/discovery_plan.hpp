@@ -11,13 +11,12 @@
 #include <utility>
 #include <vector>
 
-#include "ddsindy/discovery/term_tree.hpp"
-#include "ddsindy/equations/factoring.hpp"
-
 #include "ddsindy/analysis/kernels.hpp"
 #include "ddsindy/discovery/discover_options.hpp"
 #include "ddsindy/discovery/grammar_space.hpp"
 #include "ddsindy/discovery/series_scales.hpp"
+#include "ddsindy/discovery/term_tree.hpp"
+#include "ddsindy/equations/factoring.hpp"
 #include "ddsindy/equations/parse.hpp"
 #include "ddsindy/identify/formula_fit.hpp"
 #include "ddsindy/library/columns.hpp"
@@ -265,7 +264,6 @@ class DiscoveryPlan {
   /// Simulates the entry's proposals. It is searched again if the fit finds outliers or another kind of noise.
   void offer(Entry& entry) {
     if (is_final()) return;
-
     std::shared_ptr<GrammarSpace> space;
     const auto attempt = [&](const Dataset& samples, const Statements& stated, const FitOptions& how) {
       const std::shared_ptr<GrammarSpace> earlier =

@@ -99,9 +99,15 @@ struct Problem final : RegressionProblem {
   /// any. In a local fit all go to its guess.
   [[nodiscard]] double trial_value(int u, double position) const;
 
+  /// The phases of a search in their order. Each may go on up to this multiple of `work_limit`, so none is left
+  /// without.
+  enum class Phase : std::uint8_t { screening = 1, likelihood = 2, last_tries = 3 };
+
   /// Whether discovery has simulated so much that it must settle for what it has. Unlike a time budget this is the same
   /// on every machine, as long as it is asked between parallel loops and not within them.
-  [[nodiscard]] bool is_spent(int limits = 1) const { return exploring && work > limits * work_limit(); }
+  [[nodiscard]] bool is_spent(Phase phase = Phase::screening) const {
+    return exploring && work > static_cast<int>(phase) * work_limit();
+  }
 
   [[nodiscard]] std::int64_t work_limit() const;
 

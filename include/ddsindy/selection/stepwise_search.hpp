@@ -98,7 +98,8 @@ DDSINDY_INLINE bool StepwiseSearch::search_likelihood(const Hypothesis& first, F
   descend();
   extend();
   // The noise was chosen for the first hypothesis. Another may leave less to it.
-  const bool again = board_.has_deferred_noise() || (!same_terms(best(), before) && !problem_.is_spent(3));
+  const bool again =
+      board_.has_deferred_noise() || (!same_terms(best(), before) && !problem_.is_spent(Problem::Phase::last_tries));
   if (again && starts_over(board_.turn_to_likelihood(best()))) descend();
   return true;
 }
@@ -114,7 +115,7 @@ DDSINDY_INLINE bool StepwiseSearch::conclude(const std::vector<Proposal>& propos
     if (has_process_noise(best().noise) && same_terms(start, best()) && count(starts) < Leaderboard::few_entrants)
       starts.push_back({std::move(start)});
   }
-  if (!starts.empty() && !problem_.is_spent(3)) {
+  if (!starts.empty() && !problem_.is_spent(Problem::Phase::last_tries)) {
     board_.enter(starts);
     if (problem_.exploring) descend();
   }
@@ -266,7 +267,9 @@ DDSINDY_INLINE std::vector<Guesses> StepwiseSearch::neighbours(const Hypothesis&
 }
 
 DDSINDY_INLINE bool StepwiseSearch::improve() {
-  if (problem_.monitor.should_stop() || problem_.is_spent(board_.plan().likelihood.screening() ? 1 : 2)) return false;
+  const Problem::Phase phase =
+      board_.plan().likelihood.screening() ? Problem::Phase::screening : Problem::Phase::likelihood;
+  if (problem_.monitor.should_stop() || problem_.is_spent(phase)) return false;
   const std::vector<Hypothesis> from = leaders();
   const SimulationScore score = board_.score();
   const int each = 2 * problem_.states();
