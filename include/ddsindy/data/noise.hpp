@@ -93,10 +93,9 @@ DDSINDY_INLINE bool looks_proportional(const std::vector<double>& times, const s
   const std::vector<double> logarithms = logarithms_of(values);
   if (!estimate_noise(times, logarithms).noisy) return false;
   // The logarithms of the sizes scatter least on the scale on which the noise is even.
-  const auto scatter = [&](const std::vector<double>& on) {
-    return spread_of(logarithms_of(difference_sizes(times, on, order)));
-  };
-  return 2 * count(difference_sizes(times, values, order)) * std::log(scatter(values) / scatter(logarithms)) > clear;
+  const std::vector<double> absolute = logarithms_of(difference_sizes(times, values, order));
+  const std::vector<double> relative = logarithms_of(difference_sizes(times, logarithms, order));
+  return 2 * count(absolute) * std::log(spread_of(absolute) / spread_of(relative)) > clear;
 }
 
 DDSINDY_INLINE NoiseEstimate estimate_noise(const std::vector<double>& times, const std::vector<double>& values) {

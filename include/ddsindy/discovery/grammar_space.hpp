@@ -26,9 +26,9 @@ namespace ddsindy::detail {
 class BeamSearch;
 class Grammar;
 class Translator;
-struct Change;
 struct Draft;
 struct NamedUse;
+struct NewEquation;
 
 /// The equations that one discovery may edit, over all kinds of model. It is the same on every machine.
 struct EditBudget {
@@ -79,8 +79,8 @@ class GrammarSpace final : public ModelSpace {
 
   /// Gives the proposals all unknowns, and their sums of squares.
   void regress(std::vector<Proposal>& own) const;
-  /// Enters the hypothesis with each of the changes, and goes on with the stepwise search.
-  void simulate(StepwiseSearch& search, Hypothesis from, const std::vector<Change>& changes);
+  /// Enters the hypothesis with each of the replacements, and goes on with the stepwise search.
+  void simulate(StepwiseSearch& search, Hypothesis from, const std::vector<NewEquation>& replacements);
 
   EditBudget& budget_;
   std::shared_ptr<Grammar> grammar_;
@@ -189,7 +189,7 @@ DDSINDY_INLINE Proposal GrammarSpace::proposal_of(int s, const Draft& draft, std
   }
   Proposal proposal = translator_->proposal_of({.problem = &problem, .state = s, .reach = reach}, regressions_[s],
                                                draft, std::move(terms), shared);
-  proposal.score = search_->pool(s).score(draft);
+  proposal.score = search_->pool(s).score(draft);  // Without refinement, it ranks the rivals.
   return proposal;
 }
 
@@ -251,10 +251,10 @@ DDSINDY_INLINE void GrammarSpace::regress(std::vector<Proposal>& own) const {
 }
 
 DDSINDY_INLINE void GrammarSpace::simulate(StepwiseSearch& search, Hypothesis from,
-                                           const std::vector<Change>& changes) {
+                                           const std::vector<NewEquation>& replacements) {
   std::vector<Proposal> more;
-  more.reserve(changes.size());
-  for (const auto& [s, draft] : changes) {
+  more.reserve(replacements.size());
+  for (const auto& [s, draft] : replacements) {
     std::vector<NamedUse> shared = translator_->uses_beside(s, from);
     more.push_back(proposal_of(s, draft, shared));
   }

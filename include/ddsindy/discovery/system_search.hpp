@@ -11,7 +11,7 @@
 namespace ddsindy::detail {
 
 /// Another right-hand side for one state.
-struct Change {
+struct NewEquation {
   int state = 0;
   Draft draft{};
 };
@@ -27,18 +27,19 @@ inline std::vector<Draft> priced_like(const Grammar& grammar, const BeamSearch& 
 
 /// The mean of each of the system's equations with each of the regression's best. Correlated errors make the likelihood
 /// weigh fast changes, where the regression weighs slow ones, so each may have found a part of the truth.
-inline std::vector<Change> means_with(const Grammar& grammar, const BeamSearch& search, const SystemDraft& system) {
-  constexpr int places = 2;
-  constexpr double one_term = 10;
-  std::vector<Change> changes;
+inline std::vector<NewEquation> means_with(const Grammar& grammar, const BeamSearch& search,
+                                           const SystemDraft& system) {
+  constexpr int places = 2;        // A mean has the terms of both, and is costly to fit.
+  constexpr double one_term = 10;  // About its price. The other equation may be that much larger.
+  std::vector<NewEquation> replacements;
   for (const auto& [s, own] : system) {
     std::vector<Draft> means{own};
     for (const Draft& other : search.pool(s).leading(priced_like(grammar, search, s, own.terms, one_term), places)) {
       if (const Draft both = mean_of(own, other); !has_twin(means, both.terms))
-        changes.push_back({s, means.emplace_back(both)});
+        replacements.push_back({s, means.emplace_back(both)});
     }
   }
-  return changes;
+  return replacements;
 }
 
 /// The search of whole systems. Simulation ranks them, the best are edited in turn, and the regression says which of
@@ -74,15 +75,15 @@ class SystemSearch {
     return -1;
   }
 
-  std::vector<Change> edits_of(const Simulated& from) {
-    constexpr int rounds = 2;
+  std::vector<NewEquation> edits_of(const Simulated& from) {
+    constexpr int rounds = 2;      // The system's own equations, and then their best edits.
     constexpr int places = 6;      // For each equation.
     constexpr double margin = 12;  // By about so much the regression's differences of scores miss the simulation's.
     constexpr double dearer = 30;  // A term with a new part. Larger equations fit the regression by restating others.
     constexpr double clearly = 3;  // Ahead in the regression.
     search_.resume(from.system);
     for (int round = 0; round < rounds; ++round) spent_ += search_.advance(false);
-    std::vector<Change> changes;
+    std::vector<NewEquation> replacements;
     for (const auto& entry : from.system) {
       const int s = entry.first;
       const DraftPool& pool = search_.pool(s);
@@ -98,12 +99,12 @@ class SystemSearch {
                was_tried(with(draft));
       });
       for (const Draft& draft : pool.leading(fresh, places)) {
-        changes.push_back({s, draft});
+        replacements.push_back({s, draft});
         tried_.push_back(with(draft));
         if (gap(draft) < -clearly) overrated_[s].push_back(draft);
       }
     }
-    return changes;
+    return replacements;
   }
 
  private:

@@ -86,6 +86,7 @@ inline std::vector<Tree> starts_on(const Grammar& grammar, const Part& form, Tre
 class TermBank {
  public:
   TermBank(const Grammar& grammar, const SampleGrid& grid) : grammar_(grammar), grid_(grid), plain_(grammar, grid, 0) {
+    constexpr int any_state = -1;  // No term here is a state itself, so each has one price in all equations.
     kernels = kernel_grid();
     std::vector<std::vector<Tree>> groups;  // The factors of one task.
     for (const Tree& variable : grammar.variables) {
@@ -132,7 +133,7 @@ class TermBank {
           if (!(rows.norm() > 0 && rows.norm() < infinity)) continue;
           block.rows.col(count(block.terms)) = rows.normalized();
           block.terms.push_back(product({multipliers[m], factor}));
-          block.prices.push_back(price_of(grammar, 0, {block.terms.back()}, grid.rows()));
+          block.prices.push_back(price_of(grammar, any_state, {block.terms.back()}, grid.rows()));
           block.classes.push_back(own_class);
           block.barred.push_back(recent | grammar.barred(block.terms.back()));
         }
